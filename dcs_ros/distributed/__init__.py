@@ -1,0 +1,1 @@
+"""General optimisers and protocols for agents that talk only to their neighbours."""

@@ -1,0 +1,12 @@
+"""The pip build. colcon builds with CMakeLists.txt; the metadata is in pyproject.toml."""
+
+from setuptools import find_packages, setup
+
+# ROS wants these folders at the top; a wheel must carry them inside the package.
+SHARED = {f"dcs_ros.share.{folder}": folder for folder in ("config", "msg")}
+
+setup(
+    packages=[*find_packages(include=["dcs_ros", "dcs_ros.*"]), *SHARED],
+    package_dir=SHARED,
+    package_data={"dcs_ros": ["py.typed"], **{package: ["*.*"] for package in SHARED}},
+)
