@@ -1,0 +1,37 @@
+"""The one measure of distance between drones: Euclidean, with the height divided by the downwash factor."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dcs_ros.arrays import Array, Vector
+
+
+def downwash_scale(downwash: float) -> Vector:
+    """Multiply positions by this before measuring the distance between two drones."""
+    return np.array([1.0, 1.0, 1.0 / downwash])
+
+
+@dataclass(frozen=True)
+class Approach:
+    """How near a team comes to itself over one step."""
+
+    separation: float  # m, the least distance between two centres
+    slack: float  # m, the least distance less the pair's two radii; negative in a collision
+    pair: tuple[int, int]  # the drones that have that slack
+
+
+def closest_approach(here: Array, there: Array, radii: Vector) -> Approach:
+    """The closest approach of two or more drones that move straight between scaled positions."""
+    from scipy.spatial import cKDTree
+
+    tree = cKDTree(here)
+    travel = np.linalg.norm(there - here, axis=1).max()
+    reach = tree.query(here, 2)[0][:, 1].min() + 2 * (travel + np.ptp(radii)) + 1e-9
+    i, j = tree.query_pairs(reach, output_type="ndarray").T
+    gap, change = here[i] - here[j], there[i] - there[j] - here[i] + here[j]
+    along = np.clip(-(gap * change).sum(1) / ((change**2).sum(1) + 1e-30), 0, 1)
+    distance = np.linalg.norm(gap + along[:, None] * change, axis=1)
+    slack = distance - radii[i] - radii[j]
+    worst = slack.argmin()
+    return Approach(float(distance.min()), float(slack[worst]), (int(i[worst]), int(j[worst])))

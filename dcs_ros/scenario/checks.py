@@ -1,0 +1,147 @@
+"""Finds what makes a scenario impossible on its face: clashing names, and places that cannot be used."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from dcs_ros.arrays import Matrix, Vector
+from dcs_ros.errors import InputError
+from dcs_ros.scenario.document import Key
+from dcs_ros.scenario.resolved import Drone, Scenario
+
+Problems = Iterator[tuple[Key, str]]
+
+
+def find_problems(scenario: Scenario) -> Problems:
+    yield from _repeated_names(scenario)
+    for index, drone in enumerate(scenario.drones):
+        yield from _outside_limits(drone, drone.start, ("drones", index, "start"))
+        yield from _outside_limits(drone, drone.goal, ("drones", index, "goal"))
+        for number, waypoint in enumerate(drone.waypoints):
+            key = ("drones", index, "waypoints", number)
+            yield from _outside_limits(drone, drone.model.at_rest(waypoint.position), key)
+            yield from _inside_obstacle(scenario, drone, waypoint.position, waypoint.time, key)
+    if not scenario.dimension:
+        return
+    yield from _centroid_outside(scenario)
+    yield from _too_close(scenario, scenario.starts, "start", "start")
+    yield from _too_close(scenario, scenario.goals, "goal", "end")
+    for index, drone in enumerate(scenario.drones):
+        yield from _inside_obstacle(scenario, drone, scenario.starts[index], 0.0, ("drones", index, "start"))
+        yield from _inside_obstacle(scenario, drone, scenario.goals[index], None, ("drones", index, "goal"))
+
+
+def _repeated_names(scenario: Scenario) -> Problems:
+    first: dict[str, int] = {}
+    for index, drone in enumerate(scenario.drones):
+        if (other := first.setdefault(drone.name, index)) != index:
+            yield ("drones", index, "name"), f'"{drone.name}" is also drones[{other}]. Rename one of them.'
+
+
+def _outside_limits(drone: Drone, state: Vector, key: Key) -> Problems:
+    limits, n = drone.limits, drone.model.states
+    on_state = ~limits.directions[:, n:].any(axis=1)
+    for row in np.flatnonzero(on_state & (limits.directions[:, :n] @ state > limits.bounds + 1e-9)):
+        yield key, f"{drone.name} breaks {limits.names[row]} there. Move it, or widen the limit."
+
+
+def _centroid_outside(scenario: Scenario) -> Problems:
+    key, d, region = ("safety", "centroid"), scenario.dimension, scenario._spec.safety.centroid
+    if region is None:
+        return
+    if {len(region.min), len(region.max)} != {d}:
+        yield key, f"min and max each need {d} numbers."
+        return
+    for name, positions in (("starts", scenario.starts), ("goals", scenario.goals)):
+        centroid = positions.mean(axis=0)[:d]
+        if (centroid < region.min).any() or (centroid > region.max).any():
+            yield key, f"the centroid of the {name}, {centroid.round(3).tolist()}, is outside it. Widen it."
+
+
+def _too_close(scenario: Scenario, positions: Matrix, key: str, verb: str) -> Problems:
+    from scipy.spatial import cKDTree
+
+    scaled, radii = positions * scenario.scale, scenario.radii
+    for i, j in sorted(cKDTree(scaled).query_pairs(2 * radii.max())):
+        distance = np.linalg.norm(scaled[i] - scaled[j])
+        if distance < radii[i] + radii[j] - 1e-9:
+            names = f"{scenario.drones[j].name} and {scenario.drones[i].name}"
+            downwash = " with the height divided by safety.downwash" if scenario.scale[2] != 1 else ""
+            yield (
+                ("drones", j, key),
+                f"{names} {verb} {distance:.3g} m apart{downwash}, closer than safety.distance "
+                f"({radii[i] + radii[j]:g} m). Move one of them.",
+            )
+
+
+def _inside_obstacle(
+    scenario: Scenario, drone: Drone, position: Vector, time: float | None, key: Key
+) -> Problems:
+    """With no ``time``, a moving obstacle does not count: it will pass."""
+    for index, obstacle in enumerate(scenario.obstacles):
+        if time is None and obstacle.moves:
+            continue
+        distance = float(obstacle.distance(position, time or 0.0))
+        if distance < drone.radius - 1e-9:
+            where = "inside" if distance <= 0 else f"{distance:.3g} m from"
+            yield (
+                key,
+                f"{drone.name} is {where} obstacles[{index}] (a {obstacle.shape}), and must keep "
+                f"{drone.radius:g} m from it. Move one of them.",
+            )
+
+
+def check_goal(scenario: Scenario, drone: Drone, position: Vector) -> None:
+    """Raise InputError unless a flying drone can be sent to ``position``."""
+    if not (np.isfinite(position).all() and np.abs(position).max() < 1e6):
+        raise InputError(f"the goal {position.tolist()} is not a usable position.")
+    outside = _outside_limits(drone, drone.model.at_rest(position), ())
+    for _, problem in (*outside, *_inside_obstacle(scenario, drone, position, None, ())):
+        raise InputError(problem)
+
+
+def check_flyable(scenario: Scenario) -> None:
+    """Raise InputError unless the scenario can be flown, which asks more of it than planning does."""
+    if not scenario.dimension:
+        raise scenario.error(
+            ("model",), "a model with no dimension has no position to fly. Set model.dimension, or use plan."
+        )
+    for index, drone in enumerate(scenario.drones):
+        model, d = drone.model, scenario.dimension
+        if not np.allclose(model.A[:, :d], np.eye(model.states, d), atol=1e-9):
+            raise scenario.error(
+                ("model", "A"),
+                f"{drone.name} would not stay at rest with no input. To fly, A's first {d} columns must be the identity's.",
+            )
+        if drone.goal[d:].any():
+            raise scenario.error(
+                ("drones", index, "goal"), "a flight ends at rest. Give a position alone, or use plan."
+            )
+        shortest = -(-model.states // model.inputs) + scenario.planner.replan_every
+        if scenario.horizon < shortest:
+            raise scenario.error(
+                ("horizon",),
+                f"{scenario.horizon} steps are too few for {drone.name} to move and stop again between plans "
+                f"(planner.replan_every is {scenario.planner.replan_every}). Use at least {shortest}.",
+            )
+    if scenario.network.range and scenario.network.range < (needed := _stopping_range(scenario)):
+        raise scenario.error(
+            ("network", "range"),
+            f"{scenario.network.range:g} m is too short for two drones to hear each other and stop. "
+            f"Use at least {needed + 0.005:.2f} m, or lower limits.velocity.",
+        )
+
+
+def _stopping_range(scenario: Scenario) -> float:
+    """The distance [m] that two drones use up, head on at full speed, to agree on planes and stop.
+
+    Without a speed limit there is no such distance, and only the drones' sizes count.
+    """
+    network, d = scenario.network, scenario.dimension
+    latency = (1 + scenario.planner.replan_every) * scenario.dt + network.delay + network.jitter
+    used = []
+    for drone in scenario.drones:
+        speed, braking = np.nan_to_num(drone.limits.speed[:d], posinf=0), drone.limits.acceleration[:d]
+        travel = np.linalg.norm(speed * latency + speed**2 / (2 * braking))
+        used.append(travel + drone.radius * max(1 / scenario.scale[2], 1))
+    return float(sum(sorted(used)[-2:])) if len(used) > 1 else 0.0

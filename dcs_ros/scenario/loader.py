@@ -1,0 +1,63 @@
+"""Reads a scenario from a file, and writes one back."""
+
+import difflib
+from collections.abc import Iterable
+from os import PathLike
+from pathlib import Path
+
+import yaml
+
+from dcs_ros.errors import InputError
+from dcs_ros.resources import shipped_scenarios
+from dcs_ros.scenario.checks import find_problems
+from dcs_ros.scenario.document import read_document
+from dcs_ros.scenario.resolve import resolve_drones, resolve_obstacle
+from dcs_ros.scenario.resolved import Scenario
+from dcs_ros.scenario.shapes import KeyProblem
+from dcs_ros.scenario.validation import report, validate
+
+
+def load_scenario(path: str | PathLike[str], overrides: Iterable[str] = ()) -> Scenario:
+    """Read and check a scenario file, or the shipped scenario of that name.
+
+    Each override is ``key.path=value``, as for ``--set``.
+
+    Raises:
+        InputError: with the file, the line, the key and the remedy for each problem.
+    """
+    file = _find(Path(path))
+    document = read_document(file)
+    for setting in overrides:
+        document.override(setting)
+    spec = validate(document)
+    try:
+        drones = resolve_drones(spec)
+        obstacles = tuple(
+            resolve_obstacle(obstacle, drones[0].model.dimension, ("obstacles", index))
+            for index, obstacle in enumerate(spec.obstacles)
+        )
+    except KeyProblem as problem:
+        raise document.error(problem.key, str(problem)) from None
+    scenario = Scenario(spec.name or file.stem, drones, obstacles, spec, document)
+    if problems := [document.describe(*problem) for problem in find_problems(scenario)]:
+        raise report(problems)
+    return scenario
+
+
+def _find(path: Path) -> Path:
+    names = shipped_scenarios()
+    if path.is_file() or (path.exists() and str(path) not in names):
+        return path
+    if (name := str(path).removesuffix(".yaml")) in names:
+        return names[name]
+    close = difflib.get_close_matches(path.stem, names, n=1)
+    advice = f'Did you mean "{close[0]}"?' if close else f"The shipped ones are {', '.join(names)}."
+    raise InputError(f"{path}: no such file, and no shipped scenario of that name. {advice}")
+
+
+def save_scenario(scenario: Scenario, path: Path) -> None:
+    """Write the scenario with its overrides and defaults filled in, so that it loads as the same one."""
+    data = scenario._spec.model_copy(update={"name": scenario.name}).model_dump(exclude_none=True)
+    dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+    text = yaml.dump(data, Dumper=dumper, sort_keys=False, default_flow_style=None, allow_unicode=True)
+    path.write_text(text, encoding="utf-8")

@@ -1,0 +1,176 @@
+"""Builds the drones and obstacles that a validated file stands for."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dcs_ros.arrays import Matrix, Vector
+from dcs_ros.models.obstacles import ENDLESS, Obstacle, in_space
+from dcs_ros.scenario import schema
+from dcs_ros.scenario.document import Key
+from dcs_ros.scenario.resolved import CovarianceBound, Drone, Limits, Waypoint
+from dcs_ros.scenario.shapes import KeyProblem, per_axis, positive_matrix, vector
+from dcs_ros.scenario.vehicle import (
+    Vehicle,
+    by_state,
+    resolve_cost,
+    resolve_limits,
+    resolve_model,
+    resolve_noise,
+)
+
+BLOCKS = ("model", "noise", "cost", "limits")
+
+
+@dataclass(frozen=True, eq=False)
+class _Kind:
+    """What drones with the same blocks share."""
+
+    vehicle: Vehicle
+    noise: Matrix
+    Q: Matrix
+    R: Matrix
+    limits: Limits
+
+
+def resolve_drones(spec: schema.ScenarioSpec) -> tuple[Drone, ...]:
+    kinds: dict[str, _Kind] = {}
+    members = []
+    for index, entry in enumerate(spec.drones):
+        blocks = entry.model_dump_json(include=set(BLOCKS))
+        if blocks not in kinds:
+            kinds[blocks] = _kind(spec, entry, ("drones", index))
+        members.append(kinds[blocks])
+        if members[-1].vehicle.model.dimension != members[0].vehicle.model.dimension:
+            raise KeyProblem(
+                ("drones", index, "model"),
+                f"{entry.name} and {spec.drones[0].name} differ in dimension. A team shares one space: "
+                "give every model the same dimension.",
+            )
+    goals = _goals(spec, members[0].vehicle.model.dimension)
+    return tuple(
+        _drone(entry, kind, goal, spec.safety.distance / 2, ("drones", index))
+        for index, (entry, kind, goal) in enumerate(zip(spec.drones, members, goals, strict=True))
+    )
+
+
+def _kind(spec: schema.ScenarioSpec, entry: schema.DroneSpec, key: Key) -> _Kind:
+    def block(name: str) -> tuple[Any, Key]:
+        own = getattr(entry, name)
+        return (getattr(spec, name), (name,)) if own is None else (own, (*key, name))
+
+    model, model_key = block("model")
+    vehicle = resolve_model(model, spec.dt, model_key)
+    (noise, noise_key), (cost, cost_key), (limits, limits_key) = map(block, BLOCKS[1:])
+    if entry.limits is not None:
+        # A slower drone still has the team's walls, so its limits replace the team's key by key.
+        limits = spec.limits.model_copy(update={name: value for name, value in limits if value is not None})
+    return _Kind(
+        vehicle,
+        resolve_noise(noise, vehicle, noise_key),
+        *resolve_cost(cost, vehicle, cost_key),
+        resolve_limits(limits, vehicle, limits_key),
+    )
+
+
+def _goals(spec: schema.ScenarioSpec, dimension: int) -> list[list[float]]:
+    """Each drone's own goal, or its place in the formation.
+
+    The places go to the drones so that the sum of squared distances is least, which keeps straight paths
+    from crossing. Every drone works this out from the file alone, and so finds the same assignment.
+    """
+    goals = [entry.goal or [] for entry in spec.drones]
+    free = [index for index, entry in enumerate(spec.drones) if entry.goal is None]
+    if spec.formation is None:
+        if free:
+            raise KeyProblem(("drones", free[0], "goal"), "missing. Add it, or give the team a formation.")
+        return goals
+    if len(spec.formation) != len(free) or not free:
+        raise KeyProblem(
+            ("formation",),
+            f"has {len(spec.formation)} places for {len(free)} drones with no goal. Give one place for each.",
+        )
+    from scipy.optimize import linear_sum_assignment
+    from scipy.spatial.distance import cdist
+
+    places = [vector(place, [dimension], ("formation", i)) for i, place in enumerate(spec.formation)]
+    starts = [vector(spec.drones[i].start[:dimension], [dimension], ("drones", i, "start")) for i in free]
+    for row, column in zip(*linear_sum_assignment(cdist(starts, places, "sqeuclidean")), strict=True):
+        goals[free[row]] = spec.formation[column]
+    return goals
+
+
+def _drone(entry: schema.DroneSpec, kind: _Kind, goal: list[float], radius: float, key: Key) -> Drone:
+    model = kind.vehicle.model
+
+    def state(values: list[float], name: str) -> Vector:
+        given = vector(values, [model.dimension or model.states, model.states], (*key, name))
+        return given if len(given) == model.states else model.at_rest(given)
+
+    for end in ("start", "goal"):
+        if getattr(entry, f"{end}_std") is not None and getattr(entry, f"{end}_covariance") is not None:
+            raise KeyProblem((*key, f"{end}_std"), f"{end}_covariance is given too. Keep one of them.")
+    return Drone(
+        name=entry.name,
+        model=model,
+        noise=kind.noise,
+        Q=kind.Q,
+        R=kind.R,
+        limits=kind.limits,
+        radius=radius if entry.radius is None else entry.radius,
+        start=state(entry.start, "start"),
+        start_covariance=_start_covariance(entry, kind.vehicle, key),
+        goal=state(goal, "goal"),
+        goal_covariance=_goal_covariance(entry, kind.vehicle, key),
+        waypoints=_waypoints(entry.waypoints or [], model.dimension, (*key, "waypoints")),
+    )
+
+
+def _start_covariance(entry: schema.DroneSpec, vehicle: Vehicle, key: Key) -> Matrix:
+    n = vehicle.model.states
+    if entry.start_covariance is not None:
+        return positive_matrix(entry.start_covariance, n, (*key, "start_covariance"), definite=False)
+    if entry.start_std is None:
+        return np.zeros((n, n))
+    return np.diag(np.nan_to_num(by_state(entry.start_std, vehicle, (*key, "start_std"))) ** 2)
+
+
+def _goal_covariance(entry: schema.DroneSpec, vehicle: Vehicle, key: Key) -> CovarianceBound | None:
+    n = vehicle.model.states
+    if entry.goal_covariance is not None:
+        bound = positive_matrix(entry.goal_covariance, n, (*key, "goal_covariance"), definite=True)
+        return CovarianceBound(np.arange(n), bound)
+    if entry.goal_std is None:
+        return None
+    deviations = by_state(entry.goal_std, vehicle, (*key, "goal_std"))
+    given = np.flatnonzero(~np.isnan(deviations))
+    if not (given.size and deviations[given].all()):
+        raise KeyProblem((*key, "goal_std"), "must be above zero. Leave a part out to leave it free.")
+    return CovarianceBound(given, np.diag(deviations[given] ** 2))
+
+
+def _waypoints(specs: list[schema.WaypointSpec], dimension: int, key: Key) -> tuple[Waypoint, ...]:
+    for index in range(1, len(specs)):
+        if specs[index].time <= specs[index - 1].time:
+            raise KeyProblem((*key, index, "time"), "is not after the waypoint before. Put them in order.")
+    return tuple(
+        Waypoint(spec.time, in_space(vector(spec.position, [dimension], (*key, index, "position"))))
+        for index, spec in enumerate(specs)
+    )
+
+
+def resolve_obstacle(spec: schema.ObstacleSpec, dimension: int, key: Key) -> Obstacle:
+    if not dimension:
+        raise KeyProblem(key, "a linear model with no dimension has no position. Set model.dimension.")
+    center = in_space(vector(spec.center, [2 if spec.type == "cylinder" else dimension], (*key, "center")))
+    half_size = np.zeros(3)
+    if isinstance(spec, schema.BoxSpec):
+        half_size[:dimension] = per_axis(spec.size, dimension, (*key, "size")) / 2
+    if spec.type == "cylinder" or dimension == 2:
+        half_size[2] = ENDLESS
+    velocity = vector(spec.velocity or [0.0] * dimension, [len(spec.center), dimension], (*key, "velocity"))
+    radius = spec.radius if isinstance(spec, schema.RoundSpec) else 0.0
+    return Obstacle(
+        spec.type, center, half_size, radius, in_space(velocity), spec.position_std, spec.velocity_std
+    )

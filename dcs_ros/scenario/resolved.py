@@ -1,0 +1,153 @@
+"""What a valid scenario stands for: matrices, limits and geometry, with every default filled in."""
+
+import hashlib
+from dataclasses import dataclass
+from functools import cached_property
+from statistics import NormalDist
+
+import numpy as np
+
+from dcs_ros.arrays import Indices, Matrix, Vector
+from dcs_ros.errors import InputError
+from dcs_ros.models.linear import LinearModel
+from dcs_ros.models.obstacles import Obstacle, in_space
+from dcs_ros.models.separation import downwash_scale
+from dcs_ros.scenario.document import Document, Key
+from dcs_ros.scenario.schema import NetworkSpec, PlannerSpec, ScenarioSpec
+
+GOAL_RADIUS = 0.1  # m; a team has arrived when every drone is this near its goal at one step
+
+
+@dataclass(frozen=True, eq=False)
+class CovarianceBound:
+    """The covariance of the states at ``indices`` is at most ``matrix``, as matrices."""
+
+    indices: Indices
+    matrix: Matrix
+
+    def ratio(self, covariance: Matrix) -> float:
+        """The largest ratio of ``covariance`` to the bound, over all directions; at most 1 when it holds."""
+        root = np.linalg.cholesky(self.matrix)
+        part = covariance[np.ix_(self.indices, self.indices)]
+        return float(np.linalg.eigvalsh(np.linalg.solve(root, np.linalg.solve(root, part).T))[-1])
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    """``directions @ (x, u) ≤ bounds``, one row for each side of each limit."""
+
+    names: tuple[str, ...]
+    directions: Matrix
+    bounds: Vector
+    speed: Vector  # m/s on each world axis; infinite where free
+    acceleration: Vector  # m/s², likewise
+    workspace: Matrix  # the least and the greatest position, likewise
+
+
+@dataclass(frozen=True, eq=False)
+class Waypoint:
+    time: float
+    position: Vector
+
+
+@dataclass(frozen=True, eq=False)
+class Drone:
+    """One member of the team. Its cost is E Σ (x − goal)ᵀQ(x − goal) + uᵀRu."""
+
+    name: str
+    model: LinearModel
+    noise: Matrix
+    Q: Matrix
+    R: Matrix
+    limits: Limits
+    radius: float
+    start: Vector
+    start_covariance: Matrix
+    goal: Vector
+    goal_covariance: CovarianceBound | None
+    waypoints: tuple[Waypoint, ...]
+
+    def position(self, state: Vector) -> Vector:
+        """The position in a state, or in each of a stack of states, in three dimensions."""
+        return in_space(state[..., : self.model.dimension])
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """A validated scenario. Make one with :func:`dcs_ros.load_scenario`."""
+
+    name: str
+    drones: tuple[Drone, ...]
+    obstacles: tuple[Obstacle, ...]
+    _spec: ScenarioSpec
+    _document: Document
+
+    @property
+    def dt(self) -> float:
+        return self._spec.dt
+
+    @property
+    def horizon(self) -> int:
+        return self._spec.horizon
+
+    @property
+    def duration(self) -> float:
+        return self._spec.duration
+
+    @property
+    def risk(self) -> float:
+        return self._spec.safety.risk
+
+    @property
+    def network(self) -> NetworkSpec:
+        return self._spec.network
+
+    @property
+    def planner(self) -> PlannerSpec:
+        return self._spec.planner
+
+    @property
+    def dimension(self) -> int:
+        return self.drones[0].model.dimension
+
+    @cached_property
+    def quantile(self) -> float:
+        """z, the number of standard deviations that leaves ``risk`` in one tail."""
+        return -NormalDist().inv_cdf(self.risk)
+
+    @cached_property
+    def scale(self) -> Vector:
+        """Multiply positions by this before measuring the distance between two drones."""
+        return downwash_scale(self._spec.safety.downwash)
+
+    @cached_property
+    def centroid_region(self) -> Matrix | None:
+        """The least and the greatest position of the team's centroid, in the scenario's dimension."""
+        region = self._spec.safety.centroid
+        return None if region is None else np.array([region.min, region.max], float)
+
+    @cached_property
+    def radii(self) -> Vector:
+        return np.array([drone.radius for drone in self.drones])
+
+    @cached_property
+    def starts(self) -> Matrix:
+        return np.array([drone.position(drone.start) for drone in self.drones])
+
+    @cached_property
+    def goals(self) -> Matrix:
+        return np.array([drone.position(drone.goal) for drone in self.drones])
+
+    @cached_property
+    def indices(self) -> dict[str, int]:
+        """The place of each drone in ``drones``, by name."""
+        return {drone.name: index for index, drone in enumerate(self.drones)}
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Equal for two scenarios just when they describe the same flight."""
+        return hashlib.sha256(self._spec.model_dump_json(exclude={"name"}).encode()).hexdigest()[:16]
+
+    def error(self, key: Key, problem: str) -> InputError:
+        """An error that points at the line of ``key`` in the file."""
+        return self._document.error(key, problem)

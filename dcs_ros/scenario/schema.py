@@ -1,0 +1,204 @@
+"""The keys of a scenario file, with their types and defaults. docs/scenario.md describes them."""
+
+import re
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer
+
+from dcs_ros.models.quadrotor import Quadrotor
+
+FORMAT = 1
+MAX_DRONES = 10_000
+MAX_HORIZON = 1_000
+# Nothing physical is larger, and below it no square or product overflows.
+LARGEST = 1e12
+
+
+def _yaml_float(value: Any) -> Any:
+    """Read YAML's ``.nan`` and ``.inf``, so that they are refused for what they are."""
+    if isinstance(value, str) and value.lower().lstrip("+-") in (".nan", ".inf"):
+        return value.replace(".", "")
+    return value
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+def _as_written(values: list[float]) -> float | list[float]:
+    return values[0] if len(values) == 1 else values
+
+
+def _ros_name(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z](_?[A-Za-z0-9])*", name) or len(name) > 64:
+        raise ValueError(
+            f'"{name}" cannot be a ROS namespace. Start with a letter, and use at most 64 letters, '
+            "digits and single underscores"
+        )
+    if name == "swarm":
+        raise ValueError('"swarm" is the namespace of the whole team. Choose another name')
+    return name
+
+
+def _known_format(version: int) -> int:
+    if version != FORMAT:
+        raise ValueError(f"this dcs_ros reads format {FORMAT}, not {version}. Upgrade it for a newer file")
+    return version
+
+
+_READ = BeforeValidator(_yaml_float)
+Number = Annotated[float, Field(allow_inf_nan=False, ge=-LARGEST, le=LARGEST), _READ]
+Positive = Annotated[float, Field(allow_inf_nan=False, gt=0, le=LARGEST), _READ]
+NonNegative = Annotated[float, Field(allow_inf_nan=False, ge=0, le=LARGEST), _READ]
+PerAxis = Annotated[list[NonNegative], BeforeValidator(_as_list), PlainSerializer(_as_written)]
+PositivePerAxis = Annotated[list[Positive], BeforeValidator(_as_list), PlainSerializer(_as_written)]
+Numbers = list[Number]
+Table = list[Numbers]
+Dimension = Annotated[int, Field(ge=2, le=3)]
+
+
+class Block(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, str_strip_whitespace=True)
+
+
+class DoubleIntegratorSpec(Block):
+    type: Literal["double_integrator"] = "double_integrator"
+    dimension: Dimension = 3
+
+
+class QuadrotorSpec(Block):
+    type: Literal["linear_quadrotor"]
+    dimension: Annotated[int, Field(ge=3, le=3)] = 3
+    mass: Positive = Quadrotor.mass
+    inertia: PositivePerAxis = Field(default_factory=lambda: list(Quadrotor.inertia))
+    arm_length: Positive = Quadrotor.arm_length
+    max_rotor_thrust: Positive = Quadrotor.max_rotor_thrust
+    torque_per_thrust: Positive = Quadrotor.torque_per_thrust
+
+
+class LinearSpec(Block):
+    type: Literal["linear"]
+    A: Table
+    B: Table
+    dimension: Dimension | None = None
+
+
+ModelSpec = Annotated[DoubleIntegratorSpec | QuadrotorSpec | LinearSpec, Field(discriminator="type")]
+
+
+class StateBlocks(Block):
+    """A number for each part of the state, or for each of its axes."""
+
+    position: PerAxis | None = None
+    velocity: PerAxis | None = None
+    attitude: PerAxis | None = None
+    rate: PerAxis | None = None
+
+
+class NoiseSpec(StateBlocks):
+    covariance: Table | None = None
+
+
+class CostSpec(StateBlocks):
+    input: PositivePerAxis | None = None
+    Q: Table | None = None
+    R: Table | None = None
+
+
+class WorkspaceSpec(Block):
+    min: Numbers
+    max: Numbers
+
+
+class RangeSpec(Block):
+    """Bounds on each entry of a vector; ``null`` leaves one free."""
+
+    min: list[Number | None] | None = None
+    max: list[Number | None] | None = None
+
+
+class LimitsSpec(Block):
+    velocity: PositivePerAxis | None = None
+    acceleration: PositivePerAxis | None = None
+    workspace: WorkspaceSpec | None = None
+    state: RangeSpec | None = None
+    input: RangeSpec | None = None
+
+
+class SafetySpec(Block):
+    distance: NonNegative = 0.3
+    downwash: Positive = 1.0
+    risk: Annotated[float, Field(allow_inf_nan=False, ge=1e-15, lt=0.5), _READ] = 1e-3
+    centroid: WorkspaceSpec | None = None
+
+
+class ObstacleBase(Block):
+    center: Numbers
+    velocity: Numbers | None = None
+    position_std: NonNegative = 0.0
+    velocity_std: NonNegative = 0.0
+
+
+class RoundSpec(ObstacleBase):
+    type: Literal["sphere", "cylinder"]
+    radius: Positive
+
+
+class BoxSpec(ObstacleBase):
+    type: Literal["box"]
+    size: PositivePerAxis
+
+
+ObstacleSpec = Annotated[RoundSpec | BoxSpec, Field(discriminator="type")]
+
+
+class NetworkSpec(Block):
+    range: Positive | None = None
+    delay: NonNegative = 0.0
+    jitter: NonNegative = 0.0
+    loss: Annotated[float, Field(allow_inf_nan=False, ge=0, le=1), _READ] = 0.0
+
+
+class PlannerSpec(Block):
+    rounds: Annotated[int, Field(ge=1, le=100)] = 2
+    replan_every: Annotated[int, Field(ge=1)] = 1
+    safety_filter: bool = False
+
+
+class WaypointSpec(Block):
+    time: Positive
+    position: Numbers
+
+
+class DroneSpec(Block):
+    name: Annotated[str, AfterValidator(_ros_name)]
+    start: Numbers
+    goal: Numbers | None = None
+    start_std: StateBlocks | None = None
+    goal_std: StateBlocks | None = None
+    start_covariance: Table | None = None
+    goal_covariance: Table | None = None
+    waypoints: list[WaypointSpec] | None = None
+    radius: NonNegative | None = None
+    model: ModelSpec | None = None
+    noise: NoiseSpec | None = None
+    cost: CostSpec | None = None
+    limits: LimitsSpec | None = None
+
+
+class ScenarioSpec(Block):
+    format: Annotated[int, AfterValidator(_known_format)] = FORMAT
+    name: str | None = None
+    dt: Annotated[float, Field(allow_inf_nan=False, ge=1e-4, le=1e3), _READ] = 0.1
+    horizon: Annotated[int, Field(ge=1, le=MAX_HORIZON)] = 15
+    duration: Positive = 60.0
+    model: ModelSpec = DoubleIntegratorSpec()
+    noise: NoiseSpec = NoiseSpec(position=[0.002], velocity=[0.03])
+    cost: CostSpec = CostSpec(position=[1.0], velocity=[0.3], input=[0.1])
+    limits: LimitsSpec = LimitsSpec()
+    safety: SafetySpec = SafetySpec()
+    network: NetworkSpec = NetworkSpec()
+    planner: PlannerSpec = PlannerSpec()
+    obstacles: list[ObstacleSpec] = Field(default_factory=list)
+    formation: Table | None = None
+    drones: Annotated[list[DroneSpec], Field(min_length=1, max_length=MAX_DRONES)]

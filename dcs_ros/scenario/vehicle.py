@@ -1,0 +1,162 @@
+"""Resolves the blocks that describe a kind of vehicle: model, noise, cost and limits."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from dcs_ros.arrays import Matrix, Vector
+from dcs_ros.models.linear import LinearModel, double_integrator
+from dcs_ros.models.quadrotor import GRAVITY, Quadrotor
+from dcs_ros.scenario import schema
+from dcs_ros.scenario.document import Key
+from dcs_ros.scenario.resolved import Limits
+from dcs_ros.scenario.shapes import KeyProblem, matrix, per_axis, positive_matrix, vector
+
+PARTS = ("position", "velocity", "attitude", "rate")
+DEFAULT_COST = schema.ScenarioSpec.model_fields["cost"].default
+# Seconds in which a quadrotor is expected to change its tilt. It sets the price of rates and torques.
+TILT_TIME = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Vehicle:
+    model: LinearModel
+    airframe: Quadrotor | None = None
+
+
+def resolve_model(spec: schema.ModelSpec, dt: float, key: Key) -> Vehicle:
+    if isinstance(spec, schema.DoubleIntegratorSpec):
+        return Vehicle(double_integrator(dt, spec.dimension))
+    if isinstance(spec, schema.QuadrotorSpec):
+        xx, yy, zz = per_axis(spec.inertia, 3, (*key, "inertia"))
+        frame = Quadrotor(
+            spec.mass, (xx, yy, zz), spec.arm_length, spec.max_rotor_thrust, spec.torque_per_thrust
+        )
+        if 4 * frame.max_rotor_thrust <= frame.mass * GRAVITY:
+            raise KeyProblem((*key, "mass"), "the rotors cannot lift this mass. Raise max_rotor_thrust.")
+        return Vehicle(frame.linearised(dt), frame)
+    n, m = max(len(spec.A), 1), max(len(spec.B[0]) if spec.B else 0, 1)
+    A, B = matrix(spec.A, (n, n), (*key, "A")), matrix(spec.B, (n, m), (*key, "B"))
+    dimension = spec.dimension or 0
+    if n < 2 * dimension:
+        raise KeyProblem(
+            (*key, "dimension"), f"A has {n} states, too few for {dimension} positions and their velocities."
+        )
+    return Vehicle(LinearModel(A, B, dt, dimension))
+
+
+def by_state(blocks: schema.StateBlocks, vehicle: Vehicle, key: Key) -> Vector:
+    """One number for each state, and NaN for the parts that ``blocks`` leaves out."""
+    size = vehicle.model.dimension
+    values = np.full(vehicle.model.states, np.nan)
+    for index, part in enumerate(PARTS):
+        if (given := getattr(blocks, part)) is None:
+            continue
+        if not size:
+            raise KeyProblem((*key, part), f"a linear model with no dimension has no {part}. Give a matrix.")
+        if index >= 2 and not vehicle.airframe:
+            raise KeyProblem((*key, part), f"only a quadrotor has {part}. Remove it.")
+        values[index * size : (index + 1) * size] = per_axis(given, size, (*key, part))
+    return values
+
+
+def _refuse_both(spec: schema.StateBlocks, name: str, key: Key) -> None:
+    for part in PARTS:
+        if getattr(spec, part) is not None:
+            raise KeyProblem((*key, name), f"both {name} and {part} are given. Keep one of them.")
+
+
+def resolve_noise(spec: schema.NoiseSpec, vehicle: Vehicle, key: Key) -> Matrix:
+    if spec.covariance is None:
+        return np.diag(np.nan_to_num(by_state(spec, vehicle, key)) ** 2)
+    _refuse_both(spec, "covariance", key)
+    return positive_matrix(spec.covariance, vehicle.model.states, (*key, "covariance"), definite=False)
+
+
+def resolve_cost(spec: schema.CostSpec, vehicle: Vehicle, key: Key) -> tuple[Matrix, Matrix]:
+    """Q and R. For a quadrotor, ``input`` prices the acceleration that thrust and tilt amount to."""
+    model, frame = vehicle.model, vehicle.airframe
+    effort = per_axis(spec.input or DEFAULT_COST.input, 3 if frame else model.inputs, (*key, "input"))
+    states = np.zeros(model.states)
+    states[: 2 * model.dimension] = np.repeat(DEFAULT_COST.position + DEFAULT_COST.velocity, model.dimension)
+    if frame:
+        tilt = effort[[1, 0, 2]] * GRAVITY**2
+        states[6:] = np.r_[tilt, tilt * TILT_TIME**2]
+        effort = np.r_[effort[2] / frame.mass**2, tilt * (TILT_TIME**2 / np.array(frame.inertia)) ** 2]
+
+    if spec.Q is not None:
+        _refuse_both(spec, "Q", key)
+        Q = positive_matrix(spec.Q, model.states, (*key, "Q"), definite=False)
+    else:
+        given = by_state(spec, vehicle, key)
+        Q = np.diag(np.where(np.isnan(given), states, given))
+    if spec.R is None:
+        return Q, np.diag(effort)
+    if spec.input is not None:
+        raise KeyProblem((*key, "R"), "both R and input are given. Keep one of them.")
+    return Q, positive_matrix(spec.R, model.inputs, (*key, "R"), definite=True)
+
+
+def resolve_limits(spec: schema.LimitsSpec, vehicle: Vehicle, key: Key) -> Limits:
+    model, size = vehicle.model, vehicle.model.dimension
+    for name in ("velocity", "acceleration", "workspace"):
+        if getattr(spec, name) is not None and not size:
+            raise KeyProblem(
+                (*key, name), f"a linear model with no dimension has no {name}. Use limits.state or .input."
+            )
+    speed, acceleration = np.full(3, np.inf), np.full(3, np.inf)
+    workspace = np.array([[-np.inf] * 3, [np.inf] * 3])
+    if spec.velocity is not None:
+        speed[:size] = per_axis(spec.velocity, size, (*key, "velocity"))
+    if spec.acceleration is not None:
+        acceleration[:size] = per_axis(spec.acceleration, size, (*key, "acceleration"))
+    if spec.workspace is not None:
+        workspace[:, :size] = _range(spec.workspace, size, (*key, "workspace"))
+    states = _range(spec.state, model.states, (*key, "state"))
+    inputs = _range(spec.input, model.inputs, (*key, "input"))
+    if vehicle.airframe:
+        inputs = np.clip(inputs, *vehicle.airframe.input_range())
+
+    entries = np.eye(model.states + model.inputs)
+    # Thrust and torque differ by orders of magnitude; rows scaled to their range weigh alike.
+    spans = np.where(np.isfinite(inputs).all(0), np.ptp(inputs, axis=0) / 2, 1.0)
+    rows = [
+        *_sides("limits.workspace {axis}", entries[:size], workspace),
+        *_sides("limits.velocity {axis}", entries[size : 2 * size], np.array([-speed, speed])),
+        *_sides(
+            "limits.acceleration {axis}", model.acceleration_map, np.array([-acceleration, acceleration])
+        ),
+        *_sides("limits.state {index}", entries[: model.states], states),
+        *_sides("limits.input {index}", entries[model.states :], inputs, spans),
+    ]
+    return Limits(
+        names=tuple(name for name, _, _ in rows),
+        directions=np.array([direction for _, direction, _ in rows]).reshape(len(rows), len(entries)),
+        bounds=np.array([bound for _, _, bound in rows]),
+        speed=speed,
+        acceleration=acceleration,
+        workspace=workspace,
+    )
+
+
+def _range(spec: schema.RangeSpec | schema.WorkspaceSpec | None, size: int, key: Key) -> Matrix:
+    ends = np.array([[-np.inf] * size, [np.inf] * size])
+    for end, name in zip(ends, ("min", "max"), strict=True):
+        if (given := getattr(spec, name, None)) is not None:
+            end[:] = vector([end[0] if value is None else value for value in given], [size], (*key, name))
+    if (empty := np.flatnonzero(ends[0] >= ends[1])).size:
+        low, high = ends[:, empty[0]]
+        raise KeyProblem((*key, "min", int(empty[0])), f"{low:g} is not below the max, {high:g}. Widen it.")
+    return ends
+
+
+def _sides(
+    name: str, directions: Matrix, ends: Matrix, spans: Vector | None = None
+) -> Iterator[tuple[str, Vector, float]]:
+    for index, direction in enumerate(directions):
+        label = name.format(index=index, axis="xyz"[index % 3])
+        unit = 1.0 if spans is None else spans[index]
+        for sign, relation, end in ((-1, "≥", ends[0, index]), (1, "≤", ends[1, index])):
+            if np.isfinite(end):
+                yield f"{label} {relation} {end:g}", sign * direction / unit, sign * end / unit
