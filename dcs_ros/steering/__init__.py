@@ -1,0 +1,1 @@
+"""Covariance steering: the problem, its policy and its solvers."""
