@@ -8,5 +8,9 @@ SHARED = {f"dcs_ros.share.{folder}": folder for folder in ("config", "msg")}
 setup(
     packages=[*find_packages(include=["dcs_ros", "dcs_ros.*"]), *SHARED],
     package_dir=SHARED,
-    package_data={"dcs_ros": ["py.typed"], **{package: ["*.*"] for package in SHARED}},
+    package_data={
+        "dcs_ros": ["py.typed"],
+        "dcs_ros.planners": ["*.yaml"],
+        **{package: ["*.*"] for package in SHARED},
+    },
 )

@@ -1,0 +1,54 @@
+"""Distributed covariance steering for teams of drones.
+
+The names in ``__all__`` are the public interface. They are imported on first use, so that the command
+starts quickly, and none of them but ``load_messages`` needs ROS.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from dcs_ros.errors import InfeasibleError, InputError, SetupError
+    from dcs_ros.nodes.interfaces import load_messages
+    from dcs_ros.planners.offline import Plan, load_plan, plan
+    from dcs_ros.scenario import Scenario, load_scenario
+    from dcs_ros.sim.flight import simulate
+    from dcs_ros.sim.result import Flight
+    from dcs_ros.steering.policy import Policy
+
+__version__ = "0.1.0"
+__all__ = [
+    "Flight",
+    "InfeasibleError",
+    "InputError",
+    "Plan",
+    "Policy",
+    "Scenario",
+    "SetupError",
+    "load_messages",
+    "load_plan",
+    "load_scenario",
+    "plan",
+    "simulate",
+]
+
+_HOMES = {
+    "errors": ("InfeasibleError", "InputError", "SetupError"),
+    "nodes.interfaces": ("load_messages",),
+    "planners.offline": ("Plan", "load_plan", "plan"),
+    "scenario": ("Scenario", "load_scenario"),
+    "sim.flight": ("simulate",),
+    "sim.result": ("Flight",),
+    "steering.policy": ("Policy",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""One drone's logic for each method. Nothing here knows of clocks, sockets or other drones' true states."""

@@ -1,0 +1,155 @@
+"""The interface of every method: a state and messages in, a command and messages out.
+
+A planner works one step ahead. At step t it commands at once, from the plan that it already has, and spends
+the rest of the step on the plan that starts at t + 1:
+
+    command = planner.observe(t, state)
+    if planner.replanning:
+        for _ in range(planner.rounds):
+            send(planner.negotiate(received()))
+        planner.solve(received())
+        send(planner.commit())
+
+So no command waits for a solver or a message. A caller that runs out of time just goes on to the next
+``observe``, and the drone keeps flying its last plan with that plan's feedback.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import Enum
+from typing import ClassVar
+
+import numpy as np
+
+from dcs_ros.arrays import Array, Matrix, Vector
+from dcs_ros.scenario import Drone, Scenario
+
+
+class State(str, Enum):
+    """What a drone is doing, or what is wrong. docs/safety.md describes each."""
+
+    FLYING = "flying"
+    AT_GOAL = "at_goal"
+    GIVING_WAY = "giving_way"
+    BLOCKED = "blocked"
+    NO_ROUTE = "no_route"
+    JOINING = "joining"
+    NEIGHBOUR_SILENT = "neighbour_silent"
+    NEIGHBOUR_LOST = "neighbour_lost"
+    CUT_OFF = "cut_off"
+    BAD_MESSAGE = "bad_message"
+    NO_AGREEMENT = "no_agreement"
+    INFEASIBLE = "infeasible"
+    SOLVER_FAILED = "solver_failed"
+    OVERRUN = "overrun"
+    NO_ODOMETRY = "no_odometry"
+
+
+@dataclass(frozen=True)
+class Report:
+    """The standing of the plan behind one step's command."""
+
+    state: State = State.FLYING
+    certified: bool = True
+    detail: str = ""
+    neighbours: tuple[int, ...] = ()
+    primal_residual: float = 0.0
+    dual_residual: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Message:
+    """What every message has. Rounds count from 0, and the committed plan is sent as round ``rounds``."""
+
+    channel: ClassVar[str]  # names the kind of message, and its codec in dcs_ros.nodes.codecs
+    sender: int
+    step: int
+    round: int
+    position: Vector
+
+
+@dataclass(frozen=True, eq=False)
+class FlightPlan:
+    """A policy from ``step`` on, which ends by holding its last mean with ``hold_gain``.
+
+    It is all that a vehicle needs to come to rest safely if it hears nothing more.
+    """
+
+    step: int
+    mean: Matrix
+    covariance: Array
+    feedforward: Matrix
+    feedback: Array
+    hold_gain: Matrix
+
+    def state(self, step: int) -> Vector:
+        return np.asarray(self.mean[min(max(step - self.step, 0), len(self.mean) - 1)])
+
+    def control(self, step: int, state: Vector) -> Vector:
+        """Feed-forward plus feedback on the state's distance from the mean, which sums the disturbances."""
+        k, disturbance = max(step - self.step, 0), state - self.state(step)
+        if k >= len(self.feedforward):
+            return np.asarray(self.hold_gain @ disturbance)
+        return np.asarray(self.feedforward[k] + self.feedback[k] @ disturbance)
+
+
+def saturate(drone: Drone, state: Vector, control: Vector) -> Vector:
+    """Bring a control within the limits on it. A plan exceeds one only with the chosen risk."""
+    n = len(state)
+    on_input = drone.limits.directions[:, n:]
+    allowed = drone.limits.bounds - drone.limits.directions[:, :n] @ state
+    sizes = (on_input**2).sum(1)
+    for _ in range(4 * len(sizes)):
+        excess = (on_input @ control - allowed) * (sizes > 0)
+        worst = excess.argmax()
+        if excess[worst] <= 1e-12:
+            break
+        control = control - excess[worst] / sizes[worst] * on_input[worst]
+    return control
+
+
+class Planner(ABC):
+    """One drone's logic. It does no I/O, so it runs unchanged in a node, in the simulator and in a test."""
+
+    channels: tuple[str, ...]  # it sends one message on each of these at every turn
+    rounds: int
+    replanning: bool  # whether this step has rounds
+    plan: FlightPlan
+    report: Report
+    goal: Vector
+
+    @classmethod  # noqa: B027
+    def check(cls, scenario: Scenario) -> None:
+        """Raise InputError for any key of the scenario that this method cannot honour."""
+
+    @abstractmethod
+    def observe(self, step: int, state: Vector | None) -> Vector | None:
+        """Begin a step, and return its control. With no usable state there is none."""
+
+    @abstractmethod
+    def negotiate(self, inbox: Sequence[Message]) -> Sequence[Message]:
+        """One round."""
+
+    @abstractmethod
+    def solve(self, inbox: Sequence[Message]) -> None:
+        """Find the next plan, without yet flying it."""
+
+    @abstractmethod
+    def commit(self) -> Sequence[Message]:
+        """Make that plan the one that is flown."""
+
+    def take_turn(self, round_: int, inbox: Sequence[Message]) -> Sequence[Message]:
+        """Round ``round_``, or after the last, the solve: for callers that cannot run out of time."""
+        if round_ < self.rounds:
+            return self.negotiate(inbox)
+        self.solve(inbox)
+        return self.commit()
+
+    @abstractmethod
+    def set_goal(self, position: Vector) -> None:
+        """Head for a new position. Raises InputError if the drone cannot be there."""
+
+    @abstractmethod
+    def reject(self, sender: int, reason: str) -> None:
+        """Note that a message could not be used."""

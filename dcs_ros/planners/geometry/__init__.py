@@ -1,0 +1,1 @@
+"""Turns neighbours and obstacles into constraints, and finds a way round obstacles."""

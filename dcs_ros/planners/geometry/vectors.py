@@ -1,0 +1,60 @@
+"""Three-vectors as tuples, which kernels keep in registers."""
+
+import numpy as np
+
+from dcs_ros.arrays import Array, Matrix, kernel
+
+Triple = tuple[float, float, float]
+
+
+@kernel
+def at(table: Matrix, row: int) -> Triple:
+    return table[row, 0], table[row, 1], table[row, 2]
+
+
+@kernel
+def dot(a: Triple, b: Triple) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@kernel
+def norm(a: Triple) -> float:
+    return float(np.sqrt(dot(a, a)))
+
+
+@kernel
+def plus(a: Triple, factor: float, b: Triple) -> Triple:
+    """a + factor b."""
+    return a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2]
+
+
+@kernel
+def times(a: Triple, b: Triple) -> Triple:
+    return a[0] * b[0], a[1] * b[1], a[2] * b[2]
+
+
+@kernel
+def unit(a: Triple) -> Triple:
+    """``a`` at length 1; the x axis if it has no length."""
+    length = norm(a)
+    return (a[0] / length, a[1] / length, a[2] / length) if length > 1e-12 else (1.0, 0.0, 0.0)
+
+
+@kernel
+def sideways(a: Triple) -> Triple:
+    """A unit vector across ``a`` that changes sign with it, so that two drones step apart and not together.
+
+    It is level, unless ``a`` is nearly upright and has no level side to prefer.
+    """
+    upright = a[2] ** 2 > 9 * (a[0] ** 2 + a[1] ** 2)
+    return unit((0.0, -a[2], a[1]) if upright else (-a[1], a[0], 0.0))
+
+
+@kernel
+def variance_along(a: Triple, covariances: Array, k: int) -> float:
+    total = 0.0
+    for i in range(3):
+        total += a[i] * (
+            covariances[k, i, 0] * a[0] + covariances[k, i, 1] * a[1] + covariances[k, i, 2] * a[2]
+        )
+    return max(total, 0.0)

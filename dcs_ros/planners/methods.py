@@ -1,0 +1,70 @@
+"""The methods, by name. Each is imported only when used, since some need heavy libraries."""
+
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from dcs_ros.errors import InfeasibleError, InputError
+from dcs_ros.planners.base import Message, Planner
+from dcs_ros.scenario import Scenario, load_scenario
+from dcs_ros.scenario.checks import check_flyable
+
+# Each is a subclass of Planner that is made from (scenario, index).
+METHODS = {
+    "steering": "steering.planner.SteeringPlanner",
+    "cbf": "cbf.planner.BarrierPlanner",
+}
+_SAFETY_FILTER = "cbf.safety_filter.SafetyFilter"
+
+
+def _load(path: str) -> Any:
+    module, _, name = path.rpartition(".")
+    return getattr(import_module(f"dcs_ros.planners.{module}"), name)
+
+
+def _filtered(scenario: Scenario, method: str) -> bool:
+    return scenario.planner.safety_filter and method != "cbf"
+
+
+def check_flight(scenario: Scenario, method: str) -> None:
+    """Raise InputError unless ``method`` can fly the scenario."""
+    if method not in METHODS:
+        raise InputError(f'there is no method "{method}". Use one of {", ".join(METHODS)}.')
+    check_flyable(scenario)
+    _load(METHODS[method]).check(scenario)
+    if _filtered(scenario, method):
+        _load(_SAFETY_FILTER).check(scenario)
+    elif scenario.centroid_region is not None and method != "cbf":
+        raise scenario.error(
+            ("safety", "centroid"),
+            f"{method} cannot keep it. Set planner.safety_filter, or use --method cbf.",
+        )
+
+
+def make_planner(scenario: Scenario, index: int, method: str) -> Planner:
+    try:
+        planner: Planner = _load(METHODS[method])(scenario, index)
+    except InfeasibleError as error:
+        raise InfeasibleError(f"{scenario.drones[index].name} cannot hold station: {error}") from None
+    return _load(_SAFETY_FILTER)(scenario, index, planner) if _filtered(scenario, method) else planner
+
+
+def warm_up(method: str) -> None:
+    """Load the kernels, compiling them if need be, so that the first steps of a flight do not pay for it."""
+    if method == "steering":
+        _rehearse()
+
+
+@cache
+def _rehearse() -> None:
+    """Two throwaway drones talk for a few steps."""
+    rehearsal = load_scenario(Path(__file__).with_name("rehearsal.yaml"))
+    planners = [make_planner(rehearsal, index, "steering") for index in range(2)]
+    sent: list[Message] = []
+    for step in range(3):
+        for planner, drone in zip(planners, rehearsal.drones, strict=True):
+            planner.observe(step, drone.start)
+        for round_ in range(planners[0].rounds + 1):
+            inboxes = [[message for message in sent if message.sender != index] for index in range(2)]
+            sent = [m for p, inbox in zip(planners, inboxes, strict=True) for m in p.take_turn(round_, inbox)]

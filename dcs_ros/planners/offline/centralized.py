@@ -1,0 +1,102 @@
+"""The team's problem in one piece: the reference for the negotiated plan."""
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from dcs_ros.arrays import Indices, Vector
+from dcs_ros.planners.geometry.planes import midway_planes
+from dcs_ros.planners.geometry.tube import Tube
+from dcs_ros.planners.offline.member import Member
+from dcs_ros.planners.offline.negotiation import NEAR, OBSTACLE_PENALTY, SPARE, TOLERANCE
+from dcs_ros.planners.systems import pair_of
+from dcs_ros.steering.policy import Policy
+from dcs_ros.steering.rows import Rows, blank_rows, join
+
+SolveJointly = Callable[[Sequence[Member], Rows], tuple[Policy, ...]]
+
+
+class JointProblem:
+    """Each round takes the normals from the last solution, and solves for all drones at once.
+
+    A pair's constraint is kept whole here, with no plane between the two. Constraints that depend on a normal
+    have an augmented Lagrangian, since the first normals may ask for more than any plan can give.
+    """
+
+    def __init__(self, members: Sequence[Member], solve: SolveJointly, compliance: Vector) -> None:
+        self._members, self._solve, self._compliance = members, solve, compliance / OBSTACLE_PENALTY
+        sizes = np.array([member.system.B.shape for member in members])
+        ends = sizes.T.ravel().cumsum().reshape(2, -1).T
+        self._width = int(sizes.sum())
+        self._columns = [np.r_[x - n : x, u - m : u] for (x, u), (n, m) in zip(ends, sizes, strict=True)]
+        self._limits = join([self._placed(m.constraints.limits, i) for i, m in enumerate(members)])
+        self.policies = solve(members, self._limits)
+        self.tubes = [member.tube(policy) for member, policy in zip(members, self.policies, strict=True)]
+        self._detours = [t._replace(mean=m.detour(t.mean)) for m, t in zip(members, self.tubes, strict=True)]
+        self._prices: Vector | None = None
+        self._rows = blank_rows(0, self._width)
+        self.primal = self.dual = 0.0
+
+    def round(self) -> bool:
+        """Solve once more, unless the solution stands; say whether it did solve."""
+        first, before = self._prices is None, self._rows
+        self._rows = rows = join(
+            [before.select(slice(0)), *self._linearised(self._detours if first else self.tubes)]
+        )
+        room = self._room(rows)
+        if self._prices is None:
+            prices, self.primal = np.zeros(rows.size), float(np.maximum(SPARE - room, 0).max(initial=0))
+        else:
+            prices = np.maximum(self._prices + SPARE - room, 0)
+            self.primal = float(np.abs(prices - self._prices).max(initial=0))
+            self.dual = float(np.abs(room - self._room(before))[prices > 0].max(initial=0))
+        self._prices = prices
+        if max(self.primal, self.dual) < TOLERANCE / 10:
+            return False
+        soft = rows._replace(bound=rows.bound - prices - SPARE, compliance=self._compliance[rows.step])
+        self.policies = self._solve(
+            self._members, join([self._limits, soft.select(np.flatnonzero(room < 2 * NEAR))])
+        )
+        self.tubes = [
+            member.tube(policy) for member, policy in zip(self._members, self.policies, strict=True)
+        ]
+        return True
+
+    def worst(self) -> str:
+        assert self._prices is not None
+        row = self._prices.argmax()
+        owner = next(i for i, own in enumerate(self._columns) if self._rows.direction[row, own].any())
+        member = self._members[owner]
+        return f"{member.drone.name} could not settle {member.constraints.name(self._rows.source[row])}"
+
+    def _placed(self, rows: Rows, index: int) -> Rows:
+        direction = np.zeros((rows.size, self._width))
+        direction[:, self._columns[index]] = rows.direction
+        return rows._replace(direction=direction)
+
+    def _linearised(self, tubes: Sequence[Tube]) -> Iterator[Rows]:
+        scenario = self._members[0].scenario
+        for index, member in enumerate(self._members):
+            yield self._placed(member.constraints.obstacles(tubes[index].mean), index)
+        points: Indices = np.arange(1, 2 * scenario.horizon)
+        d = scenario.dimension
+        for i, j in itertools.combinations(range(len(tubes)) if d else (), 2):
+            pair = pair_of(scenario, i, j)
+            normals = midway_planes(tubes[i], tubes[j], pair, 0, 0.0)[0][points // 2, :d]
+            rows = blank_rows(len(points), self._width)
+            rows.direction[:, self._columns[i][:d]], rows.direction[:, self._columns[j][:d]] = (
+                -normals,
+                normals,
+            )
+            rows.step[:], rows.bound[:] = (points + 1) // 2, -pair.own_radius - pair.other_radius
+            rows.quantile[:], rows.source[:] = pair.quantile, self._members[i].constraints.drone_source(j)
+            yield rows
+
+    def _room(self, rows: Rows) -> Vector:
+        room, variance = rows.bound.copy(), np.zeros(rows.size)
+        for columns, policy in zip(self._columns, self.policies, strict=True):
+            own = rows.direction[:, columns[: policy.mean.shape[1]]]
+            room -= np.einsum("ri,ri->r", own, policy.mean[rows.step])
+            variance += np.einsum("ri,rij,rj->r", own, policy.covariance[rows.step], own)
+        return room - rows.margin(np.maximum(variance, 0))

@@ -1,0 +1,62 @@
+"""One drone's own part of the team's problem: its system, its limits and the obstacles."""
+
+import numpy as np
+
+from dcs_ros.arrays import Matrix, Vector
+from dcs_ros.errors import InfeasibleError
+from dcs_ros.planners.constraints import Constraints
+from dcs_ros.planners.geometry.clearance import in_sight, obstacle_table
+from dcs_ros.planners.geometry.guidance import map_around
+from dcs_ros.planners.geometry.tube import Tube, tube_of
+from dcs_ros.planners.systems import system_of
+from dcs_ros.scenario import Scenario
+from dcs_ros.steering.lqr import riccati, row_variances
+from dcs_ros.steering.policy import Policy
+from dcs_ros.steering.rows import Rows
+
+
+class Member:
+    def __init__(self, scenario: Scenario, index: int) -> None:
+        self.scenario, self.drone = scenario, scenario.drones[index]
+        self.system = system_of(self.drone)
+        self.constraints = Constraints(scenario, self.drone)
+
+    def tube(self, policy: Policy) -> Tube:
+        return tube_of(0, policy.mean, policy.covariance, self.scenario.dimension)
+
+    def room(self, rows: Rows, policy: Policy) -> Vector:
+        """How far inside each of these rows, which are on the state alone, the policy is."""
+        no_gains = np.zeros((len(policy.mean), *self.system.B.T.shape))
+        variances = row_variances(rows, no_gains, np.ascontiguousarray(policy.covariance))
+        means = np.einsum("ij,ij->i", rows.direction[:, : policy.mean.shape[1]], policy.mean[rows.step])
+        return np.asarray(rows.bound - means - rows.margin(variances))
+
+    def detour(self, path: Matrix) -> Matrix:
+        """``path`` if it misses the fixed obstacles; otherwise the shortest way round, flown at its pace."""
+        fixed = [obstacle for obstacle in self.scenario.obstacles if not obstacle.moves]
+        table, drone = obstacle_table(fixed), self.drone
+        if not fixed or all(
+            in_sight(table, tuple(a), tuple(b), drone.radius / 2)
+            for a, b in zip(path, path[1:], strict=False)
+        ):
+            return path
+        places = np.vstack([self.scenario.starts, self.scenario.goals])
+        space = map_around(fixed, drone.limits.workspace, places, self.scenario.dimension, drone.radius)
+        corners = space.path(space.route_to(drone.position(drone.goal)), path[0])
+        if corners is None:
+            raise InfeasibleError(f"{drone.name} has no way to its goal past the obstacles in its workspace.")
+        pace, along = (np.r_[0, np.linalg.norm(np.diff(p, axis=0), axis=1).cumsum()] for p in (path, corners))
+        return np.column_stack([np.interp(pace / pace[-1] * along[-1], along, axis) for axis in corners.T])
+
+    def compliance(self) -> Vector:
+        """How far a unit of force moves the mean position at each step [m² per unit of cost]."""
+        system, horizon, n = self.system, self.scenario.horizon, len(self.system.A)
+        weights = np.zeros((horizon + 1, self.constraints.width, self.constraints.width))
+        weights[:-1, :n, :n], weights[:-1, n:, n:] = system.Q, system.R
+        weights[-1, :n, :n] = 1e6 * np.eye(n) / np.abs(system.B @ np.linalg.solve(system.R, system.B.T)).max()
+        response, sizes = np.zeros((n, n)), [0.0]
+        for K, curvature in zip(*riccati(system.A, system.B, weights), strict=True):
+            F = system.A + system.B @ K
+            response = F @ response @ F.T + system.B @ np.linalg.solve(2 * curvature, system.B.T)
+            sizes.append(response.diagonal()[: self.scenario.dimension].mean())
+        return np.maximum(sizes, 0.1 * max(sizes))

@@ -1,0 +1,142 @@
+"""Plans for the whole team: runs the rounds, and checks what comes of them."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from dcs_ros.arrays import Vector
+from dcs_ros.errors import InfeasibleError
+from dcs_ros.planners.geometry.tube import Tube
+from dcs_ros.planners.offline.centralized import JointProblem
+from dcs_ros.planners.offline.conflicts import explain
+from dcs_ros.planners.offline.member import Member
+from dcs_ros.planners.offline.negotiation import Negotiator
+from dcs_ros.planners.offline.result import Plan
+from dcs_ros.planners.offline.verification import find_breaches
+from dcs_ros.scenario import Scenario
+from dcs_ros.steering.policy import Policy
+from dcs_ros.steering.problem import Problem, Solver
+from dcs_ros.steering.rows import Rows
+from dcs_ros.steering.solvers import get_solver
+
+MAX_ROUNDS = 500
+MAX_CENTRAL_ROUNDS = 100
+
+
+class _NotConverged(Exception):
+    pass
+
+
+def plan(
+    scenario: Scenario,
+    *,
+    solver: str = "riccati",
+    centralized: bool = False,
+    on_round: Callable[[int, float, float], None] | None = None,
+) -> Plan:
+    """Steer every drone from its start to its goal in ``scenario.horizon`` steps.
+
+    ``solver`` is ``riccati``, ``clarabel`` or ``mosek``. The drones negotiate by consensus ADMM, unless
+    ``centralized``. ``on_round`` is told each round's number, and its primal and dual residuals [m].
+    A plan that cannot be found is a status, not an exception.
+    """
+    for index, drone in enumerate(scenario.drones):
+        if drone.waypoints:
+            raise scenario.error(("drones", index, "waypoints"), "only flights follow waypoints. Use sim.")
+    if scenario.centroid_region is not None:
+        raise scenario.error(
+            ("safety", "centroid"), "only flights with barriers keep it. Use sim --method cbf."
+        )
+    run = _Run(scenario, get_solver(solver), on_round)
+    try:
+        policies, witnesses = run.centralized() if centralized else run.distributed()
+        if breach := next(find_breaches(run.members, policies, witnesses), None):
+            raise _NotConverged(f"the best plan found is not safe: {breach}.")
+    except (InfeasibleError, _NotConverged) as error:
+        return Plan(
+            "infeasible" if isinstance(error, InfeasibleError) else "not_converged",
+            rounds=len(run.residuals),
+            reason=str(error),
+            residuals=tuple(run.residuals),
+            solver_seconds=run.seconds,
+        )
+    planned = list(zip(scenario.drones, policies, strict=True))
+    return Plan(
+        "solved",
+        policies={drone.name: policy for drone, policy in planned},
+        cost=sum(policy.cost(drone.Q, drone.R, drone.goal) for drone, policy in planned),
+        rounds=len(run.residuals),
+        residuals=tuple(run.residuals),
+        solver_seconds=run.seconds,
+    )
+
+
+class _Run:
+    def __init__(
+        self, scenario: Scenario, solver: Solver, on_round: Callable[[int, float, float], None] | None
+    ) -> None:
+        self.scenario, self._solver, self._on_round = scenario, solver, on_round
+        self.members = [Member(scenario, index) for index in range(len(scenario.drones))]
+        self.residuals: list[tuple[float, float]] = []
+        self.seconds = 0.0
+
+    def distributed(self) -> tuple[Sequence[Policy], Sequence[Tube]]:
+        compliance = self._compliance()
+        team = [
+            Negotiator(member, index, lambda member, rows: self._solve([member], rows)[0], compliance)
+            for index, member in enumerate(self.members)
+        ]
+        for _ in range(MAX_ROUNDS):
+            tubes = [drone.tube for drone in team]
+            spoke = [
+                drone.round(self._heard_by(index, tubes)) is not None for index, drone in enumerate(team)
+            ]
+            self._record(max(drone.primal for drone in team), max(drone.dual for drone in team))
+            if not any(spoke):
+                return [drone.certify() for drone in team], tubes
+        drone = max(team, key=lambda drone: drone.primal)
+        raise self._gave_up(f"{drone.member.drone.name} could not settle {drone.worst()}")
+
+    def centralized(self) -> tuple[Sequence[Policy], Sequence[Tube]]:
+        problem = JointProblem(self.members, self._solve, self._compliance())
+        for _ in range(MAX_CENTRAL_ROUNDS):
+            solved = problem.round()
+            self._record(problem.primal, problem.dual)
+            if not solved:
+                return problem.policies, problem.tubes
+        raise self._gave_up(problem.worst())
+
+    def _solve(self, members: Sequence[Member], rows: Rows) -> tuple[Policy, ...]:
+        problem = Problem(tuple(member.system for member in members), self.scenario.horizon, rows)
+        solution = self._solver(problem)
+        self.seconds += solution.seconds
+        if solution.status != "solved":
+            failure = InfeasibleError if solution.status == "infeasible" else _NotConverged
+            raise failure(explain(members, problem, solution))
+        return solution.policies
+
+    def _compliance(self) -> Vector:
+        """One ρ for the team, which each drone can work out from the scenario."""
+        if not self.scenario.dimension or (len(self.members) == 1 and not self.scenario.obstacles):
+            return np.ones(self.scenario.horizon + 1)
+        return np.asarray(np.exp(np.mean([np.log(member.compliance()) for member in self.members], axis=0)))
+
+    def _heard_by(self, index: int, tubes: Sequence[Tube]) -> dict[int, Tube]:
+        """Neighbours are drones whose paths come within the radio's range of each other."""
+        reach = self.scenario.network.range or np.inf
+        return {
+            other: tube
+            for other, tube in enumerate(tubes if self.scenario.dimension else ())
+            if other != index and np.linalg.norm(tube.mean - tubes[index].mean, axis=1).min() <= reach
+        }
+
+    def _record(self, primal: float, dual: float) -> None:
+        self.residuals.append((float(primal), float(dual)))
+        if self._on_round:
+            self._on_round(len(self.residuals), primal, dual)
+
+    def _gave_up(self, what: str) -> _NotConverged:
+        return _NotConverged(
+            f"{what} in {len(self.residuals)} rounds, and is {self.residuals[-1][0]:.2g} m from agreement. "
+            "Raise horizon or safety.risk, or give the drones more room."
+        )

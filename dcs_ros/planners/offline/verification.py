@@ -1,0 +1,51 @@
+"""Checks a finished plan against the scenario, whichever solver made it and however it got there."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from dcs_ros.planners.geometry.planes import fitted_planes, least_room, midway_planes
+from dcs_ros.planners.geometry.tube import Tube
+from dcs_ros.planners.offline.member import Member
+from dcs_ros.planners.systems import pair_of
+from dcs_ros.steering.policy import Policy
+
+TOLERANCE = 1e-5
+
+
+def find_breaches(
+    members: Sequence[Member], policies: Sequence[Policy], witnesses: Sequence[Tube]
+) -> Iterator[str]:
+    """Any normal gives a sufficient test of a distance. Those tried here come from the ``witnesses``."""
+    for member, policy, witness in zip(members, policies, witnesses, strict=True):
+        for breach in _own_breaches(member, policy, witness):
+            yield f"{member.drone.name} breaks {breach}"
+    scenario = members[0].scenario
+    tubes = [member.tube(policy) for member, policy in zip(members, policies, strict=True)]
+    for i, j in itertools.combinations(range(len(members)) if scenario.dimension else (), 2):
+        pair = pair_of(scenario, i, j)
+        tried = midway_planes(witnesses[i], witnesses[j], pair, 0, 0.0)[0]
+        planes = fitted_planes(tubes[i], tubes[j], pair, 0, tried, tried)
+        # The start is given, so the first step is held to its means alone.
+        room = least_room(tubes[i], planes[1:], 1, pair.own_radius, pair.quantile)
+        mean_room = midway_planes(tubes[i], tubes[j], pair._replace(quantile=0.0), 0, 0.0)[1].min()
+        if min(room, mean_room) < -TOLERANCE:
+            yield f"{members[i].drone.name} breaks its distance from {members[j].drone.name}"
+
+
+def _own_breaches(member: Member, policy: Policy, witness: Tube) -> Iterator[str]:
+    drone = member.drone
+    if not np.abs(policy.mean[-1] - drone.goal).max() < TOLERANCE:
+        yield "its goal"
+    if drone.goal_covariance and not drone.goal_covariance.ratio(policy.covariance[-1]) < 1 + TOLERANCE:
+        yield "its goal covariance"
+    limits = member.constraints.limits
+    means = np.hstack([policy.mean, np.pad(policy.feedforward, ((0, 1), (0, 0)))])[limits.step]
+    covariances = policy.joint_covariance[limits.step]
+    variances = np.einsum("ri,rij,rj->r", limits.direction, covariances, limits.direction).clip(0)
+    room = limits.bound - (limits.direction * means).sum(1) - limits.margin(variances)
+    obstacles = member.constraints.obstacles(witness.mean)
+    for rows, left in ((limits, room), (obstacles, member.room(obstacles, policy))):
+        if rows.size and not left.min() > -TOLERANCE:
+            yield f"{member.constraints.name(rows.source[left.argmin()])} at step {rows.step[left.argmin()]}"

@@ -1,0 +1,1 @@
+"""Distributed covariance steering over a receding horizon, with a certificate at every step."""

@@ -1,0 +1,57 @@
+"""Where a drone is heading: its waypoints and goal, and the way there round fixed obstacles."""
+
+import numpy as np
+
+from dcs_ros.arrays import Matrix, Vector
+from dcs_ros.planners.geometry.guidance import Map, Route, map_around
+from dcs_ros.scenario import Drone, Scenario
+
+# The reference is never further off than this [m], so that a far goal pulls no harder than a near one.
+LEAD = 3.0
+
+
+class Navigator:
+    def __init__(self, scenario: Scenario, drone: Drone) -> None:
+        self._scenario, self._drone = scenario, drone
+        self._fixed = [obstacle for obstacle in scenario.obstacles if not obstacle.moves]
+        self._waypoints = drone.waypoints
+        waypoints = [waypoint.position for each in scenario.drones for waypoint in each.waypoints]
+        self._places = np.vstack([scenario.starts, scenario.goals, *waypoints]) if self._fixed else None
+        self._map: Map | None = None
+        self._routes: dict[bytes, Route] = {}
+        self.goal = drone.position(drone.goal)
+        self.remaining = 0.0  # m to the present target; infinite if there is no way
+        self.final = not self._waypoints  # whether that target is the goal
+        self._search()
+
+    def set_goal(self, position: Vector) -> None:
+        self.goal, self._waypoints = position, ()
+        if self._places is not None:
+            self._places = np.vstack([self._places, position])
+        self._search()
+
+    def _search(self) -> None:
+        if self._places is None:
+            return
+        drone, dimension = self._drone, self._scenario.dimension
+        self._map = map_around(self._fixed, drone.limits.workspace, self._places, dimension, drone.radius)
+        targets = [self.goal, *(waypoint.position for waypoint in self._waypoints)]
+        self._routes = {target.tobytes(): self._map.route_to(target) for target in targets}
+
+    def reference(self, step: int, path: Matrix) -> Matrix:
+        """For each point of ``path``, which starts at ``step``, the position that draws it.
+
+        A waypoint draws the drone until its time. The next target takes over only once that time has come, as
+        a plan that looked ahead to it would leave early.
+        """
+        now = step * self._scenario.dt
+        due = [waypoint.position for waypoint in self._waypoints if waypoint.time > now - 1e-9]
+        target, self.final = (due[0], False) if due else (self.goal, True)
+        if self._map:
+            directions, remaining = self._map.headings(self._routes[target.tobytes()], path)
+        else:
+            remaining = np.linalg.norm(target - path, axis=1)
+            directions = (target - path) / np.maximum(remaining, 1e-12)[:, None]
+        self.remaining = float(remaining[0])
+        lead = np.where(np.isfinite(remaining), np.minimum(remaining, LEAD), 0.0)
+        return path + directions * lead[:, None]

@@ -1,0 +1,37 @@
+"""A scenario's drones in the terms that the solvers use."""
+
+import numpy as np
+
+from dcs_ros.planners.geometry.planes import Pair
+from dcs_ros.scenario import Drone, Scenario
+from dcs_ros.steering.problem import System
+from dcs_ros.steering.rows import Rows, limit_rows
+
+
+def system_of(drone: Drone) -> System:
+    bound = drone.goal_covariance
+    return System(
+        A=drone.model.A,
+        B=drone.model.B,
+        noise=drone.noise,
+        Q=drone.Q,
+        R=drone.R,
+        start=drone.start,
+        start_covariance=drone.start_covariance,
+        goal=drone.goal,
+        bounded=bound.indices if bound else np.zeros(0, np.int64),
+        goal_covariance=bound.matrix if bound else np.zeros((0, 0)),
+    )
+
+
+def limits_of(drone: Drone, scenario: Scenario) -> Rows:
+    """A row's source is its index in ``drone.limits``."""
+    limits = drone.limits
+    return limit_rows(
+        limits.directions, limits.bounds, drone.model.states, scenario.horizon, scenario.quantile
+    )
+
+
+def pair_of(scenario: Scenario, own: int, other: int) -> Pair:
+    drones = scenario.drones
+    return Pair(drones[own].radius, drones[other].radius, scenario.quantile, float(scenario.scale[2]))

@@ -1,0 +1,1 @@
+"""Plants, the radio, the run loop and its log."""

@@ -1,0 +1,87 @@
+"""Watches the true positions, and says when a flight is over and how."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dcs_ros.arrays import Matrix
+from dcs_ros.models.separation import closest_approach
+from dcs_ros.planners.base import Report, State
+from dcs_ros.scenario import Scenario
+from dcs_ros.scenario.resolved import GOAL_RADIUS
+from dcs_ros.sim.plant import true_obstacles
+from dcs_ros.sim.result import FlightStatus
+
+MAX_NAMED = 5
+# A flight ends early once every drone has either arrived or found no route for this long [s].
+NO_ROUTE_PATIENCE = 2.0
+
+
+class Referee:
+    def __init__(self, scenario: Scenario, seed: int, *, stay: bool = False) -> None:
+        """With ``stay``, the flight goes on after the team has arrived, until ``duration``."""
+        self._scenario, self._stay = scenario, stay
+        self._obstacles = true_obstacles(scenario, seed)
+        self._previous: Matrix | None = None
+        self._hopeless = 0
+        self._last_waypoint = np.array(
+            [max((w.time for w in d.waypoints), default=0) for d in scenario.drones]
+        )
+        self.goals = scenario.goals.copy()
+        self.status: FlightStatus | None = None
+        self.reason = ""
+        self.arrival_time: float | None = None
+        self.separations: list[float] = []
+        self.clearance = np.inf
+
+    def move_goal(self, index: int, goal: Matrix) -> None:
+        if not np.array_equal(goal, self.goals[index]):
+            self.goals[index], self._last_waypoint[index], self.arrival_time = goal, 0, None
+
+    def watch(self, step: int, positions: Matrix, reports: Sequence[Report]) -> None:
+        """Take in the positions at ``step``, and each drone's latest report."""
+        scenario, time = self._scenario, round(step * self._scenario.dt, 9)
+        left = np.linalg.norm(positions - self.goals, axis=1)
+        away = ~(left < GOAL_RADIUS) | (time < self._last_waypoint)
+        if not away.any() and self.arrival_time is None:
+            self.arrival_time = time
+        no_route = away.any() and all(reports[i].state is State.NO_ROUTE for i in np.flatnonzero(away))
+        self._hopeless = (self._hopeless + 1) * no_route
+        out_of_time = time >= scenario.duration - 1e-9
+
+        if not np.isfinite(positions).all():
+            self.end("aborted", "a drone's state is no longer finite.")
+        elif collision := self._collision(time, positions):
+            self.end("collision", f"{collision} at {time:g} s.")
+        elif self.arrival_time is not None and (out_of_time or not self._stay):
+            self.end("arrived", "")
+        elif out_of_time or (self._hopeless * scenario.dt >= NO_ROUTE_PATIENCE and not self._stay):
+            stuck = [
+                f"{scenario.drones[i].name} is {left[i]:.2f} m from its goal "
+                f"({': '.join(filter(None, (reports[i].state.value, reports[i].detail)))})"
+                for i in np.flatnonzero(away)
+            ]
+            more = f"; and {len(stuck) - MAX_NAMED} more" if len(stuck) > MAX_NAMED else ""
+            self.end("timeout", f"after {time:g} s, {'; '.join(stuck[:MAX_NAMED])}{more}.")
+
+    def end(self, status: FlightStatus, reason: str) -> None:
+        if self.status is None:
+            self.status, self.reason = status, reason
+
+    def _collision(self, time: float, positions: Matrix) -> str | None:
+        scenario, collision = self._scenario, None
+        before, self._previous = positions if self._previous is None else self._previous, positions
+        for index, obstacle in enumerate(self._obstacles):
+            distances = obstacle.distance(positions, time)
+            self.clearance = min(self.clearance, distances.min())
+            if distances[worst := (distances - scenario.radii).argmin()] < scenario.radii[worst] - 1e-9:
+                collision = (
+                    f"{scenario.drones[worst].name} came {distances[worst]:.3f} m from obstacles[{index}]"
+                )
+        if len(positions) > 1:
+            approach = closest_approach(before * scenario.scale, positions * scenario.scale, scenario.radii)
+            self.separations.append(approach.separation)
+            if approach.slack < -1e-9:
+                names = " and ".join(scenario.drones[index].name for index in approach.pair)
+                collision = f"{names} came {-approach.slack:.3f} m inside their safety distance"
+        return collision

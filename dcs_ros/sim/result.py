@@ -1,0 +1,31 @@
+"""The outcome of a flight."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from dcs_ros.arrays import Array, Vector
+
+FlightStatus = Literal["arrived", "timeout", "collision", "aborted"]
+
+
+@dataclass(frozen=True, eq=False)
+class Flight:
+    """What happened. Arrays are indexed by step, then by drone in the scenario's order, then by x, y, z."""
+
+    status: FlightStatus
+    reason: str  # why, unless the team arrived
+    seed: int
+    arrival_time: float | None
+    min_separation: float | None  # None for a single drone
+    min_clearance: float | None  # from a centre to an obstacle's surface; None with no obstacles
+    steps: int
+    uncertified_steps: int  # summed over drones
+    cpu_ms_per_drone_step: float
+    times: Vector
+    positions: Array
+    velocities: Array
+    accelerations: Array  # commanded, from each step to the next
+    position_covariances: Array  # as planned, half a horizon before each step
+    separations: Vector  # the least over each step
+    uncertified_by_cause: Mapping[str, int] = field(default_factory=dict)

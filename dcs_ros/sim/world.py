@@ -1,0 +1,99 @@
+"""The plants, the referee and the log together: all of a flight but the drones' own logic."""
+
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from dcs_ros.arrays import Array, Matrix, Vector
+from dcs_ros.planners.base import FlightPlan, Report, saturate
+from dcs_ros.scenario import Scenario
+from dcs_ros.sim.log import TrajectoryLog
+from dcs_ros.sim.plant import make_plant
+from dcs_ros.sim.referee import Referee
+from dcs_ros.sim.result import Flight
+
+
+class World:
+    """``dcs sim`` and the plant node both fly this, so they differ only in how messages travel."""
+
+    def __init__(
+        self, scenario: Scenario, seed: int, plant: str, log: Path | None = None, *, stay: bool = False
+    ) -> None:
+        self.scenario, self._seed = scenario, seed
+        self.plants = [make_plant(plant, scenario, index, seed) for index in range(len(scenario.drones))]
+        self.referee = Referee(scenario, seed, stay=stay)
+        self.step = 0
+        self._log = TrajectoryLog(log, [drone.name for drone in scenario.drones]) if log else None
+        self._motion: list[Matrix] = []
+        self._covariances: list[Array] = []
+        self._uncertified: Counter[str] = Counter()
+        self._cpu_seconds, self._drone_steps = 0.0, 0
+
+    @property
+    def over(self) -> bool:
+        return self.referee.status is not None
+
+    def advance(
+        self,
+        controls: Sequence[Vector | None],
+        plans: Sequence[FlightPlan | None],
+        reports: Sequence[Report],
+        cpu_seconds: float,
+    ) -> None:
+        """Log this step and, unless the flight is over, fly it.
+
+        A vehicle that got no control follows the last plan that it was given, as its failsafe.
+        """
+        d, count = self.scenario.dimension, len(self.plants)
+        motion, covariances, applied = np.zeros((count, 3, 3)), np.zeros((count, 3, 3)), []
+        for index, (plant, control, plan) in enumerate(zip(self.plants, controls, plans, strict=True)):
+            model, state = plant.drone.model, plant.state
+            if control is None:
+                control = plan.control(self.step, state) if plan else np.zeros(model.inputs)
+            applied.append(saturate(plant.drone, state, control))
+            motion[index, :, :d] = state[:d], state[d : 2 * d], model.acceleration(state, applied[-1])
+            if plan:
+                covariances[index, :d, :d] = plan.covariance[len(plan.covariance) // 2, :d, :d]
+        self._motion.append(motion)
+        self._covariances.append(covariances)
+        self._uncertified.update(report.state.value for report in reports if not report.certified)
+        if self._log:
+            self._log.write(self.step * self.scenario.dt, motion.reshape(count, 9), reports)
+        if self.referee.arrival_time is None:
+            self._cpu_seconds, self._drone_steps = self._cpu_seconds + cpu_seconds, self._drone_steps + count
+        self.referee.watch(self.step, motion[:, 0], reports)
+        if not self.over:
+            for plant, control in zip(self.plants, applied, strict=True):
+                plant.step(control)
+            self.step += 1
+
+    def finish(self, interruption: str = "the flight was interrupted.") -> Flight:
+        """Close the log. A flight that is not over yet was aborted, unless the team had already arrived."""
+        referee, count = self.referee, len(self.plants)
+        if referee.arrival_time is not None:
+            referee.end("arrived", "")
+        referee.end("aborted", interruption)
+        assert referee.status is not None
+        if self._log:
+            self._log.close()
+        motion = np.array(self._motion).reshape(-1, count, 3, 3)
+        return Flight(
+            status=referee.status,
+            reason=referee.reason,
+            seed=self._seed,
+            arrival_time=referee.arrival_time,
+            min_separation=min(referee.separations, default=None),
+            min_clearance=float(referee.clearance) if np.isfinite(referee.clearance) else None,
+            steps=max(len(motion) - 1, 0),
+            uncertified_steps=self._uncertified.total(),
+            uncertified_by_cause=dict(self._uncertified),
+            cpu_ms_per_drone_step=1e3 * self._cpu_seconds / max(self._drone_steps, 1),
+            times=self.scenario.dt * np.arange(len(motion), dtype=float),
+            positions=motion[:, :, 0],
+            velocities=motion[:, :, 1],
+            accelerations=motion[:, :, 2],
+            position_covariances=np.array(self._covariances).reshape(-1, count, 3, 3),
+            separations=np.array(referee.separations),
+        )
