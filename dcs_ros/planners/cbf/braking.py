@@ -1,0 +1,115 @@
+"""The stopping point q = p + τv, which turns a double integrator into a single one.
+
+With T = τ + dt/2, a step moves it by dt (v + Tu). So the input u = −v/T holds it still, and the drone flies
+straight to it. A drone whose p and q are inside any number of fixed walls can therefore stay inside them all.
+"""
+
+import numpy as np
+
+from dcs_ros.arrays import Matrix, Vector
+from dcs_ros.models.linear import double_integrator
+from dcs_ros.models.obstacles import in_space
+from dcs_ros.planners.base import FlightPlan
+from dcs_ros.planners.cbf.walls import Motion, Walls, fixed_walls
+from dcs_ros.planners.steering.leash import ASSUMED_SPEED
+from dcs_ros.scenario import Drone, Scenario
+
+
+class Braking:
+    """One drone's way of stopping, and its margins for noise. Raises InputError if it has none."""
+
+    def __init__(self, scenario: Scenario, drone: Drone) -> None:
+        self._scenario, self._model = scenario, drone.model
+        d, dt, z = scenario.dimension, scenario.dt, scenario.quantile
+        _check_model(scenario, drone)
+        self.workspace, velocities, self._inputs = _split_limits(drone, d)
+        position_std, velocity_std = np.sqrt(drone.noise.diagonal()).reshape(2, d)
+        self.velocities = velocities + np.outer([1, -1], z * velocity_std)  # bounds on the mean [m/s]
+        if (self.velocities[0] >= 0).any() or (self.velocities[1] <= 0).any():
+            raise scenario.error(
+                ("limits", "velocity"),
+                f"noise alone would take {drone.name} over its speed limit at safety.risk. Raise either.",
+            )
+        # Braking from full speed must leave enough input to undo one step's noise on q.
+        authority = np.minimum(-self._inputs[0], self._inputs[1])
+        if (authority <= z * velocity_std / dt).any():
+            raise scenario.error(
+                ("limits", "acceleration"),
+                f"{drone.name} needs more than {(z * velocity_std / dt).max():.3g} m/s² each way for a barrier "
+                "to hold against its noise at safety.risk. Raise either.",
+            )
+        needed = np.abs(velocities).max(axis=0) + z * (position_std / dt - velocity_std / 2)
+        self.lag = max(float((needed / (authority - z * velocity_std / dt)).max()), 1.5 * dt)  # T [s]
+        self.time = self.lag - dt / 2  # τ [s]
+
+        to_position, to_stop = np.eye(3, d) @ np.eye(d, 2 * d), np.kron([1, self.time], np.eye(3, d))
+        self._spreads = z**2 * np.array([each @ drone.noise @ each.T for each in (to_position, to_stop)])
+        self._hold_gain = -(np.eye(d, 2 * d, d) + to_stop[:d] / dt) / self.lag
+        closed = drone.model.A + drone.model.B @ self._hold_gain
+        covariances = [np.zeros_like(drone.noise)]
+        for _ in range(scenario.horizon):
+            covariances.append(closed @ covariances[-1] @ closed.T + drone.noise)
+        self._covariances = np.array(covariances)
+
+    def stop(self, state: Vector) -> Vector:
+        position, velocity = state.reshape(2, -1)
+        return in_space(position + self.time * velocity)
+
+    def margins(self, normals: Matrix) -> Matrix:
+        """z √(aᵀΣa) [m] for one step's noise: a row for the position, and a row for the stopping point."""
+        return np.sqrt(np.maximum(((normals @ self._spreads) * normals).sum(axis=2), 0))
+
+    def reach(self, normals: Matrix, motion: Motion) -> Vector:
+        """The greatest offset [m] of a fixed wall with each normal that the drone is inside of."""
+        return np.asarray(np.minimum(*(self._along(normals, motion))))
+
+    def room(self, walls: Walls, motion: Motion) -> Vector:
+        """How far [m] the drone is inside each wall, beyond its margins. It may adopt one with room ≥ 0."""
+        position, stop = self._along(walls.normals, motion)
+        return np.asarray(np.minimum(position, stop - self.time * walls.speeds) - walls.offsets)
+
+    def _along(self, normals: Matrix, motion: Motion) -> Matrix:
+        return np.asarray(np.array([motion.position, motion.stop]) @ normals.T - self.margins(normals))
+
+    def input_range(self, state: Vector) -> Matrix:
+        """The least and greatest input [m/s²] that keep the limits on acceleration and, if they can, speed."""
+        velocity = state[self._scenario.dimension :]
+        return np.asarray(np.clip((self.velocities - velocity) / self._scenario.dt, *self._inputs))
+
+    def plan(self, step: int, state: Vector, control: Vector) -> FlightPlan:
+        """Apply ``control``, then hold the stopping point: what the vehicle flies if no more commands come."""
+        horizon, following = self._scenario.horizon, self._model.step(state, control)
+        rest = self._model.at_rest(self.stop(following))
+        decay = (1 - self._scenario.dt / self.lag) ** np.arange(horizon - 1)
+        mean = np.vstack([state, rest + np.outer(decay, following - rest), rest])
+        feedforward = np.vstack([control, (mean[1:-1] - rest) @ self._hold_gain.T])
+        feedback = np.tile(self._hold_gain, (horizon, 1, 1))
+        return FlightPlan(step, mean, self._covariances, feedforward, feedback, self._hold_gain)
+
+
+def _check_model(scenario: Scenario, drone: Drone) -> None:
+    model, wanted = drone.model, double_integrator(scenario.dt, scenario.dimension)
+    if model.B.shape != wanted.B.shape or not (
+        np.allclose(model.A, wanted.A) and np.allclose(model.B, wanted.B)
+    ):
+        raise scenario.error(
+            ("model",),
+            f"the barriers of cbf and planner.safety_filter need a double_integrator, which {drone.name} is not. "
+            "Change the model, or use steering with no filter.",
+        )
+
+
+def _split_limits(drone: Drone, d: int) -> tuple[Walls, Matrix, Matrix]:
+    """Walls for the position, and ranges for velocity and input. Each limit is on one entry of (x, u)."""
+    limits = drone.limits
+    ranges = np.outer([-1, 1], np.full(3 * d, np.inf))
+    for direction, bound in zip(limits.directions, limits.bounds, strict=True):
+        entry = int(np.abs(direction).argmax())
+        end, tighter = (1, min) if direction[entry] > 0 else (0, max)
+        ranges[end, entry] = tighter(ranges[end, entry], bound / direction[entry])
+    rows = np.flatnonzero(limits.directions[:, :d].any(axis=1))
+    walls = fixed_walls(
+        (limits.names[row] for row in rows), in_space(-limits.directions[rows, :d]), -limits.bounds[rows]
+    )
+    velocities = np.nan_to_num(ranges[:, d : 2 * d], posinf=ASSUMED_SPEED, neginf=-ASSUMED_SPEED)
+    return walls, velocities, ranges[:, 2 * d :]

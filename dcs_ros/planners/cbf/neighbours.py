@@ -1,0 +1,125 @@
+"""The planes that a drone shares with its neighbours, as they come into range, leave it and fall silent."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from dcs_ros.arrays import Vector
+from dcs_ros.distributed.agreement import Contract
+from dcs_ros.planners.cbf.braking import Braking
+from dcs_ros.planners.cbf.messages import BarrierMessage, Term
+from dcs_ros.planners.cbf.planes import Pair
+from dcs_ros.planners.cbf.shared import NO_TERM, SharedValue
+from dcs_ros.planners.cbf.walls import Motion, Walls, fixed_walls
+from dcs_ros.planners.steering.roster import EDGE, Roster
+from dcs_ros.scenario import Scenario
+
+AT_EASE = 0.6  # m; a plane that is this far from both drones, and from their wishes, is left as it is
+
+
+@dataclass(eq=False)
+class Neighbour:
+    name: str
+    pair: Pair
+    plane: SharedValue
+    motion: Motion
+    heard: int  # the step of its latest message, or from which one is due
+
+
+class Neighbours:
+    def __init__(self, scenario: Scenario, index: int, braking: Braking) -> None:
+        self._scenario, self._index, self._braking = scenario, index, braking
+        self._radius, network = scenario.drones[index].radius, scenario.network
+        self._range = network.range or np.inf
+        self._latency = (
+            math.ceil((network.delay + network.jitter) / scenario.dt) + scenario.planner.replan_every
+        )
+        self.patience = Roster(scenario, index).patience  # steps of silence that loss alone does not explain
+        self.known: dict[int, Neighbour] = {}
+
+    def expect(self) -> None:
+        """Both drones of a pair that starts within range work out the same first plane from the scenario."""
+        starts = self._scenario.starts
+        own = starts[self._index]
+        for other in np.flatnonzero(np.linalg.norm(starts - own, axis=1) <= self._range).tolist():
+            if other != self._index:
+                neighbour = self._enter(other, Motion(starts[other], starts[other], starts[other]), 0)
+                neighbour.plane = SharedValue(self._index < other, neighbour.pair.midway(own, starts[other]))
+
+    def _enter(self, other: int, motion: Motion, step: int) -> Neighbour:
+        scenario, drone = self._scenario, self._scenario.drones[other]
+        braking = self._braking, Braking(scenario, drone)
+        pair = Pair(braking, (self._radius, drone.radius), scenario.scale, scenario.dimension)
+        self.known[other] = Neighbour(drone.name, pair, SharedValue(self._index < other), motion, step)
+        return self.known[other]
+
+    def hear(self, message: BarrierMessage) -> None:
+        neighbour = self.known.get(message.sender) or self._enter(
+            message.sender, message.motion, message.step
+        )
+        neighbour.motion, neighbour.heard = message.motion, message.step
+        neighbour.plane.hear(message.planes.get(self._index, NO_TERM))
+
+    def forget_departed(self, step: int, position: Vector) -> None:
+        """A neighbour that falls silent at the edge of the range has left. Any other keeps its plane."""
+        for other, neighbour in list(self.known.items()):
+            silent = step - neighbour.heard > self._latency + 1
+            if silent and math.dist(position, neighbour.motion.position) > EDGE * self._range:
+                del self.known[other]
+
+    @property
+    def terms(self) -> dict[int, Term]:
+        return {other: neighbour.plane.term for other, neighbour in self.known.items()}
+
+    def walls(self, motion: Motion) -> Walls:
+        """Every binding plane and, towards a neighbour with none in common, the one that it would offer."""
+        names, planes = [], []
+        for neighbour in self.known.values():
+            values = neighbour.plane.values
+            if not neighbour.plane.common:
+                values.append(neighbour.pair.fitted(motion, neighbour.motion, None))
+            names += [f"its side of the plane to {neighbour.name}"] * len(values)
+            planes += values
+        table = np.reshape(planes, (-1, 4))
+        return fixed_walls(names, table[:, :3], table[:, 3] + self._radius)
+
+    def answer(self, motion: Motion) -> None:
+        for neighbour in self.known.values():
+            if (plane := neighbour.plane).offer and not plane.leads:
+                plane.answer(self._is_inside(plane.offer.body, motion))
+
+    def offer(self, number: int, motion: Motion, other: int) -> None:
+        neighbour = self.known.get(other)
+        if not neighbour or not (plane := neighbour.plane).may_offer(number):
+            return
+        present = plane.held.body if plane.held and plane.common else None
+        if present is not None and _clearance(present, motion, neighbour) > AT_EASE:
+            return
+        fitted = neighbour.pair.fitted(motion, neighbour.motion, present)
+        if self._is_inside(fitted, motion):
+            plane.propose(Contract(number, fitted))
+
+    def _is_inside(self, plane: Vector, motion: Motion) -> bool:
+        return bool(self._braking.reach(plane[None, :3], motion)[0] >= plane[3] + self._radius - 1e-9)
+
+    def stranger(self, motion: Motion) -> str | None:
+        """A neighbour with no plane in common, so near that the two could meet before they agree on one."""
+        for neighbour in self.known.values():
+            if not neighbour.plane.common:
+                plane = neighbour.pair.midway(motion.stop, neighbour.motion.stop)
+                speed = max(np.abs(each.velocities).max() for each in neighbour.pair.braking)
+                if _clearance(plane, motion, neighbour) < speed * (self._latency + 1) * self._scenario.dt:
+                    return neighbour.name
+        return None
+
+    def silent(self, step: int) -> list[str]:
+        return [each.name for each in self.known.values() if step - each.heard > self.patience // 2]
+
+
+def _clearance(plane: Vector, motion: Motion, neighbour: Neighbour) -> float:
+    """The least distance [m] from either drone's surface to the plane: now, once stopped, or as it wishes."""
+    other, radii = neighbour.motion, neighbour.pair.radii
+    points = np.array([motion.position, motion.stop, motion.wish, other.position, other.stop, other.wish])
+    along = (points @ plane[:3] - plane[3]).tolist()
+    return float(min(min(along[:3]) - radii[0], -max(along[3:]) - radii[1]))

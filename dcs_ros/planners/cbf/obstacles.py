@@ -1,0 +1,47 @@
+"""A wall for each obstacle: a plane that touches it, turned to face the drone as the drone goes round."""
+
+import numpy as np
+
+from dcs_ros.arrays import Matrix, Vector
+from dcs_ros.planners.cbf.braking import Braking
+from dcs_ros.planners.cbf.walls import Motion, Walls
+from dcs_ros.planners.geometry.clearance import clearance_rows, obstacle_table
+from dcs_ros.scenario import Drone, Scenario
+
+
+class ObstacleWalls:
+    def __init__(self, scenario: Scenario, drone: Drone, braking: Braking) -> None:
+        self._scenario, self._radius, self._braking = scenario, drone.radius, braking
+        self._table = obstacle_table(scenario.obstacles)
+        self._names = tuple(f"obstacles[{index}]" for index in range(len(scenario.obstacles)))
+        start = drone.position(drone.start)
+        self._normals = self._facing(0, Motion(start, start, start))
+
+    def walls(self, step: int) -> Walls:
+        """The walls as they stand at ``step``."""
+        return self._touching(step, self._normals)
+
+    def turn(self, step: int, motion: Motion) -> None:
+        """Adopt each new wall that ``motion``, at ``step``, is inside of, or less far outside of."""
+        if not self._names:
+            return
+        normals = self._facing(step, motion)
+        old, new = (self._braking.room(self._touching(step, n), motion) for n in (self._normals, normals))
+        self._normals = np.where((new >= np.minimum(old, 0))[:, None], normals, self._normals)
+
+    def _facing(self, step: int, motion: Motion) -> Matrix:
+        if not self._names:
+            return np.zeros((0, 3))
+        path = np.array([motion.position, motion.stop])
+        times = step * self._scenario.dt + np.array([0, self._braking.time])
+        rows = clearance_rows(self._table, path, times, self._radius, 0.0, self._scenario.dimension, 3)
+        return np.asarray(-rows.direction)
+
+    def _touching(self, step: int, normals: Matrix) -> Walls:
+        table, time, z = self._table, step * self._scenario.dt, self._scenario.quantile
+        support = (normals * (table.center + time * table.velocity) + np.abs(normals) * table.half_size).sum(
+            1
+        )
+        doubt: Vector = z * np.hypot(table.position_std, time * table.velocity_std)
+        speeds = (normals * table.velocity).sum(1) + z * table.velocity_std
+        return Walls(self._names, normals, support + table.radius + self._radius + doubt, speeds)
