@@ -31,7 +31,7 @@ class Stance(NamedTuple):
 
 
 class Agreement(Generic[Body]):
-    """One end's contracts. Give it the other end's messages in the order sent, leaving out any that are late."""
+    """One end's contracts. Give it the other end's messages in the order sent, skipping late ones."""
 
     def __init__(self, leads: bool, initial: Contract[Body] | None = None) -> None:
         self.leads = leads

@@ -44,6 +44,7 @@ class State(str, Enum):
     SOLVER_FAILED = "solver_failed"
     OVERRUN = "overrun"
     NO_ODOMETRY = "no_odometry"
+    NO_COMMAND = "no_command"
 
 
 @dataclass(frozen=True)

@@ -111,7 +111,8 @@ def check_flyable(scenario: Scenario) -> None:
         if not np.allclose(model.A[:, :d], np.eye(model.states, d), atol=1e-9):
             raise scenario.error(
                 ("model", "A"),
-                f"{drone.name} would not stay at rest with no input. To fly, A's first {d} columns must be the identity's.",
+                f"{drone.name} would not stay at rest with no input. "
+                f"To fly, A's first {d} columns must be the identity's.",
             )
         if drone.goal[d:].any():
             raise scenario.error(

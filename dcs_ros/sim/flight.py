@@ -1,8 +1,7 @@
 """A whole flight in one process, as fast as it can go."""
 
 import time
-from collections.abc import Callable, Sequence
-from pathlib import Path
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -29,29 +28,18 @@ def simulate(
 class Simulation:
     """Each planner sees only its own plant's state, and what its own receiver delivers."""
 
-    def __init__(
-        self,
-        scenario: Scenario,
-        seed: int,
-        method: str,
-        plant: str,
-        log: Path | None = None,
-        *,
-        stay: bool = False,
-    ) -> None:
+    def __init__(self, scenario: Scenario, seed: int, method: str, plant: str, *, stay: bool = False) -> None:
         if seed < 0:
             raise InputError(f"the seed must not be negative, and is {seed}.")
         warm_up(method)
         indices = range(len(scenario.drones))
         self.planners = [make_planner(scenario, index, method) for index in indices]
         self.receivers = [Receiver(scenario, index, seed, self.planners[index].rounds) for index in indices]
-        self.world = World(scenario, seed, plant, log, stay=stay)
+        self.world = World(scenario, seed, plant, stay=stay)
 
-    def run(self, on_step: Callable[[World], None] | None = None) -> Flight:
+    def run(self) -> Flight:
         while not self.world.over:
             self.step()
-            if on_step:
-                on_step(self.world)
         return self.world.finish()
 
     def step(self) -> None:

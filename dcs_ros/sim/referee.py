@@ -33,6 +33,7 @@ class Referee:
         self.arrival_time: float | None = None
         self.separations: list[float] = []
         self.clearance = np.inf
+        self.share_flown = 0.0
 
     def move_goal(self, index: int, goal: Matrix) -> None:
         if not np.array_equal(goal, self.goals[index]):
@@ -42,6 +43,10 @@ class Referee:
         """Take in the positions at ``step``, and each drone's latest report."""
         scenario, time = self._scenario, round(step * self._scenario.dt, 9)
         left = np.linalg.norm(positions - self.goals, axis=1)
+        whole = np.linalg.norm(scenario.starts - self.goals, axis=1).sum()
+        self.share_flown = (
+            time / scenario.duration if self._stay else max(1 - left.sum() / max(whole, 1e-9), 0)
+        )
         away = ~(left < GOAL_RADIUS) | (time < self._last_waypoint)
         if not away.any() and self.arrival_time is None:
             self.arrival_time = time

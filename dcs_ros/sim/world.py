@@ -8,24 +8,25 @@ import numpy as np
 
 from dcs_ros.arrays import Array, Matrix, Vector
 from dcs_ros.planners.base import FlightPlan, Report, saturate
+from dcs_ros.planners.systems import system_of
 from dcs_ros.scenario import Scenario
 from dcs_ros.sim.log import TrajectoryLog
 from dcs_ros.sim.plant import make_plant
 from dcs_ros.sim.referee import Referee
 from dcs_ros.sim.result import Flight
+from dcs_ros.steering.station import hold_station
 
 
 class World:
     """``dcs sim`` and the plant node both fly this, so they differ only in how messages travel."""
 
-    def __init__(
-        self, scenario: Scenario, seed: int, plant: str, log: Path | None = None, *, stay: bool = False
-    ) -> None:
+    def __init__(self, scenario: Scenario, seed: int, plant: str, *, stay: bool = False) -> None:
         self.scenario, self._seed = scenario, seed
         self.plants = [make_plant(plant, scenario, index, seed) for index in range(len(scenario.drones))]
         self.referee = Referee(scenario, seed, stay=stay)
         self.step = 0
-        self._log = TrajectoryLog(log, [drone.name for drone in scenario.drones]) if log else None
+        self._log: TrajectoryLog | None = None
+        self._hover_gains: dict[int, Matrix] = {}
         self._motion: list[Matrix] = []
         self._covariances: list[Array] = []
         self._uncertified: Counter[str] = Counter()
@@ -34,6 +35,9 @@ class World:
     @property
     def over(self) -> bool:
         return self.referee.status is not None
+
+    def log_to(self, path: Path) -> None:
+        self._log = TrajectoryLog(path, [drone.name for drone in self.scenario.drones])
 
     def advance(
         self,
@@ -51,7 +55,7 @@ class World:
         for index, (plant, control, plan) in enumerate(zip(self.plants, controls, plans, strict=True)):
             model, state = plant.drone.model, plant.state
             if control is None:
-                control = plan.control(self.step, state) if plan else np.zeros(model.inputs)
+                control = plan.control(self.step, state) if plan else self._hover(index)
             applied.append(saturate(plant.drone, state, control))
             motion[index, :, :d] = state[:d], state[d : 2 * d], model.acceleration(state, applied[-1])
             if plan:
@@ -68,6 +72,13 @@ class World:
             for plant, control in zip(self.plants, applied, strict=True):
                 plant.step(control)
             self.step += 1
+
+    def _hover(self, index: int) -> Vector:
+        """A vehicle whose planner has yet to speak holds its start."""
+        drone, state = self.scenario.drones[index], self.plants[index].state
+        if index not in self._hover_gains:
+            self._hover_gains[index] = hold_station(system_of(drone)).gain
+        return self._hover_gains[index] @ (state - drone.model.at_rest(drone.start))
 
     def finish(self, interruption: str = "the flight was interrupted.") -> Flight:
         """Close the log. A flight that is not over yet was aborted, unless the team had already arrived."""

@@ -26,7 +26,7 @@ class MeanModel(NamedTuple):
 
 
 class _ActiveSet(NamedTuple):
-    """The active rows, their directions in y, and the Cholesky factor of their Gram matrix plus compliance."""
+    """The active rows, their directions in y, and the Cholesky factor of Gram matrix plus compliance."""
 
     rows: Indices
     directions: Matrix

@@ -190,7 +190,7 @@ def least_room(tube: Tube, planes: Matrix, step: int, radius: float, quantile: f
 def half_rows(
     tables: Array, sources: Indices, radius: float, quantile: float, dimension: int, width: int
 ) -> Rows:
-    """One drone's halves of a stack of tables, as hard rows. The plan's first point is given, and has none."""
+    """One drone's halves of a stack of tables, as hard rows. A plan's first point is given: it has none."""
     T = tables.shape[1]
     rows = blank_rows(len(tables) * (2 * T - 1), width)
     row = 0

@@ -1,5 +1,7 @@
 """One drone's own part of the team's problem: its system, its limits and the obstacles."""
 
+import itertools
+
 import numpy as np
 
 from dcs_ros.arrays import Matrix, Vector
@@ -36,8 +38,7 @@ class Member:
         fixed = [obstacle for obstacle in self.scenario.obstacles if not obstacle.moves]
         table, drone = obstacle_table(fixed), self.drone
         if not fixed or all(
-            in_sight(table, tuple(a), tuple(b), drone.radius / 2)
-            for a, b in zip(path, path[1:], strict=False)
+            in_sight(table, tuple(a), tuple(b), drone.radius / 2) for a, b in itertools.pairwise(path)
         ):
             return path
         places = np.vstack([self.scenario.starts, self.scenario.goals])

@@ -18,7 +18,7 @@ _ARRAYS = ("mean", "covariance", "feedforward", "gains", "joint_covariance")
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """A policy for each drone, by name. Unless ``status`` is ``solved`` there are none, and ``reason`` says why."""
+    """A policy for each drone, by name. Unless it is ``solved`` there are none, and ``reason`` says why."""
 
     status: Status
     policies: Mapping[str, Policy] = field(default_factory=dict)

@@ -1,0 +1,19 @@
+cmake_minimum_required(VERSION 3.16)
+project(dcs_ros)
+
+find_package(ament_cmake REQUIRED)
+find_package(ament_cmake_python REQUIRED)
+include(msg/messages.cmake)
+
+# The generator installs a Python package of this name too. Ours goes in after it, to replace its __init__.py.
+install(DIRECTORY dcs_ros DESTINATION "${PYTHON_INSTALL_DIR}" PATTERN __pycache__ EXCLUDE)
+install(DIRECTORY config DESTINATION "${PYTHON_INSTALL_DIR}/dcs_ros/share")
+install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
+install(PROGRAMS scripts/entry_point.py DESTINATION lib/${PROJECT_NAME} RENAME dcs)
+
+if(BUILD_TESTING)
+  find_package(ament_cmake_pytest REQUIRED)
+  ament_add_pytest_test(tests test TIMEOUT 1500 WORKING_DIRECTORY "${CMAKE_CURRENT_BINARY_DIR}")
+endif()
+
+ament_package()

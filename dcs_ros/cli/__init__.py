@@ -1,0 +1,50 @@
+"""The ``dcs`` command. Each command imports what it needs when it runs, so that all start quickly."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from dcs_ros import __version__
+from dcs_ros.cli import check, example, fly, node, plan
+from dcs_ros.cli.console import complain
+from dcs_ros.errors import InfeasibleError, InputError, SetupError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for command in (fly.launch, fly.sim, plan.plan, check.check, example.example):
+    app.command()(command)
+app.add_typer(node.app, name="node")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"dcs_ros {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Fly teams of drones under uncertainty. Exit status: 0 done, 1 failed or infeasible, 2 bad input."""
+
+
+def main() -> None:
+    # The matrices are tiny, and idle BLAS threads would take the cores from the other drones.
+    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    arguments = sys.argv[1:]
+    if "--ros-args" in arguments:
+        first = arguments.index("--ros-args")
+        arguments, node.ros_arguments[:] = arguments[:first], arguments[first:]
+    try:
+        app(arguments, prog_name="dcs")
+    except (InputError, SetupError) as error:
+        complain(str(error))
+        sys.exit(2)
+    except (InfeasibleError, OSError) as error:
+        complain(str(error))
+        sys.exit(1)

@@ -1,0 +1,28 @@
+"""A one-shot timer on the steady clock, which keeps running while simulated time stands still."""
+
+from collections.abc import Callable
+
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+
+
+class Alarm:
+    def __init__(self, node: Node, callback: Callable[[], None]) -> None:
+        self._callback = callback
+        self._timer = node.create_timer(1.0, self._ring, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        self._timer.cancel()
+        self._armed = False
+
+    def set(self, seconds: float) -> None:
+        self._timer.timer_period_ns = max(round(seconds * 1e9), 1000)
+        self._timer.reset()
+        self._armed = True
+
+    def cancel(self) -> None:
+        self._timer.cancel()
+        self._armed = False
+
+    def _ring(self) -> None:
+        if self._armed:
+            self.cancel()
+            self._callback()

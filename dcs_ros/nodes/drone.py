@@ -1,0 +1,200 @@
+"""One drone's node. It gives its planner states, messages and turns, and never waits in a callback."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+from builtin_interfaces.msg import Time
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import Odometry
+from rclpy.node import Node
+
+from dcs_ros.arrays import Vector
+from dcs_ros.errors import InputError
+from dcs_ros.models.obstacles import in_space
+from dcs_ros.msg import Command, DroneStatus, ModelState, PlannedDistribution
+from dcs_ros.nodes import convert, wire
+from dcs_ros.nodes.alarm import Alarm
+from dcs_ros.nodes.description import Options
+from dcs_ros.nodes.links import BEACON_PERIOD, Links, Turn
+from dcs_ros.planners.base import FlightPlan, Report
+from dcs_ros.planners.methods import make_planner
+from dcs_ros.scenario import Scenario
+from dcs_ros.sim.radio import Receiver
+
+# Shares of a step, in real time: when to go on without odometry, when to start the solve whoever has not
+# spoken, and after which a new plan would reach the vehicle too late.
+ODOMETRY_DUE, SOLVE_DUE, COMMIT_DUE = 0.5, 0.7, 0.97
+LOCKSTEP_PATIENCE = 20.0  # s that a drone waits for a neighbour's turn, once
+
+
+class DroneNode(Node):
+    def __init__(self, scenario: Scenario, name: str, options: Options) -> None:
+        super().__init__("planner", namespace=name, start_parameter_services=False)
+        index = scenario.indices[name]
+        self._scenario, self._drone, self._lockstep = scenario, scenario.drones[index], options.lockstep
+        self._attitude = convert.has_attitude(scenario, index)
+        self._planner = planner = make_planner(scenario, index, options.method)
+        receiver = Receiver(scenario, index, options.seed, planner.rounds)
+        self._links = Links(self, scenario, index, planner, receiver, options.lockstep, self._take_turns)
+        self._timeline: wire.Timeline | None = None
+        self._step = -1
+        self._round: int | None = None  # the next to take; None between steps
+        self._last_turn: Turn = (-1, 0)
+        self._published_plan: FlightPlan | None = None
+        self._diagnosed: tuple[int, Report | None] = (0, None)
+        self._cpu_seconds, self._uncertified_steps = 0.0, 0
+
+        self._command = self.create_publisher(Command, "command", wire.KEPT)
+        self._plan = self.create_publisher(PlannedDistribution, "plan", wire.KEPT)
+        self._status = self.create_publisher(DroneStatus, "status", wire.KEPT)
+        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", wire.RELIABLE)
+        if convert.fits_odometry(scenario, index):
+            self.create_subscription(Odometry, "odom", self._on_odometry, wire.BEST_EFFORT)
+        else:
+            self.create_subscription(ModelState, "state", self._on_model_state, wire.BEST_EFFORT)
+        self.create_subscription(PoseStamped, "goal", self._on_goal, wire.RELIABLE)
+        self.create_subscription(Time, wire.START, self._on_start, wire.LATEST)
+        self._turn_due, self._step_due = Alarm(self, self._on_turn_due), Alarm(self, self._on_step_due)
+        self._step_due.set(0.0)
+
+    def _now(self) -> int:
+        return int(self.get_clock().now().nanoseconds)
+
+    def _seconds_until(self, step: float) -> float:
+        assert self._timeline
+        return (self._timeline.time(step) - self._now()) * 1e-9
+
+    def _on_start(self, start: Time) -> None:
+        self._timeline = self._timeline or wire.Timeline(wire.from_stamp(start), self._scenario.dt)
+
+    def _on_odometry(self, message: Odometry) -> None:
+        self._on_state(
+            message.header.stamp, convert.from_odometry(message, self._scenario.dimension, self._attitude)
+        )
+
+    def _on_model_state(self, message: ModelState) -> None:
+        whole = len(message.state) == self._drone.model.states
+        self._on_state(message.header.stamp, np.array(message.state) if whole else None)
+
+    def _on_state(self, stamp: Time, state: Vector | None) -> None:
+        """The first sample of each step begins it. In real time, one from another step is of no use."""
+        if self._timeline is None:
+            return
+        step = self._timeline.step(wire.from_stamp(stamp))
+        if step > self._step and (self._lockstep or -1 < self._seconds_until(step) / self._scenario.dt < 0.5):
+            self._begin(step, state)
+
+    def _on_step_due(self) -> None:
+        """Before the first step, keep up the beacon. After it, this rings only if odometry has stopped."""
+        step = -1 if self._timeline is None or self._lockstep else self._timeline.step(self._now())
+        if step > self._step and self._seconds_until(step + ODOMETRY_DUE) <= 0:
+            self._begin(step, None)
+        elif self._step < 0:
+            self._links.announce(with_hearing=True)
+            self._step_due.set(0.1)
+        elif not self._lockstep:
+            self._step_due.set(self._seconds_until(max(step, self._step + 1) + ODOMETRY_DUE))
+
+    def _begin(self, step: int, state: Vector | None) -> None:
+        if self._round is not None:
+            self._finish()
+        self._step = step
+        with self._timed():
+            control = self._planner.observe(step, state)
+        if control is not None and state is not None:
+            self._links.position = self._drone.position(state)
+            self._send_command(state, control)
+        if self._scenario.network.range and step % max(round(BEACON_PERIOD / self._scenario.dt), 1) == 0:
+            self._links.announce()
+        if not self._lockstep:
+            self._step_due.set(self._seconds_until(step + 1 + ODOMETRY_DUE))
+        if self._planner.replanning:
+            self._await(0)
+            self._take_turns()
+        else:
+            self._finish()
+
+    def _await(self, round_: int) -> None:
+        self._round = round_
+        share = SOLVE_DUE * round_ / self._planner.rounds
+        self._turn_due.set(LOCKSTEP_PATIENCE if self._lockstep else self._seconds_until(self._step + share))
+
+    def _take_turns(self) -> None:
+        """A turn comes as soon as every neighbour has answered the last, and at its deadline otherwise."""
+        while self._round is not None and self._links.all_heard(self._last_turn):
+            self._turn(self._round)
+
+    def _on_turn_due(self) -> None:
+        if self._round is not None:
+            self._links.stop_waiting(self._last_turn if self._lockstep else (self._step - 2, 0))
+            self._turn(self._round)
+            self._take_turns()
+
+    def _turn(self, round_: int) -> None:
+        planner, self._last_turn = self._planner, (self._step, round_)
+        inbox, last = self._links.inbox(self._last_turn), round_ == planner.rounds
+        with self._timed():
+            if not last:
+                messages = planner.negotiate(inbox)
+            else:
+                planner.solve(inbox)
+                in_time = self._lockstep or self._seconds_until(self._step + COMMIT_DUE) > 0
+                messages = planner.commit() if in_time else ()
+        if last:
+            self._send_plan()  # The vehicle must have a plan before any neighbour relies on it.
+        for message in messages:
+            self._links.send(message)
+        if last:
+            self._finish()
+        else:
+            self._await(round_ + 1)
+
+    @contextmanager
+    def _timed(self) -> Iterator[None]:
+        started = time.thread_time()
+        yield
+        self._cpu_seconds += time.thread_time() - started
+
+    def _send_command(self, state: Vector, control: Vector) -> None:
+        assert self._timeline
+        command = Command(step=self._step, input=wire.doubles(control))
+        command.header.stamp, command.header.frame_id = self._timeline.stamp(self._step), wire.WORLD
+        vector = command.acceleration
+        vector.x, vector.y, vector.z = in_space(self._drone.model.acceleration(state, control)).tolist()
+        self._command.publish(command)
+
+    def _send_plan(self) -> None:
+        assert self._timeline
+        if (plan := self._planner.plan) is not self._published_plan:
+            message = convert.to_distribution(plan, self._scenario.dt)
+            message.header.stamp, self._published_plan = self._timeline.stamp(plan.step), plan
+            self._plan.publish(message)
+
+    def _finish(self) -> None:
+        """End the step's work, done or not, and say how it stands."""
+        assert self._timeline
+        self._round, report = None, self._planner.report
+        self._turn_due.cancel()
+        status = convert.to_status(report, self._scenario)
+        status.header.stamp, status.step = self._timeline.stamp(self._step), self._step
+        status.goal[:], status.cpu_seconds, self._cpu_seconds = self._planner.goal, self._cpu_seconds, 0.0
+        self._status.publish(status)
+
+        self._uncertified_steps += not report.certified
+        step, last = self._diagnosed
+        if last is None or last.state is not report.state or (self._step - step) * self._scenario.dt >= 1:
+            self._diagnosed = self._step, report
+            entry = convert.to_diagnostic(self._drone.name, report, self._uncertified_steps)
+            self._diagnostics.publish(DiagnosticArray(header=status.header, status=[entry]))
+
+    def _on_goal(self, message: PoseStamped) -> None:
+        point, frame = message.pose.position, message.header.frame_id
+        try:
+            if frame not in ("", wire.WORLD):
+                raise InputError(f'it is in the frame "{frame}". Give it in "{wire.WORLD}".')
+            self._planner.set_goal(in_space([point.x, point.y, point.z][: self._scenario.dimension]))
+        except InputError as error:
+            self.get_logger().warning(f"goal refused: {error}")

@@ -1,0 +1,131 @@
+"""The plant node: simulates every drone, keeps the clock, and logs the flight."""
+
+import itertools
+import math
+import time
+
+from builtin_interfaces.msg import Time
+from rclpy.node import Node
+from rclpy.qos import QoSProfile
+from rosgraph_msgs.msg import Clock
+
+from dcs_ros.msg import Presence
+from dcs_ros.nodes import wire
+from dcs_ros.nodes.alarm import Alarm
+from dcs_ros.nodes.description import Options
+from dcs_ros.nodes.vehicle import Vehicle
+from dcs_ros.scenario import Scenario
+from dcs_ros.sim.world import World
+
+COUNTDOWN = 0.5  # s from the start being announced to the first step, in real time
+REPEAT = 0.2  # s after which, in lockstep, a step's odometry is sent again
+LOCKSTEP_PATIENCE = 60.0  # s that the clock waits for a drone, once
+
+
+class PlantNode(Node):
+    """A step's command is taken to act from that step's start, provided that it arrives before the next."""
+
+    def __init__(self, scenario: Scenario, options: Options, absent: frozenset[str]) -> None:
+        super().__init__("plant", namespace="swarm", start_parameter_services=False)
+        self._scenario, self._lockstep = scenario, options.lockstep
+        self.world = World(scenario, options.seed, options.plant, stay=options.stay)
+        self._vehicles = [
+            Vehicle(self, scenario, index, options.lockstep, self._on_news)
+            for index in range(len(scenario.drones))
+        ]
+        self._awaited = {index for index, drone in enumerate(scenario.drones) if drone.name not in absent}
+        self._hearing: dict[str, set[str]] = {}
+        self._timeline: wire.Timeline | None = None
+        self._waiting_since = time.monotonic()
+        self._start = self.create_publisher(Time, wire.START, wire.LATEST)
+        self._clock_topic = (
+            self.create_publisher(Clock, "/clock", wire.RELIABLE) if options.lockstep else None
+        )
+        depth = QoSProfile(depth=2 * len(scenario.drones))
+        self._presence = self.create_subscription(Presence, wire.PRESENCE, self._on_presence, depth)
+        self._alarm = Alarm(self, self._on_alarm)
+        self._alarm.set(0.1)
+        self._sent = False
+
+    def _on_presence(self, presence: Presence) -> None:
+        self._hearing[presence.name] = set(presence.hearing)
+
+    def _missing(self) -> list[str]:
+        """The drones that are not yet connected to this node, and to each drone that starts within range."""
+        scenario, reach = self._scenario, self._scenario.network.range or math.inf
+        names = [drone.name for drone in scenario.drones]
+        absent = [
+            i for i in self._awaited if names[i] not in self._hearing or not self._vehicles[i].connected
+        ]
+        deaf = {
+            i
+            for i, j in itertools.permutations(self._awaited if not absent else (), 2)
+            if math.dist(scenario.starts[i], scenario.starts[j]) <= reach
+            and names[j] not in self._hearing[names[i]]
+        }
+        return [names[index] for index in sorted(absent or deaf)]
+
+    def _on_alarm(self) -> None:
+        if self._timeline is None:
+            self._try_to_start()
+        elif self._lockstep:
+            if time.monotonic() - self._waiting_since > LOCKSTEP_PATIENCE:
+                self._awaited = {i for i in self._awaited if self._vehicles[i].answered(self.world.step)}
+                self._advance()
+            else:
+                self._send_states()
+        elif self._sent:
+            self._advance()
+        else:
+            self._send_states()
+
+    def _try_to_start(self) -> None:
+        if missing := self._missing():
+            if time.monotonic() - self._waiting_since > 10:
+                self.get_logger().info(f"waiting for {', '.join(missing[:8])}", throttle_duration_sec=10)
+            self._alarm.set(0.1)
+            return
+        start = 0 if self._lockstep else self.get_clock().now().nanoseconds + round(COUNTDOWN * 1e9)
+        self._timeline, self._waiting_since = wire.Timeline(start, self._scenario.dt), time.monotonic()
+        self._start.publish(wire.to_stamp(start))
+        self.destroy_subscription(self._presence)
+        self._alarm.set(COUNTDOWN)
+
+    def _on_news(self) -> None:
+        if not (self._lockstep and self._sent) or self.world.over:
+            return
+        answered = {
+            index for index, vehicle in enumerate(self._vehicles) if vehicle.answered(self.world.step)
+        }
+        self._awaited |= answered
+        if answered == self._awaited:
+            self._advance()
+
+    def _advance(self) -> None:
+        world, vehicles, step = self.world, self._vehicles, self.world.step
+        cpu_seconds = 0.0
+        for index, vehicle in enumerate(vehicles):
+            world.referee.move_goal(index, vehicle.goal)
+            cpu_seconds, vehicle.cpu_seconds = cpu_seconds + vehicle.cpu_seconds, 0.0
+        world.advance(
+            [vehicle.control(step) for vehicle in vehicles],
+            [vehicle.plan(step) for vehicle in vehicles],
+            [vehicle.report(step) for vehicle in vehicles],
+            cpu_seconds,
+        )
+        self._waiting_since = time.monotonic()
+        if world.over:
+            self._alarm.cancel()
+        else:
+            self._send_states()
+
+    def _send_states(self) -> None:
+        assert self._timeline
+        step, self._sent = self.world.step, True
+        stamp = self._timeline.stamp(step)
+        if self._clock_topic:
+            self._clock_topic.publish(Clock(clock=stamp))
+        for vehicle, plant in zip(self._vehicles, self.world.plants, strict=True):
+            vehicle.publish(plant.state, stamp)
+        until_next = (self._timeline.time(step + 1) - self.get_clock().now().nanoseconds) * 1e-9
+        self._alarm.set(REPEAT if self._lockstep else until_next)

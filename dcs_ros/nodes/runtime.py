@@ -1,0 +1,41 @@
+"""Starts ROS in a node's process, and spins until the work is done or a signal asks it to stop."""
+
+import gc
+import os
+import signal
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from dcs_ros.nodes.description import localhost_only
+from dcs_ros.nodes.interfaces import load_messages
+
+
+@contextmanager
+def ros_running(arguments: Sequence[str], network: bool) -> Iterator[Callable[..., None]]:
+    """Yields ``spin(nodes, until=None)``. A signal only ends the spinning, so that results get written."""
+    stopping: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda received, _: stopping.append(received))
+    if not network:
+        os.environ.update(localhost_only())
+    load_messages()
+    import rclpy
+    from rclpy.executors import SingleThreadedExecutor
+    from rclpy.signals import SignalHandlerOptions
+
+    def spin(nodes: Sequence[Any], until: Callable[[], bool] | None = None) -> None:
+        executor = SingleThreadedExecutor()
+        for node in nodes:
+            executor.add_node(node)
+        gc.freeze()  # A full collection over Numba's objects would take most of a step.
+        while not stopping and not (until and until()):
+            executor.spin_once(timeout_sec=0.2)
+        for node in nodes:
+            node.destroy_node()
+
+    rclpy.init(args=["dcs", *arguments], signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        yield spin
+    finally:
+        rclpy.try_shutdown()

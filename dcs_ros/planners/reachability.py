@@ -1,0 +1,86 @@
+"""What each drone could not reach even alone. Whether a team gets past itself shows only in flying it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from dcs_ros.errors import InfeasibleError
+from dcs_ros.planners.methods import check_flight
+from dcs_ros.planners.offline.conflicts import explain
+from dcs_ros.planners.offline.member import Member
+from dcs_ros.planners.steering.navigator import Navigator
+from dcs_ros.planners.systems import system_of
+from dcs_ros.scenario import Drone, Scenario
+from dcs_ros.scenario.resolved import GOAL_RADIUS
+from dcs_ros.steering.interior_point import solve_riccati
+from dcs_ros.steering.problem import Problem
+from dcs_ros.steering.station import hold_station
+
+
+def is_for_planning(scenario: Scenario) -> bool:
+    """A scenario with no ``duration`` that steers to a distribution, or that could not be flown at all."""
+    steered = any(d.goal_covariance or d.goal[scenario.dimension :].any() for d in scenario.drones)
+    return not scenario.dimension or (steered and "duration" not in scenario._spec.model_fields_set)
+
+
+def unreachable_in_plan(scenario: Scenario) -> Iterator[str]:
+    for index in range(len(scenario.drones)):
+        member = Member(scenario, index)
+        problem = Problem((member.system,), scenario.horizon, member.constraints.limits)
+        solution = solve_riccati(problem)
+        if solution.status != "solved":
+            yield explain([member], problem, solution)
+            continue
+        try:
+            member.detour(member.tube(solution.policies[0]).mean)
+        except InfeasibleError as error:
+            yield str(error)
+
+
+def unreachable_in_flight(scenario: Scenario, method: str) -> Iterator[str]:
+    check_flight(scenario, method)
+    for drone in scenario.drones:
+        try:
+            _check_noise(scenario, drone)
+            _check_way(scenario, drone)
+        except InfeasibleError as error:
+            yield f"{drone.name} {error}"
+
+
+def _check_noise(scenario: Scenario, drone: Drone) -> None:
+    """No feedback can undo the last step's noise, so each limit needs at least that much margin."""
+    try:
+        hold_station(system_of(drone))
+    except InfeasibleError as error:
+        raise InfeasibleError(f"cannot hold station: {error}") from None
+    n, limits = drone.model.states, drone.limits
+    for name, direction, bound in zip(limits.names, limits.directions, limits.bounds, strict=True):
+        h = direction[:n]
+        slack = GOAL_RADIUS * np.linalg.norm(h[: scenario.dimension])
+        if (
+            not direction[n:].any()
+            and h @ drone.goal + scenario.quantile * np.sqrt(h @ drone.noise @ h) > bound + slack
+        ):
+            raise InfeasibleError(
+                f"cannot keep {name} at its goal, at safety.risk {scenario.risk:g}. "
+                "Widen it, or lower the noise."
+            )
+
+
+def _check_way(scenario: Scenario, drone: Drone) -> None:
+    navigator = Navigator(scenario, drone)
+    here, now = drone.position(drone.start), 0.0
+    legs = [(w.position, w.time, f"its waypoint at {w.time:g} s") for w in drone.waypoints]
+    for there, due, what in [*legs, (navigator.goal, scenario.duration, "its goal within the duration")]:
+        navigator.reference(int(due / scenario.dt + 1e-9) + (there is navigator.goal), here[None])
+        if not np.isfinite(navigator.remaining):
+            raise InfeasibleError(
+                f"has no way past the obstacles to {what.removesuffix(' within the duration')}."
+            )
+        needed = (np.maximum(np.abs(there - here) - GOAL_RADIUS, 0) / drone.limits.speed).max()
+        if now + needed > due:
+            raise InfeasibleError(
+                f"cannot reach {what}: "
+                f"at limits.velocity that takes until {now + needed:.3g} s, not {due:g} s."
+            )
+        here, now = there, due

@@ -1,0 +1,38 @@
+"""Confidence ellipsoids of Gaussians."""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from dcs_ros.arrays import Array, Matrix, Vector
+
+DEFAULT_PROBABILITY = 0.99
+THINNEST = 1e-4  # m; a flat or NaN shape upsets RViz
+
+
+@cache
+def confidence_radius(probability: float, dimension: int) -> float:
+    """The Mahalanobis distance within which a Gaussian lies with ``probability``."""
+    if dimension == 2:
+        return math.sqrt(-2 * math.log1p(-probability))
+    from scipy.special import gammaincinv
+
+    return math.sqrt(2 * gammaincinv(dimension / 2, probability))
+
+
+def principal_axes(covariance: Matrix, probability: float, dimension: int) -> tuple[Vector, Matrix]:
+    """The ellipsoid's diameters, and a right-handed rotation whose columns are their directions."""
+    variances, axes = np.linalg.eigh(np.nan_to_num(covariance, posinf=0, neginf=0))
+    axes[:, 0] *= np.sign(np.linalg.det(axes))
+    diameters = 2 * confidence_radius(probability, dimension) * np.sqrt(np.maximum(variances, 0))
+    return np.maximum(diameters, THINNEST), axes
+
+
+def outlines(means: Array, covariances: Array, probability: float) -> Array:
+    """A polygon for the confidence ellipse of each of a stack of planar Gaussians."""
+    variances, axes = np.linalg.eigh(covariances)
+    angles = np.linspace(0, 2 * np.pi, 33)
+    circle = confidence_radius(probability, 2) * np.array([np.cos(angles), np.sin(angles)])
+    points = (axes * np.sqrt(np.maximum(variances, 0))[:, None]) @ circle
+    return np.asarray(means[:, None] + points.swapaxes(1, 2))

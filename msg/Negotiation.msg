@@ -1,0 +1,22 @@
+# One round of consensus ADMM, from one drone to all its neighbours.
+
+Envelope envelope
+
+Tube committed   # the plan that the sender flies
+Tube wish        # its latest iterate, which fixes its copy of every plane; empty if the same as committed
+
+# The claim to the right of way in force at the sender: the step since which it stands, the index of the
+# drone that made it, and the number of drones that passed it on. Empty if there is none.
+int64[<=3] claim
+
+# One entry for each neighbour. Contracts are numbered by the step at which their planes start; -1 is none.
+int64[] neighbour      # its index in the scenario's drones
+int64[] held           # the contract that the sender takes to be common
+int64[] latest         # from the lower index, its open offer; from the higher, the newest offer answered
+int64[] heard          # the step of the latest message from that neighbour
+int64[] acknowledged   # the first step of that neighbour's latest plan that the sender has taken note of
+
+# The planes of each open offer, horizon x 7, as the sender sees them: the normal (3), the offset at the
+# start and the end of the step (2) and the spread at both (2), in m.
+int64[] offered_to
+float64[] planes

@@ -1,0 +1,6 @@
+#!/usr/bin/env python3
+"""The `dcs` command in a colcon workspace: `ros2 run dcs_ros dcs`."""
+
+from dcs_ros.cli import main
+
+main()
