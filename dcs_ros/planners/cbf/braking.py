@@ -35,8 +35,8 @@ class Braking:
         if (authority <= z * velocity_std / dt).any():
             raise scenario.error(
                 ("limits", "acceleration"),
-                f"{drone.name} needs more than {(z * velocity_std / dt).max():.3g} m/s² each way for a barrier "
-                "to hold against its noise at safety.risk. Raise either.",
+                f"{drone.name} needs more than {(z * velocity_std / dt).max():.3g} m/s² each way for a "
+                "barrier to hold against its noise at safety.risk. Raise either.",
             )
         needed = np.abs(velocities).max(axis=0) + z * (position_std / dt - velocity_std / 2)
         self.lag = max(float((needed / (authority - z * velocity_std / dt)).max()), 1.5 * dt)  # T [s]
@@ -55,6 +55,9 @@ class Braking:
         position, velocity = state.reshape(2, -1)
         return in_space(position + self.time * velocity)
 
+    def control(self, state: Vector) -> Vector:
+        return -state[self._scenario.dimension :] / self.lag
+
     def margins(self, normals: Matrix) -> Matrix:
         """z √(aᵀΣa) [m] for one step's noise: a row for the position, and a row for the stopping point."""
         return np.sqrt(np.maximum(((normals @ self._spreads) * normals).sum(axis=2), 0))
@@ -72,12 +75,12 @@ class Braking:
         return np.asarray(np.array([motion.position, motion.stop]) @ normals.T - self.margins(normals))
 
     def input_range(self, state: Vector) -> Matrix:
-        """The least and greatest input [m/s²] that keep the limits on acceleration and, if they can, speed."""
+        """The least and greatest input [m/s²] within the limits on acceleration and, if it can, speed."""
         velocity = state[self._scenario.dimension :]
         return np.asarray(np.clip((self.velocities - velocity) / self._scenario.dt, *self._inputs))
 
     def plan(self, step: int, state: Vector, control: Vector) -> FlightPlan:
-        """Apply ``control``, then hold the stopping point: what the vehicle flies if no more commands come."""
+        """Apply ``control``, then hold the stopping point: what the vehicle flies if no command comes."""
         horizon, following = self._scenario.horizon, self._model.step(state, control)
         rest = self._model.at_rest(self.stop(following))
         decay = (1 - self._scenario.dt / self.lag) ** np.arange(horizon - 1)
@@ -94,8 +97,8 @@ def _check_model(scenario: Scenario, drone: Drone) -> None:
     ):
         raise scenario.error(
             ("model",),
-            f"the barriers of cbf and planner.safety_filter need a double_integrator, which {drone.name} is not. "
-            "Change the model, or use steering with no filter.",
+            f"the barriers of cbf and planner.safety_filter need a double_integrator, which {drone.name} is "
+            "not. Change the model, or use steering with no filter.",
         )
 
 

@@ -38,14 +38,16 @@ class Neighbours:
         self.patience = Roster(scenario, index).patience  # steps of silence that loss alone does not explain
         self.known: dict[int, Neighbour] = {}
 
-    def expect(self) -> None:
-        """Both drones of a pair that starts within range work out the same first plane from the scenario."""
+    def expect(self, step: int) -> None:
+        """Enter the drones that start within range. At step 0, both ends work out the same first plane."""
         starts = self._scenario.starts
         own = starts[self._index]
         for other in np.flatnonzero(np.linalg.norm(starts - own, axis=1) <= self._range).tolist():
-            if other != self._index:
-                neighbour = self._enter(other, Motion(starts[other], starts[other], starts[other]), 0)
-                neighbour.plane = SharedValue(self._index < other, neighbour.pair.midway(own, starts[other]))
+            if other != self._index and other not in self.known:
+                start = starts[other]
+                neighbour = self._enter(other, Motion(start, start, start), 0)
+                if step == 0:
+                    neighbour.plane = SharedValue(self._index < other, neighbour.pair.midway(own, start))
 
     def _enter(self, other: int, motion: Motion, step: int) -> Neighbour:
         scenario, drone = self._scenario, self._scenario.drones[other]
@@ -103,13 +105,14 @@ class Neighbours:
     def _is_inside(self, plane: Vector, motion: Motion) -> bool:
         return bool(self._braking.reach(plane[None, :3], motion)[0] >= plane[3] + self._radius - 1e-9)
 
-    def stranger(self, motion: Motion) -> str | None:
+    def stranger(self, step: int, motion: Motion) -> str | None:
         """A neighbour with no plane in common, so near that the two could meet before they agree on one."""
         for neighbour in self.known.values():
             if not neighbour.plane.common:
                 plane = neighbour.pair.midway(motion.stop, neighbour.motion.stop)
                 speed = max(np.abs(each.velocities).max() for each in neighbour.pair.braking)
-                if _clearance(plane, motion, neighbour) < speed * (self._latency + 1) * self._scenario.dt:
+                unseen = (step - neighbour.heard + self._latency) * self._scenario.dt
+                if _clearance(plane, motion, neighbour) < speed * unseen:
                     return neighbour.name
         return None
 

@@ -31,7 +31,7 @@ def regulator_gain(scenario: Scenario, drone: Drone) -> Matrix:
 
 
 class Pilot(Planner):
-    """LQR along the navigator's route. A barrier can balance it exactly, so a drone that stalls veers right."""
+    """LQR along the navigator's route. A barrier can balance it exactly, so a stalled drone veers right."""
 
     channels = ()
 
@@ -43,7 +43,8 @@ class Pilot(Planner):
         on_position, self._on_velocity = np.hsplit(regulator_gain(scenario, self._drone), 2)
         self._approach = np.linalg.solve(self._on_velocity, on_position)  # 1/s, from distance to velocity
         self._velocities = Braking(scenario, self._drone).velocities
-        self._nearest, self._stalled, self._veer = np.inf, 0.0, 0.0
+        self._nearest = self._remaining = np.inf  # m from the target: the least so far, and the latest
+        self._stalled, self._veer = 0.0, 0.0  # s, rad
         self._heading(0, self._drone.start)  # Loads the kernels before the clock starts.
 
     def observe(self, step: int, state: Vector | None) -> Vector | None:
@@ -67,12 +68,16 @@ class Pilot(Planner):
         dt, remaining = self._scenario.dt, self._navigator.remaining
         there = remaining < GOAL_RADIUS
         self._stalled += dt
-        if there:
+        # A distance that grows faster than the drone can fly belongs to a new target, or to a new route.
+        renewed = remaining > self._remaining + 2 * dt * np.abs(self._velocities).max()
+        self._remaining = remaining
+        if there or renewed:
             self._nearest, self._stalled = np.inf, 0.0
         elif remaining < self._nearest - min(PROGRESS, remaining / 10):
             self._nearest, self._stalled = remaining, 0.0
-        # The veer sweeps out and starts afresh, as a fixed one would only find another balance.
-        self._veer = VEER_RATE * max(self._stalled - HESITATION, 0) % WIDEST_VEER
+        previous, self._veer = self._veer, VEER_RATE * max(self._stalled - HESITATION, 0) % WIDEST_VEER
+        if self._veer < previous:
+            self._nearest = remaining  # The sweep is over: progress counts from wherever it has led.
         if not np.isfinite(remaining):
             self.report = Report(State.NO_ROUTE, detail="the obstacles leave no way to its goal")
         elif self._stalled >= PATIENCE:

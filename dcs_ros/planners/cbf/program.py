@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dcs_ros.arrays import Vector
+from dcs_ros.arrays import Matrix, Vector
 from dcs_ros.distributed.violation_free import LocalProblem, QuadraticCost, Share, Status, solve_local
 from dcs_ros.planners.cbf.braking import Braking
 from dcs_ros.planners.cbf.walls import Walls
@@ -34,12 +34,16 @@ class Program:
         self._hessian = drone.R / drone.R.diagonal().mean() * (self._dt * braking.lag / self._rate) ** 2
 
     def solve(self, state: Vector, nominal: Vector, walls: Walls) -> Command:
+        """Between facing walls, backing off one can mean closing on the other faster than γ allows. Safety
+        needs only h⁺ ≥ 0, so the program counts as infeasible only if it is so for γ = 1."""
+        command = self._solve(state, nominal, walls, self._rate)
+        return command if command.status is Status.OPTIMAL else self._solve(state, nominal, walls, 1.0)
+
+    def _solve(self, state: Vector, nominal: Vector, walls: Walls, rate: float) -> Command:
         count, (lower, upper) = len(walls.names), self._braking.input_range(state)
-        rows, offsets = self._conditions(state, walls)
-        multipliers, missed = np.zeros(2 * count), None
+        rows, offsets = self._conditions(state, walls, rate)
         # Rows that no input within the limits can break are left out.
-        largest = np.where(rows > 0, upper, lower)
-        near = np.flatnonzero((rows * largest).sum(axis=1) + offsets > 0).tolist()
+        near = np.flatnonzero((rows * np.where(rows > 0, upper, lower)).sum(axis=1) + offsets > 0).tolist()
         problem = LocalProblem(
             QuadraticCost(self._hessian, -self._hessian @ nominal),
             {str(row): Share(rows[row], offsets[row]) for row in near},
@@ -48,19 +52,18 @@ class Program:
         )
         # If some row must be missed, let it be one on the stopping point, which leaves time to recover.
         solution = solve_local(problem, {str(row): 0.0 for row in near if row < count})
-        status = solution.status
-        if solution.decision is None:
-            control = np.clip(-state[self._dimension :] / self._braking.lag, lower, upper)
+        control, multipliers, missed = solution.decision, np.zeros(2 * count), None
+        if control is None:
+            control = np.clip(self._braking.control(state), lower, upper)
         else:
-            control = solution.decision
             multipliers[near] = [solution.multipliers[str(row)] for row in near]
         excess = rows @ control + offsets
-        if status is Status.INFEASIBLE:
+        if solution.status is Status.INFEASIBLE:
             missed = walls.names[excess.argmax() % count], float(excess.max() * self._rate)
-        return Command(control, status, (multipliers + excess)[:count], missed)
+        return Command(control, solution.status, (multipliers + excess)[:count], missed)
 
-    def _conditions(self, state: Vector, walls: Walls) -> tuple[Vector, Vector]:
-        """G and g of Gu + g ≤ 0, divided by γ: a row for each wall's stopping point, then for its position."""
+    def _conditions(self, state: Vector, walls: Walls, rate: float) -> tuple[Matrix, Vector]:
+        """G and g of Gu + g ≤ 0 for γ = ``rate``: a row for each wall's stopping point, then its position."""
         braking, dt = self._braking, self._dt
         normals = walls.normals[:, : self._dimension]
         position, velocity = state.reshape(2, -1) @ normals.T
@@ -68,6 +71,6 @@ class Program:
         closing = velocity - walls.speeds
         coasting = position + dt * velocity - walls.offsets
         barrier = coasting + (braking.time - dt) * closing - stop_margin
-        on_stop = (1 - self._rate) * np.maximum(barrier, 0) - barrier - dt * closing
+        on_stop = (1 - rate) * np.maximum(barrier, 0) - barrier - dt * closing
         rows = -np.vstack([dt * braking.lag * normals, dt**2 / 2 * normals])
         return rows / self._rate, np.concatenate([on_stop, position_margin - coasting]) / self._rate

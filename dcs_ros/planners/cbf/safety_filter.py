@@ -24,6 +24,8 @@ FORESIGHT = 0.5  # s for which a drone's wish follows its nominal command
 class SafetyFilter(Planner):
     """The command is found in ``observe``, from the walls already agreed. The rounds only move the walls."""
 
+    walls: Walls  # those that the latest command had to keep
+
     def __init__(self, scenario: Scenario, index: int, inner: Planner) -> None:
         self._scenario, self._index, self._drone, self._inner = scenario, index, scenario.drones[index], inner
         self.channels = (*inner.channels, BarrierMessage.channel)
@@ -37,7 +39,7 @@ class SafetyFilter(Planner):
         self._news: set[int] = set()  # the senders heard since the last offers
         self._rejected: tuple[int, str] | None = None
         self._step, self._round, self._joining_until = -1, 0, 0
-        self._measured = False
+        self._measured = self._expecting = False
 
     @classmethod
     def check(cls, scenario: Scenario) -> None:
@@ -57,13 +59,13 @@ class SafetyFilter(Planner):
             self._take_off(step, state)
         self._begin(step, state)
         if nominal is None or self._joining or not np.isfinite(nominal).all():
-            nominal = -state[self._scenario.dimension :] / self._braking.lag
+            nominal = self._braking.control(state)
 
         # Until a late drone has heard what it holds, its share of the centroid's region means nothing.
         shares = [] if self._joining else [self._centroid.walls()]
         fixed = [self._braking.workspace, self._obstacles.walls(step + 1)]
-        walls = join([*shares, *fixed, self._neighbours.walls(self._motion)])
-        command = self._program.solve(state, nominal, walls)
+        self.walls = join([*shares, *fixed, self._neighbours.walls(self._motion)])
+        command = self._program.solve(state, nominal, self.walls)
         if shares:
             self._centroid.prices = command.prices[: len(self._centroid.prices)]
 
@@ -72,21 +74,22 @@ class SafetyFilter(Planner):
         motion = self._motion_to(self._drone.model.step(state, command.control))
         self._motion = replace(motion, wish=self._braking.stop(state) + FORESIGHT * drift)
         self._obstacles.turn(step + 1, self._motion)
-        self.report = self._report(command, walls)
+        self.report = self._report(command)
         return command.control
 
     def _take_off(self, step: int, state: Vector) -> None:
         self._motion = self._motion_to(state)
         self._obstacles.turn(step, self._motion)
-        if step == 0:
-            self._neighbours.expect()
-        else:
+        if step:
             self._centroid = CentroidShare(self._scenario, self._index, self._braking, late=True)
             self._joining_until = step + self._neighbours.patience
 
     def _begin(self, step: int, state: Vector) -> None:
         self._step, self._round, self.replanning = step, 0, self._inner.replanning
         self._position = self._drone.position(state)
+        if not self._joining and not self._expecting:
+            self._neighbours.expect(step)
+            self._expecting = True
         self._neighbours.forget_departed(step, self._position)
 
     def _motion_to(self, state: Vector) -> Motion:
@@ -164,12 +167,12 @@ class SafetyFilter(Planner):
         shares = (centroid.prices, centroid.spare(self._motion))
         return BarrierMessage(*header, self._motion, *shares, self._neighbours.terms, centroid.terms)
 
-    def _report(self, command: Command, walls: Walls) -> Report:
+    def _report(self, command: Command) -> Report:
         """The certificate is the filter's own, whatever the inner planner says of the command it proposed."""
         fault, inner = self._uncertified(command), self._inner.report
         state, detail = fault or self._trouble() or (inner.state, inner.detail)
         if state is State.BLOCKED and command.prices.max(initial=0) > 1e-6:
-            detail = f"held back by {walls.names[command.prices.argmax()]}"
+            detail = f"held back by {self.walls.names[command.prices.argmax()]}"
         neighbours = tuple(self._neighbours.known)
         return replace(inner, state=state, detail=detail, certified=fault is None, neighbours=neighbours)
 
@@ -181,7 +184,7 @@ class SafetyFilter(Planner):
             return State.SOLVER_FAILED, "braking, since the barriers' program found no answer"
         if self._joining:
             return State.JOINING, "holding until it has heard its neighbours"
-        if stranger := self._neighbours.stranger(self._motion):
+        if stranger := self._neighbours.stranger(self._step, self._motion):
             return State.NO_AGREEMENT, f"no plane agreed yet with {stranger}"
         if not self._centroid.agreed:
             return State.NO_AGREEMENT, "its share of safety.centroid is not yet agreed with every drone"
