@@ -170,7 +170,8 @@ class SafetyFilter(Planner):
     def _report(self, command: Command) -> Report:
         """The certificate is the filter's own, whatever the inner planner says of the command it proposed."""
         fault, inner = self._uncertified(command), self._inner.report
-        state, detail = fault or self._trouble() or (inner.state, inner.detail)
+        proposed = inner.detail if inner.certified else f"before the filter, {inner.detail}"
+        state, detail = fault or self._trouble() or (inner.state, proposed)
         if state is State.BLOCKED and command.prices.max(initial=0) > 1e-6:
             detail = f"held back by {self.walls.names[command.prices.argmax()]}"
         neighbours = tuple(self._neighbours.known)
