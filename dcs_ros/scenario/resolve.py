@@ -124,6 +124,8 @@ def _drone(entry: schema.DroneSpec, kind: _Kind, goal: list[float], radius: floa
         goal=state(goal, "goal"),
         goal_covariance=_goal_covariance(entry, kind.vehicle, key),
         waypoints=_waypoints(entry.waypoints or [], model.dimension, (*key, "waypoints")),
+        airframe=kind.vehicle.airframe,
+        rotor_input=kind.vehicle.rotors,
     )
 
 

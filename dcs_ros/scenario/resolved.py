@@ -11,6 +11,7 @@ from dcs_ros.arrays import Indices, Matrix, Vector
 from dcs_ros.errors import InputError
 from dcs_ros.models.linear import LinearModel
 from dcs_ros.models.obstacles import Obstacle, in_space
+from dcs_ros.models.quadrotor import Quadrotor
 from dcs_ros.models.separation import downwash_scale
 from dcs_ros.scenario.document import Document, Key
 from dcs_ros.scenario.schema import NetworkSpec, PlannerSpec, ScenarioSpec
@@ -66,6 +67,8 @@ class Drone:
     goal: Vector
     goal_covariance: CovarianceBound | None
     waypoints: tuple[Waypoint, ...]
+    airframe: Quadrotor | None = None  # if the model is a quadrotor's
+    rotor_input: bool = False  # whether its input is then the rotors' thrusts, and not the wrench
 
     def position(self, state: Vector) -> Vector:
         """The position in a state, or in each of a stack of states, in three dimensions."""

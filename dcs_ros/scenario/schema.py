@@ -67,7 +67,8 @@ class DoubleIntegratorSpec(Block):
 
 
 class QuadrotorSpec(Block):
-    type: Literal["linear_quadrotor"]
+    type: Literal["linear_quadrotor", "quadrotor"]
+    input: Literal["wrench", "rotors"] = "wrench"
     dimension: Annotated[int, Field(ge=3, le=3)] = 3
     mass: Positive = Quadrotor.mass
     inertia: PositivePerAxis = Field(default_factory=lambda: list(Quadrotor.inertia))
@@ -159,10 +160,27 @@ class NetworkSpec(Block):
     loss: Annotated[float, Field(allow_inf_nan=False, ge=0, le=1), _READ] = 0.0
 
 
+class SolverSpec(Block):
+    time_limit: Positive | None = None
+
+
+class ConsensusSpec(SolverSpec):
+    penalty: Positive = 1.0
+
+
+class HierarchicalSpec(SolverSpec):
+    neighbours: Literal["predictions", "positions"] = "predictions"
+    discretisation: Literal["rk4", "euler"] = "rk4"
+    keep_in_range: bool = True
+
+
 class PlannerSpec(Block):
     rounds: Annotated[int, Field(ge=1, le=100)] = 2
     replan_every: Annotated[int, Field(ge=1)] = 1
     safety_filter: bool = False
+    consensus: ConsensusSpec = ConsensusSpec()
+    hierarchical: HierarchicalSpec = HierarchicalSpec()
+    centralized: SolverSpec = SolverSpec()
 
 
 class WaypointSpec(Block):

@@ -7,7 +7,7 @@ import numpy as np
 
 from dcs_ros.arrays import Matrix, Vector
 from dcs_ros.models.linear import LinearModel, double_integrator
-from dcs_ros.models.quadrotor import GRAVITY, Quadrotor
+from dcs_ros.models.quadrotor import GRAVITY, Quadrotor, QuadrotorModel
 from dcs_ros.scenario import schema
 from dcs_ros.scenario.document import Key
 from dcs_ros.scenario.resolved import Limits
@@ -23,6 +23,7 @@ TILT_TIME = 0.1
 class Vehicle:
     model: LinearModel
     airframe: Quadrotor | None = None
+    rotors: bool = False  # whether the input is the rotors' thrusts, and not the wrench
 
 
 def resolve_model(spec: schema.ModelSpec, dt: float, key: Key) -> Vehicle:
@@ -35,7 +36,12 @@ def resolve_model(spec: schema.ModelSpec, dt: float, key: Key) -> Vehicle:
         )
         if 4 * frame.max_rotor_thrust <= frame.mass * GRAVITY:
             raise KeyProblem((*key, "mass"), "the rotors cannot lift this mass. Raise max_rotor_thrust.")
-        return Vehicle(frame.linearised(dt), frame)
+        hover, rotors = frame.linearised(dt), spec.input == "rotors"
+        to_wrench = frame.mixer if rotors else np.eye(4)
+        linear = (hover.A, hover.B @ to_wrench, dt, 3)
+        if spec.type == "quadrotor":
+            return Vehicle(QuadrotorModel(*linear, frame, to_wrench), frame, rotors)
+        return Vehicle(LinearModel(*linear), frame, rotors)
     n, m = max(len(spec.A), 1), max(len(spec.B[0]) if spec.B else 0, 1)
     A, B = matrix(spec.A, (n, n), (*key, "A")), matrix(spec.B, (n, m), (*key, "B"))
     dimension = spec.dimension or 0
@@ -92,7 +98,8 @@ def resolve_cost(spec: schema.CostSpec, vehicle: Vehicle, key: Key) -> tuple[Mat
         given = by_state(spec, vehicle, key)
         Q = np.diag(np.where(np.isnan(given), states, given))
     if spec.R is None:
-        return Q, np.diag(effort)
+        to_wrench = frame.mixer if frame and vehicle.rotors else np.eye(model.inputs)
+        return Q, (to_wrench.T * effort) @ to_wrench
     if spec.input is not None:
         raise KeyProblem((*key, "R"), "both R and input are given. Keep one of them.")
     return Q, positive_matrix(spec.R, model.inputs, (*key, "R"), definite=True)
@@ -115,8 +122,8 @@ def resolve_limits(spec: schema.LimitsSpec, vehicle: Vehicle, key: Key) -> Limit
         workspace[:, :size] = _range(spec.workspace, size, (*key, "workspace"))
     states = _range(spec.state, model.states, (*key, "state"))
     inputs = _range(spec.input, model.inputs, (*key, "input"))
-    if vehicle.airframe:
-        inputs = np.clip(inputs, *vehicle.airframe.input_range())
+    if frame := vehicle.airframe:
+        inputs = np.clip(inputs, *(frame.rotor_range() if vehicle.rotors else frame.input_range()))
 
     entries = np.eye(model.states + model.inputs)
     # Thrust and torque differ by orders of magnitude; rows scaled to their range weigh alike.

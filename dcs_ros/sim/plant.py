@@ -1,5 +1,6 @@
 """The simulated world: the true state of each drone, and of each obstacle."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,9 @@ import numpy as np
 from dcs_ros.arrays import Matrix, Vector
 from dcs_ros.errors import InputError
 from dcs_ros.models.obstacles import Obstacle, in_space
+from dcs_ros.models.quadrotor import Quadrotor
 from dcs_ros.scenario import Drone, Scenario
+from dcs_ros.sim.autopilot import Autopilot
 
 
 def _root(covariance: Matrix) -> Matrix:
@@ -28,13 +31,61 @@ class ModelPlant:
         return root @ self._random.standard_normal(len(root))
 
     def step(self, control: Vector) -> None:
-        self.state = self.drone.model.step(self.state, control) + self._draw(self._noise)
+        self.state = self._move(control) + self._draw(self._noise)
+
+    def _move(self, control: Vector) -> Vector:
+        return self.drone.model.step(self.state, control)
+
+
+class QuadrotorPlant(ModelPlant):
+    """The nonlinear quadrotor, within its rotors' limits, for a drone whose model is a quadrotor's."""
+
+    def _move(self, control: Vector) -> Vector:
+        frame = self.drone.airframe
+        assert frame is not None
+        thrusts = control if self.drone.rotor_input else np.linalg.solve(frame.mixer, control)
+        return frame.advance(
+            self.state, frame.mixer @ np.clip(thrusts, *frame.rotor_range()), self.drone.model.dt
+        )
+
+
+class AutopilotPlant(ModelPlant):
+    """A Crazyflie under an inner loop, for a drone whose model is a point. Its attitude stays hidden."""
+
+    def __init__(self, drone: Drone, index: int, seed: int) -> None:
+        super().__init__(drone, index, seed)
+        self._autopilot = Autopilot(Quadrotor())
+        self._body = np.zeros(12)
+
+    def _move(self, control: Vector) -> Vector:
+        model, d = self.drone.model, self.drone.model.dimension
+        seen = np.r_[:d, 3 : 3 + d]
+        self._body[seen] = self.state
+        self._body = self._autopilot.fly(
+            self._body, in_space(model.acceleration(self.state, control)), model.dt
+        )
+        return self._body[seen]
+
+
+def _quadrotor(drone: Drone, index: int, seed: int) -> ModelPlant:
+    if drone.airframe:
+        return QuadrotorPlant(drone, index, seed)
+    if drone.model.states != 2 * drone.model.dimension:
+        raise InputError(
+            f"the quadrotor plant cannot stand for {drone.name}, whose linear model has states other than "
+            "position and velocity. Use --plant model."
+        )
+    return AutopilotPlant(drone, index, seed)
+
+
+PLANTS: dict[str, Callable[[Drone, int, int], ModelPlant]] = {"model": ModelPlant, "quadrotor": _quadrotor}
 
 
 def make_plant(name: str, scenario: Scenario, index: int, seed: int) -> ModelPlant:
-    if name != "model":
-        raise InputError(f'there is no plant "{name}". Use model.')
-    return ModelPlant(scenario.drones[index], index, seed)
+    """Every plant draws the same noise from the same seed."""
+    if name not in PLANTS:
+        raise InputError(f'there is no plant "{name}". Use one of {", ".join(PLANTS)}.')
+    return PLANTS[name](scenario.drones[index], index, seed)
 
 
 def true_obstacles(scenario: Scenario, seed: int) -> list[Obstacle]:

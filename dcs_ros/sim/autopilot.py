@@ -1,0 +1,49 @@
+"""The inner loop, which turns a commanded acceleration into rotor thrusts."""
+
+import numpy as np
+
+from dcs_ros.arrays import Vector
+from dcs_ros.models.quadrotor import ATTITUDE, GRAVITY, RATE, VELOCITY, Quadrotor
+
+PERIOD = 0.005  # s
+# The gains of the cascade [1/s]: velocity error to acceleration, attitude error to rate, rate error to torque.
+VELOCITY_GAIN, ATTITUDE_GAIN, RATE_GAIN = 12.0, 40.0, 120.0
+YAW_SHARE = 0.1  # Rotor drag is weak, so yaw gets this share of the gains.
+MAX_TILT = 1.0  # rad
+MAX_RATE = 15.0  # rad/s; from a faster turn the rotors could not stop in time
+LEAST_LIFT = 0.2 * GRAVITY  # m/s²; idle rotors give no torque
+
+
+class Autopilot:
+    def __init__(self, airframe: Quadrotor) -> None:
+        self._frame = airframe
+        self._to_rotors = np.linalg.inv(airframe.mixer)
+        self._rotor_range = airframe.rotor_range()
+        self._shares = np.array([1.0, 1.0, YAW_SHARE])
+
+    def fly(self, state: Vector, acceleration: Vector, dt: float) -> Vector:
+        """The state after ``dt`` seconds of following ``acceleration`` [m/s²], with the nose held east.
+
+        Tilting takes time. The loop also tracks the velocity that the command implies, to make that up.
+        """
+        ticks, initial = int(np.ceil(dt / PERIOD - 1e-9)), state[VELOCITY]
+        for tick in range(ticks):
+            behind = initial + acceleration * (tick * dt / ticks) - state[VELOCITY]
+            thrusts = self._thrusts(state, acceleration + VELOCITY_GAIN * behind)
+            state = self._frame.advance(state, self._frame.mixer @ thrusts, dt / ticks)
+        return state
+
+    def _thrusts(self, state: Vector, acceleration: Vector) -> Vector:
+        from transforms3d.euler import euler2mat
+
+        x, y, z = acceleration.tolist()
+        z = max(z + GRAVITY, LEAST_LIFT)
+        lean = min(1.0, np.tan(MAX_TILT) * z / (np.hypot(x, y) + 1e-12))
+        force = np.array([lean * x, lean * y, z])
+        forward, left, up = force @ euler2mat(*state[ATTITUDE])
+        size = np.sqrt(force @ force)
+        error = np.array([-left / size, forward / size, -state[8]])
+        rate = np.clip(ATTITUDE_GAIN * self._shares * error, -MAX_RATE, MAX_RATE)
+        torque = RATE_GAIN * self._shares * (rate - state[RATE]) * self._frame.inertia
+        thrusts = self._to_rotors @ [self._frame.mass * (up - GRAVITY), *torque]
+        return np.asarray(np.clip(thrusts, *self._rotor_range))
