@@ -100,10 +100,16 @@ def test_the_swap_needs_no_noise_to_break_its_symmetry():
     assert flight.status == "arrived"
 
 
-def test_twenty_drones_cross_the_forest():
-    flight = simulate(load_scenario("forest20"), method="cbf")
-    assert flight.status == "arrived"
-    assert flight.min_separation >= 0.3 and flight.min_clearance >= 0.15
+def test_drones_cross_among_every_shape_of_obstacle(tmp_path):
+    obstacles = [
+        {"type": "cylinder", "center": [0, 0], "radius": 0.2},
+        {"type": "box", "center": [0.9, 0.3, 1], "size": [0.2, 1, 1]},
+        {"type": "sphere", "center": [0, -0.9, 1], "radius": 0.3},
+    ]
+    routes = [([x, y, 1], [-x, -y, 1]) for x, y in ((2, 0), (0, 2), (-2, 0), (0, -2))]
+    flight = simulate(scenario_of(tmp_path, routes, obstacles=obstacles), method="cbf")
+    assert (flight.status, flight.uncertified_steps) == ("arrived", 0)
+    assert flight.min_separation >= 0.3 and 0.15 <= flight.min_clearance < 0.3
 
 
 @pytest.mark.parametrize("loss", [0.9, 1])

@@ -9,12 +9,13 @@ from dcs_ros.arrays import Matrix, Vector
 from dcs_ros.planners.base import Message, Planner, Report, State
 from dcs_ros.planners.cbf.braking import Braking
 from dcs_ros.planners.steering.navigator import Navigator
-from dcs_ros.planners.steering.right_of_way import PATIENCE, PROGRESS
 from dcs_ros.scenario import Drone, Scenario
 from dcs_ros.scenario.checks import check_goal
 from dcs_ros.scenario.resolved import GOAL_RADIUS
 
+PROGRESS = 0.1  # m nearer the target than before
 HESITATION = 0.5  # s without progress before a drone looks for a way round
+PATIENCE = 1.5  # s without progress before it reports that it is blocked
 VEER_RATE = 1.0  # rad/s
 WIDEST_VEER = 2.0  # rad; past a right angle, so that it can back out of a pocket
 
