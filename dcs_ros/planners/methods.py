@@ -13,6 +13,10 @@ from dcs_ros.scenario.checks import check_flyable
 # Each is a subclass of Planner that is made from (scenario, index).
 METHODS = {
     "steering": "steering.planner.SteeringPlanner",
+    "consensus": "consensus.planner.ConsensusPlanner",
+    "hierarchical": "hierarchical.planner.HierarchicalPlanner",
+    "hierarchical-barrier": "hierarchical.planner.HierarchicalBarrierPlanner",
+    "centralized": "centralized.planner.CentralizedPlanner",
     "cbf": "cbf.planner.BarrierPlanner",
 }
 _SAFETY_FILTER = "cbf.safety_filter.SafetyFilter"
@@ -54,6 +58,8 @@ def warm_up(method: str) -> None:
     """Load the kernels, compiling them if need be, so that the first steps of a flight do not pay for it."""
     if method == "steering":
         _rehearse()
+    elif method.startswith("hierarchical"):
+        _load("hierarchical.local.warm_up")()
 
 
 @cache

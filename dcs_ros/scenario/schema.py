@@ -165,7 +165,7 @@ class SolverSpec(Block):
 
 
 class ConsensusSpec(SolverSpec):
-    penalty: Positive = 1.0
+    penalty: Positive = 4.0
 
 
 class HierarchicalSpec(SolverSpec):

@@ -6,7 +6,7 @@ from dcs_ros.arrays import Vector
 from dcs_ros.models.quadrotor import ATTITUDE, GRAVITY, RATE, VELOCITY, Quadrotor
 
 PERIOD = 0.005  # s
-# The gains of the cascade [1/s]: velocity error to acceleration, attitude error to rate, rate error to torque.
+# The gains [1/s]: velocity error to acceleration, attitude error to rate, rate error to torque.
 VELOCITY_GAIN, ATTITUDE_GAIN, RATE_GAIN = 12.0, 40.0, 120.0
 YAW_SHARE = 0.1  # Rotor drag is weak, so yaw gets this share of the gains.
 MAX_TILT = 1.0  # rad

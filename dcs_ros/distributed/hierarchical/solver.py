@@ -1,0 +1,173 @@
+"""Algorithm 1: the inner three-block ADMM, and the outer augmented Lagrangian."""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dcs_ros.arrays import Vector
+from dcs_ros.distributed.hierarchical.barrier import Barrier
+from dcs_ros.distributed.hierarchical.condensed import CondensedStep
+from dcs_ros.distributed.hierarchical.exact import ExactStep
+from dcs_ros.distributed.hierarchical.problem import Problem
+from dcs_ros.distributed.hierarchical.settings import Settings
+from dcs_ros.distributed.status import Status
+from dcs_ros.distributed.violation_free.checks import finite_array
+from dcs_ros.errors import InputError
+
+IPOPT_TOLERANCE = 1e-4  # or the final ε₁, if that is smaller
+# The barrier's z-step is solved to this share of the last iteration's residual (46a): loosely while the
+# other blocks still move, and tightly once they have settled.
+ACCURACY = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    status: Status
+    decision: Vector
+    """z."""
+    cost: float
+    multipliers: Vector
+    """λ, for the equalities and then the inequalities. Pass it on to warm-start a similar problem."""
+    slack_norms: tuple[float, ...]
+    """‖s‖ after each outer iteration."""
+    lagrangians: tuple[tuple[float, ...], ...]
+    """For each outer iteration, the augmented Lagrangian (19) or (49) after each of its inner ones."""
+
+    @property
+    def outer_iterations(self) -> int:
+        return len(self.lagrangians)
+
+    @property
+    def inner_iterations(self) -> int:
+        return sum(map(len, self.lagrangians))
+
+
+class Solver:
+    """With ``barrier``, the improved form; without, the plain one. Reuse it, to build IPOPT once."""
+
+    def __init__(self, settings: Settings | None = None, *, barrier: bool = True) -> None:
+        self._settings = settings or Settings()
+        tolerance = min(IPOPT_TOLERANCE, self._settings.final_tolerances[0])
+        self._exact = None if barrier else ExactStep(tolerance)
+
+    def solve(
+        self, problem: Problem, start: ArrayLike | None = None, multipliers: ArrayLike | None = None
+    ) -> Solution:
+        """Search for a stationary point from ``start``, which is the reference unless given."""
+        settings, rows = self._settings, len(problem.bounds)
+        decision = _vector("start", start, problem.reference)
+        bound = settings.multiplier_bound
+        run = _Run(problem, settings, self._exact, decision)
+        run.price = np.clip(_vector("multipliers", multipliers, np.zeros(rows)), -bound, bound)
+        status = run.outer_loop()
+        history = tuple(run.slack_norms), tuple(map(tuple, run.lagrangians))
+        return Solution(status, run.decision, problem.cost(run.decision), run.price, *history)
+
+
+def _vector(place: str, value: ArrayLike | None, default: Vector) -> Vector:
+    if value is None or np.size(value) == 0 == len(default):
+        return default
+    vector = finite_array(place, value, 1)
+    if len(vector) != len(default):
+        raise InputError(f"{place}: has {len(vector)} entries, but needs {len(default)}.")
+    return vector
+
+
+def _norm(vector: Vector) -> float:
+    return float(vector @ vector) ** 0.5
+
+
+class _Run:
+    """The iterates of one solve. ``room`` is ℬ z_f, ``slack`` is s, and ``price`` is λ."""
+
+    def __init__(self, problem: Problem, settings: Settings, exact: ExactStep | None, start: Vector) -> None:
+        self._problem, self._settings, self._exact = problem, settings, exact
+        self._deadline = time.monotonic() + (settings.time_limit or np.inf)
+        self._iterations_left = settings.max_iterations
+        self._transposed = problem.rows.T
+        self._pull = 2 * (problem.weight @ problem.reference)
+        self._inequalities = slice(problem.equality_count, None)
+        self.decision, self.price = start, np.zeros(len(problem.bounds))
+        self._room, self._slack = self._project(problem.bounds - problem.rows @ start), self.price.copy()
+        self.slack_norms: list[float] = []
+        self.lagrangians: list[list[float]] = []
+
+    def _project(self, vector: Vector) -> Vector:
+        """Onto the values that ℬ z_f can take: zero for an equality, and not negative for an inequality."""
+        projected = np.maximum(vector, 0)
+        projected[: self._problem.equality_count] = 0
+        return projected
+
+    def outer_loop(self) -> Status:
+        settings, beta = self._settings, self._settings.slack_penalty
+        final = np.array([*settings.final_tolerances, settings.final_barrier])
+        schedule = np.maximum([*settings.first_tolerances, settings.first_barrier], final)
+        step = CondensedStep(self._problem)
+        if not step.factorise(settings.penalty_ratio * beta):
+            raise InputError(
+                "weight: some direction of z has no cost, or a negative one, and is in no linear constraint."
+            )
+        while True:
+            status = self._inner_loop(step, beta, schedule[:3], schedule[3])
+            self.slack_norms.append(_norm(self._slack))
+            if status is not Status.SOLVED:
+                return status
+            bound = settings.multiplier_bound
+            self.price = np.clip(self.price + beta * self._slack, -bound, bound)  # (42)
+            if (schedule == final).all() and self.slack_norms[-1] <= final[2]:
+                kept = self._problem.distances.violation(self.decision) <= max(final[2], IPOPT_TOLERANCE)
+                return Status.SOLVED if kept else Status.INFEASIBLE
+            *_, before, now = [np.inf, *self.slack_norms]
+            if now > max(settings.shrinkage * before, final[2]):
+                beta *= settings.growth
+                if not step.factorise(settings.penalty_ratio * beta):
+                    return Status.INFEASIBLE  # β has swamped the cost, and the slack is still there.
+            schedule = np.maximum(schedule * 0.5 ** len(self.slack_norms), final)
+
+    def _inner_loop(
+        self, step: CondensedStep, beta: float, tolerances: Vector, barrier_weight: float
+    ) -> Status:
+        problem, rho = self._problem, self._settings.penalty_ratio * beta
+        barrier = None if self._exact else Barrier(problem.distances, barrier_weight)
+        dual, moved = -self.price - beta * self._slack, tolerances[0]  # y
+        self.lagrangians.append([])
+        while True:
+            if not self._iterations_left:
+                return Status.NOT_CONVERGED
+            if time.monotonic() > self._deadline:
+                return Status.TIMED_OUT
+            self._iterations_left -= 1
+
+            target = rho * (problem.bounds - self._room - self._slack) - dual
+            free = step.free_optimum(self._pull + self._transposed @ target)
+            task = step.hessian, free[step.places], self.decision[step.places]
+            if barrier:
+                points, value = barrier.minimise(*task, ACCURACY * max(moved, tolerances[0]))
+            else:
+                assert self._exact
+                value = 0.0
+                status, points = self._exact.minimise(*task, problem.distances)
+                if status is not Status.SOLVED:
+                    return status
+            self.decision = step.expand(free, points)  # (21)
+
+            excess = problem.rows @ self.decision - problem.bounds
+            # ℬᵀℬ = I, so the proximal weight 𝒯 of (25) vanishes and (31) is a plain projection.
+            room = self._project(-excess - self._slack - dual / rho)
+            slack = -(rho * (excess + room) + dual + self.price) / (rho + beta)  # (33)
+            residual = excess + room + slack
+            dual = dual + rho * residual  # (34)
+
+            change = self._slack - slack
+            moved = rho * _norm(self._transposed @ (self._room - room + change))
+            errors = moved, rho * _norm(change[self._inequalities]), _norm(residual)  # (46)
+            self._room, self._slack = room, slack
+            value += problem.cost(self.decision)
+            value += (self.price + beta / 2 * slack) @ slack + (dual + rho / 2 * residual) @ residual
+            self.lagrangians[-1].append(float(value))
+            if not np.isfinite(value):
+                return Status.FAILED
+            if (errors <= tolerances).all():
+                return Status.SOLVED

@@ -1,0 +1,32 @@
+"""The centralised method's messages on the wire."""
+
+import numpy as np
+
+from dcs_ros import msg
+from dcs_ros.nodes.codecs import Header
+from dcs_ros.nodes.codecs.track import decode_track, encode_track
+from dcs_ros.nodes.wire import doubles
+from dcs_ros.planners.centralized.messages import CoordinationMessage, Request
+
+TOPIC = "coordination"
+TYPE = msg.Coordination
+
+
+def encode(message: CoordinationMessage) -> msg.Coordination:
+    wire = TYPE(committed=encode_track(message.committed))
+    if request := message.request:
+        wire.states, wire.inputs, wire.targets = map(
+            doubles, (request.states, request.inputs, request.targets)
+        )
+    if message.team is not None:
+        wire.team = doubles(message.team)
+    return wire
+
+
+def decode(wire: msg.Coordination, header: Header) -> CoordinationMessage:
+    committed, request = decode_track(wire.committed), None
+    if wire.states:
+        rows = len(committed.positions)
+        tables = (wire.states, rows), (wire.inputs, rows - 1), (wire.targets, rows)
+        request = Request(*(np.array(values, float).reshape(count, -1) for values, count in tables))
+    return CoordinationMessage(*header, committed, request, np.array(wire.team, float) if wire.team else None)

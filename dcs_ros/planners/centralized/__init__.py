@@ -1,0 +1,1 @@
+"""The baseline: the first drone plans for the whole team."""

@@ -1,0 +1,1 @@
+"""Model predictive control by hierarchical ADMM, each drone against its neighbours' predictions."""

@@ -1,0 +1,1 @@
+"""What the consensus, hierarchical and centralised methods share."""
