@@ -9,4 +9,6 @@ float64[] states    # (horizon + 1) x states: the sender's present plan, from th
 float64[] inputs    # horizon x inputs
 float64[] targets   # m, world frame: (horizon + 1) x 3, the position that draws each state
 
-float64[] team      # in round 1, from the first drone: the team's plan, laid out as TeamCopy's copy
+# In round 1, from the first drone, if its solve succeeded; otherwise empty.
+float64[] team      # the team's plan, laid out as TeamCopy's copy
+int64[] served      # the drones whose states it had; the others must keep the plans that they have

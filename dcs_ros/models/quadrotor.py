@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from dcs_ros.arrays import Matrix, Vector
+from dcs_ros.arrays import Array, Matrix, Vector
 from dcs_ros.models.linear import LinearModel, zero_order_hold
 
 GRAVITY = 9.81
@@ -87,23 +87,31 @@ class Quadrotor:
             state = runge_kutta(lambda x: np.array(self.derivative(x.tolist(), held)), state, dt / pieces)
         return state
 
-    def factorised(self, state: Vector) -> tuple[Matrix, Matrix]:
-        """State-dependent A and B with ẋ = A(x) x + B(x) wrench exactly. At hover they are the Jacobians."""
-        from transforms3d.euler import euler2mat
+    def factorised(self, states: Array) -> tuple[Array, Array]:
+        """State-dependent A and B with ẋ = A(x) x + B(x) wrench exactly, for a state or a stack of them.
 
-        (roll, pitch, yaw), rate, inertia = state[ATTITUDE], state[RATE], np.array(self.inertia)
-        # sin(a)/a and (cos(a) − 1)/a, which carry R e₃ − e₃ onto the angles and are smooth at zero.
-        angles = np.array([roll, pitch])
-        sine, cosine = np.sinc(angles / np.pi), -np.sin(angles / 2) * np.sinc(angles / (2 * np.pi))
-        tilt = [[0, np.cos(roll) * sine[1], 0], [-sine[0], 0, 0], [cosine[0], np.cos(roll) * cosine[1], 0]]
-        yaw_rate = np.array([0, np.sin(roll), np.cos(roll)]) / np.cos(pitch)
-        A, B = np.zeros((12, 12)), np.zeros((12, 4))
-        A[POSITION, VELOCITY] = np.eye(3)
-        A[VELOCITY, ATTITUDE] = GRAVITY * euler2mat(0, 0, yaw) @ tilt
-        A[ATTITUDE, RATE] = [[1, 0, 0] + np.sin(pitch) * yaw_rate, [0, np.cos(roll), -np.sin(roll)], yaw_rate]
-        A[RATE, RATE] = np.cross(np.eye(3), inertia * rate) / inertia[:, None]
-        B[VELOCITY, 0] = euler2mat(roll, pitch, yaw)[:, 2] / self.mass
-        B[RATE, 1:] = np.diag(1 / inertia)
+        At hover they are the Jacobians.
+        """
+        (roll, pitch, yaw), (_, q, r) = states.T[ATTITUDE], states.T[RATE]
+        (xx, yy, zz), sin, cos = self.inertia, np.sin, np.cos
+        A, B = np.zeros((*states.shape[:-1], 12, 12)), np.zeros((*states.shape[:-1], 12, 4))
+        A[..., POSITION, VELOCITY] = np.eye(3)
+        # R e₃ − e₃ is carried onto roll and pitch by sin(a)/a and (cos(a) − 1)/a, which are smooth at zero.
+        forward, left = cos(roll) * np.sinc(pitch / np.pi), -np.sinc(roll / np.pi)
+        drop_roll, drop_pitch = (-sin(a / 2) * np.sinc(a / (2 * np.pi)) for a in (roll, pitch))
+        by_roll = np.stack([-sin(yaw) * left, cos(yaw) * left, drop_roll], -1)
+        by_pitch = np.stack([cos(yaw) * forward, sin(yaw) * forward, cos(roll) * drop_pitch], -1)
+        A[..., VELOCITY, 6], A[..., VELOCITY, 7] = GRAVITY * by_roll, GRAVITY * by_pitch
+        A[..., 6, 9] = 1
+        A[..., ATTITUDE, 10] = np.stack([sin(roll) * np.tan(pitch), cos(roll), sin(roll) / cos(pitch)], -1)
+        A[..., ATTITUDE, 11] = np.stack([cos(roll) * np.tan(pitch), -sin(roll), cos(roll) / cos(pitch)], -1)
+        A[..., 9, 10], A[..., 10, 9], A[..., 11, 9] = (
+            (yy - zz) / xx * r,
+            (zz - xx) / yy * r,
+            (xx - yy) / zz * q,
+        )
+        up = by_roll * roll[..., None] + by_pitch * pitch[..., None] + [0, 0, 1]
+        B[..., VELOCITY, 0], B[..., RATE, 1:] = up / self.mass, np.diag(1 / np.array(self.inertia))
         return A, B
 
     def linearised(self, dt: float) -> LinearModel:
@@ -129,12 +137,14 @@ class QuadrotorModel(LinearModel):
     def step(self, state: Vector, control: Vector) -> Vector:
         return self.airframe.advance(state, self.to_wrench @ control, self.dt)
 
-    def frozen_at(self, state: Vector, *, euler: bool = False) -> tuple[Matrix, Matrix]:
-        """The discrete A and B that hold the state-dependent factors at their values for ``state``.
-
-        With ``euler`` they are I + A(x) dt and B(x) dt. Otherwise RK4 integrates them, exactly so at hover.
-        """
+    def frozen_at(self, state: Vector) -> tuple[Matrix, Matrix]:
+        """I + A(x) dt and B(x) dt: one Euler step, with the state-dependent factors of ``state``."""
         A, B = self.airframe.factorised(state)
-        slope = np.block([[A, B @ self.to_wrench], [np.zeros((4, 16))]])
-        flow = np.eye(16) + slope * self.dt if euler else runge_kutta(slope.__matmul__, np.eye(16), self.dt)
-        return flow[:12, :12], flow[:12, 12:]
+        return np.eye(12) + A * self.dt, B @ self.to_wrench * self.dt
+
+    def scheduled_on(self, states: Matrix) -> tuple[Array, Array]:
+        """A and B for each step between ``states``: one RK4 step, with the factors of its midpoint."""
+        A, B = self.airframe.factorised((states[:-1] + states[1:]) / 2)
+        drive = np.concatenate([np.zeros_like(A), B @ self.to_wrench], axis=2)
+        flow = runge_kutta(lambda x: A @ x + drive, np.eye(12, 16), self.dt)
+        return flow[..., :12], flow[..., 12:]

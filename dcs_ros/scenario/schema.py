@@ -170,7 +170,7 @@ class ConsensusSpec(SolverSpec):
 
 class HierarchicalSpec(SolverSpec):
     neighbours: Literal["predictions", "positions"] = "predictions"
-    discretisation: Literal["rk4", "euler"] = "rk4"
+    model: Literal["scheduled", "frozen"] = "scheduled"
     keep_in_range: bool = True
 
 

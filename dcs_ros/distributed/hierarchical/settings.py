@@ -13,9 +13,9 @@ class Settings:
     """β at the start."""
     penalty_ratio: float = math.sqrt(2)
     """ρ/β. From √2 up, every inner iteration lowers the augmented Lagrangian (Theorem 1)."""
-    growth: float = 2.0
+    growth: float = 1.1
     """γ, by which β grows when the slack has not shrunk enough."""
-    shrinkage: float = 0.5
+    shrinkage: float = 0.9
     """ω, the share of its last norm that the slack must come under."""
     multiplier_bound: float = 1e6
     """The largest size of an entry of λ."""

@@ -6,7 +6,7 @@ from dcs_ros import msg
 from dcs_ros.nodes.codecs import Header
 from dcs_ros.nodes.codecs.track import decode_track, encode_track
 from dcs_ros.nodes.wire import doubles
-from dcs_ros.planners.centralized.messages import CoordinationMessage, Request
+from dcs_ros.planners.centralized.messages import Answer, CoordinationMessage, Request
 
 TOPIC = "coordination"
 TYPE = msg.Coordination
@@ -18,8 +18,9 @@ def encode(message: CoordinationMessage) -> msg.Coordination:
         wire.states, wire.inputs, wire.targets = map(
             doubles, (request.states, request.inputs, request.targets)
         )
-    if message.team is not None:
-        wire.team = doubles(message.team)
+    if answer := message.answer:
+        wire.team = doubles(answer.team)
+        wire.served.extend(answer.served)
     return wire
 
 
@@ -29,4 +30,5 @@ def decode(wire: msg.Coordination, header: Header) -> CoordinationMessage:
         rows = len(committed.positions)
         tables = (wire.states, rows), (wire.inputs, rows - 1), (wire.targets, rows)
         request = Request(*(np.array(values, float).reshape(count, -1) for values, count in tables))
-    return CoordinationMessage(*header, committed, request, np.array(wire.team, float) if wire.team else None)
+    answer = Answer(np.array(wire.team, float), tuple(wire.served)) if wire.team else None
+    return CoordinationMessage(*header, committed, request, answer)

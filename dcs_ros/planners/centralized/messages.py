@@ -16,8 +16,14 @@ class Request:
 
 
 @dataclass(frozen=True, eq=False)
+class Answer:
+    team: Vector  # every drone's plan, as TeamLayout packs them
+    served: tuple[int, ...]  # the drones whose requests came; the others must keep the plans that they have
+
+
+@dataclass(frozen=True, eq=False)
 class CoordinationMessage(TrackMessage):
     channel = "centralized"
 
-    request: Request | None  # in round 0
-    team: Vector | None  # in round 1, from the coordinator: every drone's plan, as TeamLayout packs them
+    request: Request | None  # in round 0, to the coordinator
+    answer: Answer | None  # in round 1, from it

@@ -2,9 +2,8 @@
 
 from collections.abc import Iterator
 
-from dcs_ros.arrays import Vector
 from dcs_ros.planners.base import State
-from dcs_ros.planners.centralized.messages import CoordinationMessage, Request
+from dcs_ros.planners.centralized.messages import Answer, CoordinationMessage, Request
 from dcs_ros.planners.mpc.course import Course
 from dcs_ros.planners.mpc.messages import fault_in
 from dcs_ros.planners.mpc.planner import PredictivePlanner
@@ -22,7 +21,7 @@ class CentralizedPlanner(PredictivePlanner[CoordinationMessage]):
     def __init__(self, scenario: Scenario, index: int) -> None:
         super().__init__(scenario, index)
         self.rounds, self._layout = ROUNDS, TeamLayout(self._horizons)
-        self._team: Vector | None = None
+        self._answer: Answer | None = None
         if index == COORDINATOR:
             everyone, limit = range(len(scenario.drones)), scenario.planner.centralized.time_limit
             self._programme = TeamProgramme(scenario, self._horizons, everyone, limit)
@@ -37,10 +36,10 @@ class CentralizedPlanner(PredictivePlanner[CoordinationMessage]):
             )
 
     def _work(self) -> None:
-        self._team = None
+        self._answer = None
         if self._index != COORDINATOR or self._round == 0:
             return
-        step, tracks = self._step + 1, self._tracks()
+        step, tracks = self._step + 1, self._tracks
         requests = {j: m.request for j, m in self._present().items() if m.request and m.step == self._step}
         requests[self._index] = self._request()
         guesses = [
@@ -53,35 +52,31 @@ class CentralizedPlanner(PredictivePlanner[CoordinationMessage]):
         self._programme.pose(guesses, targets, tracks.keys() - requests.keys())
         guess = self._layout.pack(guesses)
         status, team = self._programme.minimise(guess, 0.0, guess)
-        self._team = team if self._succeeded(status) else None
+        self._answer = Answer(team, tuple(sorted(requests))) if self._succeeded(status) else None
 
     def _conclude(self) -> None:
-        team = self._team
+        answer, step = self._answer, self._step + 1
         if self._index != COORDINATOR:
             message = self._heard.get(COORDINATOR)
-            team = message.team if message and message.step == self._step else None
-            if team is None:
-                self._fault = (
-                    State.NO_AGREEMENT,
-                    f"no plan came from {self._scenario.drones[COORDINATOR].name}",
-                )
-        if team is not None:
-            for j, track in self._expected.items():
-                planned = Course.from_stages(
-                    self._step + 1,
-                    self._horizons[j].model.at_rest(track.starting_at(self._step + 1)[0]),
-                    self._layout.stages(team, j),
-                )
-                self._expected[j] = self._horizons[j].track(planned)
-            stages = self._layout.stages(team, self._index)
-            self._proposal = Course.from_stages(self._step + 1, self._guess.states[0], stages)
+            answer = message.answer if message and message.step == self._step else None
+        if answer is None or self._index not in answer.served:
+            name = self._scenario.drones[COORDINATOR].name
+            self._fault = self._fault or (State.NO_AGREEMENT, f"no plan came from {name}")
+            return
+        self._proposal = Course.from_stages(
+            step, self._guess.states[0], self._layout.stages(answer.team, self._index)
+        )
+        for j, track in self._tracks.items():
+            start = self._horizons[j].model.at_rest(track.starting_at(step)[0])
+            course = Course.from_stages(step, start, self._layout.stages(answer.team, j))
+            self._expected[j] = self._horizons[j].track(course)
 
     def _request(self) -> Request:
         return Request(self._guess.states, self._guess.inputs, self._targets)
 
     def _message(self, number: int) -> CoordinationMessage:
         request = self._request() if number == 0 and self._index != COORDINATOR else None
-        return CoordinationMessage(*self._header(number), request, self._team if number == 1 else None)
+        return CoordinationMessage(*self._header(number), request, self._answer if number == 1 else None)
 
     def _faults_in(self, message: CoordinationMessage) -> Iterator[str | None]:
         model, T = self._horizons[message.sender].model, self._scenario.horizon
@@ -89,5 +84,5 @@ class CentralizedPlanner(PredictivePlanner[CoordinationMessage]):
             yield fault_in("states", request.states, (T + 1, model.states))
             yield fault_in("inputs", request.inputs, (T, model.inputs))
             yield fault_in("targets", request.targets, (T + 1, 3))
-        if message.team is not None:
-            yield fault_in("a team plan", message.team, self._layout.units.shape)
+        if message.answer:
+            yield fault_in("a team plan", message.answer.team, self._layout.units.shape)

@@ -43,7 +43,7 @@ class ConsensusPlanner(PredictivePlanner[CopyMessage]):
             self._shifted(v, step - self._copy_step) for v in (agent.copy, agent.multiplier)
         )
         self._copy_step = step
-        tracks = self._tracks()
+        tracks = self._tracks
         guesses = [
             self._guess
             if j == self._index

@@ -18,20 +18,27 @@ from dcs_ros.scenario import Scenario
 DYNAMICS_WEIGHT, LIMIT_WEIGHT, RELIEF = 1000.0, 2.0, 10.0
 # In these units the final tolerance leaves a step of the dynamics off by 0.05 mm at a position weight of 1.
 SETTINGS = Settings(
-    first_tolerances=(10.0, 1.0, 1.0),
-    final_tolerances=(1.0, 0.05, 0.05),
+    growth=2.0,
+    shrinkage=0.5,
+    first_tolerances=(100.0, 3.0, 3.0),
+    final_tolerances=(3.0, 0.1, 0.05),
     first_barrier=1e-2,
     final_barrier=2e-3,
-    max_iterations=200,
+    max_iterations=100,
 )
+# A solve that spends its budget has usually met limits that the last plan left slack. It is then taken up
+# again, with weights from where it got to.
+PASSES = 5
 
 
 class LocalSolver:
     def __init__(self, scenario: Scenario, horizon: Horizon, *, barrier: bool) -> None:
         options = scenario.planner.hierarchical
-        self._horizon, self._euler = horizon, options.discretisation == "euler"
+        self._horizon, self._frozen = horizon, options.model == "frozen"
         self._scale = scenario.scale[: scenario.dimension]
-        self._solver = Solver(replace(SETTINGS, time_limit=options.time_limit), barrier=barrier)
+        self._solver = Solver(
+            replace(SETTINGS, time_limit=options.time_limit and options.time_limit / PASSES), barrier=barrier
+        )
         units, n = np.tile(horizon.units, horizon.steps), horizon.model.states
         self._state_weights = DYNAMICS_WEIGHT * horizon.units[-n:]
         self._rest = sparse.diags(DYNAMICS_WEIGHT * units, format="csr")[horizon.resting]
@@ -43,39 +50,46 @@ class LocalSolver:
 
     def solve(
         self, guess: Course, targets: Matrix, centres: Array, nearest: Matrix, farthest: Matrix
-    ) -> Solution:
-        """``centres`` holds the neighbours' positions, by step from 1 to T and then by neighbour."""
+    ) -> list[Solution]:
+        """Each pass; the last is the answer. ``centres`` is by step from 1 to T, and then by neighbour."""
         horizon = self._horizon
         distances = Distances(
             horizon.points, centres[..., : len(self._scale)], nearest, farthest, self._scale
         )
+        reference, dynamics = horizon.reference(targets), self._dynamics(guess)
         start, bounds = guess.stages.ravel(), horizon.limit_bounds(guess)
-        weights = LIMIT_WEIGHT / (self._give + RELIEF * np.maximum(bounds - horizon.limits @ start, 0))
-        limits = horizon.limits.copy(), weights * bounds
-        limits[0].data *= np.repeat(weights, np.diff(horizon.limits.indptr))
-        problem = Problem(
-            horizon.weight,
-            horizon.reference(targets),
-            distances,
-            equalities=self._dynamics(guess),
-            inequalities=limits if len(bounds) else None,
-        )
-        solution = self._solver.solve(problem, start, self._multipliers(guess.step, weights))
-        self._last = (guess.step, solution.multipliers, weights) if solution.status is Status.SOLVED else None
-        return solution
+        solutions = []
+        for _ in range(PASSES):
+            weights = LIMIT_WEIGHT / (self._give + RELIEF * np.maximum(bounds - horizon.limits @ start, 0))
+            rows = horizon.limits.copy()
+            rows.data *= np.repeat(weights, np.diff(rows.indptr))
+            limits = (rows, weights * bounds) if len(bounds) else None
+            problem = Problem(horizon.weight, reference, distances, equalities=dynamics, inequalities=limits)
+            solutions.append(
+                solution := self._solver.solve(problem, start, self._multipliers(guess.step, weights))
+            )
+            start, self._last = solution.decision, (guess.step, solution.multipliers, weights)
+            if solution.status not in (Status.NOT_CONVERGED, Status.TIMED_OUT):
+                break
+        if solution.status is not Status.SOLVED:
+            self._last = None
+        return solutions
 
     def _dynamics(self, guess: Course) -> tuple[sparse.csr_matrix, Array]:
-        """Gz = g: x_{k+1} = A x_k + B u_k, and rest at the end. A quadrotor's A and B are those of (55)."""
+        """Gz = g: x_{k+1} = A_k x_k + B_k u_k, and rest at the end.
+
+        A quadrotor's matrices depend on its state: on the first, as in (55), or on those of the last plan.
+        """
         model, T, start = self._horizon.model, self._horizon.steps, guess.states[0]
-        A, B = (
-            model.frozen_at(start, euler=self._euler)
-            if isinstance(model, QuadrotorModel)
-            else (model.A, model.B)
-        )
+        A, B = model.A, model.B
+        if isinstance(model, QuadrotorModel):
+            A, B = model.frozen_at(start) if self._frozen else model.scheduled_on(guess.states)
+        n, m = model.states, model.inputs
+        own, previous = np.zeros((2, T, n, m + n))
+        own[..., :m], own[..., m:], previous[..., m:] = -B, np.eye(n), -A
         weights = self._state_weights[:, None]
-        own, previous = weights * np.hstack([-B, np.eye(len(A))]), weights * np.hstack([np.zeros_like(B), -A])
-        G = sparse.vstack([staged(own, previous, T), self._rest], "csr")
-        return G, np.pad(self._state_weights * (A @ start), (0, G.shape[0] - len(A)))
+        G = sparse.vstack([staged(weights * own, weights * previous), self._rest], "csr")
+        return G, np.r_[-self._state_weights * (previous[0, :, m:] @ start), np.zeros(G.shape[0] - n)]
 
     def _multipliers(self, step: int, weights: Array) -> Array | None:
         """The last solve's λ, moved on to ``step`` and to these weights of the limits."""

@@ -50,9 +50,9 @@ class HierarchicalPlanner(PredictivePlanner[PredictionMessage]):
     def _work(self) -> None:
         if not self._round:
             self.solutions = []
-            self._propose(list(self._tracks().items()))
+            self._propose(list(self._tracks.items()))
         elif self._must_yield():
-            self._propose([*self._tracks().items(), *self._rivals()])
+            self._propose([*self._tracks.items(), *self._rivals()])
 
     def _conclude(self) -> None:
         if self._must_yield():
@@ -69,10 +69,10 @@ class HierarchicalPlanner(PredictivePlanner[PredictionMessage]):
             centres[:, column] = track.starting_at(guess.step)[1:]
             nearest[:, column] = self._spacing.radii(self._index, j, own, track)
             farthest[:, column] = self._leash(j, own, track) if self._range < np.inf else np.inf
-        solution = self._local.solve(
+        self.solutions += self._local.solve(
             guess, self._targets, centres, nearest, np.maximum(farthest, nearest + ALLOWANCE)
         )
-        self.solutions.append(solution)
+        solution = self.solutions[-1]
         self._residuals = solution.slack_norms[-1], 0.0
         stages = solution.decision.reshape(T, -1)
         solved = self._succeeded(solution.status)

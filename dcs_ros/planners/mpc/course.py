@@ -9,7 +9,9 @@ from dcs_ros.arrays import Matrix, Vector
 
 def shifted(rows: Matrix, steps: int) -> Matrix:
     """Drop the first rows, and repeat the last in their place."""
-    return rows if steps <= 0 else rows[np.minimum(np.arange(len(rows)) + steps, len(rows) - 1)]
+    return (
+        rows if steps <= 0 else rows[np.minimum(np.arange(len(rows)) + min(steps, len(rows)), len(rows) - 1)]
+    )
 
 
 @dataclass(frozen=True, eq=False)

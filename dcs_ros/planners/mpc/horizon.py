@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from dcs_ros.arrays import Matrix, Vector
+from dcs_ros.arrays import Array, Matrix, Vector
 from dcs_ros.errors import InfeasibleError
 from dcs_ros.planners.base import FlightPlan
 from dcs_ros.planners.mpc.course import Course, Track
@@ -21,14 +21,13 @@ from dcs_ros.steering.station import hold_station
 RECOVERY_TIME = 0.8
 
 
-def staged(own: Matrix, previous: Matrix, steps: int) -> sparse.csr_matrix:
-    """The rows that apply ``own`` to each stage of z, and ``previous`` to the stage before."""
-    pair, (height, width) = np.hstack([previous, own]), own.shape
-    row, column = np.nonzero(pair)
-    stage = np.arange(steps)[:, None]
-    rows, columns = (row + stage * height).ravel(), (column + (stage - 1) * width).ravel()
-    values, kept = np.tile(pair[row, column], steps), columns >= 0
-    return sparse.csr_matrix((values[kept], (rows[kept], columns[kept])), (steps * height, steps * width))
+def staged(own: Array, previous: Array) -> sparse.csr_matrix:
+    """The rows that apply ``own[k]`` to stage k of z, and ``previous[k]`` to the stage before."""
+    pairs, (steps, height, width) = np.concatenate([previous, own], axis=2), own.shape
+    pairs[0, :, :width] = 0
+    stage, row, column = places = np.nonzero(pairs)
+    entries = pairs[places], (row + stage * height, column + (stage - 1) * width)
+    return sparse.csr_matrix(entries, (steps * height, steps * width))
 
 
 class Horizon:
@@ -70,7 +69,8 @@ class Horizon:
         self._of_state = of_state = np.asarray(~on_input.any(axis=1))
         self._carried = on_state * ~of_state[:, None]
         own = np.hstack([on_input, on_state * of_state[:, None]])
-        self.limits = staged(own, np.hstack([np.zeros_like(on_input), self._carried]), T)
+        previous = np.hstack([np.zeros_like(on_input), self._carried])
+        self.limits = staged(np.tile(own, (T, 1, 1)), np.tile(previous, (T, 1, 1)))
 
         flown = on_state + on_input @ self._gain
         margins = quantile * np.sqrt(

@@ -25,6 +25,7 @@ _Message = TypeVar("_Message", bound=TrackMessage)
 # Every drone's pull is turned a little about this axis [rad], so that all pass on the same side. It leans, so
 # that it turns a vertical pull too.
 SWERVE = np.array([0.02, 0.01, -0.15])
+EDGE = 0.8  # as a share of the network's range
 _FAULTS = {
     Status.NOT_CONVERGED: (State.SOLVER_FAILED, "the solver ran out of iterations"),
     Status.TIMED_OUT: (State.OVERRUN, "the solver ran out of time"),
@@ -50,6 +51,12 @@ class PredictivePlanner(Planner, Generic[_Message]):
         self.goal = self._navigator.goal
         self._step, self._round = -1, 0
         self._heard: dict[int, _Message] = {}  # the latest from each drone
+        # The plan that each other drone is known to fly. One not yet heard is taken to be at its start.
+        self._tracks = {
+            j: Track(0, np.tile(start, (scenario.horizon + 1, 1)))
+            for j, start in enumerate(scenario.starts)
+            if j != index
+        }
         self._expected: dict[int, Track] = {}  # what the others will fly, whose commits come a step later
         self._rejected: Fault | None = None
         self._fault: Fault | None = None  # why the last step made no plan
@@ -93,6 +100,7 @@ class PredictivePlanner(Planner, Generic[_Message]):
         self.replanning = step % self._scenario.planner.replan_every == 0
         self._guess = self._horizon.rejoining(self._course, step + 1, self._drone.model.step(state, control))
         self._targets = self._steer(self._drone.position(self._guess.states))
+        self._forget_departed()
         self.report, self._rejected = self._report(), None
         if self.replanning:
             self._round, self._fault = 0, None
@@ -113,7 +121,7 @@ class PredictivePlanner(Planner, Generic[_Message]):
 
     def solve(self, inbox: Sequence[Message]) -> None:
         self._listen(inbox)
-        self._expected = self._tracks()
+        self._expected = dict(self._tracks)
         self._conclude()
 
     def commit(self) -> Sequence[Message]:
@@ -172,7 +180,7 @@ class PredictivePlanner(Planner, Generic[_Message]):
                 last.step,
                 last.round,
             ):
-                self._heard[sender] = message
+                self._heard[sender], self._tracks[sender] = message, message.committed
 
     def _track_fault(self, track: Track) -> str | None:
         return fault_in("a track", track.positions, (self._scenario.horizon + 1, 3))
@@ -182,21 +190,12 @@ class PredictivePlanner(Planner, Generic[_Message]):
         since = self._step - self._scenario.planner.replan_every
         return {j: message for j, message in sorted(self._heard.items()) if message.step >= since}
 
-    def _tracks(self) -> dict[int, Track]:
-        """The plan that each other drone is known to fly. One not yet heard is taken to be at its start.
-
-        With a limited range, a silent drone has only left it, if its last plan has.
-        """
-        scenario, tracks = self._scenario, {}
-        for j, start in enumerate(scenario.starts):
-            if j in self._heard:
-                tracks[j] = self._heard[j].committed
-            elif j != self._index:
-                tracks[j] = Track(0, np.tile(start, (scenario.horizon + 1, 1)))
-        if scenario.network.range:
-            present = self._present()
-            return {j: track for j, track in tracks.items() if j in present or not self._heard}
-        return tracks
+    def _forget_departed(self) -> None:
+        """With a limited range, a drone that falls silent near its edge has left it."""
+        if reach := self._scenario.network.range:
+            for j in self._tracks.keys() - self._present().keys():
+                if np.linalg.norm(self._tracks[j].starting_at(self._step)[0] - self._position) > EDGE * reach:
+                    del self._tracks[j]
 
     def _report(self) -> Report:
         fault = self._fault or self._silence() or self._clash()
@@ -206,7 +205,7 @@ class PredictivePlanner(Planner, Generic[_Message]):
 
     def _silence(self) -> Fault | None:
         if self._step >= self._scenario.planner.replan_every:
-            for j in sorted(self._tracks().keys() - self._present().keys()):
+            for j in sorted(self._tracks.keys() - self._present().keys()):
                 return State.NEIGHBOUR_SILENT, f"{self._scenario.drones[j].name} is silent"
         return None
 
