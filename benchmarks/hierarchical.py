@@ -31,7 +31,8 @@ class Run:
     arrival_time: float | None
     min_separation: float | None
     uncertified_steps: int
-    team_ms: list[float]  # all the drones' planning together
+    planning_ms: float  # all the drones' planning for one step, as a mean
+    step_ms: list[float]  # the same with the plants, which add little
     inner: list[float]  # iterations, a mean over the drones
     outer: list[float]
 
@@ -45,25 +46,30 @@ def circle(count: int) -> str:
     return f"drones={json.dumps(drones)}"
 
 
-def fly(method: str, count: int) -> Run:
+def fly(count: int) -> list[Run]:
+    """The methods take their steps in turn, so that a change in the machine's load meets them all."""
     from dcs_ros import load_scenario
     from dcs_ros.planners.hierarchical.planner import HierarchicalPlanner
     from dcs_ros.sim.flight import Simulation
 
-    simulation = Simulation(load_scenario("hierarchical_circle8", [circle(count)]), 0, method, "model")
-    team_ms, inner, outer = [], [], []
-    while not simulation.world.over:
-        started = time.process_time()
-        simulation.step()
-        team_ms.append(1e3 * (time.process_time() - started))
-        solutions = [
-            s for p in simulation.planners if isinstance(p, HierarchicalPlanner) for s in p.solutions
-        ]
-        inner.append(sum(each.inner_iterations for each in solutions) / count)
-        outer.append(sum(each.outer_iterations for each in solutions) / count)
-    flight = simulation.world.finish()
-    outcome = flight.status, flight.arrival_time, flight.min_separation, flight.uncertified_steps
-    return Run(method, count, *outcome, team_ms, inner, outer)
+    scenario = load_scenario("hierarchical_circle8", [circle(count)])
+    simulations = {method: Simulation(scenario, 0, method, "model") for method in METHODS}
+    records: dict[str, list[tuple[float, float, float]]] = {method: [] for method in METHODS}
+    while flying := [method for method in METHODS if not simulations[method].world.over]:
+        for method in flying:
+            started, planners = time.process_time(), simulations[method].planners
+            simulations[method].step()
+            spent = 1e3 * (time.process_time() - started)
+            solved = [s for p in planners if isinstance(p, HierarchicalPlanner) for s in p.solutions]
+            inner, outer = sum(s.inner_iterations for s in solved), sum(s.outer_iterations for s in solved)
+            records[method].append((spent, inner / count, outer / count))
+    runs = []
+    for method, simulation in simulations.items():
+        flight = simulation.world.finish()
+        outcome = flight.status, flight.arrival_time, flight.min_separation, flight.uncertified_steps
+        series = map(list, zip(*records[method], strict=True))
+        runs.append(Run(method, count, *outcome, count * flight.cpu_ms_per_drone_step, *series))
+    return runs
 
 
 def draw(runs: list[Run], path: Path) -> None:
@@ -74,9 +80,9 @@ def draw(runs: list[Run], path: Path) -> None:
     inner, outer, per_step, growth = figure.subplots(2, 2).ravel()
     for index, method in enumerate(METHODS):
         own, style = [run for run in runs if run.method == method], {"color": f"C{index}", "label": method}
-        growth.plot([run.drones for run in own], [fmean(run.team_ms) for run in own], "o-", **style)
+        growth.plot([run.drones for run in own], [run.planning_ms for run in own], "o-", **style)
         run = next(run for run in own if run.drones == PAPER_TEAM)
-        per_step.plot(run.team_ms, **style)
+        per_step.plot(run.step_ms, **style)
         if method != CENTRAL:
             inner.plot(run.inner, **style)
             outer.plot(run.outer, **style)
@@ -105,18 +111,18 @@ def main() -> int:
     print("| --- " * 9 + "|")
     runs = []
     for count in sorted({PAPER_TEAM, *arguments.drones}):
-        for method in METHODS:
-            runs.append(run := fly(method, count))
-            loops = "- | -" if method == CENTRAL else f"{fmean(run.inner):.1f} | {fmean(run.outer):.1f}"
+        for run in fly(count):
+            runs.append(run)
+            loops = "- | -" if run.method == CENTRAL else f"{fmean(run.inner):.1f} | {fmean(run.outer):.1f}"
             print(
-                f"| {count} | {method} | {run.status} | {run.arrival_time} | {run.min_separation:.3f} "
-                f"| {run.uncertified_steps} | {loops} | {fmean(run.team_ms):.0f} |",
+                f"| {count} | {run.method} | {run.status} | {run.arrival_time} | {run.min_separation:.3f} "
+                f"| {run.uncertified_steps} | {loops} | {run.planning_ms:.0f} |",
                 flush=True,
             )
     draw(runs, arguments.out / "hierarchical.png")
     (arguments.out / "hierarchical.json").write_text(json.dumps([asdict(run) for run in runs]) + "\n")
 
-    times = {(run.drones, run.method): fmean(run.team_ms) for run in runs}
+    times = {(run.drones, run.method): run.planning_ms for run in runs}
     for count in sorted({run.drones for run in runs}):
         plain, central = (times[count, method] / times[count, IMPROVED] for method in (PLAIN, CENTRAL))
         print(

@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 
 from dcs_ros import InputError
 from dcs_ros.distributed.hierarchical import Distances, Problem, Settings, Solver, Status
-from dcs_ros.distributed.hierarchical.barrier import STEEPEST, Barrier
+from dcs_ros.distributed.hierarchical.barrier import STEEPEST, Barrier, evaluate
 from dcs_ros.distributed.hierarchical.condensed import CondensedStep
 
 STEPS = 6
@@ -80,15 +80,15 @@ def test_a_convex_problem_reaches_the_cvxpy_optimum(barrier):
 def test_the_barriers_derivatives_match_finite_differences(nearest):
     random = np.random.default_rng(0)
     points, centres, scale = 0.2 * random.normal(size=6), random.normal(size=(2, 4, 3)), [1, 1, 0.5]
-    barrier = Barrier(Distances([[0, 1, 2], [3, 4, 5]], centres, nearest, 4.0, scale), weight=0.1)
-    value, gradient, blocks, bending = barrier.evaluate(points)
-    ahead, behind = ([barrier.evaluate(points + sign * d) for d in 1e-6 * np.eye(6)] for sign in (1, -1))
+    barrier = Barrier.on(Distances([[0, 1, 2], [3, 4, 5]], centres, nearest, 4.0, scale), weight=0.1)
+    value, gradient, blocks, bending = evaluate(barrier, points)
+    ahead, behind = ([evaluate(barrier, points + sign * d) for d in 1e-6 * np.eye(6)] for sign in (1, -1))
     slopes, curvatures = (
         np.array([(a[part] - b[part]) / 2e-6 for a, b in zip(ahead, behind, strict=True)]) for part in (0, 1)
     )
-    hessian = np.diag(bending)
-    hessian[:3, :3] += blocks[:9].reshape(3, 3)
-    hessian[3:, 3:] += blocks[9:].reshape(3, 3)
+    hessian = np.diag(bending.ravel())
+    hessian[:3, :3] += blocks[0]
+    hessian[3:, 3:] += blocks[1]
     assert gradient == pytest.approx(slopes, rel=1e-6)
     assert hessian == pytest.approx(curvatures, rel=1e-5)
 

@@ -69,7 +69,8 @@ class TestEveryMethod:
         planner, state = simulation.planners[0], simulation.world.plants[0].state
         planner.observe(3, state)
         assert np.abs(planner.observe(4, state)).max() <= 4 + 1e-9
-        assert planner.report.state is State.OVERRUN
+        # The barriers have no plan that could be late.
+        assert planner.report.state is (State.FLYING if method == "cbf" else State.OVERRUN)
 
     def test_follows_a_new_goal_and_refuses_one_outside_the_workspace(self, method):
         simulation, goal = flying(method, 2), np.array([-1.0, 0.6, 1.0])

@@ -1,7 +1,8 @@
 """The improved z-step: Newton's method, with the distance bounds as the logarithmic barrier (49)."""
 
+from typing import NamedTuple
+
 import numpy as np
-from scipy.linalg.lapack import dposv
 
 from dcs_ros.arrays import Array, Matrix, Vector, kernel
 from dcs_ros.distributed.hierarchical.problem import Distances
@@ -10,7 +11,22 @@ from dcs_ros.distributed.hierarchical.problem import Distances
 # bound still holds while its multiplier is below about twice this.
 STEEPEST = 1e4
 MAX_NEWTON_STEPS = 30
-_LENGTHS = [0.5**halvings for halvings in range(30)]
+
+
+class Barrier(NamedTuple):
+    """−weight Σ [ln(distance² − nearest²) + ln(farthest² − distance²)], as a function of the points."""
+
+    centres: Array
+    nearest: Matrix
+    farthest: Matrix
+    scale: Vector
+    weight: float
+
+    @classmethod
+    def on(cls, distances: Distances, weight: float) -> "Barrier":
+        """Plain copies, so that the kernels are compiled for one kind of array only."""
+        given = distances.centres, distances.nearest, distances.farthest, distances.scale
+        return cls._make([*(np.array(array, order="C") for array in given), float(weight)])
 
 
 @kernel
@@ -23,9 +39,10 @@ def _logarithm(room: float, weight: float) -> tuple[float, float, float]:
 
 
 @kernel
-def _barrier(
-    points: Matrix, centres: Array, nearest: Matrix, farthest: Matrix, scale: Vector, weight: float
-) -> tuple[float, Matrix, Array, Matrix]:
+def evaluate(barrier: Barrier, flat: Vector) -> tuple[float, Vector, Array, Matrix]:
+    """The value, the gradient (53), and for each point the Hessian's convex block and concave diagonal."""
+    centres, nearest, farthest, scale, weight = barrier
+    points = flat.reshape(-1, len(scale))
     count, others, dimension = centres.shape
     value, gradient, normal = 0.0, np.zeros((count, dimension)), np.zeros(dimension)
     blocks, bending = np.zeros((count, dimension, dimension)), np.zeros((count, dimension))
@@ -49,59 +66,67 @@ def _barrier(
                         blocks[k, a, a] -= 2 * slope
                     for b in range(dimension):
                         blocks[k, a, b] += curvature * normal[a] * normal[b]
-    return value, gradient, blocks, bending
+    return value, gradient.ravel(), blocks, bending
 
 
-class Barrier:
-    """−b Σ [ln(distance² − nearest²) + ln(farthest² − distance²)], as a function of the points."""
+@kernel
+def _solve_definite(matrix: Matrix, vector: Vector) -> bool:
+    """Overwrite ``vector`` with matrix⁻¹ vector, unless the matrix is not positive definite."""
+    size = len(vector)
+    for j in range(size):
+        if not matrix[j, j] > 0:
+            return False
+        for i in range(j + 1, size):
+            ratio, pivot, row = matrix[j, i] / matrix[j, j], matrix[j, i:], matrix[i, i:]
+            vector[i] -= ratio * vector[j]
+            for k in range(len(row)):
+                row[k] -= ratio * pivot[k]
+    for j in range(size - 1, -1, -1):
+        for i in range(j + 1, size):
+            vector[j] -= matrix[j, i] * vector[i]
+        vector[j] /= matrix[j, j]
+    return True
 
-    def __init__(self, distances: Distances, weight: float) -> None:
-        given = (distances.centres, distances.nearest, distances.farthest, distances.scale)
-        self._terms = [np.array(array, order="C") for array in given]
-        self._weight = float(weight)
-        self._shape = count, dimension = distances.points.shape
-        places = np.arange(count * dimension).reshape(count, dimension)
-        self._blocks = (places[:, :, None] * places.size + places[:, None]).ravel()
 
-    def evaluate(self, points: Vector) -> tuple[float, Vector, Vector, Vector]:
-        """The value, the gradient (53), and the Hessian's convex blocks and concave diagonal."""
-        centres, nearest, farthest, scale = self._terms
-        value, gradient, blocks, bending = _barrier(
-            points.reshape(self._shape), centres, nearest, farthest, scale, self._weight
-        )
-        return value, gradient.ravel(), blocks.ravel(), bending.ravel()
+@kernel
+def _newton(hessian: Matrix, blocks: Array, bending: Matrix, slope: Vector) -> Vector:
+    """The Newton step. Where the barrier's concave part makes the Hessian indefinite, it is left out."""
+    count, dimension = bending.shape
+    for share in (1.0, 0.0):
+        matrix, step = hessian.copy(), -slope
+        for k in range(count):
+            first = k * dimension
+            for a in range(dimension):
+                matrix[first + a, first + a] += share * bending[k, a]
+                for b in range(dimension):
+                    matrix[first + a, first + b] += blocks[k, a, b]
+        if _solve_definite(matrix, step):
+            return step
+    return -slope
 
-    def minimise(
-        self, hessian: Matrix, free: Vector, points: Vector, tolerance: float
-    ) -> tuple[Vector, float]:
-        """Descend on ½(p − free)ᵀ hessian (p − free) + barrier(p), to a gradient within ``tolerance``.
 
-        Returns the points, and the barrier's value there.
-        """
-        value, gradient, blocks, bending = self.evaluate(points)
-        for _ in range(MAX_NEWTON_STEPS):
-            pull = hessian @ (points - free)
-            slope = pull + gradient
-            if slope @ slope <= tolerance**2:
-                break
-            direction = -self._newton(hessian, blocks, bending, slope)
-            descent, along, curvature = slope @ direction, pull @ direction, direction @ hessian @ direction
-            for length in _LENGTHS:
-                trial = self.evaluate(points + length * direction)
-                if trial[0] - value + length * (along + length * curvature / 2) <= 1e-4 * length * descent:
-                    break
-            else:
-                break  # Rounding hides any further descent.
-            points, (value, gradient, blocks, bending) = points + length * direction, trial
-        return points, value
+@kernel
+def minimise(
+    barrier: Barrier, hessian: Matrix, free: Vector, points: Vector, tolerance: float
+) -> tuple[Vector, float]:
+    """Descend on ½(p − free)ᵀ hessian (p − free) + barrier(p), to a gradient within ``tolerance``.
 
-    def _newton(self, hessian: Matrix, blocks: Vector, bending: Vector, slope: Vector) -> Vector:
-        """Where the concave part makes the Hessian indefinite, leave it out."""
-        for share in (1.0, 0.0):
-            matrix = hessian.copy()
-            matrix.ravel()[self._blocks] += blocks
-            matrix.ravel()[:: len(matrix) + 1] += share * bending
-            _, step, failed = dposv(matrix.T, slope, lower=True, overwrite_a=True)
-            if not failed:
-                return np.asarray(step)
-        return slope
+    Returns the points, and the barrier's value there.
+    """
+    value, gradient, blocks, bending = evaluate(barrier, points)
+    for _ in range(MAX_NEWTON_STEPS):
+        pull = hessian @ (points - free)
+        slope = pull + gradient
+        if slope @ slope <= tolerance**2:
+            break
+        step = _newton(hessian, blocks, bending, slope)
+        descent, along, curvature, length = slope @ step, pull @ step, step @ (hessian @ step), 1.0
+        trial = evaluate(barrier, points + step)
+        while not trial[0] - value + length * (along + length * curvature / 2) <= 1e-4 * length * descent:
+            length /= 2
+            if length < 1e-9:
+                return points, value  # Rounding hides any further descent.
+            trial = evaluate(barrier, points + length * step)
+        points = points + length * step
+        value, gradient, blocks, bending = trial
+    return points, value

@@ -15,16 +15,16 @@ from dcs_ros.distributed.hierarchical.problem import Problem
 
 @kernel
 def _inverse_columns(factor: Matrix, columns: Indices) -> Matrix:
-    """Columns of L⁻¹, for a banded L in LAPACK's storage. LAPACK would take them one at a time."""
-    width, size = factor.shape
+    """Columns of L⁻¹, where ``factor[j, i]`` is L[j + i, j]. LAPACK would take them one at a time."""
+    size, width = factor.shape
     result = np.zeros((size, len(columns)))
     for place in range(len(columns)):
         result[columns[place], place] = 1.0
     for j in range(size):
-        row = result[j] / factor[0, j]
-        result[j] = row
+        row = result[j]
+        row /= factor[j, 0]
         for i in range(1, min(width, size - j)):
-            entry, below = factor[i, j], result[j + i]
+            entry, below = factor[j, i], result[j + i]
             if entry != 0.0:
                 for place in range(len(row)):
                     below[place] -= entry * row[place]
@@ -35,8 +35,9 @@ class CondensedStep:
     """Call ``factorise`` before use, and whenever ρ changes."""
 
     def __init__(self, problem: Problem) -> None:
-        parts = 2 * problem.weight, (problem.rows.T @ problem.rows).tocsr()
-        self._order = reverse_cuthill_mckee(abs(parts[0]) + abs(parts[1]), symmetric_mode=True)
+        # 𝒜ᵀ𝒜 is symmetric, so transposing it turns SciPy's columns into rows at no cost.
+        parts = problem.weight, (problem.rows.T @ problem.rows).T
+        self._order = reverse_cuthill_mckee(parts[0] + parts[1], symmetric_mode=True)
         self._place = np.argsort(self._order)
         entries = [self._lower_triangle(part) for part in parts]
         width = max(depth.max(initial=0) for depth, _, _ in entries) + 1
@@ -53,10 +54,10 @@ class CondensedStep:
 
     def factorise(self, penalty: float) -> bool:
         """Whether M is positive definite, as it must be."""
-        self._factor, failed = dpbtrf(self._bands[0] + penalty * self._bands[1], lower=True)
+        self._factor, failed = dpbtrf(2 * self._bands[0] + penalty * self._bands[1], lower=True)
         if failed:
             return False
-        columns = _inverse_columns(np.asfortranarray(self._factor), self._place[self.places])
+        columns = _inverse_columns(np.ascontiguousarray(self._factor.T), self._place[self.places])
         root, failed = dpotrf(columns.T @ columns, lower=True)
         if not failed:
             half = dpotri(root, lower=True)[0]

@@ -84,7 +84,7 @@ class Problem:
     ) -> None:
         target = finite_array("reference", reference, 1)
         H = _matrix("weight", weight, (len(target), len(target)))
-        if abs(H - H.T).max() > 1e-9 * abs(H).max():
+        if np.abs((H - H.T).data).max(initial=0) > 1e-9 * np.abs(H.data).max(initial=0):
             raise InputError("weight: is not symmetric.")
         if distances.points.max() >= len(target):
             raise InputError(

@@ -1,13 +1,14 @@
 """Algorithm 1: the inner three-block ADMM, and the outer augmented Lagrangian."""
 
+import math
 import time
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dcs_ros.arrays import Vector
-from dcs_ros.distributed.hierarchical.barrier import Barrier
+from dcs_ros.arrays import Vector, kernel
+from dcs_ros.distributed.hierarchical.barrier import Barrier, minimise
 from dcs_ros.distributed.hierarchical.condensed import CondensedStep
 from dcs_ros.distributed.hierarchical.exact import ExactStep
 from dcs_ros.distributed.hierarchical.problem import Problem
@@ -79,6 +80,39 @@ def _norm(vector: Vector) -> float:
     return float(vector @ vector) ** 0.5
 
 
+@kernel
+def _update_blocks(
+    excess: Vector,
+    equalities: int,
+    price: Vector,
+    beta: float,
+    rho: float,
+    room: Vector,
+    slack: Vector,
+    dual: Vector,
+) -> tuple[Vector, float, float, float]:
+    """Update ℬ z_f, s and y in place, for the excess 𝒜z − h.
+
+    Returns the fall of ℬ z_f + s, the terms of (19) in s and y, and the norms of ℬᵀΔs and of the residual.
+    """
+    change, terms, slack_moved, residuals = room + slack, 0.0, 0.0, 0.0
+    for row in range(len(excess)):
+        before = slack[row]
+        if row >= equalities:
+            # ℬᵀℬ = I, so the proximal weight 𝒯 of (25) vanishes and (31) is a plain projection.
+            room[row] = max(-excess[row] - before - dual[row] / rho, 0.0)
+        slack[row] = -(rho * (excess[row] + room[row]) + dual[row] + price[row]) / (rho + beta)  # (33)
+        residual = excess[row] + room[row] + slack[row]
+        dual[row] += rho * residual  # (34)
+        change[row] -= room[row] + slack[row]
+        terms += (price[row] + beta / 2 * slack[row]) * slack[row] + (
+            dual[row] + rho / 2 * residual
+        ) * residual
+        slack_moved += (row >= equalities) * (slack[row] - before) ** 2
+        residuals += residual**2
+    return change, terms, math.sqrt(slack_moved), math.sqrt(residuals)
+
+
 class _Run:
     """The iterates of one solve. ``room`` is ℬ z_f, ``slack`` is s, and ``price`` is λ."""
 
@@ -88,20 +122,14 @@ class _Run:
         self._iterations_left = settings.max_iterations
         self._transposed = problem.rows.T
         self._pull = 2 * (problem.weight @ problem.reference)
-        self._inequalities = slice(problem.equality_count, None)
         self.decision, self.price = start, np.zeros(len(problem.bounds))
-        self._room, self._slack = self._project(problem.bounds - problem.rows @ start), self.price.copy()
+        self._room, self._slack = np.maximum(problem.bounds - problem.rows @ start, 0), self.price.copy()
+        self._room[: problem.equality_count] = 0
         self.slack_norms: list[float] = []
         self.lagrangians: list[list[float]] = []
 
-    def _project(self, vector: Vector) -> Vector:
-        """Onto the values that ℬ z_f can take: zero for an equality, and not negative for an inequality."""
-        projected = np.maximum(vector, 0)
-        projected[: self._problem.equality_count] = 0
-        return projected
-
     def outer_loop(self) -> Status:
-        settings, beta = self._settings, self._settings.slack_penalty
+        settings, beta = self._settings, float(self._settings.slack_penalty)
         final = np.array([*settings.final_tolerances, settings.final_barrier])
         schedule = np.maximum([*settings.first_tolerances, settings.first_barrier], final)
         step = CondensedStep(self._problem)
@@ -130,7 +158,7 @@ class _Run:
         self, step: CondensedStep, beta: float, tolerances: Vector, barrier_weight: float
     ) -> Status:
         problem, rho = self._problem, self._settings.penalty_ratio * beta
-        barrier = None if self._exact else Barrier(problem.distances, barrier_weight)
+        barrier = None if self._exact else Barrier.on(problem.distances, barrier_weight)
         dual, moved = -self.price - beta * self._slack, tolerances[0]  # y
         self.lagrangians.append([])
         while True:
@@ -144,7 +172,7 @@ class _Run:
             free = step.free_optimum(self._pull + self._transposed @ target)
             task = step.hessian, free[step.places], self.decision[step.places]
             if barrier:
-                points, value = barrier.minimise(*task, ACCURACY * max(moved, tolerances[0]))
+                points, value = minimise(barrier, *task, ACCURACY * max(moved, tolerances[0]))
             else:
                 assert self._exact
                 value = 0.0
@@ -154,20 +182,15 @@ class _Run:
             self.decision = step.expand(free, points)  # (21)
 
             excess = problem.rows @ self.decision - problem.bounds
-            # ℬᵀℬ = I, so the proximal weight 𝒯 of (25) vanishes and (31) is a plain projection.
-            room = self._project(-excess - self._slack - dual / rho)
-            slack = -(rho * (excess + room) + dual + self.price) / (rho + beta)  # (33)
-            residual = excess + room + slack
-            dual = dual + rho * residual  # (34)
-
-            change = self._slack - slack
-            moved = rho * _norm(self._transposed @ (self._room - room + change))
-            errors = moved, rho * _norm(change[self._inequalities]), _norm(residual)  # (46)
-            self._room, self._slack = room, slack
-            value += problem.cost(self.decision)
-            value += (self.price + beta / 2 * slack) @ slack + (dual + rho / 2 * residual) @ residual
+            change, terms, slack_moved, residual = _update_blocks(
+                excess, problem.equality_count, self.price, beta, rho, self._room, self._slack, dual
+            )
+            moved = rho * _norm(self._transposed @ change)
+            value += problem.cost(self.decision) + terms
             self.lagrangians[-1].append(float(value))
-            if not np.isfinite(value):
+            if not math.isfinite(value):
                 return Status.FAILED
-            if (errors <= tolerances).all():
+            if (
+                moved <= tolerances[0] and rho * slack_moved <= tolerances[1] and residual <= tolerances[2]
+            ):  # (46)
                 return Status.SOLVED

@@ -26,7 +26,8 @@ def staged(own: Array, previous: Array) -> sparse.csr_matrix:
     pairs, (steps, height, width) = np.concatenate([previous, own], axis=2), own.shape
     pairs[0, :, :width] = 0
     stage, row, column = places = np.nonzero(pairs)
-    entries = pairs[places], (row + stage * height, column + (stage - 1) * width)
+    starts = np.searchsorted(row + stage * height, np.arange(steps * height + 1))
+    entries = pairs[places], column + (stage - 1) * width, starts
     return sparse.csr_matrix(entries, (steps * height, steps * width))
 
 
