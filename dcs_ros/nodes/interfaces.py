@@ -7,7 +7,6 @@ import shutil
 import subprocess
 import sys
 import sysconfig
-import tempfile
 from collections.abc import Callable
 from importlib import invalidate_caches
 from importlib.util import find_spec
@@ -81,9 +80,9 @@ def _generate(prefix: Path, on_progress: Callable[[float], None] | None) -> None
     if not (Path(sysconfig.get_path("include")) / "Python.h").exists():
         raise SetupError("compiling the messages needs Python's headers. Run: sudo apt install python3-dev")
 
-    log = prefix.with_suffix(".log")
-    with tempfile.TemporaryDirectory(dir=prefix.parent) as folder, log.open("w") as output:
-        source = Path(folder)
+    log, source = prefix.with_suffix(".log"), prefix.with_suffix(".build")
+    shutil.rmtree(source, ignore_errors=True)  # What an interrupted build left.
+    with log.open("w") as output:
         shutil.copytree(shipped("msg"), source / "msg")
         (source / "CMakeLists.txt").write_text(_PROJECT)
         (source / "package.xml").write_text(_MANIFEST)
@@ -105,4 +104,5 @@ def _generate(prefix: Path, on_progress: Callable[[float], None] | None) -> None
                         on_progress(int(line[1:4]) / 100)
             if process.returncode:
                 raise SetupError(f"the messages did not compile. The compiler's output is in {log}")
-        (source / "install").rename(prefix)
+    (source / "install").rename(prefix)
+    shutil.rmtree(source)

@@ -57,8 +57,11 @@ class Document:
         known = next(key[:n] for n in range(len(key), -1, -1) if key[:n] in self.lines)
         return f"{self.origin}:{self.lines[known]}"
 
-    def override(self, setting: str) -> None:
-        """Apply ``key.path=value``. A list is entered by index, or by the name of one of its drones."""
+    def override(self, setting: str, defaults: dict[str, Any]) -> None:
+        """Apply ``key.path=value``. A list is entered by index, or by the name of one of its drones.
+
+        A block that the file leaves out starts from its ``defaults``.
+        """
         path, equals, text = setting.partition("=")
         parts = [part for part in re.split(r"[.\[\]]", path.strip()) if part]
         if not (equals and parts):
@@ -73,7 +76,7 @@ class Document:
             if depth == len(parts):
                 parent[entry] = _parse(text, Document(f"--set {path}"))
             elif isinstance(parent, dict) and parent.get(entry) is None:
-                parent[entry] = {}
+                parent[entry] = dict(defaults.get(part, {}) if depth == 1 else {})
                 self.overrides[key] = setting
             parent = parent[entry]
         self.overrides[key] = setting
@@ -140,7 +143,8 @@ def _refuse_deep_nesting(text: str, origin: str) -> None:
     for event in yaml.parse(text, _LOADER):
         depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
         if depth > MAX_DEPTH:
-            raise InputError(f"{origin}:{event.start_mark.line + 1}: nested deeper than {MAX_DEPTH} levels.")
+            line = event.start_mark.line + 1 if event.start_mark else 1
+            raise InputError(f"{origin}:{line}: nested deeper than {MAX_DEPTH} levels.")
 
 
 class _Builder:

@@ -13,8 +13,14 @@ from dcs_ros.scenario.checks import find_problems
 from dcs_ros.scenario.document import read_document
 from dcs_ros.scenario.resolve import resolve_drones, resolve_obstacle
 from dcs_ros.scenario.resolved import Scenario
+from dcs_ros.scenario.schema import ScenarioSpec
 from dcs_ros.scenario.shapes import KeyProblem
 from dcs_ros.scenario.validation import report, validate
+
+_DEFAULT_BLOCKS = {
+    name: ScenarioSpec.model_fields[name].default.model_dump(exclude_none=True, exclude={"dimension"})
+    for name in ("model", "noise")
+}
 
 
 def load_scenario(path: str | PathLike[str], overrides: Iterable[str] = ()) -> Scenario:
@@ -28,7 +34,7 @@ def load_scenario(path: str | PathLike[str], overrides: Iterable[str] = ()) -> S
     file = _find(Path(path))
     document = read_document(file)
     for setting in overrides:
-        document.override(setting)
+        document.override(setting, _DEFAULT_BLOCKS)
     spec = validate(document)
     try:
         drones = resolve_drones(spec)

@@ -50,7 +50,9 @@ class Referee:
         away = ~(left < GOAL_RADIUS) | (time < self._last_waypoint)
         if not away.any() and self.arrival_time is None:
             self.arrival_time = time
-        no_route = away.any() and all(reports[i].state is State.NO_ROUTE for i in np.flatnonzero(away))
+        no_route = away.any() and all(
+            reports[i].state is State.NO_ROUTE for i in np.flatnonzero(away).tolist()
+        )
         self._hopeless = (self._hopeless + 1) * no_route
         out_of_time = time >= scenario.duration - 1e-9
 
@@ -64,7 +66,7 @@ class Referee:
             stuck = [
                 f"{scenario.drones[i].name} is {left[i]:.2f} m from its goal "
                 f"({': '.join(filter(None, (reports[i].state.value, reports[i].detail)))})"
-                for i in np.flatnonzero(away)
+                for i in np.flatnonzero(away).tolist()
             ]
             more = f"; and {len(stuck) - MAX_NAMED} more" if len(stuck) > MAX_NAMED else ""
             self.end("timeout", f"after {time:g} s, {'; '.join(stuck[:MAX_NAMED])}{more}.")

@@ -23,6 +23,7 @@ from dcs_ros.steering.stacked import Stacked, row_means, stack
 MAX_ITERATIONS = 200
 GAP_TOLERANCE = 1e-6  # of the cost
 FEASIBILITY_TOLERANCE = 1e-7  # in each constraint's own unit
+ACCEPTABLE = 50  # times those tolerances, should rounding stop the method short of them
 TO_BOUNDARY = 0.98
 GOAL_STIFFNESS = 1e8  # in units of the cost without constraints
 # With no feasible plan, the multipliers raise the Lagrangian without end while the steps shrink to nothing.
@@ -82,32 +83,35 @@ class _InteriorPoint:
         self.unit = 1.0
 
     def solve(self) -> Solution:
-        point = self._start()
-        centring, stale, length = 0.5, 1.0, 1.0
+        point, good_enough = self._start(), None
+        length, stale = 0.3, 1.0  # ``stale`` is the share of the start's dual error that is left
         for iteration in range(MAX_ITERATIONS):
-            state = self._evaluate(point)
-            gap = self._gap(point)
+            state, gap = self._evaluate(point), self._gap(point)
             if not np.isfinite([state.cost, gap]).all():
-                return self._failure("not_converged", point, iteration)
-            if max(gap / max(state.cost, self.unit), stale) < GAP_TOLERANCE and self._feasible(state):
+                break
+            suboptimality, violation = max(gap / max(state.cost, self.unit), stale), self._violation(state)
+            shortfall = max(suboptimality / GAP_TOLERANCE, violation / FEASIBILITY_TOLERANCE)
+            if shortfall < ACCEPTABLE:
                 at = state.linearisation
                 policies = self.stacked.policies(point.trajectory, at.gains, at.covariance)
-                return Solution("solved", policies, iterations=iteration)
-            hopeless = HOPELESS_RATIO * (1 if length < STALLED_STEP else HOPELESS_RATIO)
-            if self._lagrangian(point, state) > hopeless * self.unit + gap and not self._feasible(state):
-                return self._failure("infeasible", point, iteration)
-            # The barrier stays up while the constraints' errors weigh more than it does.
-            error = self._weighted_error(point, state)
-            target = max(centring * gap, min(0.1 * error, gap), 0.1 * GAP_TOLERANCE * self.unit)
+                good_enough = Solution("solved", policies, iterations=iteration)
+                if shortfall < 1:
+                    break
+            hopeless = HOPELESS_RATIO * (1 if length < STALLED_STEP else HOPELESS_RATIO) * self.unit
+            if self._lagrangian(point, state) > hopeless + gap and violation > FEASIBILITY_TOLERANCE:
+                return good_enough or self._failure("infeasible", point, iteration)
+            # The barrier keeps pace with the constraints' errors, or the steps would jam against the bounds.
+            centring = np.clip((1 - length) ** 2, 0.1, 0.9)
+            target = max(centring * gap, 0.2 * self._weighted_error(point, state))
             try:
-                change = self._newton(point, state, target / max(self.barriers, 1))
+                barrier = max(target, 0.3 * GAP_TOLERANCE * self.unit) / max(self.barriers, 1)
+                change = self._newton(point, state, barrier)
                 length = self._step_length(point, change)
             except np.linalg.LinAlgError:
-                return self._failure("not_converged", point, iteration)
+                break
             point = Iterate._make(a + length * b for a, b in zip(point, change, strict=True))
-            centring = float(np.clip((1 - length) ** 2, 0.1, 0.9))
             stale *= 1 - length
-        return self._failure("not_converged", point, MAX_ITERATIONS)
+        return good_enough or self._failure("not_converged", point, iteration)
 
     def _start(self) -> Iterate:
         """The best plan without the constraints, and multipliers on the central path near it."""
@@ -192,9 +196,9 @@ class _InteriorPoint:
             state.cost + point.multiplier @ state.true_excess + point.goal_force @ state.goal_miss + bound
         )
 
-    def _feasible(self, state: Evaluation) -> bool:
+    def _violation(self, state: Evaluation) -> float:
         excesses = (state.true_excess, np.abs(state.goal_miss), np.linalg.eigvalsh(state.bound_excess))
-        return all(excess.max(initial=0) < FEASIBILITY_TOLERANCE for excess in excesses)
+        return float(np.concatenate(excesses).max())
 
     def _newton(self, point: Iterate, state: Evaluation, barrier: float) -> Iterate:
         """The step towards the point where each slack times its multiplier equals ``barrier``."""

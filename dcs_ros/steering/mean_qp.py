@@ -189,11 +189,11 @@ def solve_mean(
     best, scratch, free = np.empty(T * m), np.empty(capacity), np.zeros((T + 1, n + m))
     for j in range(n):
         free[0, j] = start[j]
-    _gradient(model, forces, np.int64(0), best)
+    _gradient(model, forces, 0, best)
     _roll_out(model, best, free)
     trajectory, y = free.copy(), best.copy()
 
-    size = np.int64(0)
+    size = 0
     for row in range(count):
         if guess[row] > 0.0 and size < capacity // 2:
             _append(active, size, model, rows, row, compliance[row])

@@ -65,7 +65,7 @@ def stack(problem: Problem) -> Stacked:
         bounded=np.concatenate(
             [p.bounded + at for p, at in zip(parts, states.cumsum() - states, strict=True)]
         ),
-        **{name: block_diagonal([getattr(part, name) for part in parts]) for name in matrices},  # type: ignore[arg-type]
+        **{name: block_diagonal([getattr(part, name) for part in parts]) for name in matrices},
     )
     weights = np.tile(block_diagonal([system.Q, system.R]), (problem.horizon + 1, 1, 1))
     weights[-1] = 0

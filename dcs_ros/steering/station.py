@@ -7,9 +7,10 @@ import numpy as np
 from dcs_ros.arrays import Matrix
 from dcs_ros.errors import InfeasibleError
 from dcs_ros.steering.problem import System
+from dcs_ros.steering.rows import Rows
 
 # The share of the bound that the stationary covariance may fill. The rest allows for a finite horizon.
-FILL = 0.9
+FILL = 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +38,7 @@ def _regulator(system: System, Q: Matrix) -> Station:
     try:
         with np.errstate(all="ignore"):
             P = _doubling(A, B @ np.linalg.solve(R, B.T), Q)
-            K = -np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A)
+            K = -np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A).astype(float)
             return Station(Q, P, K, _doubling((A + B @ K).T, np.zeros_like(A), system.noise))
     except np.linalg.LinAlgError:
         raise InfeasibleError(
@@ -69,3 +70,20 @@ def hold_station(system: System) -> Station:
     raise InfeasibleError(
         "no feedback holds its covariance within goal_std or goal_covariance against this noise. Widen it."
     )
+
+
+def tightest_station(system: System, station: Station, limits: Rows, positions: int) -> Station:
+    """The stiffest hold on position whose feedback leaves half of every other limit to the mean."""
+    n = len(system.A)
+    others = limits.select(np.flatnonzero(~limits.direction[:, :positions].any(axis=1) & (limits.step == 1)))
+    on_position = np.diag(np.arange(n) < positions) * station.Q[:positions, :positions].max()
+    tightest = station
+    for factor in 3.0 ** np.arange(1, 9):
+        stiffer = _regulator(system, station.Q + factor * on_position)
+        closed = others.direction[:, :n] + others.direction[:, n:] @ stiffer.gain
+        margins = others.margin(((closed @ stiffer.covariance) * closed).sum(axis=1).clip(0))
+        variance, before = (np.trace(each.covariance[:positions, :positions]) for each in (stiffer, tightest))
+        if (margins > others.bound / 2).any() or not variance < 0.8 * before:
+            break
+        tightest = stiffer
+    return tightest

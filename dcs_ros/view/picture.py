@@ -81,9 +81,9 @@ def _draw_view(
     count = len(scenario.drones)
     colours = [drone_colour(index) for index in range(count)]
     _draw_paths(axes, points, spreads, max(1, len(times) * count // MAX_ELLIPSES, len(times) // 60))
-    size = min(40, 2000 / count)
-    axes.scatter(*points[0].T, s=size, facecolors="white", edgecolors=colours, zorder=3)
-    axes.scatter(*scenario.goals[:, plane].T, s=size, marker="*", color=colours, zorder=4)
+    size, goals = min(40, 2000 / count), scenario.goals[:, plane]
+    axes.scatter(points[0, :, 0], points[0, :, 1], s=size, facecolors="white", edgecolors=colours, zorder=3)
+    axes.scatter(goals[:, 0], goals[:, 1], s=size, marker="*", color=colours, zorder=4)
     for obstacle in scenario.obstacles:
         center, half = obstacle.center[plane], obstacle.half_size[plane] + obstacle.radius
         style = {"color": OBSTACLE, "alpha": 0.5 if plane[1] == 1 else 0.15, "linewidth": 0}

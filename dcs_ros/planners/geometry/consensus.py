@@ -19,9 +19,16 @@ from dcs_ros.planners.geometry.vectors import at, dot, plus
 
 @kernel
 def _update(
-    own: Tube, other: Tube, pair: Pair, step: int, tilt: float, spare: float, before: Matrix, prices: Matrix
+    own: Tube,
+    other: Tube,
+    pair: Pair,
+    step: int,
+    normals: Matrix,
+    spare: float,
+    before: Matrix,
+    prices: Matrix,
 ) -> tuple[Matrix, float, float, float]:
-    planes, room = midway_planes(own, other, pair, step, tilt)
+    planes, room = midway_planes(own, other, pair, step, normals)
     least, primal, dual = np.inf, 0.0, 0.0
     for point in range(1, 2 * len(planes)):
         k, end = point // 2, point % 2
@@ -51,13 +58,13 @@ class Consensus:
         self.prices = self.prices.take(np.arange(steps, steps + len(self.prices)), 0, mode="clip")
         self.planes = shifted(self.planes, steps)
 
-    def update(self, own: Tube, other: Tube, step: int, tilt: float = 0.0, spare: float = 0.0) -> None:
+    def update(self, own: Tube, other: Tube, step: int, normals: Matrix, spare: float) -> None:
         """Steps 2 and 3, asking for ``spare`` more room than is needed."""
         self.planes, self.least_room, self.primal, self.dual = _update(
-            own, other, self.pair, step, tilt, spare, self.planes, self.prices
+            own, other, self.pair, step, normals, spare, self.planes, self.prices
         )
 
-    def targets(self, spare: float = 0.0) -> Matrix:
+    def targets(self, spare: float) -> Matrix:
         """The planes that step 1 penalises: the consensus, moved towards this drone by the price."""
         targets = self.planes.copy()
         targets[:, OFFSET : OFFSET + 2] += self.prices + spare

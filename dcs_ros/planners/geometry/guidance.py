@@ -13,7 +13,7 @@ import numpy as np
 from dcs_ros.arrays import Indices, Mask, Matrix, Vector, kernel
 from dcs_ros.models.obstacles import ENDLESS, Obstacle
 from dcs_ros.planners.geometry.clearance import ObstacleTable, in_sight, obstacle_table
-from dcs_ros.planners.geometry.vectors import Triple, at, norm, plus, unit
+from dcs_ros.planners.geometry.vectors import Triple, at, norm, plus
 
 MAX_CELLS = 120_000
 FINEST_CELL = 0.05  # m
@@ -44,7 +44,7 @@ class Map:
 
         self.obstacles, self.clearance = obstacle_table(obstacles), clearance
         size = box[1] - box[0]
-        cell = max((np.prod(size[size > 0]) / MAX_CELLS) ** (1 / max(np.count_nonzero(size), 1)), FINEST_CELL)
+        cell = max((np.prod(size[size > 0]) / MAX_CELLS) ** (1 / max(int((size > 0).sum()), 1)), FINEST_CELL)
         shape = np.floor(size / cell).astype(np.int64) + 1
         spacing = np.where(shape > 1, size / np.maximum(shape - 1, 1), cell)
         origin = box[0] + (shape == 1) * size / 2
@@ -86,7 +86,7 @@ class Map:
         return Route(goal, successor.astype(np.int64), remaining)
 
     def headings(self, route: Route, points: Matrix) -> tuple[Matrix, Vector]:
-        """From each point: the direction to fly in, and the distance left, which is infinite with no way."""
+        """From each point: the straight leg to fly next, and the distance left, infinite with no way."""
         return _headings(self.grid, self.obstacles, route, points, self.clearance)
 
     def path(self, route: Route, start: Vector) -> Matrix | None:
@@ -153,7 +153,7 @@ def _entry(grid: Grid, obstacles: ObstacleTable, remaining: Vector, point: Tripl
 def _headings(
     grid: Grid, obstacles: ObstacleTable, route: Route, points: Matrix, clearance: float
 ) -> tuple[Matrix, Vector]:
-    directions, remaining = np.empty_like(points), np.empty(len(points))
+    legs, remaining = np.empty_like(points), np.empty(len(points))
     goal = (route.goal[0], route.goal[1], route.goal[2])
     for row in range(len(points)):
         point, target = at(points, row), goal
@@ -164,9 +164,9 @@ def _headings(
             for hop in range(1, LOOK_AHEAD + 1 if cell >= 0 else 0):
                 if route.successor[cell] >= 0:
                     cell = route.successor[cell]
-                if hop & (hop - 1) == 0:
-                    if hop > 2 and not in_sight(obstacles, point, at(grid.centers, cell), clearance):
+                if hop % 2 == 0:
+                    if hop > 2 and not in_sight(obstacles, point, at(grid.centers, cell), 0.8 * clearance):
                         break
                     target = at(grid.centers, cell)
-        directions[row, 0], directions[row, 1], directions[row, 2] = unit(plus(target, -1.0, point))
-    return directions, remaining
+        legs[row, 0], legs[row, 1], legs[row, 2] = plus(target, -1.0, point)
+    return legs, remaining

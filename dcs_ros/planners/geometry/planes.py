@@ -118,18 +118,35 @@ def _passing_bias(own: Tube, other: Tube, pair: Pair, step: int) -> Triple:
 
 
 @kernel
-def midway_planes(own: Tube, other: Tube, pair: Pair, step: int, tilt: float) -> tuple[Matrix, Matrix]:
-    """The planes from ``step`` on that give both tubes equal room, and that room at each end of each step.
+def facing_normals(own: Tube, other: Tube, pair: Pair, step: int, tilt: float) -> Matrix:
+    """A normal for each step from ``step`` on, taken at that step's closest approach.
 
-    Each normal is taken at the closest approach, and turned aside by ``tilt`` [rad] so that drones that meet
-    head on slide past each other.
+    It is turned aside by ``tilt`` [rad], so that drones that meet head on slide past each other.
     """
-    T, scale = len(own.mean) - 1, (1.0, 1.0, pair.height_scale)
-    planes, room = np.empty((T, COLUMNS)), np.empty((T, 2))
+    normals, scale = np.empty((len(own.mean) - 1, 3)), (1.0, 1.0, pair.height_scale)
     bias = _passing_bias(own, other, pair, step)
-    for k in range(T):
+    for k in range(len(normals)):
         facing = unit(_closest(own, other, step + k, scale, bias)[0])
-        normal = times(unit(plus(facing, tilt, sideways(facing))), scale)
+        normals[k, 0], normals[k, 1], normals[k, 2] = times(unit(plus(facing, tilt, sideways(facing))), scale)
+    return normals
+
+
+@kernel
+def trusted_normals(flown: Matrix, wished: Matrix, least_cosine: float) -> Matrix:
+    """The wished normals, except at steps where they have turned too far from the flown plans'."""
+    normals = wished.copy()
+    for k in range(len(normals)):
+        if dot(unit(at(flown, k)), unit(at(wished, k))) < least_cosine:
+            normals[k, 0], normals[k, 1], normals[k, 2] = at(flown, k)
+    return normals
+
+
+@kernel
+def midway_planes(own: Tube, other: Tube, pair: Pair, step: int, normals: Matrix) -> tuple[Matrix, Matrix]:
+    """The planes with these normals that give both tubes equal room, and that room at each end."""
+    planes, room = np.empty((len(normals), COLUMNS)), np.empty((len(normals), 2))
+    for k in range(len(normals)):
+        normal = at(normals, k)
         planes[k, 0], planes[k, 1], planes[k, 2] = normal
         for end in range(2):
             low, high, planes[k, SPREAD + end] = _interval(own, other, pair, step + k + end, normal)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from dcs_ros.arrays import Indices, Vector
-from dcs_ros.planners.geometry.planes import midway_planes
+from dcs_ros.planners.geometry.planes import facing_normals
 from dcs_ros.planners.geometry.tube import Tube
 from dcs_ros.planners.offline.member import Member
 from dcs_ros.planners.offline.negotiation import NEAR, OBSTACLE_PENALTY, SPARE, TOLERANCE
@@ -83,7 +83,7 @@ class JointProblem:
         d = scenario.dimension
         for i, j in itertools.combinations(range(len(tubes)) if d else (), 2):
             pair = pair_of(scenario, i, j)
-            normals = midway_planes(tubes[i], tubes[j], pair, 0, 0.0)[0][points // 2, :d]
+            normals = facing_normals(tubes[i], tubes[j], pair, 0, 0.0)[points // 2, :d]
             rows = blank_rows(len(points), self._width)
             rows.direction[:, self._columns[i][:d]], rows.direction[:, self._columns[j][:d]] = (
                 -normals,

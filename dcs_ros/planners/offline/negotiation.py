@@ -6,6 +6,7 @@ import numpy as np
 
 from dcs_ros.arrays import Vector
 from dcs_ros.planners.geometry.consensus import Consensus
+from dcs_ros.planners.geometry.planes import facing_normals
 from dcs_ros.planners.geometry.tube import Tube
 from dcs_ros.planners.offline.member import Member
 from dcs_ros.planners.systems import pair_of
@@ -48,7 +49,8 @@ class Negotiator:
         for other, tube in tubes.items():
             if other not in self._links:
                 self._links[other] = Consensus(pair_of(scenario, self._index, other), scenario.horizon)
-            self._links[other].update(self.tube, tube, 0, spare=SPARE)
+            link = self._links[other]
+            link.update(self.tube, tube, 0, facing_normals(self.tube, tube, link.pair, 0, 0.0), SPARE)
         self._links = {other: self._links[other] for other in tubes}
         residuals = [(link.primal, link.dual) for link in self._links.values()]
         self.primal, self.dual = np.max([*residuals, self._update_obstacles()], axis=0)

@@ -19,8 +19,8 @@ from dcs_ros.steering.problem import Problem, Solver
 from dcs_ros.steering.rows import Rows
 from dcs_ros.steering.solvers import get_solver
 
-MAX_ROUNDS = 500
-MAX_CENTRAL_ROUNDS = 100
+MAX_ROUNDS = 1000
+PATIENCE = 50  # rounds in which the residuals must fall by a tenth
 
 
 class _NotConverged(Exception):
@@ -86,7 +86,7 @@ class _Run:
             Negotiator(member, index, lambda member, rows: self._solve([member], rows)[0], compliance)
             for index, member in enumerate(self.members)
         ]
-        for _ in range(MAX_ROUNDS):
+        while self._converging():
             tubes = [drone.tube for drone in team]
             spoke = [
                 drone.round(self._heard_by(index, tubes)) is not None for index, drone in enumerate(team)
@@ -99,7 +99,7 @@ class _Run:
 
     def centralized(self) -> tuple[Sequence[Policy], Sequence[Tube]]:
         problem = JointProblem(self.members, self._solve, self._compliance())
-        for _ in range(MAX_CENTRAL_ROUNDS):
+        while self._converging():
             solved = problem.round()
             self._record(problem.primal, problem.dual)
             if not solved:
@@ -129,6 +129,11 @@ class _Run:
             for other, tube in enumerate(tubes if self.scenario.dimension else ())
             if other != index and np.linalg.norm(tube.mean - tubes[index].mean, axis=1).min() <= reach
         }
+
+    def _converging(self) -> bool:
+        sizes = [max(pair) for pair in self.residuals[1:]]
+        earlier, lately = sizes[-2 * PATIENCE : -PATIENCE], sizes[-PATIENCE:]
+        return len(sizes) < MAX_ROUNDS and (len(earlier) < PATIENCE or sum(lately) < 0.9 * sum(earlier))
 
     def _record(self, primal: float, dual: float) -> None:
         self.residuals.append((float(primal), float(dual)))

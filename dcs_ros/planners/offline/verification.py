@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from dcs_ros.planners.geometry.planes import fitted_planes, least_room, midway_planes
+from dcs_ros.planners.geometry.planes import facing_normals, midway_planes
 from dcs_ros.planners.geometry.tube import Tube
 from dcs_ros.planners.offline.member import Member
 from dcs_ros.planners.systems import pair_of
@@ -25,11 +25,13 @@ def find_breaches(
     tubes = [member.tube(policy) for member, policy in zip(members, policies, strict=True)]
     for i, j in itertools.combinations(range(len(members)) if scenario.dimension else (), 2):
         pair = pair_of(scenario, i, j)
-        tried = midway_planes(witnesses[i], witnesses[j], pair, 0, 0.0)[0]
-        planes = fitted_planes(tubes[i], tubes[j], pair, 0, tried, tried)
-        # The start is given, so the first step is held to its means alone.
-        room = least_room(tubes[i], planes[1:], 1, pair.own_radius, pair.quantile)
-        mean_room = midway_planes(tubes[i], tubes[j], pair._replace(quantile=0.0), 0, 0.0)[1].min()
+        tried = [facing_normals(each[i], each[j], pair, 0, 0.0) for each in (witnesses, tubes)]
+        rooms = [midway_planes(tubes[i], tubes[j], pair, 0, normals)[1] for normals in tried]
+        # The start is given, so there only the means are held apart.
+        for each in rooms:
+            each[0, 0] = np.inf
+        room = np.min(rooms, axis=2).max(axis=0).min()
+        mean_room = midway_planes(tubes[i], tubes[j], pair._replace(quantile=0.0), 0, tried[1])[1].min()
         if min(room, mean_room) < -TOLERANCE:
             yield f"{members[i].drone.name} breaks its distance from {members[j].drone.name}"
 

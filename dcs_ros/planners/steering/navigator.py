@@ -8,6 +8,8 @@ from dcs_ros.scenario import Drone, Scenario
 
 # The reference is never further off than this [m], so that a far goal pulls no harder than a near one.
 LEAD = 3.0
+# Nor further than this many times the way to the next corner, or plans would swing from side to side.
+OVERSHOOT = 2.0
 
 
 class Navigator:
@@ -22,6 +24,8 @@ class Navigator:
         self.goal = drone.position(drone.goal)
         self.remaining = 0.0  # m to the present target; infinite if there is no way
         self.final = not self._waypoints  # whether that target is the goal
+        self.changed_target = False  # in the latest call of ``reference``
+        self._target = self.goal
         self._search()
 
     def set_goal(self, position: Vector) -> None:
@@ -47,11 +51,13 @@ class Navigator:
         now = step * self._scenario.dt
         due = [waypoint.position for waypoint in self._waypoints if waypoint.time > now - 1e-9]
         target, self.final = (due[0], False) if due else (self.goal, True)
+        self.changed_target, self._target = target is not self._target, target
         if self._map:
-            directions, remaining = self._map.headings(self._routes[target.tobytes()], path)
+            legs, remaining = self._map.headings(self._routes[target.tobytes()], path)
         else:
-            remaining = np.linalg.norm(target - path, axis=1)
-            directions = (target - path) / np.maximum(remaining, 1e-12)[:, None]
+            legs = target - path
+            remaining = np.linalg.norm(legs, axis=1)
         self.remaining = float(remaining[0])
+        lengths = np.maximum(np.linalg.norm(legs, axis=1), 1e-12)
         lead = np.where(np.isfinite(remaining), np.minimum(remaining, LEAD), 0.0)
-        return path + directions * lead[:, None]
+        return path + legs * np.minimum(lead / lengths, OVERSHOOT)[:, None]

@@ -5,11 +5,24 @@ import numpy as np
 from dcs_ros.arrays import Matrix
 from dcs_ros.distributed.agreement import NONE, Agreement, Contract, Stance
 from dcs_ros.planners.geometry.consensus import Consensus
-from dcs_ros.planners.geometry.planes import Pair, fitted_planes, least_room, midway_planes, mirrored, shifted
+from dcs_ros.planners.geometry.planes import (
+    Pair,
+    facing_normals,
+    fitted_planes,
+    least_room,
+    midway_planes,
+    mirrored,
+    shifted,
+    trusted_normals,
+)
 from dcs_ros.planners.geometry.tube import Tube
 from dcs_ros.planners.steering.messages import SteeringMessage, Terms
 
-TILT = 0.15  # rad
+TILT = 0.12  # rad
+# Wishes can slip past each other where the flown plans are wedged, and ADMM would then see no conflict.
+# So a normal is taken from the wishes only while it is this close to the flown plans'.
+LEAST_COSINE = 0.3
+SPARE = 0.005  # m that ADMM asks for beyond the need, so that the hard solve is not squeezed
 
 
 class Neighbour:
@@ -28,12 +41,13 @@ class Neighbour:
         self.consensus = Consensus(pair, len(tube.mean) - 1)
         self.agreement: Agreement[Matrix] = Agreement(leads=own_index < index)
         self._fresh = True
-        self._offered = NONE
+        self._offered = self._faced = NONE
         self._candidate: Contract[Matrix] | None = None
 
     def start_agreed(self, own: Tube) -> None:
         """Both drones work out the same first contract from the scenario's starts."""
-        planes = midway_planes(own, self.committed, self.pair, 0, 0.0)[0]
+        normals = facing_normals(own, self.committed, self.pair, 0, 0.0)
+        planes = midway_planes(own, self.committed, self.pair, 0, normals)[0]
         self.agreement, self._offered = Agreement(self.agreement.leads, Contract(0, planes)), 0
 
     def give_up(self) -> None:
@@ -58,10 +72,24 @@ class Neighbour:
         heard = self.heard if self.message else NONE
         return Terms(agreement.stance, offer, heard, self.committed.step if agreement.common else NONE)
 
-    def negotiate(self, own_wish: Tube, step: int) -> None:
+    @property
+    def near(self) -> bool:
+        """Whether the planes between the two could come to bind in this step."""
+        return self.consensus.least_room < self.reach / 2
+
+    def negotiate(self, own: Tube, own_wish: Tube, step: int) -> None:
         """ADMM's consensus and price steps. A price moves only on news."""
+        if self._faced != step:
+            self._faced, self._flown_normals = (
+                step,
+                facing_normals(own, self.committed, self.pair, step, TILT),
+            )
+        elif not self.near:
+            return
+        wished = facing_normals(own_wish, self.wish, self.pair, step, TILT)
+        normals = trusted_normals(self._flown_normals, wished, LEAST_COSINE)
         prices = None if self._fresh else self.consensus.prices.copy()
-        self.consensus.update(own_wish, self.wish, step, TILT)
+        self.consensus.update(own_wish, self.wish, step, normals, SPARE)
         if prices is not None:
             self.consensus.prices = prices
         self._fresh = False
@@ -79,7 +107,7 @@ class Neighbour:
         if agreement.offer or self._offered >= step or self.message is None:
             return None
         present = self._planes(agreement.held, step) if agreement.held else wanted
-        if agreement.common and self.consensus.least_room > self.reach / 2:
+        if agreement.common and not self.near:
             # Far apart, the planes matter only once either drone comes near them.
             theirs = least_room(
                 self.committed, mirrored(present), step, self.pair.other_radius, self.pair.quantile

@@ -9,11 +9,12 @@ from dcs_ros.arrays import Vector
 from dcs_ros.planners.base import FlightPlan, Message, Planner, Report, State, saturate
 from dcs_ros.planners.constraints import Constraints
 from dcs_ros.planners.geometry.tube import Tube, tube_of
-from dcs_ros.planners.steering.keep_out import whereabouts
+from dcs_ros.planners.steering.keep_out import steer_round, whereabouts
 from dcs_ros.planners.steering.leash import Leash
 from dcs_ros.planners.steering.messages import SteeringMessage
 from dcs_ros.planners.steering.navigator import Navigator
-from dcs_ros.planners.steering.right_of_way import PATIENCE, RightOfWay
+from dcs_ros.planners.steering.neighbour import SPARE
+from dcs_ros.planners.steering.right_of_way import RightOfWay
 from dcs_ros.planners.steering.roster import Roster
 from dcs_ros.planners.systems import system_of
 from dcs_ros.scenario import Scenario
@@ -22,9 +23,10 @@ from dcs_ros.scenario.resolved import GOAL_RADIUS
 from dcs_ros.steering.receding import Attempt, RecedingSteering
 from dcs_ros.steering.rows import Rows, join
 
-PENALTY = 10.0  # ρ, in the scaled cost of RecedingSteering
-INSISTENCE = 2.0  # how much harder a drone with the right of way pulls
-DEFERENCE = 0.0  # and one that gives way
+PENALTY = 5.0  # ρ, in the scaled cost of RecedingSteering
+TOUCHING = 0.1  # m of room, below which two drones are in each other's way
+# A drone that is parked or giving way feels each price this many times more, and so it moves first.
+DEFERENCE = 6.0
 
 
 class SteeringPlanner(Planner):
@@ -33,10 +35,14 @@ class SteeringPlanner(Planner):
     def __init__(self, scenario: Scenario, index: int) -> None:
         self._scenario, self._index, self._drone = scenario, index, scenario.drones[index]
         self.rounds, self.replanning, self.report = scenario.planner.rounds, False, Report()
-        self._steering = RecedingSteering(
-            system_of(self._drone), scenario.dimension, scenario.horizon, scenario.dt
-        )
         self._constraints = Constraints(scenario, self._drone)
+        self._steering = RecedingSteering(
+            system_of(self._drone),
+            self._constraints.limits,
+            scenario.dimension,
+            scenario.horizon,
+            scenario.dt,
+        )
         self._navigator = Navigator(scenario, self._drone)
         self._roster = Roster(scenario, index)
         self._leash = Leash(scenario, self._drone, self._constraints.leash_source)
@@ -75,10 +81,10 @@ class SteeringPlanner(Planner):
         """The first plan is to stop. A drone that joins a flight under way holds until it has listened."""
         steering, limits = self._steering, self._constraints.limits
         here = np.tile(self._drone.position(state), (self._scenario.horizon + 1, 1))
-        self._fly(steering.solve(state, here, steering.best_gains(), limits, self._limit_multipliers), step)
-        d, spread = self._scenario.dimension, np.zeros((len(here), 3, 3))
-        spread[:, :d, :d] = np.eye(d) * max(np.sqrt(steering.station.covariance[0, 0]), 0) ** 2
-        self._roster.expect(self._committed, step, spread)
+        self._fly(steering.solve(state, here, steering.tight_gains, limits, self._limit_multipliers), step)
+        if not self._flown.holds:
+            self._fault = State.INFEASIBLE, self._explain(self._flown)
+        self._roster.expect(self._committed, step)
         self._shifted_to = step
         self._joining_until = step + self._roster.patience + 2 if step else 0
 
@@ -106,19 +112,22 @@ class SteeringPlanner(Planner):
         self._own_rows = join(rows)
         self._keep_out = [self._constraints.keep_out(lost, path, step)] if lost else []
         self._reference = self._steer_towards(step, path)
+        for _, place in lost:
+            self._reference = steer_round(place, self._drone, path, self._reference)
 
     def _steer_towards(self, step: int, path: Vector) -> Vector:
         navigator, right_of_way = self._navigator, self._right_of_way
         reference = navigator.reference(step, path)
-        nearby = [
+        touching = [
             each.message.claim
             for each in self._roster
-            if each.message and each.message.claim and not each.lost and each.consensus.least_room < 0.15
+            if each.message and not each.lost and each.consensus.least_room < TOUCHING
         ]
-        waiting = not np.isfinite(navigator.remaining) or self._joining
-        right_of_way.update(step, navigator.remaining, navigator.remaining < GOAL_RADIUS or waiting, nearby)
-        pull = DEFERENCE if right_of_way.giving_way else INSISTENCE if right_of_way.insisting else 1.0
-        return path + pull * (reference - path)
+        if navigator.changed_target:
+            right_of_way = self._right_of_way = RightOfWay(self._index, self._scenario.dt)
+        content = not GOAL_RADIUS <= navigator.remaining < np.inf or self._joining
+        right_of_way.update(step, navigator.remaining, content, touching)
+        return path if right_of_way.giving_way else reference
 
     @property
     def _joining(self) -> bool:
@@ -137,17 +146,18 @@ class SteeringPlanner(Planner):
         step = self._step + 1
         for neighbour in self._roster:
             if not neighbour.lost or neighbour.heard > self._step - self._roster.patience:
-                neighbour.negotiate(self._wish, step)
+                neighbour.negotiate(self._committed, self._wish, step)
                 if not neighbour.agreement.leads or self._round >= self.rounds - 2:
                     neighbour.renew(self._committed, step)
 
     def _penalties(self) -> Rows:
         """ADMM's terms, for the neighbours whose planes could come to bind."""
-        near = [each for each in self._roster if each.consensus.least_room < each.reach and not each.lost]
-        rows = self._constraints.halves((each.index, each.consensus.targets()) for each in near)
-        rows.compliance[:] = 1 / PENALTY
+        near = [each for each in self._roster if each.near and not each.lost]
+        rows = self._constraints.halves((each.index, each.consensus.targets(SPARE)) for each in near)
+        penalty = PENALTY * (DEFERENCE if self._right_of_way.defers else 1)
+        rows.compliance[:] = 1 / penalty
         prices = [each.consensus.prices.ravel()[1:] for each in near]
-        self._penalty_guess = PENALTY * np.concatenate([np.zeros(0), *prices])
+        self._penalty_guess = penalty * np.concatenate([np.zeros(0), *prices])
         return rows
 
     def _solve(self, hard: Sequence[Rows], penalties: Rows) -> Attempt:
@@ -179,9 +189,14 @@ class SteeringPlanner(Planner):
         if not attempt.holds and candidates.size:
             attempt = self._solve(hard, penalties)
         self._steering.learn(attempt)
-        if not attempt.holds:
-            self._gains = self._steering.gains_from(self.plan.feedback[step - self.plan.step :])
-            attempt = self._solve(hard, penalties)
+        flown = self.plan.feedback[step - self.plan.step :]
+        for gains in (self._steering.continued(flown, self.plan.hold_gain), self._steering.tight_gains):
+            if attempt.holds:
+                break
+            self._gains = gains
+            attempt = min(
+                attempt, self._solve(hard, penalties), key=lambda each: (not each.holds, each.strain)
+            )
         self._attempt = attempt
 
     def commit(self) -> Sequence[Message]:
@@ -198,7 +213,7 @@ class SteeringPlanner(Planner):
         return self._message(self.rounds)
 
     def _fly(self, attempt: Attempt, step: int) -> None:
-        policy, gain = attempt.policy, self._steering.station.gain
+        policy, gain = attempt.policy, attempt.hold_gain
         self.plan = FlightPlan(
             step, policy.mean, policy.covariance, policy.feedforward, policy.feedback, gain
         )
@@ -225,7 +240,7 @@ class SteeringPlanner(Planner):
             primal_residual=max((each.consensus.primal for each in present), default=0.0),
             dual_residual=max((each.consensus.dual for each in present), default=0.0),
         )
-        strangers = [n for n in present if not n.agreement.common and n.consensus.least_room < n.reach / 2]
+        strangers = [n for n in present if not n.agreement.common and n.near]
         fault = self._fault
         if self._joining:
             fault = State.JOINING, "holding until it has heard its neighbours"
@@ -238,10 +253,10 @@ class SteeringPlanner(Planner):
         navigator, right_of_way, drones = self._navigator, self._right_of_way, self._scenario.drones
         if not np.isfinite(navigator.remaining):
             return State.NO_ROUTE, "the obstacles leave no way to its goal"
+        if right_of_way.stuck:
+            return State.BLOCKED, f"held back by {self._hindrance()}"
         if right_of_way.giving_way and right_of_way.claim:
             return State.GIVING_WAY, f"giving way to {drones[right_of_way.claim.owner].name}"
-        if right_of_way.stalled >= PATIENCE:
-            return State.BLOCKED, f"held back by {self._hindrance()}"
         arrived = navigator.final and navigator.remaining < GOAL_RADIUS
         return State.AT_GOAL if arrived else State.FLYING, ""
 
@@ -256,7 +271,6 @@ class SteeringPlanner(Planner):
         check_goal(self._scenario, self._drone, position)
         self.goal = position
         self._navigator.set_goal(position)
-        self._right_of_way.reset()
 
     def reject(self, sender: int, reason: str) -> None:
         self._roster.reject(sender, reason)

@@ -5,9 +5,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from dcs_ros.arrays import Array
 from dcs_ros.planners.base import Message, State
-from dcs_ros.planners.geometry.tube import Tube
+from dcs_ros.planners.geometry.tube import Tube, tube_of
 from dcs_ros.planners.steering.leash import leash_length
 from dcs_ros.planners.steering.messages import SteeringMessage
 from dcs_ros.planners.steering.neighbour import Neighbour
@@ -17,6 +16,15 @@ from dcs_ros.scenario import Scenario
 LEAST_SILENCE = 1.0  # s before a neighbour can count as lost
 FALSE_ALARM = 1e-9  # the chance that the network's stated loss alone makes so long a silence
 EDGE = 0.9  # of the range; a neighbour that falls silent beyond this has simply left
+
+
+def _parked(scenario: Scenario, index: int) -> Tube:
+    """A drone at its start, with two steps of noise: what any other can work out from the scenario."""
+    drone, steps = scenario.drones[index], scenario.horizon + 1
+    covariance = drone.model.A @ drone.noise @ drone.model.A.T + drone.noise
+    return tube_of(
+        0, np.tile(drone.start, (steps, 1)), np.tile(covariance, (steps, 1, 1)), scenario.dimension
+    )
 
 
 class Roster:
@@ -35,15 +43,14 @@ class Roster:
     def __iter__(self) -> Iterator[Neighbour]:
         return iter(self._neighbours.values())
 
-    def expect(self, own: Tube, step: int, spread: Array) -> None:
+    def expect(self, own: Tube, step: int) -> None:
         """Enter the drones that start within range. At step 0 they are there, and the planes are agreed."""
-        starts = self._scenario.starts
-        for other in np.flatnonzero(np.linalg.norm(starts - own.mean[0], axis=1) <= self._range).tolist():
+        starts, home = self._scenario.starts, _parked(self._scenario, self._index)
+        here = starts[self._index] if step == 0 else own.mean[0]
+        for other in np.flatnonzero(np.linalg.norm(starts - here, axis=1) <= self._range).tolist():
             if other != self._index:
-                tube = Tube(0, np.tile(starts[other], (len(own.mean), 1)), spread)
-                neighbour = self._enter(other, tube, step)
+                neighbour = self._enter(other, _parked(self._scenario, other), step)
                 if step == 0:
-                    home = tube._replace(mean=np.tile(starts[self._index], (len(own.mean), 1)))
                     neighbour.start_agreed(home)
 
     def _enter(self, other: int, tube: Tube, step: int) -> Neighbour:

@@ -1,0 +1,73 @@
+"""How often pairs come too close, at a risk large enough to count."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.distance import pdist
+from scipy.stats import binomtest
+
+from dcs_ros import load_scenario
+from dcs_ros.sim.flight import Simulation
+from dcs_ros.sim.referee import Referee
+from dcs_ros.sim.result import FlightStatus
+
+STEPS = 35
+DISTANCE = 0.3  # m
+NOISE = 0.01  # m a step
+CLOSE = 0.1  # m beyond the safety distance
+SCENES = {
+    "circle8": [],
+    # The hardest case: two drones that cannot pass, and so lean on their constraint at every step.
+    "corridor": [
+        "limits.workspace={min: [-3, -0.06, 0.94], max: [3, 0.06, 1.06]}",
+        "drones=[{name: a, start: [-0.3, 0, 1], goal: [2, 0, 1]},"
+        " {name: b, start: [0.3, 0, 1], goal: [-2, 0, 1]}]",
+    ],
+}
+
+
+class _Lenient(Referee):
+    """Lets a flight go on after a violation, so that every one is counted."""
+
+    def end(self, status: FlightStatus, reason: str) -> None:
+        pass
+
+
+@dataclass(frozen=True)
+class Rate:
+    violations: int
+    exposures: int  # pair-steps that were planned to be within CLOSE of the safety distance
+    pair_steps: int
+    worst: int  # the most runs in which any one pair was too close at any one step
+
+
+def measure_violations(scene: str, risk: float, runs: int) -> Rate:
+    scenario = load_scenario("circle8", [f"safety.risk={risk}", f"noise.position={NOISE}", *SCENES[scene]])
+    broken, close = np.zeros((STEPS, math.comb(len(scenario.drones), 2)), int), 0
+    for seed in range(runs):
+        simulation = Simulation(scenario, seed, "steering", "model")
+        simulation.world.referee = _Lenient(scenario, seed)
+        for step in range(STEPS):
+            simulation.step()
+            planned = pdist([planner.plan.state(step + 1)[:3] for planner in simulation.planners])
+            close += int((planned < DISTANCE + CLOSE).sum())
+            broken[step] += pdist([plant.state[:3] for plant in simulation.world.plants]) < DISTANCE
+    return Rate(int(broken.sum()), close, broken.size * runs, int(broken.max()))
+
+
+def report(scene: str, risk: float, runs: int) -> None:
+    rate = measure_violations(scene, risk, runs)
+    print(f"{scene} at a risk of {risk:.0%}, {runs} runs; 95% Clopper-Pearson intervals")
+    for name, count, trials in (
+        ("all pairs and steps", rate.violations, rate.pair_steps),
+        (f"those planned within {CLOSE} m of the distance", rate.violations, rate.exposures),
+        ("the worst single pair and step", rate.worst, runs),
+    ):
+        low, high = binomtest(count, trials).proportion_ci()
+        print(f"{name}: {count} of {trials}, {count / trials:.4%} ({low:.4%} to {high:.4%})")
+
+
+if __name__ == "__main__":
+    report("corridor", 0.01, 1000)
+    report("circle8", 0.01, 200)

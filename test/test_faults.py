@@ -1,0 +1,185 @@
+"""Real nodes over DDS, in real time, when things go wrong."""
+
+import math
+import os
+import shutil
+import signal
+import subprocess
+from array import array
+
+import numpy as np
+import pytest
+
+pytestmark = pytest.mark.ros
+
+# Three paths that cross in the middle, with each goal well away from every start.
+CROSSING = [
+    ([2 * np.cos(a), 2 * np.sin(a)], [-2 * np.cos(a), -2 * np.sin(a)]) for a in np.arange(3) * 2 * np.pi / 3
+]
+HOVERING = [([0, 0], [0, 0]), ([1, 0], [1, 0])]
+NAMES = ["cf1", "cf2", "cf3"]
+
+
+def test_a_killed_drone_is_avoided_and_rejoins_when_restarted(swarm_of):
+    swarm = swarm_of(CROSSING)
+    swarm.probe()
+    for name in [*NAMES, "plant"]:
+        swarm.start(name)
+    swarm.wait_for(lambda: swarm.time() >= 0.3)
+    swarm.processes["cf1"].kill()
+    swarm.processes["cf1"].wait()
+    swarm.wait_for_state("cf2", "neighbour_lost", "cf1")
+    swarm.wait_for(
+        lambda: all(math.dist(swarm.position(NAMES[i]), swarm.scenario.goals[i]) < 0.1 for i in (1, 2))
+    )
+    swarm.start("cf1")
+    assert swarm.outcome()["status"] == "arrived"
+    assert {"no_command", "joining"} <= swarm.states("cf1")
+    assert "neighbour_silent" in swarm.states("cf2")
+
+
+def test_the_rest_go_on_until_a_late_drone_joins(swarm_of):
+    swarm = swarm_of(CROSSING)
+    swarm.probe()
+    swarm.start("plant", "--late", "cf3")
+    for name in NAMES[:2]:
+        swarm.start(name)
+    swarm.wait_for_state("cf1", "neighbour_lost", "cf3")
+    swarm.start("cf3")
+    assert swarm.outcome()["status"] == "arrived"
+    assert "joining" in swarm.states("cf3")
+
+
+def test_lost_odometry_and_overruns_are_named_and_survived(swarm_of):
+    from nav_msgs.msg import Odometry
+
+    swarm = swarm_of(HOVERING)
+    node, fault = swarm.probe(), None
+    relayed = node.create_publisher(Odometry, "/cf1/relayed", 5)
+
+    def relay(message):
+        if fault == "nan":
+            message.twist.twist.linear.x = math.nan
+        if fault != "silence":
+            relayed.publish(message)
+
+    node.create_subscription(Odometry, "/cf1/odom", relay, 5)
+    swarm.start("cf1", "--ros-args", "-r", "odom:=relayed")
+    swarm.start("cf2")
+    swarm.start("plant", "--stay", "--late", "cf1")
+    for fault in (None, "silence", None, "nan", None):
+        status = swarm.wait_for_state("cf1", "no_odometry" if fault else "at_goal")
+        assert status.certified == (fault is None)
+
+    paused = swarm.time()
+    swarm.processes["cf2"].send_signal(signal.SIGSTOP)
+    swarm.wait_for(lambda: swarm.time() > paused + 0.4)
+    swarm.processes["cf2"].send_signal(signal.SIGCONT)
+    assert not swarm.wait_for_state("cf2", "overrun").certified
+    swarm.wait_for_state("cf2", "at_goal")
+    assert max(abs(float(row["y"])) for row in swarm.rows()) < 0.2
+
+
+def test_each_kind_of_bad_message_is_named_and_survived(swarm_of):
+    swarm = swarm_of(HOVERING)
+    node, spoil = swarm.probe(), None
+    from dcs_ros.msg import Negotiation
+
+    relayed = node.create_publisher(Negotiation, "/cf2/relayed", 5)
+
+    def relay(message):
+        if spoil:
+            spoil(message)
+        relayed.publish(message)
+
+    node.create_subscription(Negotiation, "/cf2/negotiation", relay, 5)
+    swarm.start("cf1", "--ros-args", "-r", "/cf2/negotiation:=/cf2/relayed")
+    swarm.start("cf2")
+    swarm.start("plant", "--stay")
+    swarm.wait_for_state("cf1", "at_goal")
+    for cause, spoil in {  # noqa: B007
+        "the wrong shape": lambda m: m.committed.mean.pop(),
+        "not finite": lambda m: setattr(m.committed, "mean", array("d", [math.nan]) * len(m.committed.mean)),
+        "stale": lambda m: setattr(m.envelope, "step", m.envelope.step - 1000),
+        "a different scenario": lambda m: setattr(m.envelope, "scenario", "another"),
+    }.items():
+        assert swarm.wait_for_state("cf1", "bad_message", cause).detail.startswith("cf2 sent")
+    spoil = None
+    assert swarm.wait_for_state("cf1", "at_goal").certified
+
+
+class Hosts:
+    """A network namespace for each name, on a bridge in one more, cut off from the machine's network."""
+
+    def __init__(self, names):
+        self.spaces = {name: f"dcs{os.getpid()}{name}" for name in ["switch", *names]}
+        self.addresses = {name: f"10.77.0.{number}" for number, name in enumerate(names, 1)}
+
+    def create(self):
+        for space in self.spaces.values():
+            subprocess.run(["ip", "netns", "add", space], check=True)
+        self.run("switch", "ip link add hub up type bridge mcast_snooping 0")
+        for name, address in self.addresses.items():
+            self.run(
+                "switch",
+                f"ip link add {name} up master hub type veth peer name eth0 netns {self.spaces[name]}",
+            )
+            for command in (
+                f"addr add {address}/24 dev eth0",
+                "link set eth0 up",
+                "link set lo up",
+                "route add 224.0.0.0/4 dev eth0",
+            ):
+                self.run(name, f"ip {command}")
+
+    def inside(self, name):
+        return ["ip", "netns", "exec", self.spaces[name]]
+
+    def run(self, name, command, **more):
+        return subprocess.run([*self.inside(name), *command.split()], check=True, text=True, **more)
+
+    def lose(self, name, percent_from):
+        rules = "".join(
+            f"ip saddr {self.addresses[other]} numgen random mod 100 <= {percent - 1} drop\n"
+            for other, percent in percent_from.items()
+        )
+        chain = f"chain radio {{\ntype filter hook input priority 0\n{rules}}}"
+        self.run(name, "nft -f -", input=f"flush ruleset\ntable ip faults {{\n{chain}\n}}\n")
+
+    def remove(self):
+        for space in self.spaces.values():
+            subprocess.run(["ip", "netns", "delete", space], check=False)
+
+
+@pytest.fixture
+def hosts():
+    if os.geteuid() or not (shutil.which("ip") and shutil.which("nft")):
+        pytest.skip("network namespaces need root, iproute2 and nftables")
+    made = Hosts([*NAMES, "plant"])
+    try:
+        made.create()
+        yield made
+    finally:
+        made.remove()
+
+
+def test_drones_on_separate_hosts_survive_real_loss_and_a_partition(hosts, swarm_of):
+    swarm = swarm_of(CROSSING, limits={"velocity": 0.8, "acceleration": 4})
+    for name in hosts.addresses:
+        # Shared memory would go round the network.
+        routed = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET", "FASTDDS_BUILTIN_TRANSPORTS": "UDPv4"}
+        swarm.start(name, "--network", prefix=hosts.inside(name), **routed)
+
+    def set_radio(cut_off):
+        for name in NAMES:
+            hosts.lose(
+                name, {other: 100 if cut_off in (name, other) else 30 for other in NAMES if other != name}
+            )
+
+    swarm.wait_for(lambda: swarm.time() >= 0.2)
+    set_radio(cut_off="cf3")
+    swarm.wait_for(lambda: "cut_off" in swarm.states("cf3") and "neighbour_lost" in swarm.states("cf1"))
+    lost_at = swarm.time()
+    swarm.wait_for(lambda: swarm.time() > lost_at + 1.5)
+    set_radio(cut_off=None)
+    assert swarm.outcome()["status"] == "arrived"
