@@ -69,5 +69,6 @@ def report(scene: str, risk: float, runs: int) -> None:
 
 
 if __name__ == "__main__":
-    report("corridor", 0.01, 1000)
-    report("circle8", 0.01, 200)
+    report("corridor", 0.01, 500)
+    report("corridor", 0.3, 100)
+    report("circle8", 0.01, 100)

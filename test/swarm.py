@@ -88,8 +88,12 @@ class Swarm:
 
     def close(self):
         for process in self.processes.values():
-            process.kill()
-            process.wait()
+            process.terminate()
+        for process in self.processes.values():
+            try:
+                process.wait(30)
+            finally:
+                process.kill()
         if self.node:
             self.executor.shutdown()
             self.node.destroy_node()

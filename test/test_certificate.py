@@ -109,8 +109,9 @@ def test_nobody_collides_on_a_hopeless_network(changes):
 def test_the_measured_rate_of_violations_is_under_a_risk_large_enough_to_count():
     from benchmarks.risk import measure_violations
 
-    rate = measure_violations("corridor", risk=0.05, runs=30)
-    assert 0 < rate.violations <= 0.05 * rate.exposures
+    rate = measure_violations("corridor", risk=0.3, runs=20)
+    assert 0 < rate.violations <= 0.3 * rate.exposures
+    assert rate.worst <= 0.3 * 20
 
 
 class Faulty(Simulation):

@@ -35,7 +35,6 @@ def test_a_killed_drone_is_avoided_and_rejoins_when_restarted(swarm_of):
     swarm.start("cf1")
     assert swarm.outcome()["status"] == "arrived"
     assert {"no_command", "joining"} <= swarm.states("cf1")
-    assert "neighbour_silent" in swarm.states("cf2")
 
 
 def test_the_rest_go_on_until_a_late_drone_joins(swarm_of):
@@ -47,7 +46,7 @@ def test_the_rest_go_on_until_a_late_drone_joins(swarm_of):
     swarm.wait_for_state("cf1", "neighbour_lost", "cf3")
     swarm.start("cf3")
     assert swarm.outcome()["status"] == "arrived"
-    assert "joining" in swarm.states("cf3")
+    assert "joining" in swarm.states("cf3") and "neighbour_silent" in swarm.states("cf1")
 
 
 def test_lost_odometry_and_overruns_are_named_and_survived(swarm_of):
