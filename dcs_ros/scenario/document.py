@@ -118,7 +118,7 @@ def _decode(raw: bytes, path: Path) -> str:
         raise InputError(f"{path}:{line}: this is not UTF-8 text. Save the file as UTF-8.") from None
     if "\0" in text:
         raise InputError(f"{path}:1: this is not UTF-8 text. Save the file as UTF-8.")
-    return text
+    return text.replace("\N{NO-BREAK SPACE}", " ")  # Text pasted from a web page has these.
 
 
 def _parse(text: str, document: Document) -> Any:

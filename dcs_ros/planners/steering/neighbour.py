@@ -77,6 +77,11 @@ class Neighbour:
         """Whether the planes between the two could come to bind in this step."""
         return self.consensus.least_room < self.reach / 2
 
+    @property
+    def unsettled(self) -> bool:
+        """No contract is in common, and the two leashes alone would let the plans meet."""
+        return not self.agreement.common and self.consensus.least_room < self.reach
+
     def negotiate(self, own: Tube, own_wish: Tube, step: int) -> None:
         """ADMM's consensus and price steps. A price moves only on news."""
         if self._faced != step:

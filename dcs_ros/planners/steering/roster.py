@@ -43,6 +43,9 @@ class Roster:
     def __iter__(self) -> Iterator[Neighbour]:
         return iter(self._neighbours.values())
 
+    def near(self) -> list[Neighbour]:
+        return [each for each in self if each.near and not each.lost]
+
     def expect(self, own: Tube, step: int) -> None:
         """Enter the drones that start within range. At step 0 they are there, and the planes are agreed."""
         starts, home = self._scenario.starts, _parked(self._scenario, self._index)

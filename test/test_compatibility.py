@@ -1,0 +1,34 @@
+"""What users stored or wrote against a release keeps working. Add to ``stored``; never edit it."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import dcs_ros
+
+ROOT = Path(__file__).parents[1]
+
+
+@pytest.mark.parametrize("folder", sorted((ROOT / "test" / "stored").iterdir()), ids=lambda path: path.name)
+def test_a_stored_scenario_still_gives_its_stored_plan(folder):
+    stored = dcs_ros.load_plan(folder / "plan.npz")
+    fresh = dcs_ros.plan(dcs_ros.load_scenario(folder / "scenario.yaml")).policies
+    assert stored.keys() == fresh.keys() == {"cf1"}
+    assert np.allclose(stored["cf1"].mean, fresh["cf1"].mean, atol=1e-3)
+    assert np.allclose(stored["cf1"].gains, fresh["cf1"].gains, atol=1e-2)
+
+
+def test_every_public_name_exists_and_is_in_the_manual():
+    manual = (ROOT / "docs" / "commands.md").read_text()
+    for name in dcs_ros.__all__:
+        assert getattr(dcs_ros, name).__name__ == name
+        assert f"`{name}" in manual
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/commands.md"])
+def test_the_python_examples_run(page, capsys):
+    (example,) = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+    exec(example, {})
+    assert capsys.readouterr().out.startswith(("arrived", "3"))
