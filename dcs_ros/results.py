@@ -1,4 +1,4 @@
-"""The folder that a command leaves its results in. docs/results.md describes the files."""
+"""The folder that a command leaves its results in. docs/commands.md describes the files."""
 
 import itertools
 import json
@@ -22,6 +22,7 @@ _FLIGHT_FIGURES = (
     "arrival_time",
     "min_separation",
     "min_clearance",
+    "missed_waypoints",
     "steps",
     "uncertified_steps",
     "uncertified_by_cause",

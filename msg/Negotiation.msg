@@ -15,6 +15,7 @@ int64[] held           # the contract that the sender takes to be common
 int64[] latest         # from the lower index, its open offer; from the higher, the newest offer answered
 int64[] heard          # the step of the latest message from that neighbour
 int64[] acknowledged   # the first step of that neighbour's latest plan that the sender has taken note of
+float64[] whereabouts  # m, 3 for each: where the sender takes it to be; NaN if it has no idea
 
 # The planes of each open offer, horizon x 7, as the sender sees them: the normal (3), the offset at the
 # start and the end of the step (2) and the spread at both (2), in m.

@@ -82,7 +82,7 @@ def test_no_message_schedule_makes_two_certified_plans_break_their_bound(
         controls = [p.observe(step, plant.state) for p, plant in zip(planners, world.plants, strict=True)]
         plans, reports = [p.plan for p in planners], [p.report for p in planners]
         for i, j in itertools.combinations(range(3), 2):
-            if reports[i].certified and reports[j].certified and step:
+            if reports[i].certified and reports[j].certified:
                 checked.append(least_sigmas(scenario, plans[i], plans[j], step + 1))
         for round_ in range(rounds + 1):
             slot += 1
@@ -182,6 +182,45 @@ def test_a_drone_that_joins_late_holds_until_it_has_listened(scenario_of):
     assert flight.status == "arrived", flight.reason
     assert State.JOINING in simulation.states[1]
     assert np.linalg.norm(flight.positions[:50, 1] - flight.positions[0, 1], axis=1).max() < 0.15
+
+
+def test_a_pair_whose_own_link_fails_keeps_its_contract(scenario_of):
+    scenario = scenario_of([*SQUARE[::2], ([0, 1.5], [0, 1.5])], network={"range": 4}, duration=8)
+    simulation = Faulty(scenario, lambda step, i, j, message: None if step and i + j == 1 else message)
+    assert simulation.run().min_separation >= 0.3
+    assert State.NEIGHBOUR_SILENT in simulation.states[0] and State.NEIGHBOUR_LOST not in simulation.states[0]
+
+
+def test_a_drone_that_restarts_learns_where_another_died(scenario_of):
+    waits = {"waypoints": [{"time": 7, "position": [-2, 0]}]}
+    scenario = scenario_of([([-2, 0], [2, 0], waits), ([0, 2], [0, 0]), ([0, -2], [0, -2])])
+    simulation = Faulty(scenario, alive=lambda step, index: index != 1 or step < 35)
+    for _ in range(60):
+        simulation.step()
+    simulation.planners[0] = make_planner(scenario, 0, "steering")
+    flight = simulation.run()
+    assert flight.status == "arrived" and flight.min_separation > 0.7
+
+
+def test_a_parked_drone_that_dies_at_the_edge_of_the_range_is_remembered(scenario_of):
+    scenario = scenario_of([([-4.6, 0], [2, 0]), ([0, 0], [0, 0])], network={"range": 5})
+    flight = Faulty(scenario, alive=lambda step, index: index == 0 or step < 1).run()
+    assert flight.status == "arrived" and flight.min_separation > 0.7
+
+
+@pytest.mark.parametrize("keys", [{"network": {"range": 2.4, "loss": 0.9}}, {"limits": {}}])
+def test_strangers_slow_down_enough_to_hear_each_other(scenario_of, keys):
+    scenario = scenario_of(
+        SQUARE[::2], **{"network": {"range": 2}, "planner": {"rounds": 1}, "duration": 12} | keys
+    )
+    assert min(simulate(scenario, seed).min_separation for seed in range(6)) >= 0.3
+
+
+def test_starts_with_no_room_for_noise_are_not_certified(scenario_of):
+    scenario = scenario_of([([0, 0], [0, 1]), ([0.3, 0], [1, 0])], noise={"position": 0.01})
+    planner = make_planner(scenario, 0, "steering")
+    planner.observe(0, scenario.drones[0].start)
+    assert not planner.report.certified and "cf2" in planner.report.detail
 
 
 def test_a_drone_that_restarts_rejoins(scenario_of):

@@ -81,6 +81,7 @@ def test_plan_leaves_its_files_and_overwrites_only_when_asked(tmp_path):
             1,
             "no way",
         ),
+        (["check", "circle8", "--set", "limits.acceleration=0.3"], 1, "cannot hover"),
         (["check", "plan_corridor", "--set", "horizon=9"], 1, "cannot reach its goal"),
         (["sim", "plan_textbook"], 2, "use plan"),
         (["sim", "circle8", "--method", "magic"], 2, "steering"),

@@ -172,8 +172,25 @@ def test_a_hovering_drone_dodges_a_moving_obstacle(scenario_of):
 def test_a_drone_is_at_each_waypoint_at_its_time(scenario_of):
     waypoints = [{"time": 3, "position": [1, 1]}, {"time": 6, "position": [-1, 1]}]
     flight = simulate(scenario_of([([0, 0], [0, 0], {"waypoints": waypoints})]))
-    assert flight.arrival_time > 6
+    assert flight.arrival_time > 6 and not flight.missed_waypoints
     assert np.abs(flight.positions[[30, 60], 0, :2] - [[1, 1], [-1, 1]]).max() < 0.1
+
+
+def test_a_missed_waypoint_is_named(scenario_of):
+    flight = simulate(scenario_of([([0, 0], [0, 0], {"waypoints": [{"time": 1, "position": [5, 0]}]})]))
+    (miss,) = flight.missed_waypoints
+    assert miss.startswith("cf1") and miss.endswith("waypoint at 1 s")
+
+
+def test_passing_through_a_wall_between_two_steps_is_a_collision(scenario_of):
+    planar = {"type": "double_integrator", "dimension": 2}
+    scenario = scenario_of(
+        [([-0.4, 0, 10, 0], [2, 0])],
+        model=planar,
+        obstacles=[box([0, 0], [0.05, 1])],
+        limits={"acceleration": 4},
+    )
+    assert simulate(scenario).status == "collision"
 
 
 def test_a_drone_that_cannot_stop_in_time_says_so_and_brakes(scenario_of):

@@ -82,6 +82,14 @@ def test_a_plan_goes_round_a_wall(scenario_of, centralized):
     assert scenario.obstacles[0].distance(dense).min() > 0.15
 
 
+@pytest.mark.parametrize(
+    "keys", [{"cost": {"position": 0, "velocity": 0}, "horizon": 40}, {"safety": {"distance": 0}}]
+)
+def test_least_energy_and_point_drones_converge(scenario_of, keys):
+    result = plan(scenario_of([([2, 0], [-2, 0]), ([-2, 0], [2, 0])], **GENTLE | keys))
+    assert result.status == "solved", result.reason
+
+
 def test_drones_that_cannot_pass_get_no_plan_and_are_named(scenario_of):
     corridor = {"limits": {"workspace": {"min": [-2, -0.1], "max": [2, 0.1]}}, "horizon": 8}
     result = plan(scenario_of([([1, 0], [-1, 0]), ([-1, 0], [1, 0])], **GENTLE | corridor))

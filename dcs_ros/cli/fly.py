@@ -100,6 +100,8 @@ def conclude(folder: "ResultFolder") -> None:
     figures = [f"{summary['uncertified_steps']} uncertified steps"]
     if summary["min_separation"] is not None:
         figures.insert(0, f"least separation {summary['min_separation']:.3f} m")
+    for miss in summary["missed_waypoints"]:
+        complain(f"warning: {miss}.")
     arrived = summary["status"] == "arrived"
     if arrived:
         print(f"arrived in {summary['arrival_time']:g} s: {', '.join(figures)}")

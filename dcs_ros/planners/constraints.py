@@ -10,7 +10,8 @@ from dcs_ros.planners.geometry.clearance import ObstacleTable, clearance_rows, o
 from dcs_ros.planners.geometry.planes import COLUMNS, half_rows
 from dcs_ros.planners.systems import limits_of
 from dcs_ros.scenario import Drone, Scenario
-from dcs_ros.steering.rows import Rows
+from dcs_ros.scenario.radio_range import speed_for_range
+from dcs_ros.steering.rows import Rows, limit_rows
 
 
 class Constraints:
@@ -32,7 +33,25 @@ class Constraints:
             return f"its distance from obstacles[{source - self._first_obstacle}]"
         if source < self.leash_source:
             return f"its distance from {self._scenario.drones[source - self._first_drone].name}"
-        return "the leash to its last acknowledged plan"
+        if source == self.leash_source:
+            return "the leash to its last acknowledged plan"
+        return "the speed at which it can stop within network.range"
+
+    def radio_speed(self) -> list[Rows]:
+        """Rows that slow the drone down, if at its own limit it could meet a stranger before hearing it."""
+        scenario, drone, d = self._scenario, self._drone, self._scenario.dimension
+        speed = speed_for_range(scenario, drone)
+        if (speed >= drone.limits.speed[:d]).all():
+            return []
+        axes = np.eye(d, self.width, d)
+        rows = limit_rows(
+            np.vstack([axes, -axes]),
+            np.full(2 * d, max(speed, 1e-3)),
+            drone.model.states,
+            scenario.horizon,
+            0.0,
+        )
+        return [rows._replace(source=np.full(rows.size, self.leash_source + 1))]
 
     def drone_source(self, index: int) -> int:
         return self._first_drone + index

@@ -5,16 +5,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from dcs_ros.errors import InfeasibleError
+from dcs_ros.planners.constraints import Constraints
 from dcs_ros.planners.methods import check_flight
 from dcs_ros.planners.offline.conflicts import explain
 from dcs_ros.planners.offline.member import Member
+from dcs_ros.planners.steering.local_problem import LocalProblem
 from dcs_ros.planners.steering.navigator import Navigator
-from dcs_ros.planners.systems import system_of
 from dcs_ros.scenario import Drone, Scenario
 from dcs_ros.scenario.resolved import GOAL_RADIUS
 from dcs_ros.steering.interior_point import solve_riccati
 from dcs_ros.steering.problem import Problem
-from dcs_ros.steering.station import hold_station
 
 
 def is_for_planning(scenario: Scenario) -> bool:
@@ -48,23 +48,19 @@ def unreachable_in_flight(scenario: Scenario, method: str) -> Iterator[str]:
 
 
 def _check_noise(scenario: Scenario, drone: Drone) -> None:
-    """No feedback can undo the last step's noise, so each limit needs at least that much margin."""
+    """Even the stiffest hold needs margins, and the limits must leave room for them near the goal."""
     try:
-        hold_station(system_of(drone))
+        problem = LocalProblem(scenario, drone, Constraints(scenario, drone))
     except InfeasibleError as error:
         raise InfeasibleError(f"cannot hold station: {error}") from None
-    n, limits = drone.model.states, drone.limits
-    for name, direction, bound in zip(limits.names, limits.directions, limits.bounds, strict=True):
-        h = direction[:n]
-        slack = GOAL_RADIUS * np.linalg.norm(h[: scenario.dimension])
-        if (
-            not direction[n:].any()
-            and h @ drone.goal + scenario.quantile * np.sqrt(h @ drone.noise @ h) > bound + slack
-        ):
-            raise InfeasibleError(
-                f"cannot keep {name} at its goal, at safety.risk {scenario.risk:g}. "
-                "Widen it, or lower the noise."
-            )
+    goal = np.tile(drone.position(drone.goal), (scenario.horizon + 1, 1))
+    attempt = problem.stop(drone.goal, goal, [])
+    attempt = problem.stop(attempt.policy.mean[-1].copy(), goal, [])
+    if not attempt.holds:
+        raise InfeasibleError(
+            f"cannot hover at safety.risk {scenario.risk:g}: {problem.why_not(attempt)}. "
+            "Widen that limit, or lower the noise."
+        )
 
 
 def _check_way(scenario: Scenario, drone: Drone) -> None:

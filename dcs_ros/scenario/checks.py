@@ -7,6 +7,7 @@ import numpy as np
 from dcs_ros.arrays import Matrix, Vector
 from dcs_ros.errors import InputError
 from dcs_ros.scenario.document import Key
+from dcs_ros.scenario.radio_range import stopping_range
 from dcs_ros.scenario.resolved import Drone, Scenario
 
 Problems = Iterator[tuple[Key, str]]
@@ -125,24 +126,9 @@ def check_flyable(scenario: Scenario) -> None:
                 f"{scenario.horizon} steps are too few for {drone.name} to move and stop again between plans "
                 f"(planner.replan_every is {scenario.planner.replan_every}). Use at least {shortest}.",
             )
-    if scenario.network.range and scenario.network.range < (needed := _stopping_range(scenario)):
+    if scenario.network.range and scenario.network.range < (needed := stopping_range(scenario)):
         raise scenario.error(
             ("network", "range"),
             f"{scenario.network.range:g} m is too short for two drones to hear each other and stop. "
-            f"Use at least {needed + 0.005:.2f} m, or lower limits.velocity.",
+            f"Use at least {needed + 0.005:.2f} m, or set a lower limits.velocity.",
         )
-
-
-def _stopping_range(scenario: Scenario) -> float:
-    """The distance [m] that two drones use up, head on at full speed, to agree on planes and stop.
-
-    Without a speed limit there is no such distance, and only the drones' sizes count.
-    """
-    network, d = scenario.network, scenario.dimension
-    latency = (1 + scenario.planner.replan_every) * scenario.dt + network.delay + network.jitter
-    used = []
-    for drone in scenario.drones:
-        speed, braking = np.nan_to_num(drone.limits.speed[:d], posinf=0), drone.limits.acceleration[:d]
-        travel = np.linalg.norm(speed * latency + speed**2 / (2 * braking))
-        used.append(travel + drone.radius * max(1 / scenario.scale[2], 1))
-    return float(sum(sorted(used)[-2:])) if len(used) > 1 else 0.0

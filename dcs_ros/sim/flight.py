@@ -49,7 +49,7 @@ class Simulation:
             p.observe(step, plant.state.copy()) for p, plant in zip(self.planners, world.plants, strict=True)
         ]
         cpu_seconds = time.process_time() - started
-        plans, reports = [p.plan for p in self.planners], [p.report for p in self.planners]
+        plans = [planner.plan for planner in self.planners]
         active = [(p, r) for p, r in zip(self.planners, self.receivers, strict=True) if p.replanning]
         for round_ in range(self.planners[0].rounds + 1 if active else 0):
             inboxes = [receiver.deliver(step, round_) for _, receiver in active]
@@ -57,7 +57,7 @@ class Simulation:
             sent = [p.take_turn(round_, inbox) for (p, _), inbox in zip(active, inboxes, strict=True)]
             cpu_seconds += time.process_time() - started
             self.broadcast(sent)
-        world.advance(controls, plans, reports, cpu_seconds)
+        world.advance(controls, plans, [planner.report for planner in self.planners], cpu_seconds)
 
     def broadcast(self, sent: Sequence[Sequence[Message]]) -> None:
         reach = self.world.scenario.network.range or np.inf

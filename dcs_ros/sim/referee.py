@@ -24,9 +24,6 @@ class Referee:
         self._obstacles = true_obstacles(scenario, seed)
         self._previous: Matrix | None = None
         self._hopeless = 0
-        self._last_waypoint = np.array(
-            [max((w.time for w in d.waypoints), default=0) for d in scenario.drones]
-        )
         self.goals = scenario.goals.copy()
         self.status: FlightStatus | None = None
         self.reason = ""
@@ -34,10 +31,12 @@ class Referee:
         self.separations: list[float] = []
         self.clearance = np.inf
         self.share_flown = 0.0
+        self.missed_waypoints: list[str] = []
+        self._due = [list(drone.waypoints) for drone in scenario.drones]
 
     def move_goal(self, index: int, goal: Matrix) -> None:
         if not np.array_equal(goal, self.goals[index]):
-            self.goals[index], self._last_waypoint[index], self.arrival_time = goal, 0, None
+            self.goals[index], self._due[index], self.arrival_time = goal, [], None
 
     def watch(self, step: int, positions: Matrix, reports: Sequence[Report]) -> None:
         """Take in the positions at ``step``, and each drone's latest report."""
@@ -47,7 +46,7 @@ class Referee:
         self.share_flown = (
             time / scenario.duration if self._stay else max(1 - left.sum() / max(whole, 1e-9), 0)
         )
-        away = ~(left < GOAL_RADIUS) | (time < self._last_waypoint)
+        away = ~(left < GOAL_RADIUS) | self._pass_waypoints(time, positions)
         if not away.any() and self.arrival_time is None:
             self.arrival_time = time
         no_route = away.any() and all(
@@ -71,6 +70,17 @@ class Referee:
             more = f"; and {len(stuck) - MAX_NAMED} more" if len(stuck) > MAX_NAMED else ""
             self.end("timeout", f"after {time:g} s, {'; '.join(stuck[:MAX_NAMED])}{more}.")
 
+    def _pass_waypoints(self, time: float, positions: Matrix) -> list[bool]:
+        """Note each waypoint that was due and missed. Returns, for each drone, if it has any left."""
+        for drone, due, position in zip(self._scenario.drones, self._due, positions, strict=True):
+            while due and due[0].time <= time:
+                waypoint = due.pop(0)
+                if (miss := np.linalg.norm(position - waypoint.position)) >= GOAL_RADIUS:
+                    self.missed_waypoints.append(
+                        f"{drone.name} was {miss:.2f} m from its waypoint at {waypoint.time:g} s"
+                    )
+        return [bool(due) for due in self._due]
+
     def end(self, status: FlightStatus, reason: str) -> None:
         if self.status is None:
             self.status, self.reason = status, reason
@@ -78,8 +88,18 @@ class Referee:
     def _collision(self, time: float, positions: Matrix) -> str | None:
         scenario, collision = self._scenario, None
         before, self._previous = positions if self._previous is None else self._previous, positions
+        travel = np.linalg.norm(positions - before, axis=1)
         for index, obstacle in enumerate(self._obstacles):
             distances = obstacle.distance(positions, time)
+            # Between steps only a pass through the obstacle itself counts, as the margins are for the steps.
+            for near in np.flatnonzero(distances < travel + np.linalg.norm(obstacle.velocity) * scenario.dt):
+                path = np.linspace(before[near], positions[near], 101)
+                if (
+                    deepest := obstacle.distance(
+                        path, np.linspace(max(time - scenario.dt, 0), time, 101)
+                    ).min()
+                ) < 0:
+                    distances[near] = deepest
             self.clearance = min(self.clearance, distances.min())
             if distances[worst := (distances - scenario.radii).argmin()] < scenario.radii[worst] - 1e-9:
                 collision = (

@@ -28,4 +28,5 @@ class Flight:
     accelerations: Array  # commanded, from each step to the next
     position_covariances: Array  # as planned, half a horizon before each step
     separations: Vector  # the least over each step
+    missed_waypoints: tuple[str, ...] = ()
     uncertified_by_cause: Mapping[str, int] = field(default_factory=dict)

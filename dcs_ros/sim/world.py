@@ -99,6 +99,7 @@ class World:
             min_clearance=float(referee.clearance) if np.isfinite(referee.clearance) else None,
             steps=max(len(motion) - 1, 0),
             uncertified_steps=self._uncertified.total(),
+            missed_waypoints=tuple(referee.missed_waypoints),
             uncertified_by_cause=dict(self._uncertified),
             cpu_ms_per_drone_step=1e3 * self._cpu_seconds / max(self._drone_steps, 1),
             times=self.scenario.dt * np.arange(len(motion), dtype=float),

@@ -29,6 +29,7 @@ def encode(message: SteeringMessage) -> msg.Negotiation:
         wire.latest.append(terms.stance.latest)
         wire.heard.append(terms.heard)
         wire.acknowledged.append(terms.acknowledged)
+        wire.whereabouts.extend(terms.position)
         if terms.offer is not None:
             wire.offered_to.append(index)
             wire.planes.extend(doubles(terms.offer))
@@ -39,10 +40,11 @@ def decode(wire: msg.Negotiation, header: Header) -> SteeringMessage:
     committed = _take(wire.committed)
     tables = _array(wire.planes, len(wire.offered_to), len(committed.mean) - 1, COLUMNS)
     offers = dict(zip(wire.offered_to, tables, strict=True))
-    columns = zip(wire.neighbour, wire.held, wire.latest, wire.heard, wire.acknowledged, strict=True)
+    places = _array(wire.whereabouts, -1, 3).tolist()
+    columns = zip(wire.neighbour, wire.held, wire.latest, wire.heard, wire.acknowledged, places, strict=True)
     terms = {
-        index: Terms(Stance(held, latest), offers.get(index), heard, acknowledged)
-        for index, held, latest, heard, acknowledged in columns
+        index: Terms(Stance(held, latest), offers.get(index), heard, acknowledged, place)
+        for index, held, latest, heard, acknowledged, place in columns
     }
     claim = Claim(*wire.claim) if len(wire.claim) == len(Claim._fields) else None
     return SteeringMessage(

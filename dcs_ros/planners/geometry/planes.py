@@ -106,7 +106,7 @@ def _passing_bias(own: Tube, other: Tube, pair: Pair, step: int) -> Triple:
 
     Normals taken from the shifted path all agree on which side the drones pass. Head on, they keep right.
     """
-    scale, distance = (1.0, 1.0, pair.height_scale), pair.own_radius + pair.other_radius
+    scale, distance = (1.0, 1.0, pair.height_scale), max(pair.own_radius + pair.other_radius, 0.01)
     depth, bias = 0.0, (0.0, 0.0, 0.0)
     for k in range(len(own.mean) - 1):
         closest, change = _closest(own, other, step + k, scale, (0.0, 0.0, 0.0))

@@ -35,6 +35,7 @@ class JointProblem:
         self.tubes = [member.tube(policy) for member, policy in zip(members, self.policies, strict=True)]
         self._detours = [t._replace(mean=m.detour(t.mean)) for m, t in zip(members, self.tubes, strict=True)]
         self._prices: Vector | None = None
+        self._least_room = np.full(1, np.inf)  # that each row has had; once near, it stays in the problem
         self._rows = blank_rows(0, self._width)
         self.primal = self.dual = 0.0
 
@@ -51,12 +52,12 @@ class JointProblem:
             prices = np.maximum(self._prices + SPARE - room, 0)
             self.primal = float(np.abs(prices - self._prices).max(initial=0))
             self.dual = float(np.abs(room - self._room(before))[prices > 0].max(initial=0))
-        self._prices = prices
+        self._prices, self._least_room = prices, np.minimum(self._least_room, room)
         if max(self.primal, self.dual) < TOLERANCE / 10:
             return False
         soft = rows._replace(bound=rows.bound - prices - SPARE, compliance=self._compliance[rows.step])
         self.policies = self._solve(
-            self._members, join([self._limits, soft.select(np.flatnonzero(room < 2 * NEAR))])
+            self._members, join([self._limits, soft.select(np.flatnonzero(self._least_room < NEAR))])
         )
         self.tubes = [
             member.tube(policy) for member, policy in zip(self._members, self.policies, strict=True)

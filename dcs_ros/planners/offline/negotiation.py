@@ -56,7 +56,7 @@ class Negotiator:
         self.primal, self.dual = np.max([*residuals, self._update_obstacles()], axis=0)
         if max(self.primal, self.dual) < TOLERANCE and not self._guessing:
             return None
-        self.policy = self._solve(self.member, join([self.member.constraints.limits, *self._soft_rows()]))
+        self.policy = self._solve_within(self._soft_rows())
         self.tube, self._guessing, self._yielded = self.member.tube(self.policy), False, True
         return self.tube
 
@@ -65,11 +65,7 @@ class Negotiator:
         if not self._yielded:
             return self.policy
         halves = self.member.constraints.halves((other, link.planes) for other, link in self._links.items())
-        rows = [self._near(rows, 2 * NEAR) for rows in (halves, self._obstacles)]
-        policy = self._solve(self.member, join([self.member.constraints.limits, *rows]))
-        # The plan that ADMM ended on keeps every half, and stands if this one strayed past a far one.
-        kept = all((self.member.room(rows, policy) > -1e-6).all() for rows in (halves, self._obstacles))
-        return policy if kept else self.policy
+        return self._solve_within(join([halves, self._obstacles]))
 
     def worst(self) -> str:
         """The constraint that is furthest from agreement."""
@@ -90,19 +86,21 @@ class Negotiator:
         primal, self._obstacle_prices = np.abs(prices - self._obstacle_prices).max(), prices
         return primal, np.abs(room - self.member.room(before, self.policy))[prices > 0].max(initial=0)
 
-    def _soft_rows(self) -> list[Rows]:
+    def _soft_rows(self) -> Rows:
         halves = self.member.constraints.halves(
             (other, link.targets(SPARE)) for other, link in self._links.items()
         )
         obstacles = self._obstacles._replace(bound=self._obstacles.bound - self._obstacle_prices - SPARE)
-        return [
-            self._near(rows._replace(compliance=self._compliance[rows.step] / penalty), NEAR)
-            for rows, penalty in ((halves, PENALTY), (obstacles, OBSTACLE_PENALTY))
-        ]
+        penalised = ((halves, PENALTY), (obstacles, OBSTACLE_PENALTY))
+        return join([rows._replace(compliance=self._compliance[rows.step] / rho) for rows, rho in penalised])
 
-    def _near(self, rows: Rows, room: float) -> Rows:
-        return (
-            rows
-            if self._guessing
-            else rows.select(np.flatnonzero(self.member.room(rows, self.policy) < room))
-        )
+    def _solve_within(self, rows: Rows) -> Policy:
+        """Solve with the rows that are near, and again with more whenever the answer breaks one left out."""
+        member = self.member
+        used = (member.room(rows, self.policy) < NEAR) | self._guessing
+        while True:
+            policy = self._solve(member, join([member.constraints.limits, rows.select(np.flatnonzero(used))]))
+            room = member.room(rows, policy)
+            if (room[~used] >= 0).all():
+                return policy
+            used |= room < NEAR

@@ -51,7 +51,8 @@ def plan(
     try:
         policies, witnesses = run.centralized() if centralized else run.distributed()
         if breach := next(find_breaches(run.members, policies, witnesses), None):
-            raise _NotConverged(f"the best plan found is not safe: {breach}.")
+            advice = " Is network.range long enough?" if scenario.network.range else ""
+            raise _NotConverged(f"the best plan found is not safe: {breach}.{advice}")
     except (InfeasibleError, _NotConverged) as error:
         return Plan(
             "infeasible" if isinstance(error, InfeasibleError) else "not_converged",

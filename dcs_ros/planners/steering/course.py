@@ -14,7 +14,7 @@ from dcs_ros.planners.steering.right_of_way import RightOfWay
 from dcs_ros.scenario import Scenario
 from dcs_ros.scenario.resolved import GOAL_RADIUS
 
-TOUCHING = 0.1  # m of room, below which two drones are in each other's way
+TOUCHING = 0.05  # m of room, below which two drones are in each other's way
 
 
 class Course:

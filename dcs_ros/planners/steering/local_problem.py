@@ -27,19 +27,17 @@ class LocalProblem:
         self._limits_per_step = len(drone.limits.names)
         self._limit_multipliers = np.zeros(self._limits.size)
 
-    def stop(self, state: Vector, here: Matrix) -> Attempt:
-        """A plan to come to rest at ``here``, within the limits alone."""
-        steering = self._steering
-        return steering.solve(state, here, steering.tight_gains, self._limits, self._limit_multipliers)
+    def stop(self, state: Vector, here: Matrix, required: Sequence[Rows]) -> Attempt:
+        """A plan to come to rest at ``here``."""
+        rows = join([self._limits, *required])
+        return self._steering.solve(state, here, self._steering.tight_gains, rows, np.zeros(rows.size))
 
-    def pose(
-        self, steps: int, start: Vector, reference: Matrix, obstacles: Sequence[Rows], defers: bool
-    ) -> None:
+    def pose(self, steps: int, start: Vector, reference: Matrix, fixed: Sequence[Rows], defers: bool) -> None:
         """Move on by ``steps``, warm-started, and fix all that no round changes."""
         self._steering.shift(steps)
         self._limit_multipliers = np.roll(self._limit_multipliers, -steps * self._limits_per_step)
         self._start, self._reference, self._gains = start, reference, self._steering.best_gains()
-        self._own_rows = join([self._limits, *obstacles])
+        self._own_rows = join([self._limits, *fixed])
         self._penalty = PENALTY * (DEFERENCE if defers else 1)
 
     def wish(self, near: Sequence[Neighbour]) -> Attempt:

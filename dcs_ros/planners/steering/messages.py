@@ -1,6 +1,6 @@
 """What drones tell each other. msg/Negotiation.msg is the same on the wire."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -22,6 +22,7 @@ class Terms(NamedTuple):
     offer: Matrix | None  # the planes of the open offer, as the sender sees them
     heard: int  # the step of the latest message from that neighbour
     acknowledged: int  # the first step of that neighbour's latest plan that the sender has taken note of
+    position: Sequence[float]  # where the sender takes that neighbour to be; NaN if it has no idea
 
 
 @dataclass(frozen=True, eq=False)

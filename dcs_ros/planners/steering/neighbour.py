@@ -1,5 +1,7 @@
 """All that a drone knows of one neighbour, and has agreed with it."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from dcs_ros.arrays import Matrix
@@ -37,9 +39,12 @@ class Neighbour:
         self.heard = step  # the step of its latest message, or from which one is due
         self.heard_us = step  # the same of ours, as it last told us
         self.acknowledged = step  # the first step of our latest plan that it has taken note of
-        self.lost = False
+        self.lost = False  # avoided as an obstacle, until there is a contract again
+        self.in_talks = True  # False from when it is given up until it is heard again
+        self.located = step == 0  # whether ``committed`` is more than a guess
         self.consensus = Consensus(pair, len(tube.mean) - 1)
         self.agreement: Agreement[Matrix] = Agreement(leads=own_index < index)
+        self._place = tube.mean[0].tolist()
         self._fresh = True
         self._offered = self._faced = NONE
         self._candidate: Contract[Matrix] | None = None
@@ -50,15 +55,25 @@ class Neighbour:
         planes = midway_planes(own, self.committed, self.pair, 0, normals)[0]
         self.agreement, self._offered = Agreement(self.agreement.leads, Contract(0, planes)), 0
 
+    def locate(self, place: Sequence[float]) -> None:
+        """Take another drone's word for where this one, which was never heard, has stopped."""
+        self.committed = self.wish = self.committed._replace(
+            mean=np.tile(place, (len(self.committed.mean), 1))
+        )
+        self._place, self.located = list(place), True
+
     def give_up(self) -> None:
         """Let go of the contracts, which would wall off half the room. The leash says where it is instead."""
-        self.lost, self.agreement = True, Agreement(self.agreement.leads)
+        self._place = self.committed.mean[-1].tolist()
+        self.lost, self.in_talks, self._candidate = True, False, None
+        self.agreement = Agreement(self.agreement.leads)
 
     def receive(self, message: SteeringMessage) -> None:
         if self.message and (message.step, message.round) <= (self.message.step, self.message.round):
             return
         self.message, self.heard, self._fresh = message, message.step, True
-        self.committed, self.wish = message.committed, message.wish
+        self.committed, self.wish, self.located = message.committed, message.wish, True
+        self._place, self.in_talks = message.position.tolist(), True
         if (terms := message.terms.get(self._own_index)) is None:
             self.agreement.receive(Stance(NONE, NONE))
             return
@@ -70,7 +85,10 @@ class Neighbour:
         agreement = self.agreement
         offer = agreement.offer.body if agreement.leads and agreement.offer else None
         heard = self.heard if self.message else NONE
-        return Terms(agreement.stance, offer, heard, self.committed.step if agreement.common else NONE)
+        acknowledged = self.committed.step if agreement.common else NONE
+        return Terms(
+            agreement.stance, offer, heard, acknowledged, self._place if self.located else [np.nan] * 3
+        )
 
     @property
     def near(self) -> bool:

@@ -17,6 +17,7 @@ from dcs_ros.planners.steering.roster import Roster
 from dcs_ros.scenario import Scenario
 from dcs_ros.scenario.checks import check_goal
 from dcs_ros.steering.receding import Attempt
+from dcs_ros.steering.rows import Rows
 
 
 class SteeringPlanner(Planner):
@@ -29,6 +30,7 @@ class SteeringPlanner(Planner):
         self._course = Course(scenario, index)
         self._roster = Roster(scenario, index)
         self._leash = Leash(scenario, self._drone, self._constraints.leash_source)
+        self._speed_cap = self._constraints.radio_speed()
         self.rounds, self.replanning, self.report = scenario.planner.rounds, False, Report()
         self.goal = self._course.navigator.goal
         self._step = self._posed_for = -1
@@ -72,7 +74,7 @@ class SteeringPlanner(Planner):
             return
         step, roster, halves = self._step + 1, self._roster, self._constraints.halves
         required = [
-            halves((each.index, planes) for each in roster for planes in each.binding_planes(step)),
+            self._contracts(step),
             self._leash.rows(step, roster.oldest_acknowledged(self._committed)),
         ]
         candidates = halves((each.index, planes) for each in roster for planes in each.candidate_planes(step))
@@ -110,14 +112,21 @@ class SteeringPlanner(Planner):
 
     def _take_off(self, step: int, state: Vector) -> None:
         """The first plan is to stop. A drone that joins a flight under way holds until it has listened."""
+        here = np.tile(self._drone.position(state), (self._scenario.horizon + 1, 1))
+        self._roster.expect(here[0], step)
         attempt = self._problem.stop(
-            state, np.tile(self._drone.position(state), (self._scenario.horizon + 1, 1))
+            state, here, [self._constraints.obstacles(here, step), self._contracts(step)]
         )
         self._judge(attempt)
         self._fly(attempt, step)
-        self._roster.expect(self._committed, step)
         self._posed_for = step
-        self._joining_until = step + self._roster.patience + 2 if step else 0
+        if step:
+            self._joining_until = step + self._roster.patience + 2
+            self._fault = State.JOINING, "about to make its first plan"
+
+    def _contracts(self, step: int) -> Rows:
+        tables = ((each.index, planes) for each in self._roster for planes in each.binding_planes(step))
+        return self._constraints.halves(tables)
 
     def _pose(self, start: Vector) -> None:
         """Set up the problem for the plan that begins at the next step, from ``start``."""
@@ -129,20 +138,23 @@ class SteeringPlanner(Planner):
 
         path = self._committed.starting_at(step).mean
         lost = {n.index: whereabouts(scenario, self._drone.radius, n, step) for n in self._roster if n.lost}
-        obstacles = [self._constraints.obstacles(path, step)] if scenario.obstacles else []
+        fixed = [self._constraints.obstacles(path, step)] if scenario.obstacles else []
+        fixed += self._speed_cap
         if lost:
-            obstacles.append(self._constraints.keep_out(list(lost.items()), path, step))
+            fixed.append(self._constraints.keep_out(list(lost.items()), path, step))
         reference = self._course.reference(
             step, path, self._roster.near(), list(lost.values()), self._joining
         )
-        self._problem.pose(steps, start, reference, obstacles, self._course.right_of_way.defers)
+        self._problem.pose(steps, start, reference, fixed, self._course.right_of_way.defers)
 
     def _listen(self, inbox: Sequence[Message]) -> None:
         """A leader drafts its offers two turns before the solve, just in time to hear the answers."""
         self._roster.receive(inbox)
+        if self._round == 0 and self.report.state is State.NO_AGREEMENT:
+            self.report = self._report()  # These answers were given before this step began.
         step = self._step + 1
         for neighbour in self._roster:
-            if not neighbour.lost or neighbour.heard > self._step - self._roster.patience:
+            if neighbour.in_talks:
                 neighbour.negotiate(self._committed, self._wish, step)
                 if not neighbour.agreement.leads or self._round >= self.rounds - 2:
                     neighbour.renew(self._committed, step)

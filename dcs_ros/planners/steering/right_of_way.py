@@ -31,7 +31,7 @@ class _Record:
 
     def note(self, step: int, remaining: float, afresh: bool) -> int:
         """Returns the steps since the last progress."""
-        if afresh or remaining < self.best - PROGRESS:
+        if afresh or remaining < self.best - min(PROGRESS, remaining / 4):
             self.best, self.step = remaining, step
         return step - self.step
 

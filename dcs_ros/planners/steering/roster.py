@@ -5,6 +5,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from dcs_ros.arrays import Vector
+from dcs_ros.distributed.agreement import NONE
 from dcs_ros.planners.base import Message, State
 from dcs_ros.planners.geometry.tube import Tube, tube_of
 from dcs_ros.planners.steering.leash import leash_length
@@ -12,6 +14,7 @@ from dcs_ros.planners.steering.messages import SteeringMessage
 from dcs_ros.planners.steering.neighbour import Neighbour
 from dcs_ros.planners.systems import pair_of
 from dcs_ros.scenario import Scenario
+from dcs_ros.scenario.resolved import GOAL_RADIUS
 
 LEAST_SILENCE = 1.0  # s before a neighbour can count as lost
 FALSE_ALARM = 1e-9  # the chance that the network's stated loss alone makes so long a silence
@@ -37,6 +40,7 @@ class Roster:
         quiet = max(LEAST_SILENCE / scenario.dt, every * losses / (scenario.planner.rounds + 1), 3 * every)
         self.patience = math.ceil(quiet) + 2 * self._latency  # steps
         self._neighbours: dict[int, Neighbour] = {}
+        self._parked_afar: dict[int, Neighbour] = {}
         self._rejected: tuple[int, str] | None = None
         self._step = 0
 
@@ -46,10 +50,10 @@ class Roster:
     def near(self) -> list[Neighbour]:
         return [each for each in self if each.near and not each.lost]
 
-    def expect(self, own: Tube, step: int) -> None:
+    def expect(self, position: Vector, step: int) -> None:
         """Enter the drones that start within range. At step 0 they are there, and the planes are agreed."""
         starts, home = self._scenario.starts, _parked(self._scenario, self._index)
-        here = starts[self._index] if step == 0 else own.mean[0]
+        here = starts[self._index] if step == 0 else position
         for other in np.flatnonzero(np.linalg.norm(starts - here, axis=1) <= self._range).tolist():
             if other != self._index:
                 neighbour = self._enter(other, _parked(self._scenario, other), step)
@@ -61,6 +65,7 @@ class Roster:
         reach = sum(leash_length(scenario, scenario.drones[each]) for each in (self._index, other))
         neighbour = Neighbour(self._index, other, pair_of(scenario, self._index, other), reach, tube, step)
         self._neighbours[other] = neighbour
+        self._parked_afar.pop(other, None)
         return neighbour
 
     def receive(self, inbox: Sequence[Message]) -> None:
@@ -92,16 +97,38 @@ class Roster:
 
     def advance(self, step: int, own: Tube) -> None:
         """Move on to ``step``, and decide what each silence means."""
-        self._step = step
-        for neighbour in [each for each in self if self._is_silent(each) and not each.lost]:
-            distance, overdue = neighbour.distance(own, step), step - neighbour.heard > self.patience
-            if distance > EDGE * self._range:
+        self._step, here, edge = step, own.position(step), EDGE * self._range
+        for neighbour in [each for each in self._parked_afar.values() if each.distance(own, step) <= edge]:
+            self._neighbours[neighbour.index] = self._parked_afar.pop(neighbour.index)
+        for neighbour in [each for each in self if self._is_silent(each)]:
+            if neighbour.located and neighbour.distance(own, step) > edge:
+                self._leave(neighbour)
+            elif step - neighbour.heard > self.patience and neighbour.in_talks:
+                self._ask_after(neighbour, here)
+
+    def _leave(self, neighbour: Neighbour) -> None:
+        """It may be out of range, or dead. If it was parked it is there either way, so it is remembered."""
+        del self._neighbours[neighbour.index]
+        from_goal = np.abs(neighbour.committed.mean - self._scenario.goals[neighbour.index]).max()
+        if neighbour.lost or from_goal < GOAL_RADIUS:
+            neighbour.give_up()
+            self._parked_afar[neighbour.index] = neighbour
+
+    def _ask_after(self, neighbour: Neighbour, here: Vector) -> None:
+        """After a long silence, go by what the other neighbours know of it."""
+        reports = [each.message.terms.get(neighbour.index) for each in self._witnesses() if each.message]
+        known = [terms for terms in reports if terms and not math.isnan(sum(terms.position))]
+        latest = max(known, key=lambda terms: terms.heard, default=None)
+        if latest and latest.heard != NONE and self._step - latest.heard <= self.patience:
+            if math.dist(latest.position, here) > EDGE * self._range:
                 del self._neighbours[neighbour.index]
-            elif overdue and not self._heard_by_others(neighbour.index):
-                if self._in_majority():
-                    neighbour.give_up()
-            elif overdue and distance > self._range / 2:
-                del self._neighbours[neighbour.index]
+        elif neighbour.located:
+            if self._in_majority():
+                neighbour.give_up()
+        elif latest:
+            neighbour.locate(latest.position)
+        elif self._range < np.inf:
+            del self._neighbours[neighbour.index]
 
     def _is_silent(self, neighbour: Neighbour) -> bool:
         return self._step - neighbour.heard > self._latency + 1
@@ -110,10 +137,6 @@ class Roster:
         """The neighbours that this drone hears, and that hear it."""
         recent = self._step - self.patience // 2
         return [each for each in self if each.message and min(each.heard, each.heard_us) >= recent]
-
-    def _heard_by_others(self, index: int) -> bool:
-        reports = (witness.message.terms.get(index) for witness in self._witnesses() if witness.message)
-        return any(terms and self._step - terms.heard <= self.patience for terms in reports)
 
     def _in_majority(self) -> bool:
         """Only one side of a split network may fly on. In a tie, it is the side with the first drone."""
