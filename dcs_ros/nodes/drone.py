@@ -9,7 +9,6 @@ from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
-from rclpy.node import Node
 
 from dcs_ros.arrays import Vector
 from dcs_ros.errors import InputError
@@ -18,6 +17,7 @@ from dcs_ros.msg import Command, DroneStatus, ModelState, PlannedDistribution
 from dcs_ros.nodes import convert, wire
 from dcs_ros.nodes.alarm import Alarm
 from dcs_ros.nodes.description import Options
+from dcs_ros.nodes.lean import LeanNode
 from dcs_ros.nodes.links import BEACON_PERIOD, Links, Turn
 from dcs_ros.planners.base import FlightPlan, Report
 from dcs_ros.planners.methods import make_planner
@@ -30,9 +30,9 @@ ODOMETRY_DUE, SOLVE_DUE, COMMIT_DUE = 0.5, 0.7, 0.97
 LOCKSTEP_PATIENCE = 20.0  # s that a drone waits for a neighbour's turn, once
 
 
-class DroneNode(Node):
+class DroneNode(LeanNode):
     def __init__(self, scenario: Scenario, name: str, options: Options) -> None:
-        super().__init__("planner", namespace=name, start_parameter_services=False)
+        super().__init__("planner", name)
         index = scenario.indices[name]
         self._scenario, self._drone, self._lockstep = scenario, scenario.drones[index], options.lockstep
         self._attitude = convert.has_attitude(scenario, index)
@@ -47,16 +47,16 @@ class DroneNode(Node):
         self._diagnosed: tuple[int, Report | None] = (0, None)
         self._cpu_seconds, self._uncertified_steps = 0.0, 0
 
-        self._command = self.create_publisher(Command, "command", wire.KEPT)
-        self._plan = self.create_publisher(PlannedDistribution, "plan", wire.KEPT)
-        self._status = self.create_publisher(DroneStatus, "status", wire.KEPT)
-        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", wire.RELIABLE)
+        self._command = self.advertise(Command, "command", wire.KEPT)
+        self._plan = self.advertise(PlannedDistribution, "plan", wire.KEPT)
+        self._status = self.advertise(DroneStatus, "status", wire.KEPT)
+        self._diagnostics = self.advertise(DiagnosticArray, "/diagnostics", wire.RELIABLE)
         if convert.fits_odometry(scenario, index):
-            self.create_subscription(Odometry, "odom", self._on_odometry, wire.BEST_EFFORT)
+            self.subscribe(Odometry, "odom", self._on_odometry, wire.BEST_EFFORT)
         else:
-            self.create_subscription(ModelState, "state", self._on_model_state, wire.BEST_EFFORT)
+            self.subscribe(ModelState, "state", self._on_model_state, wire.BEST_EFFORT)
         self.create_subscription(PoseStamped, "goal", self._on_goal, wire.RELIABLE)
-        self.create_subscription(Time, wire.START, self._on_start, wire.LATEST)
+        self.subscribe(Time, wire.START, self._on_start, wire.LATEST)
         self._turn_due, self._step_due = Alarm(self, self._on_turn_due), Alarm(self, self._on_step_due)
         self._step_due.set(0.0)
 

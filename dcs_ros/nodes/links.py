@@ -6,11 +6,12 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from dcs_ros.msg import Presence
 from dcs_ros.nodes import wire
 from dcs_ros.nodes.codecs import Codec, codec_for
+from dcs_ros.nodes.lean import LeanNode
 from dcs_ros.planners.base import Message, Planner
 from dcs_ros.scenario import Scenario
 from dcs_ros.sim.radio import Receiver
@@ -25,7 +26,7 @@ Turn = tuple[int, int]  # step and round
 class Links:
     def __init__(
         self,
-        node: Node,
+        node: LeanNode,
         scenario: Scenario,
         index: int,
         planner: Planner,
@@ -38,7 +39,7 @@ class Links:
         self._name, self._range = scenario.drones[index].name, scenario.network.range or np.inf
         self._codecs = {channel: codec_for(channel) for channel in planner.channels}
         self._publishers = {
-            channel: node.create_publisher(codec.TYPE, codec.TOPIC, wire.KEPT)
+            channel: node.advertise(codec.TYPE, codec.TOPIC, wire.KEPT)
             for channel, codec in self._codecs.items()
         }
         self._subscriptions: dict[int, list[Any]] = {}
@@ -50,9 +51,10 @@ class Links:
         self._latest = {
             (other, codec.TOPIC): (-1, 0) for other in self._subscriptions for codec in self._codecs.values()
         }
-        self._beacon = node.create_publisher(Presence, wire.PRESENCE, wire.RELIABLE)
+        self._beacon = node.advertise(Presence, wire.PRESENCE, wire.RELIABLE)
         if scenario.network.range:
-            node.create_subscription(Presence, wire.PRESENCE, self._on_presence, wire.BEST_EFFORT)
+            everyone = QoSProfile(depth=len(scenario.drones), reliability=ReliabilityPolicy.BEST_EFFORT)
+            node.subscribe(Presence, wire.PRESENCE, self._on_presence, everyone)
 
     def send(self, message: Message) -> None:
         encoded = self._codecs[message.channel].encode(message)
@@ -92,7 +94,7 @@ class Links:
         if other not in self._subscriptions and distance <= self._range + LEAD:
             name = self._scenario.drones[other].name
             self._subscriptions[other] = [
-                self._node.create_subscription(
+                self._node.subscribe(
                     codec.TYPE, f"/{name}/{codec.TOPIC}", partial(self._on_wire, other, codec), self._qos
                 )
                 for codec in self._codecs.values()

@@ -5,7 +5,6 @@ import math
 import time
 
 from builtin_interfaces.msg import Time
-from rclpy.node import Node
 from rclpy.qos import QoSProfile
 from rosgraph_msgs.msg import Clock
 
@@ -13,6 +12,7 @@ from dcs_ros.msg import Presence
 from dcs_ros.nodes import wire
 from dcs_ros.nodes.alarm import Alarm
 from dcs_ros.nodes.description import Options
+from dcs_ros.nodes.lean import LeanNode
 from dcs_ros.nodes.vehicle import Vehicle
 from dcs_ros.scenario import Scenario
 from dcs_ros.sim.world import World
@@ -22,11 +22,11 @@ REPEAT = 0.2  # s after which, in lockstep, a step's odometry is sent again
 LOCKSTEP_PATIENCE = 60.0  # s that the clock waits for a drone, once
 
 
-class PlantNode(Node):
+class PlantNode(LeanNode):
     """A step's command is taken to act from that step's start, provided that it arrives before the next."""
 
     def __init__(self, scenario: Scenario, options: Options, absent: frozenset[str]) -> None:
-        super().__init__("plant", namespace="swarm", start_parameter_services=False)
+        super().__init__("plant", "swarm")
         self._scenario, self._lockstep = scenario, options.lockstep
         self.world = World(scenario, options.seed, options.plant, stay=options.stay)
         self._vehicles = [
@@ -37,12 +37,10 @@ class PlantNode(Node):
         self._hearing: dict[str, set[str]] = {}
         self._timeline: wire.Timeline | None = None
         self._waiting_since = time.monotonic()
-        self._start = self.create_publisher(Time, wire.START, wire.LATEST)
-        self._clock_topic = (
-            self.create_publisher(Clock, "/clock", wire.RELIABLE) if options.lockstep else None
-        )
+        self._start = self.advertise(Time, wire.START, wire.LATEST)
+        self._clock_topic = self.advertise(Clock, "/clock", wire.RELIABLE) if options.lockstep else None
         depth = QoSProfile(depth=2 * len(scenario.drones))
-        self._presence = self.create_subscription(Presence, wire.PRESENCE, self._on_presence, depth)
+        self._presence = self.subscribe(Presence, wire.PRESENCE, self._on_presence, depth)
         self._alarm = Alarm(self, self._on_alarm)
         self._alarm.set(0.1)
         self._sent = False

@@ -21,6 +21,7 @@ def ros_running(arguments: Sequence[str], network: bool) -> Iterator[Callable[..
         os.environ.update(localhost_only())
     load_messages()
     import rclpy
+    from rclpy.clock import Clock, ClockType
     from rclpy.executors import SingleThreadedExecutor
     from rclpy.signals import SignalHandlerOptions
 
@@ -28,9 +29,11 @@ def ros_running(arguments: Sequence[str], network: bool) -> Iterator[Callable[..
         executor = SingleThreadedExecutor()
         for node in nodes:
             executor.add_node(node)
+        # Python handles a signal only between waits. One timer is cheaper than a timeout on each.
+        nodes[0].create_timer(0.25, lambda: None, clock=Clock(clock_type=ClockType.STEADY_TIME))
         gc.freeze()  # A full collection over Numba's objects would take most of a step.
         while not stopping and not (until and until()):
-            executor.spin_once(timeout_sec=0.2)
+            executor.spin_once()
         for node in nodes:
             node.destroy_node()
 

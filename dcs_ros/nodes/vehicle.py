@@ -6,11 +6,11 @@ from collections.abc import Callable
 import numpy as np
 from builtin_interfaces.msg import Time
 from nav_msgs.msg import Odometry
-from rclpy.node import Node
 
 from dcs_ros.arrays import Vector
 from dcs_ros.msg import Command, DroneStatus, ModelState, PlannedDistribution
 from dcs_ros.nodes import convert, wire
+from dcs_ros.nodes.lean import LeanNode
 from dcs_ros.planners.base import FlightPlan, Report, State
 from dcs_ros.scenario import Scenario
 
@@ -19,18 +19,18 @@ class Vehicle:
     """Publishes a drone's state, and keeps the latest usable command, plan and status from its planner."""
 
     def __init__(
-        self, node: Node, scenario: Scenario, index: int, lockstep: bool, on_news: Callable[[], None]
+        self, node: LeanNode, scenario: Scenario, index: int, lockstep: bool, on_news: Callable[[], None]
     ) -> None:
         self._node, self._scenario, self._on_news = node, scenario, on_news
         self.drone, self._attitude = scenario.drones[index], convert.has_attitude(scenario, index)
         name, qos = self.drone.name, wire.stream(lockstep)
-        self._odometry = node.create_publisher(Odometry, f"/{name}/odom", wire.RELIABLE)
+        self._odometry = node.advertise(Odometry, f"/{name}/odom", wire.RELIABLE)
         self._state = None
         if not convert.fits_odometry(scenario, index):
-            self._state = node.create_publisher(ModelState, f"/{name}/state", wire.RELIABLE)
-        self._commands = node.create_subscription(Command, f"/{name}/command", self._on_command, qos)
-        node.create_subscription(PlannedDistribution, f"/{name}/plan", self._on_plan, wire.KEPT)
-        node.create_subscription(DroneStatus, f"/{name}/status", self._on_status, qos)
+            self._state = node.advertise(ModelState, f"/{name}/state", wire.RELIABLE)
+        self._commands = node.subscribe(Command, f"/{name}/command", self._on_command, qos)
+        node.subscribe(PlannedDistribution, f"/{name}/plan", self._on_plan, wire.KEPT)
+        node.subscribe(DroneStatus, f"/{name}/status", self._on_status, qos)
         self._command: tuple[int, Vector | None] = (-1, None)
         self._plans: deque[FlightPlan] = deque(maxlen=2)
         self._report, self._reported = Report(), -1

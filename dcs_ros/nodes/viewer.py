@@ -7,11 +7,12 @@ import numpy as np
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import TransformStamped
 from nav_msgs.msg import Odometry
-from rclpy.node import Node
+from rclpy.qos import QoSProfile
 from visualization_msgs.msg import MarkerArray
 
 from dcs_ros.msg import DroneStatus, PlannedDistribution
 from dcs_ros.nodes import convert, wire
+from dcs_ros.nodes.lean import LeanNode
 from dcs_ros.nodes.markers import to_markers
 from dcs_ros.scenario import Scenario
 from dcs_ros.view.scene import Track, draw_scene
@@ -26,16 +27,16 @@ TRAIL = 100  # points
 TRAIL_SPACING = 0.1  # m
 
 
-class ViewerNode(Node):
+class ViewerNode(LeanNode):
     def __init__(self, scenario: Scenario, probability: float) -> None:
-        super().__init__("viewer", namespace="swarm", start_parameter_services=False)
+        super().__init__("viewer", "swarm")
         self._scenario, self._probability = scenario, probability
         self._tracks = [
             Track(start, goal) for start, goal in zip(scenario.starts, scenario.goals, strict=True)
         ]
         self._stamp, self._time, self._listening = Time(), 0.0, False
-        self._markers = self.create_publisher(MarkerArray, wire.MARKERS, wire.LATEST)
-        self._tf = self.create_publisher(TFMessage, "/tf", 100) if TFMessage else None
+        self._markers = self.advertise(MarkerArray, wire.MARKERS, wire.LATEST)
+        self._tf = self.advertise(TFMessage, "/tf", QoSProfile(depth=100)) if TFMessage else None
         self.create_timer(PERIOD, self._draw)
 
     def _listen(self) -> None:
@@ -46,9 +47,7 @@ class ViewerNode(Node):
                 (PlannedDistribution, "plan", self._on_plan),
                 (DroneStatus, "status", self._on_status),
             ):
-                self.create_subscription(
-                    kind, f"/{drone.name}/{topic}", partial(callback, index), wire.BEST_EFFORT
-                )
+                self.subscribe(kind, f"/{drone.name}/{topic}", partial(callback, index), wire.BEST_EFFORT)
 
     def _draw(self) -> None:
         watched = self._markers.get_subscription_count()

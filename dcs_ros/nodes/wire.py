@@ -15,7 +15,8 @@ START, PRESENCE, MARKERS = "/swarm/start", "/swarm/presence", "/swarm/markers"
 KEPT = QoSProfile(depth=8, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 LATEST = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 RELIABLE = QoSProfile(depth=8)
-BEST_EFFORT = QoSProfile(depth=8, reliability=ReliabilityPolicy.BEST_EFFORT)
+# Each message supersedes the last, and a node that fell behind would never catch up through a queue.
+BEST_EFFORT = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
 def stream(lockstep: bool) -> QoSProfile:

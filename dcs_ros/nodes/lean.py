@@ -1,0 +1,34 @@
+"""A node with nothing in its wait set that it does not need.
+
+rclpy rebuilds the wait set in Python after every batch of callbacks, so each entry slows every message.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from rclpy.node import Node
+from rclpy.parameter import Parameter
+from rclpy.qos import QoSProfile
+
+try:
+    from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
+except ImportError:  # Humble
+    from rclpy.qos_event import PublisherEventCallbacks, SubscriptionEventCallbacks
+
+
+class LeanNode(Node):
+    """The handlers left out only warn of mismatched QoS, which the profiles in ``wire`` rule out."""
+
+    def __init__(self, name: str, namespace: str) -> None:
+        no_service = [Parameter("start_type_description_service", value=False)]
+        super().__init__(
+            name, namespace=namespace, start_parameter_services=False, parameter_overrides=no_service
+        )
+
+    def advertise(self, kind: Any, topic: str, qos: QoSProfile) -> Any:
+        quiet = PublisherEventCallbacks(use_default_callbacks=False)
+        return self.create_publisher(kind, topic, qos, event_callbacks=quiet)
+
+    def subscribe(self, kind: Any, topic: str, callback: Callable[[Any], None], qos: QoSProfile) -> Any:
+        quiet = SubscriptionEventCallbacks(use_default_callbacks=False)
+        return self.create_subscription(kind, topic, callback, qos, event_callbacks=quiet)
