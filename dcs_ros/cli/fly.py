@@ -102,6 +102,9 @@ def conclude(folder: "ResultFolder") -> None:
         figures.insert(0, f"least separation {summary['min_separation']:.3f} m")
     for miss in summary["missed_waypoints"]:
         complain(f"warning: {miss}.")
+    late = sum(summary["uncertified_by_cause"].get(cause, 0) for cause in ("overrun", "no_command"))
+    if summary.get("lockstep") is False and late > summary["steps"]:
+        complain(f"warning: {late} steps were late. If this machine cannot keep up, use --lockstep.")
     arrived = summary["status"] == "arrived"
     if arrived:
         print(f"arrived in {summary['arrival_time']:g} s: {', '.join(figures)}")
