@@ -7,10 +7,10 @@ import numpy as np
 from dcs_ros.errors import InfeasibleError
 from dcs_ros.planners.constraints import Constraints
 from dcs_ros.planners.methods import check_flight
+from dcs_ros.planners.navigator import Navigator
 from dcs_ros.planners.offline.conflicts import explain
 from dcs_ros.planners.offline.member import Member
 from dcs_ros.planners.steering.local_problem import LocalProblem
-from dcs_ros.planners.steering.navigator import Navigator
 from dcs_ros.scenario import Drone, Scenario
 from dcs_ros.scenario.resolved import GOAL_RADIUS
 from dcs_ros.steering.interior_point import solve_riccati

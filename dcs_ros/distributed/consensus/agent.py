@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dcs_ros.arrays import Vector
+from dcs_ros.distributed.checks import finite_array, positive_number
 from dcs_ros.distributed.status import Status
-from dcs_ros.distributed.violation_free.checks import finite_array, positive_number
 from dcs_ros.errors import InputError
 
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from dcs_ros.arrays import Vector
+from dcs_ros.distributed.checks import positive_count
 from dcs_ros.distributed.ipopt import Ipopt
 from dcs_ros.distributed.status import Status
-from dcs_ros.distributed.violation_free.checks import positive_count
 from dcs_ros.errors import InputError
 
 Expression = Callable[[Any], Any]

@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 from scipy.cluster.hierarchy import DisjointSet
 
 from dcs_ros.arrays import Matrix
+from dcs_ros.distributed.checks import positive_count, positive_number
 from dcs_ros.distributed.consensus.agent import Agent, LocalProblem
+from dcs_ros.distributed.graph import neighbour_lists
 from dcs_ros.distributed.status import Status
-from dcs_ros.distributed.violation_free.checks import positive_count, positive_number
-from dcs_ros.distributed.violation_free.graph import neighbour_lists
 from dcs_ros.errors import InputError
 
 

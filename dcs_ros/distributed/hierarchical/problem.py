@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from dcs_ros.arrays import Array, Indices, Matrix, Vector
-from dcs_ros.distributed.violation_free.checks import finite_array, frozen_array
+from dcs_ros.distributed.checks import finite_array, frozen_array
 from dcs_ros.errors import InputError
 
 

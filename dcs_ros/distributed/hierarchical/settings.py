@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, fields
 
-from dcs_ros.distributed.violation_free.checks import positive_count, positive_number
+from dcs_ros.distributed.checks import positive_count, positive_number
 from dcs_ros.errors import InputError
 
 

@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dcs_ros.arrays import Vector, kernel
+from dcs_ros.distributed.checks import finite_array
 from dcs_ros.distributed.hierarchical.barrier import Barrier, minimise
 from dcs_ros.distributed.hierarchical.condensed import CondensedStep
 from dcs_ros.distributed.hierarchical.exact import ExactStep
 from dcs_ros.distributed.hierarchical.problem import Problem
 from dcs_ros.distributed.hierarchical.settings import Settings
 from dcs_ros.distributed.status import Status
-from dcs_ros.distributed.violation_free.checks import finite_array
 from dcs_ros.errors import InputError
 
 IPOPT_TOLERANCE = 1e-4  # or the final ε₁, if that is smaller

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
-from dcs_ros.distributed.violation_free.checks import finite_number, positive_number
+from dcs_ros.distributed.checks import finite_number, positive_number
 from dcs_ros.distributed.violation_free.laws import Law
 from dcs_ros.distributed.violation_free.local import solve_local
 from dcs_ros.distributed.violation_free.problem import LocalProblem, checked_problem

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csc_matrix
 
 from dcs_ros.arrays import Matrix, Vector
-from dcs_ros.distributed.violation_free.checks import finite_array, finite_number, positive_count
+from dcs_ros.distributed.checks import finite_array, finite_number, positive_count
 from dcs_ros.distributed.violation_free.solution import Status
 from dcs_ros.distributed.violation_free.solvers import ConvexProgram, Optimum, compress, solve_quadratic
 from dcs_ros.errors import InputError

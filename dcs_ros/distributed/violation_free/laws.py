@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from dcs_ros.distributed.violation_free.checks import finite_number, positive_number
+from dcs_ros.distributed.checks import finite_number, positive_number
 from dcs_ros.errors import InputError
 
 

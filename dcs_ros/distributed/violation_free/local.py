@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csc_matrix
 
 from dcs_ros.arrays import Matrix, Vector
-from dcs_ros.distributed.violation_free.checks import finite_number
+from dcs_ros.distributed.checks import finite_number
 from dcs_ros.distributed.violation_free.costs import QuadraticCost
 from dcs_ros.distributed.violation_free.problem import LocalProblem, checked_problem
 from dcs_ros.distributed.violation_free.solution import LocalSolution, Status

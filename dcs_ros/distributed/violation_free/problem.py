@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dcs_ros.arrays import Matrix, Vector
-from dcs_ros.distributed.violation_free.checks import finite_array, finite_number, frozen_array
+from dcs_ros.distributed.checks import finite_array, finite_number, frozen_array
 from dcs_ros.distributed.violation_free.costs import Cost
 from dcs_ros.errors import InputError
 

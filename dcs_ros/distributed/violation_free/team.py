@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable
 
+from dcs_ros.distributed.checks import positive_count, positive_number
+from dcs_ros.distributed.graph import check_connected, neighbour_lists
 from dcs_ros.distributed.violation_free.agent import Agent
-from dcs_ros.distributed.violation_free.checks import positive_count, positive_number
-from dcs_ros.distributed.violation_free.graph import check_connected, neighbour_lists
 from dcs_ros.distributed.violation_free.laws import Law
 from dcs_ros.distributed.violation_free.problem import LocalProblem, checked_problems
 from dcs_ros.distributed.violation_free.solution import TeamSolution

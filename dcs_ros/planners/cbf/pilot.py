@@ -8,7 +8,7 @@ from scipy.linalg import solve_discrete_are
 from dcs_ros.arrays import Matrix, Vector
 from dcs_ros.planners.base import Message, Planner, Report, State
 from dcs_ros.planners.cbf.braking import Braking
-from dcs_ros.planners.steering.navigator import Navigator
+from dcs_ros.planners.navigator import Navigator
 from dcs_ros.scenario import Drone, Scenario
 from dcs_ros.scenario.checks import check_goal
 from dcs_ros.scenario.resolved import GOAL_RADIUS

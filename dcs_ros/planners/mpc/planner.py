@@ -14,7 +14,7 @@ from dcs_ros.planners.mpc.course import Course, Track
 from dcs_ros.planners.mpc.horizon import Horizon
 from dcs_ros.planners.mpc.messages import TrackMessage, fault_in
 from dcs_ros.planners.mpc.spacing import Spacing
-from dcs_ros.planners.steering.navigator import Navigator
+from dcs_ros.planners.navigator import Navigator
 from dcs_ros.scenario import Scenario
 from dcs_ros.scenario.checks import check_goal
 from dcs_ros.scenario.resolved import GOAL_RADIUS

@@ -8,7 +8,7 @@ from dcs_ros.arrays import Vector
 from dcs_ros.planners.base import FlightPlan, Message, Planner, Report, State, saturate
 from dcs_ros.planners.constraints import Constraints
 from dcs_ros.planners.geometry.tube import Tube, tube_of
-from dcs_ros.planners.steering.course import Course
+from dcs_ros.planners.steering.heading import Heading
 from dcs_ros.planners.steering.keep_out import whereabouts
 from dcs_ros.planners.steering.leash import Leash
 from dcs_ros.planners.steering.local_problem import LocalProblem
@@ -27,12 +27,12 @@ class SteeringPlanner(Planner):
         self._scenario, self._index, self._drone = scenario, index, scenario.drones[index]
         self._constraints = Constraints(scenario, self._drone)
         self._problem = LocalProblem(scenario, self._drone, self._constraints)
-        self._course = Course(scenario, index)
+        self._heading = Heading(scenario, index)
         self._roster = Roster(scenario, index)
         self._leash = Leash(scenario, self._drone, self._constraints.leash_source)
         self._speed_cap = self._constraints.radio_speed()
         self.rounds, self.replanning, self.report = scenario.planner.rounds, False, Report()
-        self.goal = self._course.navigator.goal
+        self.goal = self._heading.navigator.goal
         self._step = self._posed_for = -1
         self._joining_until = self._round = 0
         self._ready: Attempt | None = None  # the plan that awaits ``commit``
@@ -97,7 +97,7 @@ class SteeringPlanner(Planner):
     def set_goal(self, position: Vector) -> None:
         check_goal(self._scenario, self._drone, position)
         self.goal = position
-        self._course.navigator.set_goal(position)
+        self._heading.navigator.set_goal(position)
 
     def reject(self, sender: int, reason: str) -> None:
         self._roster.reject(sender, reason)
@@ -142,10 +142,10 @@ class SteeringPlanner(Planner):
         fixed += self._speed_cap
         if lost:
             fixed.append(self._constraints.keep_out(list(lost.items()), path, step))
-        reference = self._course.reference(
+        reference = self._heading.reference(
             step, path, self._roster.near(), list(lost.values()), self._joining
         )
-        self._problem.pose(steps, start, reference, fixed, self._course.right_of_way.defers)
+        self._problem.pose(steps, start, reference, fixed, self._heading.right_of_way.defers)
 
     def _listen(self, inbox: Sequence[Message]) -> None:
         """A leader drafts its offers two turns before the solve, just in time to hear the answers."""
@@ -175,7 +175,9 @@ class SteeringPlanner(Planner):
     def _message(self, number: int) -> Sequence[Message]:
         terms = {neighbour.index: neighbour.terms() for neighbour in self._roster}
         header = (self._index, self._step, number, self._position)
-        return [SteeringMessage(*header, self._committed, self._wish, self._course.right_of_way.claim, terms)]
+        return [
+            SteeringMessage(*header, self._committed, self._wish, self._heading.right_of_way.claim, terms)
+        ]
 
     def _report(self) -> Report:
         present, fault = [each for each in self._roster if not each.lost], self._fault
@@ -189,7 +191,7 @@ class SteeringPlanner(Planner):
         state, detail = (
             fault
             or self._roster.trouble()
-            or self._course.progress(lambda: self._problem.hindrance(self._flown))
+            or self._heading.progress(lambda: self._problem.hindrance(self._flown))
         )
         return Report(
             state,

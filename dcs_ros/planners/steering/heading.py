@@ -7,8 +7,8 @@ import numpy as np
 from dcs_ros.arrays import Matrix
 from dcs_ros.models.obstacles import Obstacle
 from dcs_ros.planners.base import State
+from dcs_ros.planners.navigator import Navigator
 from dcs_ros.planners.steering.keep_out import steer_round
-from dcs_ros.planners.steering.navigator import Navigator
 from dcs_ros.planners.steering.neighbour import Neighbour
 from dcs_ros.planners.steering.right_of_way import RightOfWay
 from dcs_ros.scenario import Scenario
@@ -17,7 +17,7 @@ from dcs_ros.scenario.resolved import GOAL_RADIUS
 TOUCHING = 0.05  # m of room, below which two drones are in each other's way
 
 
-class Course:
+class Heading:
     def __init__(self, scenario: Scenario, index: int) -> None:
         self._scenario, self._index = scenario, index
         self.navigator = Navigator(scenario, scenario.drones[index])
