@@ -105,6 +105,12 @@ def test_ctrl_c_leaves_a_whole_log_and_a_summary(tmp_path):
     assert len(read_log(tmp_path)) == 32 * (summary["steps"] + 1)
 
 
+@pytest.mark.parametrize("package", ["consensus", "hierarchical", "violation_free"])
+def test_each_general_optimiser_imports_on_its_own(package):
+    program = f"import dcs_ros.distributed.{package} as optimiser; print(len(optimiser.__all__))"
+    assert int(subprocess.check_output([sys.executable, "-c", program])) > 0
+
+
 def test_the_mathematics_loads_neither_ros_nor_the_heavy_libraries():
     program = (
         "import sys, dcs_ros\n"

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
-from dcs_ros.distributed.violation_free.problem import LocalProblem
 from dcs_ros.errors import InputError
 
 
@@ -24,11 +23,14 @@ def neighbour_lists(count: int, edges: Iterable[tuple[int, int]]) -> list[list[i
     return [sorted(others) for others in neighbours]
 
 
-def check_connected(problems: Sequence[LocalProblem], neighbours: Sequence[Sequence[int]]) -> None:
-    """Refuse a constraint whose agents fall into groups, as no y can move its slack between them."""
+def check_connected(constraints: Iterable[Iterable[str]], neighbours: Sequence[Sequence[int]]) -> None:
+    """Refuse a constraint whose agents fall into groups, as no y can move its slack between them.
+
+    ``constraints`` holds, for each agent, the names of those that it has a share in.
+    """
     members: dict[str, list[int]] = {}
-    for i, problem in enumerate(problems):
-        for name in problem.shares:
+    for i, names in enumerate(constraints):
+        for name in names:
             members.setdefault(name, []).append(i)
     for name, agents in members.items():
         groups = DisjointSet(agents)

@@ -24,7 +24,7 @@ class Team:
     ) -> None:
         problems = checked_problems(problems)
         self._neighbours = neighbour_lists(len(problems), edges)
-        check_connected(problems, self._neighbours)
+        check_connected((problem.shares for problem in problems), self._neighbours)
         self._agents = [Agent(problem, law, time_step=time_step) for problem in problems]
 
     def step(self, problems: Iterable[LocalProblem] | None = None) -> TeamSolution:
@@ -52,6 +52,6 @@ class Team:
             raise InputError(f"problems: has {len(problems)} entries, for a team of {len(self._agents)}.")
         pairs = list(zip(self._agents, problems, strict=True))
         if any(agent.problem.shares.keys() != problem.shares.keys() for agent, problem in pairs):
-            check_connected(problems, self._neighbours)
+            check_connected((problem.shares for problem in problems), self._neighbours)
         for agent, problem in pairs:
             agent.problem = problem
