@@ -7,6 +7,7 @@ import typer
 
 from dcs_ros.cli import options as shared
 from dcs_ros.cli.console import complain, progress
+from dcs_ros.interrupts import catch_signals
 
 if TYPE_CHECKING:
     from dcs_ros.results import ResultFolder
@@ -80,9 +81,7 @@ def sim(
         simulation = Simulation(loaded, seed, method, plant, stay=stay)
     folder, world = ResultFolder.create(loaded, out, overwrite), simulation.world
     world.log_to(folder.trajectory)
-    stopping: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda received, _: stopping.append(received))
+    stopping = catch_signals(signal.SIGINT, signal.SIGTERM)
     with progress("Flying") as update:
         while not (world.over or stopping):
             simulation.step()

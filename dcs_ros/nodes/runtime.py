@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+from dcs_ros.interrupts import catch_signals
 from dcs_ros.nodes.description import localhost_only
 from dcs_ros.nodes.interfaces import load_messages
 
@@ -14,9 +15,7 @@ from dcs_ros.nodes.interfaces import load_messages
 @contextmanager
 def ros_running(arguments: Sequence[str], network: bool) -> Iterator[Callable[..., None]]:
     """Yields ``spin(nodes, until=None)``. A signal only ends the spinning, so that results get written."""
-    stopping: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda received, _: stopping.append(received))
+    stopping = catch_signals(signal.SIGINT, signal.SIGTERM)
     if not network:
         os.environ.update(localhost_only())
     load_messages()

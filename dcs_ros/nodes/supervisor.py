@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
+from dcs_ros.interrupts import catch_signals
 from dcs_ros.nodes.description import Process
 
 GRACE = 20.0  # s for a process to write its files and leave
@@ -24,9 +25,9 @@ def supervise(
 
     A drone that dies in flight is a fault that the others are to survive. Before that, it ends the launch.
     """
-    stopping: list[int] = []
     signals = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-    handlers = [signal.signal(number, lambda received, _: stopping.append(received)) for number in signals]
+    handlers = [signal.getsignal(number) for number in signals]
+    stopping = catch_signals(*signals)
     # Should this process be killed outright, the kernel ends its children.
     die_with_parent = partial(ctypes.CDLL(None).prctl, _PR_SET_PDEATHSIG, signal.SIGTERM)
     running: list[tuple[Process, subprocess.Popen[bytes]]] = []

@@ -34,10 +34,10 @@ class Negotiator:
     def __init__(self, member: Member, index: int, solve: Solve, compliance: Vector) -> None:
         self.member, self._index, self._solve, self._compliance = member, index, solve, compliance
         self.policy = solve(member, member.constraints.limits)
-        self.tube = member.tube(self.policy)
-        self.tube = self.tube._replace(mean=member.detour(self.tube.mean))
+        direct = member.tube(self.policy)
+        self.tube = direct._replace(mean=member.detour(direct.mean))
         self.primal = self.dual = 0.0
-        self._guessing = not np.array_equal(self.tube.mean, member.tube(self.policy).mean)
+        self._guessing = not np.array_equal(self.tube.mean, direct.mean)
         self._links: dict[int, Consensus] = {}
         self._obstacles = member.constraints.obstacles(self.tube.mean)
         self._obstacle_prices = np.zeros(self._obstacles.size)
