@@ -3,7 +3,10 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 from pathlib import Path
+
+from dcs_ros.errors import SetupError
 
 _PACKAGE = Path(__file__).parent
 
@@ -16,6 +19,15 @@ def shipped(folder: str) -> Path:
 
 def shipped_scenarios() -> dict[str, Path]:
     return {path.stem: path for path in sorted(shipped("config").glob("*.yaml"))}
+
+
+def require(module: str, extra: str, purpose: str) -> None:
+    """Raise SetupError unless ``module``, which comes with one of the package's extras, is installed."""
+    if find_spec(module) is None:
+        raise SetupError(
+            f"{purpose} needs {module}, which is not installed. "
+            f'In a clone of dcs_ros, run: pip install ".[{extra}]"'
+        )
 
 
 def cache_folder() -> Path:

@@ -7,13 +7,29 @@ from typing import Annotated
 import typer
 
 from dcs_ros import __version__
-from dcs_ros.cli import check, compare, example, fly, node, plan
+from dcs_ros.cli import (
+    calibrate,
+    campaign,
+    check,
+    compare,
+    doctor,
+    example,
+    files,
+    fly,
+    hil,
+    node,
+    plan,
+    vehicles,
+    view,
+)
 from dcs_ros.cli.console import complain
 from dcs_ros.errors import InfeasibleError, InputError, SetupError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (fly.launch, fly.sim, plan.plan, check.check, compare.compare, example.example):
     app.command()(command)
+for module in (campaign, files, view, calibrate, vehicles, hil, doctor):
+    module.register(app)
 app.add_typer(node.app, name="node")
 
 

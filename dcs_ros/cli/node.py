@@ -75,18 +75,3 @@ def plant(
         flight = node.world.finish()
         folder.save_flight(loaded, flight, method=method, plant=plant, lockstep=lockstep)
     raise typer.Exit(flight.status != "arrived")
-
-
-@app.command()
-def viewer(
-    scenario: shared.ScenarioName, probability: shared.Probability = 0.99, network: shared.Network = False
-) -> None:
-    """Markers for RViz, and TF."""
-    from dcs_ros.nodes.runtime import ros_running
-
-    with ros_running(ros_arguments, network) as spin:
-        from dcs_ros.nodes.description import Options
-        from dcs_ros.nodes.viewer import ViewerNode
-        from dcs_ros.scenario import load_scenario
-
-        spin([ViewerNode(load_scenario(scenario), Options(probability=probability).probability)])

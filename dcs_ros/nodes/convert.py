@@ -94,7 +94,9 @@ def from_status(message: DroneStatus, scenario: Scenario) -> Report:
     """Raises ValueError for a state that has no name here."""
     neighbours = tuple(scenario.indices[name] for name in message.neighbours if name in scenario.indices)
     residuals = message.primal_residual, message.dual_residual
-    return Report(State(message.state), message.certified, message.detail, neighbours, *residuals)
+    return Report(
+        State(message.state), message.certified, message.detail, neighbours, *residuals, message.cpu_seconds
+    )
 
 
 def to_diagnostic(name: str, report: Report, uncertified_steps: int) -> DiagnosticStatus:

@@ -124,6 +124,6 @@ class PlantNode(LeanNode):
         if self._clock_topic:
             self._clock_topic.publish(Clock(clock=stamp))
         for vehicle, plant in zip(self._vehicles, self.world.plants, strict=True):
-            vehicle.publish(plant.state, stamp)
+            vehicle.publish(plant.measurement, stamp)
         until_next = (self._timeline.time(step + 1) - self.get_clock().now().nanoseconds) * 1e-9
         self._alarm.set(REPEAT if self._lockstep else until_next)

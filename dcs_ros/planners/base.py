@@ -57,6 +57,7 @@ class Report:
     neighbours: tuple[int, ...] = ()
     primal_residual: float = 0.0
     dual_residual: float = 0.0
+    cpu_seconds: float = 0.0  # of this step's planning; filled in by whoever runs the planner
 
 
 @dataclass(frozen=True, eq=False)

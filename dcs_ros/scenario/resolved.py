@@ -14,6 +14,7 @@ from dcs_ros.models.obstacles import Obstacle, in_space
 from dcs_ros.models.quadrotor import Quadrotor
 from dcs_ros.models.separation import downwash_scale
 from dcs_ros.scenario.document import Document, Key
+from dcs_ros.scenario.hardware import MonitorSpec, VehicleSpec
 from dcs_ros.scenario.schema import NetworkSpec, PlannerSpec, ScenarioSpec
 
 GOAL_RADIUS = 0.1  # m; a team has arrived when every drone is this near its goal at one step
@@ -108,6 +109,15 @@ class Scenario:
     @property
     def planner(self) -> PlannerSpec:
         return self._spec.planner
+
+    @property
+    def monitor(self) -> MonitorSpec:
+        return self._spec.monitor or MonitorSpec()
+
+    @cached_property
+    def vehicles(self) -> dict[int, VehicleSpec]:
+        """The ``vehicle`` block of each drone that has one, by the drone's index."""
+        return {index: entry.vehicle for index, entry in enumerate(self._spec.drones) if entry.vehicle}
 
     @property
     def dimension(self) -> int:

@@ -1,32 +1,29 @@
 """The keys of a scenario file, with their types and defaults. docs/scenario.md describes them."""
 
 import re
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer
+from pydantic import AfterValidator, Field
 
 from dcs_ros.models.quadrotor import Quadrotor
+from dcs_ros.scenario.fields import (
+    READ,
+    Block,
+    Dimension,
+    NonNegative,
+    Number,
+    Numbers,
+    Positive,
+    PositivePerAxis,
+    StateBlocks,
+    Table,
+)
+from dcs_ros.scenario.hardware import MonitorSpec, VehicleSpec
+from dcs_ros.scenario.sensing import InnerLoopSpec, SensorSpec, WindSpec
 
 FORMAT = 1
 MAX_DRONES = 10_000
 MAX_HORIZON = 1_000
-# Nothing physical is larger, and below it no square or product overflows.
-LARGEST = 1e12
-
-
-def _yaml_float(value: Any) -> Any:
-    """Read YAML's ``.nan`` and ``.inf``, so that they are refused for what they are."""
-    if isinstance(value, str) and value.lower().lstrip("+-") in (".nan", ".inf"):
-        return value.replace(".", "")
-    return value
-
-
-def _as_list(value: Any) -> Any:
-    return value if isinstance(value, list) else [value]
-
-
-def _as_written(values: list[float]) -> float | list[float]:
-    return values[0] if len(values) == 1 else values
 
 
 def _ros_name(name: str) -> str:
@@ -44,21 +41,6 @@ def _known_format(version: int) -> int:
     if version != FORMAT:
         raise ValueError(f"this dcs_ros reads format {FORMAT}, not {version}. Upgrade it for a newer file")
     return version
-
-
-_READ = BeforeValidator(_yaml_float)
-Number = Annotated[float, Field(allow_inf_nan=False, ge=-LARGEST, le=LARGEST), _READ]
-Positive = Annotated[float, Field(allow_inf_nan=False, gt=0, le=LARGEST), _READ]
-NonNegative = Annotated[float, Field(allow_inf_nan=False, ge=0, le=LARGEST), _READ]
-PerAxis = Annotated[list[NonNegative], BeforeValidator(_as_list), PlainSerializer(_as_written)]
-PositivePerAxis = Annotated[list[Positive], BeforeValidator(_as_list), PlainSerializer(_as_written)]
-Numbers = list[Number]
-Table = list[Numbers]
-Dimension = Annotated[int, Field(ge=2, le=3)]
-
-
-class Block(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, str_strip_whitespace=True)
 
 
 class DoubleIntegratorSpec(Block):
@@ -85,15 +67,6 @@ class LinearSpec(Block):
 
 
 ModelSpec = Annotated[DoubleIntegratorSpec | QuadrotorSpec | LinearSpec, Field(discriminator="type")]
-
-
-class StateBlocks(Block):
-    """A number for each part of the state, or for each of its axes."""
-
-    position: PerAxis | None = None
-    velocity: PerAxis | None = None
-    attitude: PerAxis | None = None
-    rate: PerAxis | None = None
 
 
 class NoiseSpec(StateBlocks):
@@ -129,7 +102,7 @@ class LimitsSpec(Block):
 class SafetySpec(Block):
     distance: NonNegative = 0.3
     downwash: Positive = 1.0
-    risk: Annotated[float, Field(allow_inf_nan=False, ge=1e-15, lt=0.5), _READ] = 1e-3
+    risk: Annotated[float, Field(allow_inf_nan=False, ge=1e-15, lt=0.5), READ] = 1e-3
     centroid: WorkspaceSpec | None = None
 
 
@@ -157,7 +130,7 @@ class NetworkSpec(Block):
     range: Positive | None = None
     delay: NonNegative = 0.0
     jitter: NonNegative = 0.0
-    loss: Annotated[float, Field(allow_inf_nan=False, ge=0, le=1), _READ] = 0.0
+    loss: Annotated[float, Field(allow_inf_nan=False, ge=0, le=1), READ] = 0.0
 
 
 class SolverSpec(Block):
@@ -202,12 +175,15 @@ class DroneSpec(Block):
     noise: NoiseSpec | None = None
     cost: CostSpec | None = None
     limits: LimitsSpec | None = None
+    sensor: SensorSpec | None = None
+    inner_loop: InnerLoopSpec | None = None
+    vehicle: VehicleSpec | None = None
 
 
 class ScenarioSpec(Block):
     format: Annotated[int, AfterValidator(_known_format)] = FORMAT
     name: str | None = None
-    dt: Annotated[float, Field(allow_inf_nan=False, ge=1e-4, le=1e3), _READ] = 0.1
+    dt: Annotated[float, Field(allow_inf_nan=False, ge=1e-4, le=1e3), READ] = 0.1
     horizon: Annotated[int, Field(ge=1, le=MAX_HORIZON)] = 15
     duration: Positive = 60.0
     model: ModelSpec = DoubleIntegratorSpec()
@@ -217,6 +193,10 @@ class ScenarioSpec(Block):
     safety: SafetySpec = SafetySpec()
     network: NetworkSpec = NetworkSpec()
     planner: PlannerSpec = PlannerSpec()
+    sensor: SensorSpec | None = None
+    inner_loop: InnerLoopSpec | None = None
+    wind: WindSpec | None = None
+    monitor: MonitorSpec | None = None
     obstacles: list[ObstacleSpec] = Field(default_factory=list)
     formation: Table | None = None
     drones: Annotated[list[DroneSpec], Field(min_length=1, max_length=MAX_DRONES)]

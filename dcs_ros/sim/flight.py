@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -46,7 +47,7 @@ class Simulation:
         world, step = self.world, self.world.step
         started = time.process_time()
         controls = [
-            p.observe(step, plant.state.copy()) for p, plant in zip(self.planners, world.plants, strict=True)
+            p.observe(step, plant.measurement) for p, plant in zip(self.planners, world.plants, strict=True)
         ]
         cpu_seconds = time.process_time() - started
         plans = [planner.plan for planner in self.planners]
@@ -57,7 +58,8 @@ class Simulation:
             sent = [p.take_turn(round_, inbox) for (p, _), inbox in zip(active, inboxes, strict=True)]
             cpu_seconds += time.process_time() - started
             self.broadcast(sent)
-        world.advance(controls, plans, [planner.report for planner in self.planners], cpu_seconds)
+        reports = [replace(p.report, cpu_seconds=cpu_seconds / len(plans)) for p in self.planners]
+        world.advance(controls, plans, reports, cpu_seconds)
 
     def broadcast(self, sent: Sequence[Sequence[Message]]) -> None:
         reach = self.world.scenario.network.range or np.inf

@@ -6,23 +6,31 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from dcs_ros.arrays import Matrix
-from dcs_ros.planners.base import Report
+from dcs_ros.planners.base import FlightPlan, Report
+from dcs_ros.scenario import Scenario
 
 COLUMNS = ("t", "drone", "x", "y", "z", "vx", "vy", "vz", "ax", "ay", "az", "certified", "state", "detail")
 
 
 class TrajectoryLog:
-    def __init__(self, path: Path, names: Sequence[str]) -> None:
-        self._names = names
+    def __init__(self, path: Path, scenario: Scenario) -> None:
+        self._names, self._dt = [drone.name for drone in scenario.drones], scenario.dt
         self._file = path.open("wb", buffering=0)
         self._append([COLUMNS])
 
-    def write(self, time: float, motion: Matrix, reports: Sequence[Report]) -> None:
+    def write(
+        self,
+        step: int,
+        motion: Matrix,
+        plans: Sequence[FlightPlan | None],
+        reports: Sequence[Report],
+        goals: Matrix,
+    ) -> None:
         """``motion`` has a row of position, velocity and commanded acceleration for each drone."""
         self._append(
             [
                 (
-                    f"{time:.9g}",
+                    f"{step * self._dt:.9g}",
                     name,
                     *(f"{v:.9g}" for v in row),
                     int(r.certified),

@@ -27,6 +27,11 @@ class ModelPlant:
         self._noise = _root(drone.noise)
         self.state = drone.start + self._draw(_root(drone.start_covariance))
 
+    @property
+    def measurement(self) -> Vector:
+        """What the drone's sensors report at this step."""
+        return self.state.copy()
+
     def _draw(self, root: Matrix) -> Vector:
         return root @ self._random.standard_normal(len(root))
 

@@ -37,7 +37,7 @@ class World:
         return self.referee.status is not None
 
     def log_to(self, path: Path) -> None:
-        self._log = TrajectoryLog(path, [drone.name for drone in self.scenario.drones])
+        self._log = TrajectoryLog(path, self.scenario)
 
     def advance(
         self,
@@ -64,7 +64,7 @@ class World:
         self._covariances.append(covariances)
         self._uncertified.update(report.state.value for report in reports if not report.certified)
         if self._log:
-            self._log.write(self.step * self.scenario.dt, motion.reshape(count, 9), reports)
+            self._log.write(self.step, motion.reshape(count, 9), plans, reports, self.referee.goals)
         if self.referee.arrival_time is None:
             self._cpu_seconds, self._drone_steps = self._cpu_seconds + cpu_seconds, self._drone_steps + count
         self.referee.watch(self.step, motion[:, 0], reports)
