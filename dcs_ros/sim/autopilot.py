@@ -14,6 +14,14 @@ MAX_RATE = 15.0  # rad/s; from a faster turn the rotors could not stop in time
 LEAST_LIFT = 0.2 * GRAVITY  # m/s²; idle rotors give no torque
 
 
+def feasible_thrust(acceleration: Vector) -> Vector:
+    """The thrust per mass [m/s²] for ``acceleration``, within the greatest tilt and the least lift."""
+    x, y, z = acceleration.tolist()
+    z = max(z + GRAVITY, LEAST_LIFT)
+    lean = min(1.0, np.tan(MAX_TILT) * z / (np.hypot(x, y) + 1e-12))
+    return np.array([lean * x, lean * y, z])
+
+
 class Autopilot:
     def __init__(self, airframe: Quadrotor) -> None:
         self._frame = airframe
@@ -36,10 +44,7 @@ class Autopilot:
     def _thrusts(self, state: Vector, acceleration: Vector) -> Vector:
         from transforms3d.euler import euler2mat
 
-        x, y, z = acceleration.tolist()
-        z = max(z + GRAVITY, LEAST_LIFT)
-        lean = min(1.0, np.tan(MAX_TILT) * z / (np.hypot(x, y) + 1e-12))
-        force = np.array([lean * x, lean * y, z])
+        force = feasible_thrust(acceleration)
         forward, left, up = force @ euler2mat(*state[ATTITUDE])
         size = np.sqrt(force @ force)
         error = np.array([-left / size, forward / size, -state[8]])

@@ -1,0 +1,109 @@
+"""RotorPy's Crazyflie, with its rotor drag, motor lag and attitude controller."""
+
+import math
+
+import numpy as np
+
+from dcs_ros.arrays import Vector
+from dcs_ros.models.quadrotor import GRAVITY
+from dcs_ros.resources import require
+from dcs_ros.sim.autopilot import feasible_thrust
+
+TICK = 0.01  # s between runs of the attitude controller, as in RotorPy's own simulations
+YAW_RATE = 1.5  # rad/s; a faster turn would use up the thrust that the rotors have to spare
+STILL_AIR = np.zeros(3)
+
+
+class RotorpyVehicle:
+    """The world frame is east, north, up. ``ground`` is the height of a floor to stand on, if there is one.
+
+    RotorPy gives the rotor commands and the accelerations. They are integrated here, once a tick, since its
+    adaptive integrator evaluates them eight times as often.
+    """
+
+    def __init__(self, position: Vector, *, yaw: float = 0.0, ground: float | None = None) -> None:
+        require("rotorpy", "rotorpy", "RotorPy's Crazyflie")
+        from rotorpy.vehicles.crazyflie_params import quad_params
+        from rotorpy.vehicles.multirotor import Multirotor
+
+        self._body = Multirotor(quad_params)
+        self._controller = Multirotor(quad_params, control_abstraction="cmd_acc")
+        self._ground, self._heading = ground, yaw
+        self.position, self.velocity = np.array(position, float), np.zeros(3)  # m and m/s, in the world
+        self.orientation = _about_vertical(yaw)  # the quaternion (x, y, z, w), from the body to the world
+        self.rate = np.zeros(3)  # rad/s, in the body frame
+        hover = math.sqrt(self._body.mass * GRAVITY / (4 * self._body.k_eta))
+        self.rotor_speeds = np.full(4, 0.0 if self.on_ground else hover)  # rad/s
+
+    @property
+    def on_ground(self) -> bool:
+        return self._ground is not None and bool(self.position[2] <= self._ground)
+
+    @property
+    def yaw(self) -> float:
+        x, y, z, w = self.orientation.tolist()
+        return math.atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
+
+    def step(
+        self, acceleration: Vector | None, dt: float, *, yaw: float | None = None, wind: Vector = STILL_AIR
+    ) -> None:
+        """Follow ``acceleration`` [m/s², zero to hover] for ``dt`` seconds. With None, the motors are off.
+
+        The nose turns towards ``yaw`` [rad], or stays as it was told last. ``wind`` is in m/s.
+        """
+        if acceleration is None and self.on_ground:
+            self.rotor_speeds = self.rotor_speeds * math.exp(-dt / self._body.tau_m)
+            return
+        thrust = None if acceleration is None else feasible_thrust(acceleration)
+        ticks = max(math.ceil(dt / TICK - 1e-9), 1)
+        for _ in range(ticks):
+            if yaw is not None:
+                turn = YAW_RATE * dt / ticks
+                self._heading += min(max(math.remainder(yaw - self._heading, math.tau), -turn), turn)
+            self._advance(np.zeros(4) if thrust is None else self._rotor_commands(thrust), dt / ticks, wind)
+
+    def _rotor_commands(self, thrust: Vector) -> Vector:
+        """RotorPy's controller holds the nose east, so it is shown a world turned by the heading."""
+        orientation = self.orientation
+        if self._heading:
+            cos, sin = math.cos(self._heading), math.sin(self._heading)
+            thrust = np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]]) @ thrust
+            orientation = _product(_about_vertical(-self._heading), orientation)
+        speeds = self._controller.get_cmd_motor_speeds(
+            {"q": orientation, "w": self.rate}, {"cmd_acc": thrust}
+        )
+        return np.asarray(speeds.clip(self._body.rotor_speed_min, self._body.rotor_speed_max))
+
+    def _advance(self, commands: Vector, dt: float, wind: Vector) -> None:
+        """One step of the leapfrog method. The motors' lag is linear, and is solved exactly."""
+        decay = math.exp(-dt / (2 * self._body.tau_m))
+        self._drift(dt / 2)
+        halfway = commands + decay * (self.rotor_speeds - commands)
+        state = {"x": self.position, "v": self.velocity, "q": self.orientation, "w": self.rate}
+        slopes = self._body.statedot(
+            {**state, "wind": wind, "rotor_speeds": halfway}, {"cmd_motor_speeds": commands}, dt
+        )
+        self.velocity, self.rate = self.velocity + dt * slopes["vdot"], self.rate + dt * slopes["wdot"]
+        self.rotor_speeds = commands + decay * (halfway - commands)
+        self._drift(dt / 2)
+        if self.on_ground:
+            self._stand()
+
+    def _drift(self, dt: float) -> None:
+        self.position = self.position + dt * self.velocity
+        turned = _product(self.orientation, np.append(self.rate * (dt / 2), 1.0))
+        self.orientation = turned / math.sqrt(turned @ turned)
+
+    def _stand(self) -> None:
+        self.position[2] = self._ground
+        self.velocity, self.rate = np.array([0.0, 0.0, max(self.velocity[2], 0.0)]), np.zeros(3)
+        self.orientation = _about_vertical(self.yaw)
+
+
+def _about_vertical(angle: float) -> Vector:
+    return np.array([0.0, 0.0, math.sin(angle / 2), math.cos(angle / 2)])
+
+
+def _product(left: Vector, right: Vector) -> Vector:
+    x, y, z, w = left.tolist()
+    return np.array([[w, -z, y, x], [z, w, -x, y], [-y, x, w, z], [-x, -y, -z, w]]) @ right
