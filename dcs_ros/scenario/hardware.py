@@ -1,11 +1,121 @@
-"""The keys for real vehicles, and for the monitor that watches them."""
+"""The keys for real vehicles, and for the monitor that watches them. docs/vehicles.md describes them."""
 
-from dcs_ros.scenario.fields import Block
+import re
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field, model_validator
+
+from dcs_ros.scenario.fields import READ, Block, NonNegative, Number, Numbers, PerAxis, Positive
+
+_KEYS_OF_LINK = {
+    "ros": {"namespace", "feedback", "feedback_topic", "setpoint_topic"},
+    "crazyswarm2": {"namespace", "feedback", "feedback_topic"},
+    "mavlink": {"autopilot", "address", "baud", "system"},
+}
+
+
+def _topic(name: str) -> str:
+    if not re.fullmatch(r"(/[A-Za-z](_?[A-Za-z0-9])*)+", name):
+        raise ValueError(f'"{name}" is not an absolute ROS name. Write one such as /cf1/pose')
+    return name
+
+
+def _address(address: str) -> str:
+    network = re.fullmatch(r"(udpin|udpout|tcp):[\w.-]+:(\d{1,5})", address)
+    if not (address.startswith("/") or (network and 0 < int(network[2]) < 65536)):
+        raise ValueError(
+            f'"{address}" is not an address. Write udpin:HOST:PORT to listen, udpout:HOST:PORT or '
+            "tcp:HOST:PORT to call, or the absolute path of a serial port"
+        )
+    return address
+
+
+def _in_space(position: list[float]) -> list[float]:
+    if len(position) != 3:
+        raise ValueError(f"needs x, y and z, and has {len(position)} numbers")
+    return position
+
+
+def _one_or_three(values: list[float]) -> list[float]:
+    if len(values) not in (1, 3):
+        raise ValueError(f"needs one number, or one for each of x, y and z, and has {len(values)}")
+    return values
+
+
+Topic = Annotated[str, AfterValidator(_topic)]
+Position = Annotated[Numbers, AfterValidator(_in_space)]
+Gain = Annotated[PerAxis, AfterValidator(_one_or_three)]
+
+
+class GainsSpec(Block):
+    """The acceleration that the vehicle's own loop adds for each m, and each m/s, of error."""
+
+    position: Gain
+    velocity: Gain
 
 
 class VehicleSpec(Block):
-    pass
+    link: Literal["ros", "crazyswarm2", "mavlink"]
+    ground: Position | None = (
+        None  # where it stands, in the world frame; by default below its start, at z = 0
+    )
+    origin: Position = Field(default_factory=lambda: [0.0, 0.0, 0.0])  # of its own frame, in the world frame
+    heading: Number = 0.0  # rad, anticlockwise from the world's x axis to its own (for MAVLink, to east)
+    rate: Annotated[float, Field(allow_inf_nan=False, ge=5, le=500), READ] = 30.0  # Hz, of the setpoints
+    gains: GainsSpec | None = None
+
+    namespace: Topic | None = None
+    feedback: Literal["odometry", "pose"] | None = None
+    feedback_topic: Topic | None = None
+    setpoint_topic: Topic | None = None
+
+    autopilot: Literal["px4", "ardupilot"] | None = None
+    address: Annotated[str, AfterValidator(_address)] | None = None
+    baud: Annotated[int, Field(ge=1200, le=12_000_000)] | None = None
+    system: Annotated[int, Field(ge=1, le=254)] | None = None
+
+    @model_validator(mode="after")
+    def _fits_link(self) -> "VehicleSpec":
+        allowed = _KEYS_OF_LINK[self.link]
+        for key in sorted(set.union(*_KEYS_OF_LINK.values()) - allowed):
+            if getattr(self, key) is not None:
+                raise ValueError(f"{key} means nothing to a {self.link} link. Remove it")
+        for key in ("autopilot", "address") if self.link == "mavlink" else ():
+            if getattr(self, key) is None:
+                raise ValueError(f"a mavlink link needs the key {key}. Add it")
+        return self
+
+    @property
+    def system_id(self) -> int:
+        return self.system or 1
+
+    @property
+    def baud_rate(self) -> int:
+        return self.baud or 57600
+
+    @property
+    def poses_only(self) -> bool:
+        return self.feedback == "pose" or (self.feedback is None and self.link == "crazyswarm2")
+
+    def prefix(self, name: str) -> str:
+        """The namespace of the driver of the drone called ``name``."""
+        return self.namespace or (f"/{name}" if self.link == "crazyswarm2" else f"/{name}/vehicle")
+
+    def feedback_on(self, name: str) -> str:
+        return self.feedback_topic or f"{self.prefix(name)}/{'pose' if self.poses_only else 'odom'}"
+
+    def setpoints_on(self, name: str) -> str:
+        last = "cmd_full_state" if self.link == "crazyswarm2" else "setpoint"
+        return self.setpoint_topic or f"{self.prefix(name)}/{last}"
+
+    def ground_below(self, start: list[float]) -> list[float]:
+        return self.ground or [start[0], start[1], 0.0]
 
 
 class MonitorSpec(Block):
-    pass
+    stale_after: Positive = 0.5  # s without a new pose or a planner's word
+    land_after: NonNegative = 5.0  # s of holding for a fault
+    start_tolerance: Positive = 0.3  # m from the stated place on the ground
+    clock_tolerance: Positive = 0.03  # s
+    workspace_margin: NonNegative = 0.2  # m beyond the workspace
+    vertical_speed: Positive = 0.5  # m/s, of take-off and landing
