@@ -7,7 +7,7 @@ import shutil
 import subprocess
 import sys
 import sysconfig
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from importlib import invalidate_caches
 from importlib.util import find_spec
 from pathlib import Path
@@ -15,14 +15,20 @@ from pathlib import Path
 from dcs_ros.errors import SetupError
 from dcs_ros.resources import cache_folder, one_at_a_time, shipped
 
+_RECIPE = "msg/messages.cmake"
 _PROJECT = """cmake_minimum_required(VERSION 3.16)
-project(dcs_ros)
+project({package})
 find_package(ament_cmake REQUIRED)
+# Services need this after Humble. Its wheel, too, names include folders of the machine that built it.
+find_package(service_msgs QUIET)
+if(TARGET service_msgs::service_msgs__rosidl_generator_py)
+  set_property(TARGET service_msgs::service_msgs__rosidl_generator_py PROPERTY INTERFACE_INCLUDE_DIRECTORIES)
+endif()
 include(msg/messages.cmake)
 ament_package()
 """
 _MANIFEST = """<package format="3">
-<name>dcs_ros</name><version>0.0.0</version><description>Messages</description><license>MIT</license>
+<name>{package}</name><version>0.0.0</version><description>Messages</description><license>MIT</license>
 <maintainer email="maintainers@dcs-ros.invalid">The dcs_ros maintainers</maintainer>
 <member_of_group>rosidl_interface_packages</member_of_group>
 </package>
@@ -45,47 +51,62 @@ def load_messages(on_progress: Callable[[float], None] | None = None) -> None:
     """
     if find_spec("dcs_ros.msg"):
         return
-    if not find_spec("rclpy"):
-        raise SetupError("ROS 2 was not found. Source its setup file, or install dcs_ros with its ros extra.")
-    prefix = cache_folder() / f"messages-{_fingerprint()}"
-    if not prefix.is_dir():
-        with one_at_a_time(prefix.name):
-            if not prefix.is_dir():
-                _generate(prefix, on_progress)
-    for name in _LIBRARIES:
-        for library in prefix.glob(f"lib/libdcs_ros__rosidl_{name}.so"):
-            ctypes.CDLL(str(library))
-    sys.modules["dcs_ros"].__path__.append(str(next(prefix.glob("**/*-packages/dcs_ros"))))
+    files = {f"msg/{path.name}": path.read_bytes() for path in shipped("msg").glob("*.msg")}
+    sys.modules["dcs_ros"].__path__.append(str(compile_package("dcs_ros", files, on_progress)))
     invalidate_caches()
 
 
-def _fingerprint() -> str:
+def compile_package(
+    package: str, definitions: Mapping[str, bytes], on_progress: Callable[[float], None] | None = None
+) -> Path:
+    """Compile ``msg/*.msg`` and ``srv/*.srv`` once, load the libraries, and return the Python package."""
+    if not find_spec("rclpy"):
+        raise SetupError("ROS 2 was not found. Source its setup file, or install dcs_ros with its ros extra.")
+    files = {**definitions, _RECIPE: (shipped("msg") / "messages.cmake").read_bytes()}
+    prefix = cache_folder() / f"messages-{_fingerprint(files)}"
+    if not prefix.is_dir():
+        with one_at_a_time(prefix.name):
+            if not prefix.is_dir():
+                _generate(package, files, prefix, on_progress)
+    for name in _LIBRARIES:
+        for library in prefix.glob(f"lib/lib{package}__rosidl_{name}.so"):
+            ctypes.CDLL(str(library))
+    return next(prefix.glob(f"**/*-packages/{package}"))
+
+
+def _fingerprint(files: Mapping[str, bytes]) -> str:
     import numpy
 
     rclpy = find_spec("rclpy")
     digest = hashlib.sha256(f"{sys.version} {numpy.__version__} {rclpy and rclpy.origin}".encode())
-    for path in sorted(shipped("msg").glob("*.*")):
-        digest.update(path.name.encode() + path.read_bytes())
+    for name, content in sorted(files.items()):
+        digest.update(Path(name).name.encode() + content)
     return digest.hexdigest()[:16]
 
 
-def _generate(prefix: Path, on_progress: Callable[[float], None] | None) -> None:
+def _generate(
+    package: str, files: Mapping[str, bytes], prefix: Path, on_progress: Callable[[float], None] | None
+) -> None:
     environment = dict(os.environ)
     environment["PATH"] = os.pathsep.join([sysconfig.get_path("scripts"), environment.get("PATH", "")])
     for name in ("AMENT_PREFIX_PATH", "CMAKE_PREFIX_PATH"):
         environment[name] = environment.get("AMENT_PREFIX_PATH") or sys.prefix
-    for tools, package in ((["cmake"], "cmake"), (["make"], "make"), (["c++", "g++", "clang++"], "g++")):
+    for tools, needed in ((["cmake"], "cmake"), (["make"], "make"), (["c++", "g++", "clang++"], "g++")):
         if not any(shutil.which(tool, path=environment["PATH"]) for tool in tools):
-            raise SetupError(f"compiling the messages needs {package}. Run: sudo apt install {package}")
+            raise SetupError(f"compiling the messages needs {needed}. Run: sudo apt install {needed}")
     if not (Path(sysconfig.get_path("include")) / "Python.h").exists():
         raise SetupError("compiling the messages needs Python's headers. Run: sudo apt install python3-dev")
 
     log, source = prefix.with_suffix(".log"), prefix.with_suffix(".build")
     shutil.rmtree(source, ignore_errors=True)  # What an interrupted build left.
     with log.open("w") as output:
-        shutil.copytree(shipped("msg"), source / "msg")
-        (source / "CMakeLists.txt").write_text(_PROJECT)
-        (source / "package.xml").write_text(_MANIFEST)
+        for name, content in files.items():
+            (source / name).parent.mkdir(parents=True, exist_ok=True)
+            (source / name).write_bytes(content)
+        # The recipe looks only for messages, since dcs_ros has no services of its own.
+        (source / _RECIPE).write_bytes(files[_RECIPE].replace(b"msg/*.msg)", b"msg/*.msg srv/*.srv)"))
+        (source / "CMakeLists.txt").write_text(_PROJECT.format(package=package))
+        (source / "package.xml").write_text(_MANIFEST.format(package=package))
         configure = ["-S.", "-Bbuild", "-DCMAKE_INSTALL_PREFIX=install", "-DCMAKE_INSTALL_LIBDIR=lib"]
         configure += ["-DBUILD_TESTING=OFF", "-DCMAKE_C_FLAGS=-O1", f"-DPython3_EXECUTABLE={sys.executable}"]
         build = ["--build", "build", "--target", "install", "--parallel", str(os.cpu_count() or 1)]
