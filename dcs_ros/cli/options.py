@@ -24,7 +24,10 @@ Seed = Annotated[int, typer.Option(min=0, help="Seeds the noise and the network.
 Method = Annotated[
     str, typer.Option(help="steering, cbf, consensus, hierarchical, hierarchical-barrier or centralized.")
 ]
-Plant = Annotated[str, typer.Option(help="What is simulated: model (the scenario's own) or quadrotor.")]
+Plant = Annotated[
+    str,
+    typer.Option(help="What is simulated: model (the scenario's own), quadrotor, rotorpy or rotorpy-stock."),
+]
 Stay = Annotated[bool, typer.Option("--stay", help="Keep flying after the team arrives, until the duration.")]
 Lockstep = Annotated[bool, typer.Option("--lockstep", help="The clock waits for the drones.")]
 Network = Annotated[bool, typer.Option("--network", help="Let DDS leave this machine.")]

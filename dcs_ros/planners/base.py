@@ -16,7 +16,7 @@ So no command waits for a solver or a message. A caller that runs out of time ju
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 from typing import ClassVar
 
@@ -34,6 +34,7 @@ class State(str, Enum):
     GIVING_WAY = "giving_way"
     BLOCKED = "blocked"
     NO_ROUTE = "no_route"
+    DISTURBED = "disturbed"
     JOINING = "joining"
     NEIGHBOUR_SILENT = "neighbour_silent"
     NEIGHBOUR_LOST = "neighbour_lost"
@@ -84,6 +85,7 @@ class FlightPlan:
     feedforward: Matrix
     feedback: Array
     hold_gain: Matrix
+    trim: Vector | None = None  # the input that holds the last mean against the wind, if there is one
 
     def state(self, step: int) -> Vector:
         return np.asarray(self.mean[min(max(step - self.step, 0), len(self.mean) - 1)])
@@ -92,8 +94,16 @@ class FlightPlan:
         """Feed-forward plus feedback on the state's distance from the mean, which sums the disturbances."""
         k, disturbance = max(step - self.step, 0), state - self.state(step)
         if k >= len(self.feedforward):
-            return np.asarray(self.hold_gain @ disturbance)
+            return np.asarray(self.hold_gain @ disturbance + (0.0 if self.trim is None else self.trim))
         return np.asarray(self.feedforward[k] + self.feedback[k] @ disturbance)
+
+    def without_trim(self) -> "FlightPlan":
+        """The same policy for a message with no place for the trim: its last mean aims off into the wind."""
+        if self.trim is None:
+            return self
+        mean = self.mean.copy()
+        mean[-1] -= np.linalg.lstsq(self.hold_gain, self.trim, rcond=None)[0]
+        return replace(self, mean=mean, trim=None)
 
 
 def saturate(drone: Drone, state: Vector, control: Vector) -> Vector:

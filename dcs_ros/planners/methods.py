@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from dcs_ros.errors import InfeasibleError, InputError
+from dcs_ros.models.quadrotor import QuadrotorModel
 from dcs_ros.planners.base import Message, Planner
 from dcs_ros.scenario import Scenario, load_scenario
 from dcs_ros.scenario.checks import check_flyable
@@ -20,6 +21,7 @@ METHODS = {
     "cbf": "cbf.planner.BarrierPlanner",
 }
 _SAFETY_FILTER = "cbf.safety_filter.SafetyFilter"
+_ESTIMATOR = "estimation.planner.EstimatingPlanner"
 
 
 def _load(path: str) -> Any:
@@ -31,11 +33,44 @@ def _filtered(scenario: Scenario, method: str) -> bool:
     return scenario.planner.safety_filter and method != "cbf"
 
 
+def is_wrapped(scenario: Scenario, method: str) -> bool:
+    """Whether ``make_planner`` puts a Kalman filter or the safety filter round any drone's planner."""
+    return _filtered(scenario, method) or any(drone.estimated for drone in scenario.drones)
+
+
+def planned_scenario(scenario: Scenario, method: str) -> Scenario:
+    """The scenario as ``method`` sees it, which differs only for drones with a Kalman filter."""
+    if not any(drone.estimated for drone in scenario.drones):
+        return scenario
+    from dcs_ros.planners.estimation.belief import as_planned
+
+    return as_planned(scenario, error_apart=method == "steering" and not _filtered(scenario, method))
+
+
+def _check_response(scenario: Scenario, method: str) -> None:
+    """Lag and drag change the linear model, which not every method plans with."""
+    barriers = method == "cbf" or _filtered(scenario, method)
+    for drone in scenario.drones:
+        if drone.lag is None and drone.wind is None:
+            continue
+        key = ("wind",) if drone.lag is None else scenario.key_of(drone, "inner_loop")
+        if barriers:
+            problem = "the barriers of cbf and planner.safety_filter do not allow for it"
+        elif method != "steering" and isinstance(drone.model, QuadrotorModel):
+            problem = f"{method} does not allow for it on the nonlinear quadrotor"
+        else:
+            continue
+        raise scenario.error(key, f"{problem}. Remove it, or use steering with no filter.")
+
+
 def check_flight(scenario: Scenario, method: str) -> None:
     """Raise InputError unless ``method`` can fly the scenario."""
     if method not in METHODS:
         raise InputError(f'there is no method "{method}". Use one of {", ".join(METHODS)}.')
     check_flyable(scenario)
+    _check_response(scenario, method)
+    if (planned := planned_scenario(scenario, method)) is not scenario:
+        check_flyable(scenario := planned)
     _load(METHODS[method]).check(scenario)
     if _filtered(scenario, method):
         _load(_SAFETY_FILTER).check(scenario)
@@ -47,11 +82,14 @@ def check_flight(scenario: Scenario, method: str) -> None:
 
 
 def make_planner(scenario: Scenario, index: int, method: str) -> Planner:
+    planned = planned_scenario(scenario, method)
     try:
-        planner: Planner = _load(METHODS[method])(scenario, index)
+        planner: Planner = _load(METHODS[method])(planned, index)
     except InfeasibleError as error:
         raise InfeasibleError(f"{scenario.drones[index].name} cannot hold station: {error}") from None
-    return _load(_SAFETY_FILTER)(scenario, index, planner) if _filtered(scenario, method) else planner
+    if _filtered(scenario, method):
+        planner = _load(_SAFETY_FILTER)(planned, index, planner)
+    return _load(_ESTIMATOR)(scenario, index, planner) if scenario.drones[index].estimated else planner
 
 
 def warm_up(method: str) -> None:

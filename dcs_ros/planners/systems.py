@@ -9,7 +9,7 @@ from dcs_ros.steering.rows import Rows, limit_rows
 
 
 def system_of(drone: Drone) -> System:
-    bound = drone.goal_covariance
+    bound, error = drone.goal_covariance, drone.estimation_error
     return System(
         A=drone.model.A,
         B=drone.model.B,
@@ -21,6 +21,7 @@ def system_of(drone: Drone) -> System:
         goal=drone.goal,
         bounded=bound.indices if bound else np.zeros(0, np.int64),
         goal_covariance=bound.matrix if bound else np.zeros((0, 0)),
+        estimation_error=np.zeros_like(drone.noise) if error is None else error,
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from dcs_ros.arrays import Matrix, Vector
 from dcs_ros.models.obstacles import ENDLESS, Obstacle, in_space
+from dcs_ros.models.sensing import Sensor, Wind
 from dcs_ros.scenario import schema
 from dcs_ros.scenario.document import Key
 from dcs_ros.scenario.resolved import CovarianceBound, Drone, Limits, Waypoint
@@ -15,12 +16,15 @@ from dcs_ros.scenario.vehicle import (
     Vehicle,
     by_state,
     resolve_cost,
+    resolve_lag,
     resolve_limits,
     resolve_model,
     resolve_noise,
+    resolve_sensor,
+    resolve_wind,
 )
 
-BLOCKS = ("model", "noise", "cost", "limits")
+BLOCKS = ("model", "noise", "cost", "limits", "sensor", "inner_loop")
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +36,8 @@ class _Kind:
     Q: Matrix
     R: Matrix
     limits: Limits
+    sensor: Sensor | None
+    lag: Vector | None
 
 
 def resolve_drones(spec: schema.ScenarioSpec) -> tuple[Drone, ...]:
@@ -49,8 +55,9 @@ def resolve_drones(spec: schema.ScenarioSpec) -> tuple[Drone, ...]:
                 "give every model the same dimension.",
             )
     goals = _goals(spec, members[0].vehicle.model.dimension)
+    wind = resolve_wind(spec.wind, members[0].vehicle.model.dimension, ("wind",)) if spec.wind else None
     return tuple(
-        _drone(entry, kind, goal, spec.safety.distance / 2, ("drones", index))
+        _drone(entry, kind, goal, spec.safety.distance / 2, wind, ("drones", index))
         for index, (entry, kind, goal) in enumerate(zip(spec.drones, members, goals, strict=True))
     )
 
@@ -62,7 +69,8 @@ def _kind(spec: schema.ScenarioSpec, entry: schema.DroneSpec, key: Key) -> _Kind
 
     model, model_key = block("model")
     vehicle = resolve_model(model, spec.dt, model_key)
-    (noise, noise_key), (cost, cost_key), (limits, limits_key) = map(block, BLOCKS[1:])
+    (noise, noise_key), (cost, cost_key), (limits, limits_key) = map(block, BLOCKS[1:4])
+    (sensor, sensor_key), (inner_loop, inner_loop_key) = map(block, BLOCKS[4:])
     if entry.limits is not None:
         # A slower drone still has the team's walls, so its limits replace the team's key by key.
         limits = spec.limits.model_copy(update={name: value for name, value in limits if value is not None})
@@ -71,6 +79,8 @@ def _kind(spec: schema.ScenarioSpec, entry: schema.DroneSpec, key: Key) -> _Kind
         resolve_noise(noise, vehicle, noise_key),
         *resolve_cost(cost, vehicle, cost_key),
         resolve_limits(limits, vehicle, limits_key),
+        sensor and resolve_sensor(sensor, vehicle, sensor_key),
+        inner_loop and resolve_lag(inner_loop, vehicle, inner_loop_key),
     )
 
 
@@ -101,7 +111,9 @@ def _goals(spec: schema.ScenarioSpec, dimension: int) -> list[list[float]]:
     return goals
 
 
-def _drone(entry: schema.DroneSpec, kind: _Kind, goal: list[float], radius: float, key: Key) -> Drone:
+def _drone(
+    entry: schema.DroneSpec, kind: _Kind, goal: list[float], radius: float, wind: Wind | None, key: Key
+) -> Drone:
     model = kind.vehicle.model
 
     def state(values: list[float], name: str) -> Vector:
@@ -126,6 +138,9 @@ def _drone(entry: schema.DroneSpec, kind: _Kind, goal: list[float], radius: floa
         waypoints=_waypoints(entry.waypoints or [], model.dimension, (*key, "waypoints")),
         airframe=kind.vehicle.airframe,
         rotor_input=kind.vehicle.rotors,
+        sensor=kind.sensor,
+        lag=kind.lag,
+        wind=wind,
     )
 
 

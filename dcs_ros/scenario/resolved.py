@@ -12,6 +12,7 @@ from dcs_ros.errors import InputError
 from dcs_ros.models.linear import LinearModel
 from dcs_ros.models.obstacles import Obstacle, in_space
 from dcs_ros.models.quadrotor import Quadrotor
+from dcs_ros.models.sensing import Sensor, Wind
 from dcs_ros.models.separation import downwash_scale
 from dcs_ros.scenario.document import Document, Key
 from dcs_ros.scenario.hardware import MonitorSpec, VehicleSpec
@@ -70,6 +71,15 @@ class Drone:
     waypoints: tuple[Waypoint, ...]
     airframe: Quadrotor | None = None  # if the model is a quadrotor's
     rotor_input: bool = False  # whether its input is then the rotors' thrusts, and not the wrench
+    sensor: Sensor | None = None  # with none, the whole state is measured exactly and at once
+    lag: Vector | None = None  # s on each axis, with which its acceleration follows the command
+    wind: Wind | None = None
+    estimation_error: Matrix | None = None  # only in the drone that a planner sees behind a Kalman filter
+
+    @property
+    def estimated(self) -> bool:
+        """Whether it needs a Kalman filter between its measurements and its planner."""
+        return not (self.sensor is None and self.lag is None and self.wind is None)
 
     def position(self, state: Vector) -> Vector:
         """The position in a state, or in each of a stack of states, in three dimensions."""
@@ -160,6 +170,11 @@ class Scenario:
     def fingerprint(self) -> str:
         """Equal for two scenarios just when they describe the same flight."""
         return hashlib.sha256(self._spec.model_dump_json(exclude={"name"}).encode()).hexdigest()[:16]
+
+    def key_of(self, drone: Drone, block: str) -> Key:
+        """Where the drone's block of that name is: in its own entry, or else the team's."""
+        index = self.indices[drone.name]
+        return (block,) if getattr(self._spec.drones[index], block) is None else ("drones", index, block)
 
     def error(self, key: Key, problem: str) -> InputError:
         """An error that points at the line of ``key`` in the file."""

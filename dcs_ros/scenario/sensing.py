@@ -1,15 +1,28 @@
 """The keys for what a drone measures, how it answers a command, and the air that it flies in."""
 
-from dcs_ros.scenario.fields import Block
+from typing import Annotated
+
+from pydantic import Field
+
+from dcs_ros.scenario.fields import READ, Block, NonNegative, Numbers, PerAxis, StateBlocks
 
 
-class SensorSpec(Block):
-    pass
+class SensorSpec(StateBlocks):
+    """The standard deviation of each measured part of the state, and the age [s] of a measurement."""
+
+    latency: NonNegative = 0.0
 
 
 class InnerLoopSpec(Block):
-    pass
+    """The time constant [s] with which the vehicle's acceleration follows the command."""
+
+    lag: PerAxis
 
 
 class WindSpec(Block):
-    pass
+    """The drones estimate the wind and reject it. Only the simulated plants are told its velocity [m/s]."""
+
+    velocity: Numbers | None = None
+    drag: Annotated[float, Field(allow_inf_nan=False, gt=0, le=10), READ] = 0.25
+    allowance: PerAxis = Field(default_factory=lambda: [2.0])
+    drift: NonNegative = 0.15

@@ -1,4 +1,4 @@
-"""Resolves the blocks that describe a kind of vehicle: model, noise, cost and limits."""
+"""Resolves the blocks that describe a kind of vehicle: model, noise, cost, limits and sensing."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,7 +8,8 @@ import numpy as np
 from dcs_ros.arrays import Matrix, Vector
 from dcs_ros.models.linear import LinearModel, double_integrator
 from dcs_ros.models.quadrotor import GRAVITY, Quadrotor, QuadrotorModel
-from dcs_ros.scenario import schema
+from dcs_ros.models.sensing import Sensor, Wind
+from dcs_ros.scenario import schema, sensing
 from dcs_ros.scenario.document import Key
 from dcs_ros.scenario.resolved import Limits
 from dcs_ros.scenario.shapes import KeyProblem, matrix, per_axis, positive_matrix, vector
@@ -17,6 +18,7 @@ PARTS = ("position", "velocity", "attitude", "rate")
 DEFAULT_COST = schema.ScenarioSpec.model_fields["cost"].default
 # Seconds in which a quadrotor is expected to change its tilt. It sets the price of rates and torques.
 TILT_TIME = 0.1
+MAX_LATENCY = 20  # steps; the filter keeps a copy of the state for each
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +80,44 @@ def resolve_noise(spec: schema.NoiseSpec, vehicle: Vehicle, key: Key) -> Matrix:
         return np.diag(np.nan_to_num(by_state(spec, vehicle, key)) ** 2)
     _refuse_both(spec, "covariance", key)
     return positive_matrix(spec.covariance, vehicle.model.states, (*key, "covariance"), definite=False)
+
+
+def resolve_sensor(spec: sensing.SensorSpec, vehicle: Vehicle, key: Key) -> Sensor:
+    model = vehicle.model
+    if not model.dimension:
+        raise KeyProblem(key, "a linear model with no dimension has nothing to sense. Set model.dimension.")
+    deviations = by_state(spec, vehicle, key)
+    if np.isnan(deviations).all():
+        deviations[:] = 0.0
+    elif spec.position is None:
+        raise KeyProblem(
+            (*key, "position"), "missing. A part that is left out is not measured. Give 0 for an exact one."
+        )
+    if spec.latency > MAX_LATENCY * model.dt:
+        raise KeyProblem(
+            (*key, "latency"),
+            f"{spec.latency:g} s is over {MAX_LATENCY} steps. Give it in seconds, or raise dt.",
+        )
+    measured = np.flatnonzero(~np.isnan(deviations))
+    return Sensor(measured, deviations[measured], spec.latency)
+
+
+def resolve_lag(spec: sensing.InnerLoopSpec, vehicle: Vehicle, key: Key) -> Vector | None:
+    model = vehicle.model
+    point = double_integrator(model.dt, model.dimension)
+    if model.B.shape != point.B.shape or not np.allclose(np.c_[model.A, model.B], np.c_[point.A, point.B]):
+        raise KeyProblem(
+            key, "only a double_integrator has an inner loop. Remove it, or give it to those drones alone."
+        )
+    lag = per_axis(spec.lag, model.dimension, (*key, "lag"))
+    return lag if lag.any() else None
+
+
+def resolve_wind(spec: sensing.WindSpec, dimension: int, key: Key) -> Wind:
+    if not dimension:
+        raise KeyProblem(key, "a linear model with no dimension feels no wind. Set model.dimension.")
+    velocity = vector(spec.velocity or [0.0] * dimension, [dimension], (*key, "velocity"))
+    return Wind(velocity, spec.drag, per_axis(spec.allowance, dimension, (*key, "allowance")), spec.drift)
 
 
 def resolve_cost(spec: schema.CostSpec, vehicle: Vehicle, key: Key) -> tuple[Matrix, Matrix]:

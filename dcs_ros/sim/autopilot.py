@@ -1,13 +1,13 @@
 """The inner loop, which turns a commanded acceleration into rotor thrusts."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from dcs_ros.arrays import Vector
+from dcs_ros.arrays import Matrix, Vector
 from dcs_ros.models.quadrotor import ATTITUDE, GRAVITY, RATE, VELOCITY, Quadrotor
 
 PERIOD = 0.005  # s
-# The gains [1/s]: velocity error to acceleration, attitude error to rate, rate error to torque.
-VELOCITY_GAIN, ATTITUDE_GAIN, RATE_GAIN = 12.0, 40.0, 120.0
 YAW_SHARE = 0.1  # Rotor drag is weak, so yaw gets this share of the gains.
 MAX_TILT = 1.0  # rad
 MAX_RATE = 15.0  # rad/s; from a faster turn the rotors could not stop in time
@@ -22,9 +22,18 @@ def feasible_thrust(acceleration: Vector) -> Vector:
     return np.array([lean * x, lean * y, z])
 
 
+@dataclass(frozen=True)
+class Tuning:
+    """Gains [1/s]. The defaults suit rotors with no lag."""
+
+    velocity: float = 12.0  # velocity error to acceleration
+    attitude: float = 40.0  # attitude error to rate
+    rate: float = 120.0  # rate error to angular acceleration
+
+
 class Autopilot:
-    def __init__(self, airframe: Quadrotor) -> None:
-        self._frame = airframe
+    def __init__(self, airframe: Quadrotor, tuning: Tuning | None = None) -> None:
+        self._frame, self._tuning = airframe, tuning or Tuning()
         self._to_rotors = np.linalg.inv(airframe.mixer)
         self._rotor_range = airframe.rotor_range()
         self._shares = np.array([1.0, 1.0, YAW_SHARE])
@@ -34,21 +43,25 @@ class Autopilot:
 
         Tilting takes time. The loop also tracks the velocity that the command implies, to make that up.
         """
+        from transforms3d.euler import euler2mat
+
         ticks, initial = int(np.ceil(dt / PERIOD - 1e-9)), state[VELOCITY]
         for tick in range(ticks):
             behind = initial + acceleration * (tick * dt / ticks) - state[VELOCITY]
-            thrusts = self._thrusts(state, acceleration + VELOCITY_GAIN * behind)
+            thrusts = self.thrusts(acceleration, behind, euler2mat(*state[ATTITUDE]), state[8], state[RATE])
             state = self._frame.advance(state, self._frame.mixer @ thrusts, dt / ticks)
         return state
 
-    def _thrusts(self, state: Vector, acceleration: Vector) -> Vector:
-        from transforms3d.euler import euler2mat
-
-        force = feasible_thrust(acceleration)
-        forward, left, up = force @ euler2mat(*state[ATTITUDE])
+    def thrusts(
+        self, acceleration: Vector, behind: Vector, rotation: Matrix, yaw: float, rate: Vector
+    ) -> Vector:
+        """Each rotor's thrust above hover [N], for a body that is ``behind`` [m/s] its commanded velocity."""
+        tuning = self._tuning
+        force = feasible_thrust(acceleration + tuning.velocity * behind)
+        forward, left, up = force @ rotation
         size = np.sqrt(force @ force)
-        error = np.array([-left / size, forward / size, -state[8]])
-        rate = np.clip(ATTITUDE_GAIN * self._shares * error, -MAX_RATE, MAX_RATE)
-        torque = RATE_GAIN * self._shares * (rate - state[RATE]) * self._frame.inertia
+        error = np.array([-left / size, forward / size, -yaw])
+        wanted = np.clip(tuning.attitude * self._shares * error, -MAX_RATE, MAX_RATE)
+        torque = tuning.rate * self._shares * (wanted - rate) * self._frame.inertia
         thrusts = self._to_rotors @ [self._frame.mass * (up - GRAVITY), *torque]
         return np.asarray(np.clip(thrusts, *self._rotor_range))

@@ -9,8 +9,10 @@ from dcs_ros.arrays import Matrix, Vector
 from dcs_ros.errors import InputError
 from dcs_ros.models.obstacles import Obstacle, in_space
 from dcs_ros.models.quadrotor import Quadrotor
+from dcs_ros.models.response import Response, response_of
 from dcs_ros.scenario import Drone, Scenario
 from dcs_ros.sim.autopilot import Autopilot
+from dcs_ros.sim.sensor import SimulatedSensor
 
 
 def _root(covariance: Matrix) -> Matrix:
@@ -19,27 +21,50 @@ def _root(covariance: Matrix) -> Matrix:
 
 
 class ModelPlant:
-    """A drone that obeys its own model, with the scenario's noise. Its noise depends on no other drone."""
+    """A drone that obeys its own model, with the scenario's noise, lag, wind and sensor.
+
+    Its noise depends on no other drone.
+    """
 
     def __init__(self, drone: Drone, index: int, seed: int) -> None:
         self.drone = drone
         self._random = np.random.default_rng([seed, 0, index])
         self._noise = _root(drone.noise)
         self.state = drone.start + self._draw(_root(drone.start_covariance))
+        self._sensor = SimulatedSensor(drone, self.state, index, seed) if drone.sensor else None
+        self._response: Response | None = None
+        if drone.lag is not None or drone.wind:
+            self._response = response_of(drone.model, drone.lag, drone.wind.drag if drone.wind else 0.0)
+            self._inner_loop = np.zeros(self._response.states - drone.model.states)
 
     @property
     def measurement(self) -> Vector:
         """What the drone's sensors report at this step."""
-        return self.state.copy()
+        return (self._sensor.measurement if self._sensor else self.state).copy()
 
     def _draw(self, root: Matrix) -> Vector:
         return root @ self._random.standard_normal(len(root))
 
     def step(self, control: Vector) -> None:
         self.state = self._move(control) + self._draw(self._noise)
+        if self._sensor:
+            self._sensor.record(self.state)
 
     def _move(self, control: Vector) -> Vector:
-        return self.drone.model.step(self.state, control)
+        if self._response is None:
+            return self.drone.model.step(self.state, control)
+        following = self._response.step(np.concatenate([self.state, self._inner_loop]), control)
+        if self.drone.wind:
+            following += self._response.by_wind @ self.drone.wind.velocity
+        state, self._inner_loop = np.split(following, [len(self.state)])
+        return state
+
+    def _drift(self) -> Vector:
+        """What the air adds to this step, for a body that has no aerodynamics of its own."""
+        wind, n, d = self.drone.wind, len(self.state), self.drone.model.dimension
+        if not (wind and self._response):
+            return np.zeros(n)
+        return self._response.by_wind[:n] @ (wind.velocity - self.state[d : 2 * d])
 
 
 class QuadrotorPlant(ModelPlant):
@@ -49,9 +74,8 @@ class QuadrotorPlant(ModelPlant):
         frame = self.drone.airframe
         assert frame is not None
         thrusts = control if self.drone.rotor_input else np.linalg.solve(frame.mixer, control)
-        return frame.advance(
-            self.state, frame.mixer @ np.clip(thrusts, *frame.rotor_range()), self.drone.model.dt
-        )
+        wrench = frame.mixer @ np.clip(thrusts, *frame.rotor_range())
+        return frame.advance(self.state, wrench, self.drone.model.dt) + self._drift()
 
 
 class AutopilotPlant(ModelPlant):
@@ -69,7 +93,39 @@ class AutopilotPlant(ModelPlant):
         self._body = self._autopilot.fly(
             self._body, in_space(model.acceleration(self.state, control)), model.dt
         )
-        return self._body[seen]
+        return self._body[seen] + self._drift()
+
+
+class StockRotorpyPlant(ModelPlant):
+    """RotorPy's Crazyflie under RotorPy's own attitude controller, for a drone whose model is a point."""
+
+    def __init__(self, drone: Drone, index: int, seed: int) -> None:
+        from dcs_ros.sim.rotorpy_vehicle import RotorpyVehicle
+
+        if drone.model.states != 2 * drone.model.dimension:
+            raise InputError(
+                f"RotorPy's Crazyflie follows an acceleration, so it cannot stand for {drone.name}, whose "
+                "model has states other than position and velocity. Use a double_integrator or another plant."
+            )
+        super().__init__(drone, index, seed)
+        self._vehicle = RotorpyVehicle(drone.position(self.state))
+        self._wind = in_space(drone.wind.velocity) if drone.wind else np.zeros(3)
+
+    def _move(self, control: Vector) -> Vector:
+        model, vehicle, d = self.drone.model, self._vehicle, self.drone.model.dimension
+        vehicle.position, vehicle.velocity = in_space(self.state[:d]), in_space(self.state[d:])
+        self._fly(in_space(model.acceleration(self.state, control)), model.dt)
+        return np.concatenate([vehicle.position[:d], vehicle.velocity[:d]])
+
+    def _fly(self, acceleration: Vector, dt: float) -> None:
+        self._vehicle.step(acceleration, dt, wind=self._wind)
+
+
+class RotorpyPlant(StockRotorpyPlant):
+    """The same Crazyflie under our inner loop, which lags a third as much."""
+
+    def _fly(self, acceleration: Vector, dt: float) -> None:
+        self._vehicle.track(acceleration, dt, self._wind)
 
 
 def _quadrotor(drone: Drone, index: int, seed: int) -> ModelPlant:
@@ -83,7 +139,12 @@ def _quadrotor(drone: Drone, index: int, seed: int) -> ModelPlant:
     return AutopilotPlant(drone, index, seed)
 
 
-PLANTS: dict[str, Callable[[Drone, int, int], ModelPlant]] = {"model": ModelPlant, "quadrotor": _quadrotor}
+PLANTS: dict[str, Callable[[Drone, int, int], ModelPlant]] = {
+    "model": ModelPlant,
+    "quadrotor": _quadrotor,
+    "rotorpy": RotorpyPlant,
+    "rotorpy-stock": StockRotorpyPlant,
+}
 
 
 def make_plant(name: str, scenario: Scenario, index: int, seed: int) -> ModelPlant:

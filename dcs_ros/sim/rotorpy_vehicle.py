@@ -3,14 +3,17 @@
 import math
 
 import numpy as np
+from transforms3d.quaternions import quat2mat
 
-from dcs_ros.arrays import Vector
-from dcs_ros.models.quadrotor import GRAVITY
+from dcs_ros.arrays import Matrix, Vector
+from dcs_ros.models.quadrotor import GRAVITY, Quadrotor
 from dcs_ros.resources import require
-from dcs_ros.sim.autopilot import feasible_thrust
+from dcs_ros.sim.autopilot import Autopilot, Tuning, feasible_thrust
 
 TICK = 0.01  # s between runs of the attitude controller, as in RotorPy's own simulations
 YAW_RATE = 1.5  # rad/s; a faster turn would use up the thrust that the rotors have to spare
+# Our autopilot's gains for these motors, and that of its loop on each rotor's speed, which cuts their lag.
+TUNING, ROTOR_GAIN = Tuning(velocity=5.0, attitude=15.0, rate=35.0), 5.0
 STILL_AIR = np.zeros(3)
 
 
@@ -28,12 +31,12 @@ class RotorpyVehicle:
 
         self._body = Multirotor(quad_params)
         self._controller = Multirotor(quad_params, control_abstraction="cmd_acc")
+        self._autopilot = Autopilot(Quadrotor(), TUNING)
         self._ground, self._heading = ground, yaw
         self.position, self.velocity = np.array(position, float), np.zeros(3)  # m and m/s, in the world
         self.orientation = _about_vertical(yaw)  # the quaternion (x, y, z, w), from the body to the world
         self.rate = np.zeros(3)  # rad/s, in the body frame
-        hover = math.sqrt(self._body.mass * GRAVITY / (4 * self._body.k_eta))
-        self.rotor_speeds = np.full(4, 0.0 if self.on_ground else hover)  # rad/s
+        self.rotor_speeds = np.zeros(4) if self.on_ground else self._speeds_for(np.zeros(4))  # rad/s
 
     @property
     def on_ground(self) -> bool:
@@ -43,6 +46,16 @@ class RotorpyVehicle:
     def yaw(self) -> float:
         x, y, z, w = self.orientation.tolist()
         return math.atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
+
+    @property
+    def rotation(self) -> Matrix:
+        """From the body to the world."""
+        return np.asarray(quat2mat(self.orientation[[3, 0, 1, 2]].tolist()))
+
+    def _speeds_for(self, thrusts: Vector) -> Vector:
+        """The rotor speeds [rad/s] for thrusts above hover [N] that are in ``Quadrotor``'s order."""
+        total = thrusts[[0, 3, 2, 1]] + self._body.mass * GRAVITY / 4
+        return np.asarray(np.sqrt(np.maximum(total, 0) / self._body.k_eta))
 
     def step(
         self, acceleration: Vector | None, dt: float, *, yaw: float | None = None, wind: Vector = STILL_AIR
@@ -60,7 +73,16 @@ class RotorpyVehicle:
             if yaw is not None:
                 turn = YAW_RATE * dt / ticks
                 self._heading += min(max(math.remainder(yaw - self._heading, math.tau), -turn), turn)
-            self._advance(np.zeros(4) if thrust is None else self._rotor_commands(thrust), dt / ticks, wind)
+            self._drive(np.zeros(4) if thrust is None else self._rotor_commands(thrust), dt / ticks, wind)
+
+    def track(self, acceleration: Vector, dt: float, wind: Vector = STILL_AIR) -> None:
+        """Like ``step`` with the nose east, but under our quicker ``Autopilot`` in place of RotorPy's."""
+        ticks, initial = max(math.ceil(dt / TICK - 1e-9), 1), self.velocity
+        for tick in range(ticks):
+            behind = initial + acceleration * (tick * dt / ticks) - self.velocity
+            thrusts = self._autopilot.thrusts(acceleration, behind, self.rotation, self.yaw, self.rate)
+            short = self._speeds_for(thrusts) - self.rotor_speeds
+            self._drive(self.rotor_speeds + ROTOR_GAIN * short, dt / ticks, wind)
 
     def _rotor_commands(self, thrust: Vector) -> Vector:
         """RotorPy's controller holds the nose east, so it is shown a world turned by the heading."""
@@ -72,10 +94,14 @@ class RotorpyVehicle:
         speeds = self._controller.get_cmd_motor_speeds(
             {"q": orientation, "w": self.rate}, {"cmd_acc": thrust}
         )
-        return np.asarray(speeds.clip(self._body.rotor_speed_min, self._body.rotor_speed_max))
+        return np.asarray(speeds)
 
-    def _advance(self, commands: Vector, dt: float, wind: Vector) -> None:
-        """One step of the leapfrog method. The motors' lag is linear, and is solved exactly."""
+    def _drive(self, commands: Vector, dt: float, wind: Vector) -> None:
+        """Hold the rotors' speed ``commands`` [rad/s] for one tick of at most ``TICK`` seconds.
+
+        It is a step of the leapfrog method. The motors' lag is linear, and is solved exactly.
+        """
+        commands = commands.clip(self._body.rotor_speed_min, self._body.rotor_speed_max)
         decay = math.exp(-dt / (2 * self._body.tau_m))
         self._drift(dt / 2)
         halfway = commands + decay * (self.rotor_speeds - commands)

@@ -1,8 +1,10 @@
 """A covariance steering problem goes into a solver, and a solution comes out."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
+
+import numpy as np
 
 from dcs_ros.arrays import Indices, Matrix, Vector
 from dcs_ros.steering.policy import Policy
@@ -16,6 +18,9 @@ class System:
     """x⁺ = Ax + Bu + w, to be taken from N(start, start_covariance) to the mean ``goal``.
 
     The final covariance of the states at ``bounded`` must be at most ``goal_covariance``.
+
+    Under a Kalman filter, x is the estimate and ``noise`` the covariance of its corrections. The true state
+    is x plus an independent error, whose covariance is ``estimation_error``. Only flights allow for it.
     """
 
     A: Matrix
@@ -28,6 +33,11 @@ class System:
     goal: Vector
     bounded: Indices
     goal_covariance: Matrix
+    estimation_error: Matrix = field(default_factory=lambda: np.zeros((0, 0)))  # zeros, if left out
+
+    def __post_init__(self) -> None:
+        if not self.estimation_error.size:
+            object.__setattr__(self, "estimation_error", np.zeros_like(self.A))
 
 
 @dataclass(frozen=True, eq=False)

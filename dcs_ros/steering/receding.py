@@ -32,7 +32,7 @@ TAIL = 5  # steps past the horizon over which the last step's constraints are pr
 class Gains:
     feedback: Array
     hold: Matrix  # the gain after the last step
-    covariance: Array
+    covariance: Array  # of the state that is fed back, which is the estimate if there is one
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +100,9 @@ class RecedingSteering:
         """The best mean for these gains, drawn towards a ``reference`` position at each step."""
         n = len(start)
         forces = (self._pull @ reference[:, : self._positions, None])[:, :, 0]
+        on_state, error = rows.direction[:, :n], self._system.estimation_error
         variances = row_variances(rows, gains.feedback, gains.covariance)
+        variances += ((on_state @ error) * on_state).sum(axis=1)
         hard = rows.compliance == 0
         bounds = rows.bound - rows.margin(variances) - AIM_INSIDE * hard
         compliance = rows.compliance + self._compliance[rows.step]
@@ -111,7 +113,12 @@ class RecedingSteering:
         broken = int(over.argmax()) if rows.size and not over.max() <= AIM_INSIDE else None
         mean = trajectory[:, :n]
         policy = RiccatiPolicy(
-            mean, gains.covariance, trajectory[:-1, n:], gains.feedback, self._system.A, self._system.B
+            mean,
+            gains.covariance + error,
+            trajectory[:-1, n:],
+            gains.feedback,
+            self._system.A,
+            self._system.B,
         )
         at_rest = bool(np.abs(self._drift @ mean[-1]).max() < REST_TOLERANCE)
         return Attempt(policy, gains.hold, rows, multipliers, variances, broken, over @ multipliers, at_rest)

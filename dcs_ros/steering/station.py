@@ -23,7 +23,7 @@ class Station:
     covariance: Matrix
 
 
-def _doubling(A: Matrix, G: Matrix, H: Matrix) -> Matrix:
+def doubling(A: Matrix, G: Matrix, H: Matrix) -> Matrix:
     """Solve X = H + AᵀX(I + GX)⁻¹A, doubling the horizon each time. With G = 0 it is a Lyapunov equation."""
     for _ in range(60):
         carried = np.linalg.solve(np.eye(len(A)) + G @ H, np.hstack([A, G @ A.T]))
@@ -37,9 +37,9 @@ def _regulator(system: System, Q: Matrix) -> Station:
     A, B, R = system.A, system.B, system.R
     try:
         with np.errstate(all="ignore"):
-            P = _doubling(A, B @ np.linalg.solve(R, B.T), Q)
+            P = doubling(A, B @ np.linalg.solve(R, B.T), Q)
             K = -np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A).astype(float)
-            return Station(Q, P, K, _doubling((A + B @ K).T, np.zeros_like(A), system.noise))
+            return Station(Q, P, K, doubling((A + B @ K).T, np.zeros_like(A), system.noise))
     except np.linalg.LinAlgError:
         raise InfeasibleError(
             "no feedback holds it still. The cost must weigh every position, and the inputs must move them."
@@ -59,7 +59,7 @@ def hold_station(system: System) -> Station:
     stationary_cost = max(float((station.cost_to_go * system.noise).sum()), 1e-300)
     logarithm = np.log(1e-3 * stationary_cost) * np.eye(len(whiten))
     for _ in range(400):
-        filled, axes = np.linalg.eigh(whiten @ station.covariance @ whiten.T)
+        filled, axes = np.linalg.eigh(whiten @ (station.covariance + system.estimation_error) @ whiten.T)
         if filled[-1] <= 1.02:
             return station
         logarithm += 0.7 * (axes * np.log(np.clip(filled, 0.5, 2.0))) @ axes.T
@@ -77,11 +77,13 @@ def tightest_station(system: System, station: Station, limits: Rows, positions: 
     n = len(system.A)
     others = limits.select(np.flatnonzero(~limits.direction[:, :positions].any(axis=1) & (limits.step == 1)))
     on_position = np.diag(np.arange(n) < positions) * station.Q[:positions, :positions].max()
+    on_state = others.direction[:, :n]
+    unseen = ((on_state @ system.estimation_error) * on_state).sum(axis=1)
     tightest = station
     for factor in 3.0 ** np.arange(1, 9):
         stiffer = _regulator(system, station.Q + factor * on_position)
-        closed = others.direction[:, :n] + others.direction[:, n:] @ stiffer.gain
-        margins = others.margin(((closed @ stiffer.covariance) * closed).sum(axis=1).clip(0))
+        closed = on_state + others.direction[:, n:] @ stiffer.gain
+        margins = others.margin((((closed @ stiffer.covariance) * closed).sum(axis=1) + unseen).clip(0))
         variance, before = (np.trace(each.covariance[:positions, :positions]) for each in (stiffer, tightest))
         if (margins > others.bound / 2).any() or not variance < 0.8 * before:
             break

@@ -25,6 +25,8 @@ def _parked(scenario: Scenario, index: int) -> Tube:
     """A drone at its start, with two steps of noise: what any other can work out from the scenario."""
     drone, steps = scenario.drones[index], scenario.horizon + 1
     covariance = drone.model.A @ drone.noise @ drone.model.A.T + drone.noise
+    if drone.estimation_error is not None:
+        covariance += drone.estimation_error
     return tube_of(
         0, np.tile(drone.start, (steps, 1)), np.tile(covariance, (steps, 1, 1)), scenario.dimension
     )

@@ -1,0 +1,46 @@
+"""Notices when a drone is pushed about more than its model says, which voids the risk bound.
+
+It is Page's cumulative sum, on each entry of the one-step prediction error, of the log-likelihood ratio of
+``EXCESS`` times the model's standard deviation against that deviation itself.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from dcs_ros.arrays import Array, Mask, Matrix, Vector
+from dcs_ros.planners.base import Report, State
+from dcs_ros.scenario import Drone
+from dcs_ros.scenario.vehicle import PARTS
+
+EXCESS = 2.0  # The sum climbs once the errors are over 1.36 times the model's.
+FALSE_ALARM = 1e-9  # for each entry and step, if the model is right
+THRESHOLD = -math.log(FALSE_ALARM)
+CEILING = 1.5 * THRESHOLD  # so that a warning ends about 30 steps after its cause
+LEAST_DEVIATION = 1e-6  # Rounding is no disturbance, even to a model with no noise.
+_ROUTINE = (State.FLYING, State.AT_GOAL, State.GIVING_WAY)
+
+
+def weigh_errors(evidence: Matrix, errors: Matrix, variances: Array) -> Mask:
+    """Add one step's errors to ``evidence``, in place, and say which drones are disturbed.
+
+    Each array has a row for each drone, or is one drone's row. ``evidence`` starts at zero. An error is the
+    state less its prediction from the step before, or NaN where either is missing.
+    """
+    squares = errors**2 / np.maximum(variances, LEAST_DEVIATION**2)
+    ratios = (1 - EXCESS**-2) / 2 * squares - math.log(EXCESS)
+    evidence[:] = np.where(np.isnan(ratios), evidence, np.clip(evidence + ratios, 0, CEILING))
+    return np.asarray(evidence.max(axis=-1) > THRESHOLD)
+
+
+def disturbed(report: Report, drone: Drone, evidence: Vector) -> Report:
+    """``report`` with the warning, for a drone whose ``evidence`` is over the threshold."""
+    worst, d = int(evidence.argmax()), drone.model.dimension
+    named = drone.airframe or worst < 2 * d
+    entry = f"{PARTS[worst // d]} {'xyz'[worst % d]}" if named else f"state {worst}"
+    warning = (
+        f"its disturbances in {entry} exceed the model's, so safety.risk may not hold: run dcs calibrate"
+    )
+    state = State.DISTURBED if report.state in _ROUTINE else report.state
+    return replace(report, state=state, detail="; ".join(filter(None, (report.detail, warning))))

@@ -1,0 +1,129 @@
+"""Flies another planner on a Kalman filter's estimate, and adds the input that rejects the wind."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dcs_ros.arrays import Array, Vector
+from dcs_ros.planners.base import FlightPlan, Message, Planner, saturate
+from dcs_ros.planners.disturbances import disturbed, weigh_errors
+from dcs_ros.planners.estimation.belief import beliefs
+from dcs_ros.planners.estimation.kalman import KalmanFilter
+from dcs_ros.scenario import Scenario
+
+LONGEST_GAP = 3  # steps without a measurement that the filter coasts over. After more, it starts again.
+UNKNOWN = 1.0  # the variance of a measured state before its first measurement
+
+
+class EstimatingPlanner(Planner):
+    """``inner`` is made from ``as_planned(scenario)``. ``observe`` reads only the measured entries."""
+
+    def __init__(self, scenario: Scenario, index: int, inner: Planner) -> None:
+        self._drone, self._belief, self._inner = scenario.drones[index], beliefs(scenario)[index], inner
+        self.channels, self.rounds, self.goal = inner.channels, inner.rounds, inner.goal
+        self.replanning, self.report = False, inner.report
+        self._filter: KalmanFilter | None = None
+        self._step = -1  # of the latest measurement
+        self._control: Vector | None = None  # commanded at that step
+        self._planned: FlightPlan | None = None  # the inner plan that ``plan`` was made from
+        self._evidence, self._disturbed = np.zeros(self._drone.model.states), False
+
+    def observe(self, step: int, state: Vector | None) -> Vector | None:
+        belief = self._belief
+        if state is None or not np.isfinite(measurement := state[belief.sensor.measured]).all():
+            self._inner.observe(step, None)
+            self._follow()
+            return None
+        estimate = self._estimate(step, measurement)
+        control = self._inner.observe(step, belief.to_planned @ estimate)
+        if control is not None:
+            control = saturate(self._drone, estimate[: len(state)], control + belief.to_trim @ estimate)
+        self._control = control
+        self._follow()
+        return control
+
+    def _estimate(self, step: int, measurement: Vector) -> Vector:
+        if self._filter is None or not 0 < step - self._step <= 1 + LONGEST_GAP:
+            self._filter = self._start(step, measurement)
+        else:
+            for past in range(self._step, step):
+                self._predict(self._filter, past)
+        self._step, measured = step, self._belief.sensor.measured
+        errors, variances = np.full((2, len(self._evidence)), np.nan)
+        errors[measured], variances[measured] = self._filter.correct(measurement)
+        self._disturbed = bool(weigh_errors(self._evidence, errors, variances))
+        return self._filter.mean
+
+    def _start(self, step: int, measurement: Vector) -> KalmanFilter:
+        """What is not measured is taken from the start, or after a gap from the plan. The wind is kept."""
+        belief, drone, measured = self._belief, self._drone, self._belief.sensor.measured
+        state = (drone.start if self._filter is None else self.plan.state(step)).copy()
+        state[measured], spread = measurement, drone.start_covariance.copy()
+        spread[measured, measured] += UNKNOWN
+        system = belief.system
+        mean = system.at_rest @ state
+        if self._filter is not None:
+            spread += UNKNOWN * np.eye(len(state))
+            mean += self._filter.mean * (belief.wind_prior.diagonal() > 0)
+        covariance = system.at_rest @ spread @ system.at_rest.T + system.noise + belief.wind_prior
+        return KalmanFilter(system, mean, covariance)
+
+    def _predict(self, kalman: KalmanFilter, step: int) -> None:
+        """A vehicle that was given no command at ``step`` has flown the plan."""
+        response, state = self._belief.response, kalman.mean[: self._belief.response.states]
+        control, self._control = self._control, None
+        if control is None:
+            own = state[: response.base.states]
+            control = saturate(self._drone, own, self.plan.control(step, own))
+        kalman.predict(control)
+        kalman.mean[: len(state)] += response.step(state, control) - response.A @ state - response.B @ control
+
+    def _follow(self) -> None:
+        """Show the inner planner's report and plan, in the vehicle's own terms."""
+        inner, kalman = self._inner, self._filter
+        self.replanning, self.goal = inner.replanning, inner.goal
+        self.report = (
+            disturbed(inner.report, self._drone, self._evidence) if self._disturbed else inner.report
+        )
+        if kalman is None or inner.plan is self._planned:
+            return
+        plan = self._planned = inner.plan
+        belief, n = self._belief, self._drone.model.states
+        lean, trim = (kalman.mean[:n] - belief.to_planned[:n] @ kalman.mean), belief.to_trim @ kalman.mean
+        self.plan = FlightPlan(
+            plan.step,
+            plan.mean[:, :n] + lean,
+            np.ascontiguousarray(plan.covariance[:, :n, :n]),
+            plan.feedforward + trim,
+            _without_inner_loop(plan.feedback, n),
+            _without_inner_loop(plan.hold_gain, n),
+            trim if self._drone.wind else None,
+        )
+
+    def negotiate(self, inbox: Sequence[Message]) -> Sequence[Message]:
+        sent = self._inner.negotiate(inbox)
+        self._follow()
+        return sent
+
+    def solve(self, inbox: Sequence[Message]) -> None:
+        self._inner.solve(inbox)
+
+    def commit(self) -> Sequence[Message]:
+        sent = self._inner.commit()
+        self._follow()
+        return sent
+
+    def set_goal(self, position: Vector) -> None:
+        self._inner.set_goal(position)
+        self.goal = self._inner.goal
+
+    def reject(self, sender: int, reason: str) -> None:
+        self._inner.reject(sender, reason)
+
+
+def _without_inner_loop(gains: Array, states: int) -> Array:
+    """Gains for a vehicle alone, which cannot measure its inner loop: that is taken to have caught up."""
+    on_state, on_acceleration = gains[..., :states], gains[..., states:]
+    if not on_acceleration.size:
+        return gains
+    return np.asarray(np.linalg.solve(np.eye(gains.shape[-2]) - on_acceleration, on_state), float)

@@ -1,0 +1,26 @@
+"""A simulated drone's late and noisy measurements."""
+
+import numpy as np
+
+from dcs_ros.arrays import Vector
+from dcs_ros.scenario import Drone
+
+
+class SimulatedSensor:
+    """``measurement`` is shaped like the state, with zeros for the entries that are not measured.
+
+    Its noise is a stream of its own, so a seed disturbs a drone in the same way with any sensor.
+    """
+
+    def __init__(self, drone: Drone, start: Vector, index: int, seed: int) -> None:
+        assert drone.sensor is not None
+        self._sensor, self._reading = drone.sensor, drone.sensor.reading(drone.model)
+        self._random = np.random.default_rng([seed, 7, index])
+        self._history = np.resize(start, self._reading.shape[1])
+        self.measurement = np.zeros_like(start)
+        self.record(start)
+
+    def record(self, state: Vector) -> None:
+        self._history = np.concatenate([state, self._history[: -len(state)]])
+        noise = self._random.normal(0.0, self._sensor.deviations)
+        self.measurement[self._sensor.measured] = self._reading @ self._history + noise
