@@ -176,6 +176,14 @@ class Scenario:
         index = self.indices[drone.name]
         return (block,) if getattr(self._spec.drones[index], block) is None else ("drones", index, block)
 
+    def refuse_estimation(self, problem: str) -> None:
+        """Raise InputError at the first ``sensor``, ``inner_loop`` or ``wind`` block that has an effect."""
+        for drone in self.drones:
+            if drone.sensor or drone.lag is not None:
+                raise self.error(self.key_of(drone, "sensor" if drone.sensor else "inner_loop"), problem)
+            if drone.wind:
+                raise self.error(("wind",), problem)
+
     def error(self, key: Key, problem: str) -> InputError:
         """An error that points at the line of ``key`` in the file."""
         return self._document.error(key, problem)
