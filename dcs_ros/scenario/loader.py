@@ -2,23 +2,25 @@
 
 import difflib
 from collections.abc import Iterable
+from itertools import chain
 from os import PathLike
 from pathlib import Path
-
-import yaml
 
 from dcs_ros.errors import InputError
 from dcs_ros.resources import shipped_scenarios
 from dcs_ros.scenario.checks import find_problems
-from dcs_ros.scenario.document import read_document
+from dcs_ros.scenario.document import Document, read_document
 from dcs_ros.scenario.resolve import resolve_drones, resolve_obstacle
 from dcs_ros.scenario.resolved import Scenario
 from dcs_ros.scenario.schema import ScenarioSpec
 from dcs_ros.scenario.shapes import KeyProblem
 from dcs_ros.scenario.validation import report, validate
+from dcs_ros.scenario.writer import to_yaml
 
 _DEFAULT_BLOCKS = {
-    name: ScenarioSpec.model_fields[name].default.model_dump(exclude_none=True, exclude={"dimension"})
+    name: {
+        key: value for key, value in ScenarioSpec.model_fields[name].default if value and key != "dimension"
+    }
     for name in ("model", "noise")
 }
 
@@ -32,10 +34,13 @@ def load_scenario(path: str | PathLike[str], overrides: Iterable[str] = ()) -> S
         InputError: with the file, the line, the key and the remedy for each problem.
     """
     file = _find(Path(path))
-    document = read_document(file)
+    return build_scenario(read_document(file), file.stem, overrides)
+
+
+def build_scenario(document: Document, default_name: str, overrides: Iterable[str] = ()) -> Scenario:
     for setting in overrides:
         document.override(setting, _DEFAULT_BLOCKS)
-    spec = validate(document)
+    spec = validate(document, ScenarioSpec)
     try:
         drones = resolve_drones(spec)
         obstacles = tuple(
@@ -44,9 +49,10 @@ def load_scenario(path: str | PathLike[str], overrides: Iterable[str] = ()) -> S
         )
     except KeyProblem as problem:
         raise document.error(problem.key, str(problem)) from None
-    scenario = Scenario(spec.name or file.stem, drones, obstacles, spec, document)
-    if problems := [document.describe(*problem) for problem in find_problems(scenario)]:
-        raise report(problems)
+    scenario = Scenario(spec.name or default_name, drones, obstacles, spec, document)
+    problems = find_problems(scenario)
+    if first := next(problems, None):
+        raise report(document, chain([first], problems))
     return scenario
 
 
@@ -64,6 +70,4 @@ def _find(path: Path) -> Path:
 def save_scenario(scenario: Scenario, path: Path) -> None:
     """Write the scenario with its overrides and defaults filled in, so that it loads as the same one."""
     data = scenario._spec.model_copy(update={"name": scenario.name}).model_dump(exclude_none=True)
-    dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
-    text = yaml.dump(data, Dumper=dumper, sort_keys=False, default_flow_style=None, allow_unicode=True)
-    path.write_text(text, encoding="utf-8")
+    path.write_text(to_yaml(data), encoding="utf-8")

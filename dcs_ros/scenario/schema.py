@@ -3,11 +3,12 @@
 import re
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from dcs_ros.models.quadrotor import Quadrotor
 from dcs_ros.scenario.fields import (
     READ,
+    WHOLE,
     Block,
     Dimension,
     NonNegative,
@@ -17,17 +18,20 @@ from dcs_ros.scenario.fields import (
     PositivePerAxis,
     StateBlocks,
     Table,
+    Text,
+    fold_type,
 )
 from dcs_ros.scenario.hardware import MonitorSpec, VehicleSpec
+from dcs_ros.scenario.parser import MAX_DRONES
 from dcs_ros.scenario.sensing import InnerLoopSpec, SensorSpec, WindSpec
 
 FORMAT = 1
-MAX_DRONES = 10_000
 MAX_HORIZON = 1_000
+ROS_NAME = r"[A-Za-z](_?[A-Za-z0-9])*"
 
 
 def _ros_name(name: str) -> str:
-    if not re.fullmatch(r"[A-Za-z](_?[A-Za-z0-9])*", name) or len(name) > 64:
+    if not re.fullmatch(ROS_NAME, name) or len(name) > 64:
         raise ValueError(
             f'"{name}" cannot be a ROS namespace. Start with a letter, and use at most 64 letters, '
             "digits and single underscores"
@@ -66,7 +70,9 @@ class LinearSpec(Block):
     dimension: Dimension | None = None
 
 
-ModelSpec = Annotated[DoubleIntegratorSpec | QuadrotorSpec | LinearSpec, Field(discriminator="type")]
+ModelSpec = Annotated[
+    DoubleIntegratorSpec | QuadrotorSpec | LinearSpec, Field(discriminator="type"), BeforeValidator(fold_type)
+]
 
 
 class NoiseSpec(StateBlocks):
@@ -123,7 +129,7 @@ class BoxSpec(ObstacleBase):
     size: PositivePerAxis
 
 
-ObstacleSpec = Annotated[RoundSpec | BoxSpec, Field(discriminator="type")]
+ObstacleSpec = Annotated[RoundSpec | BoxSpec, Field(discriminator="type"), BeforeValidator(fold_type)]
 
 
 class NetworkSpec(Block):
@@ -148,12 +154,12 @@ class HierarchicalSpec(SolverSpec):
 
 
 class PlannerSpec(Block):
-    rounds: Annotated[int, Field(ge=1, le=100)] = 2
-    replan_every: Annotated[int, Field(ge=1)] = 1
+    rounds: Annotated[int, Field(ge=1, le=100), WHOLE] = 2
+    replan_every: Annotated[int, Field(ge=1), WHOLE] = 1
     safety_filter: bool = False
-    consensus: ConsensusSpec = ConsensusSpec()
-    hierarchical: HierarchicalSpec = HierarchicalSpec()
-    centralized: SolverSpec = SolverSpec()
+    consensus: ConsensusSpec = ConsensusSpec.model_construct()
+    hierarchical: HierarchicalSpec = HierarchicalSpec.model_construct()
+    centralized: SolverSpec = SolverSpec.model_construct()
 
 
 class WaypointSpec(Block):
@@ -162,7 +168,7 @@ class WaypointSpec(Block):
 
 
 class DroneSpec(Block):
-    name: Annotated[str, AfterValidator(_ros_name)]
+    name: Annotated[Text, AfterValidator(_ros_name), Field(json_schema_extra={"pattern": f"^{ROS_NAME}$"})]
     start: Numbers
     goal: Numbers | None = None
     start_std: StateBlocks | None = None
@@ -181,18 +187,19 @@ class DroneSpec(Block):
 
 
 class ScenarioSpec(Block):
+    # Defaults are constructed, not validated, which would build each block a second time at every start.
     format: Annotated[int, AfterValidator(_known_format)] = FORMAT
-    name: str | None = None
+    name: Text | None = None
     dt: Annotated[float, Field(allow_inf_nan=False, ge=1e-4, le=1e3), READ] = 0.1
-    horizon: Annotated[int, Field(ge=1, le=MAX_HORIZON)] = 15
+    horizon: Annotated[int, Field(ge=1, le=MAX_HORIZON), WHOLE] = 15
     duration: Positive = 60.0
-    model: ModelSpec = DoubleIntegratorSpec()
-    noise: NoiseSpec = NoiseSpec(position=[0.002], velocity=[0.03])
-    cost: CostSpec = CostSpec(position=[1.0], velocity=[0.3], input=[0.1])
-    limits: LimitsSpec = LimitsSpec()
-    safety: SafetySpec = SafetySpec()
-    network: NetworkSpec = NetworkSpec()
-    planner: PlannerSpec = PlannerSpec()
+    model: ModelSpec = DoubleIntegratorSpec.model_construct()
+    noise: NoiseSpec = NoiseSpec.model_construct(position=[0.002], velocity=[0.03])
+    cost: CostSpec = CostSpec.model_construct(position=[1.0], velocity=[0.3], input=[0.1])
+    limits: LimitsSpec = LimitsSpec.model_construct()
+    safety: SafetySpec = SafetySpec.model_construct()
+    network: NetworkSpec = NetworkSpec.model_construct()
+    planner: PlannerSpec = PlannerSpec.model_construct()
     sensor: SensorSpec | None = None
     inner_loop: InnerLoopSpec | None = None
     wind: WindSpec | None = None
