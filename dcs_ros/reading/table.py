@@ -50,9 +50,8 @@ class Table:
 
     def texts(self, column: str) -> list[str]:
         if self.columns.count(column) != 1:
-            problem = "Rename or remove one" if column in self else "Add it"
-            count = self.columns.count(column) or "no"
-            raise InputError(f"{self.origin}: the header has {count} columns for {column}. {problem}.")
+            problem = "more than one column for {}. Keep one" if column in self else "no column {}. Add it"
+            raise InputError(f"{self.origin}: the header has {problem.format(column)}.")
         index = self.columns.index(column)
         return [row[index].strip() for row in self.rows]
 
@@ -98,6 +97,7 @@ def read_table(
     headerless: Collection[Sequence[str]] = (),
     unfinished: bool = False,
     max_bytes: int = MAX_BYTES,
+    max_rows: int | None = None,
 ) -> Table:
     """Read the table whose header has the ``required`` columns, in any order.
 
@@ -109,7 +109,10 @@ def read_table(
     text = read_text(path, max_bytes)
     separator, header_line, headings = _find_header(text, path, required, aliases or {}, headerless)
     columns, units = zip(*headings, strict=True)
-    rows = [row for row in _rows(text, separator, path) if row[0] > header_line]
+    below = (row for row in _rows(text, separator, path) if row[0] > header_line)
+    rows = list(itertools.islice(below, max_rows))
+    if next(below, None):
+        raise InputError(f"{path}: more than {max_rows:,} rows, the limit for this kind of table.")
     if rows and unfinished and not text.endswith("\n") and len(rows[-1][1]) < len(columns):
         rows.pop()
     for line, cells in rows:
@@ -121,8 +124,8 @@ def read_table(
                 )
             cells[:] = (cells + [""] * len(columns))[: len(columns)]
     if len(rows) > 1 and not any(split_quantity(cell.strip()) for cell in rows[0][1]):
-        below = (_plain(cell).strip("[]()") for cell in rows.pop(0)[1])
-        units = tuple(unit or other for unit, other in zip(units, below, strict=True))
+        written = (_plain(cell).strip("[]()") for cell in rows.pop(0)[1])
+        units = tuple(unit or other for unit, other in zip(units, written, strict=True))
     if rows and _TOTAL.fullmatch(rows[-1][1][0].strip()):
         rows.pop()
     lines, body = [line for line, _ in rows], [cells for _, cells in rows]

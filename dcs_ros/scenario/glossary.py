@@ -6,7 +6,7 @@ GLOSSARY = {
     "dt": "The step [s]",
     "horizon": "Steps planned ahead",
     "duration": "Seconds after which a flight gives up",
-    "model": "The dynamics: double_integrator, linear_quadrotor, quadrotor or linear",
+    "model": "The dynamics of every drone",
     "noise": "Standard deviation added at each step [m, m/s]",
     "cost": "Weights on the distance from the goal, on speed and on effort",
     "limits": "Each side of each limit is a chance constraint",

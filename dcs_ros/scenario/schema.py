@@ -27,13 +27,14 @@ from dcs_ros.scenario.sensing import InnerLoopSpec, SensorSpec, WindSpec
 
 FORMAT = 1
 MAX_HORIZON = 1_000
+MAX_NAME = 64
 ROS_NAME = r"[A-Za-z](_?[A-Za-z0-9])*"
 
 
 def _ros_name(name: str) -> str:
-    if not re.fullmatch(ROS_NAME, name) or len(name) > 64:
+    if not re.fullmatch(ROS_NAME, name) or len(name) > MAX_NAME:
         raise ValueError(
-            f'"{name}" cannot be a ROS namespace. Start with a letter, and use at most 64 letters, '
+            f'"{name}" cannot be a ROS namespace. Start with a letter, and use at most {MAX_NAME} letters, '
             "digits and single underscores"
         )
     if name == "swarm":

@@ -48,6 +48,8 @@ def _lines(data: Mapping[str, Any], comments: Mapping[str, str]) -> Iterator[tup
 
 
 def _item(item: Any) -> Iterator[str]:
+    if isinstance(item, dict) and "type" in item:
+        item = {"type": item["type"], **item}
     line = f"  - {_flow(item)}"
     if len(line) <= WIDTH or not isinstance(item, dict):
         yield line

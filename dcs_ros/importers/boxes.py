@@ -1,0 +1,66 @@
+"""Covers the blocked cells of a grid with few boxes."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from dcs_ros.arrays import Mask
+
+Box = tuple[slice, slice]  # its rows and its columns
+
+
+class Cover(NamedTuple):
+    """``boxes`` hold every blocked cell, and no cell more than ``slack`` cells from one on either axis."""
+
+    boxes: list[Box]
+    slack: int
+
+
+def cover(blocked: Mask, max_boxes: int) -> Cover:
+    """The cover is exact if that takes at most ``max_boxes``, and otherwise has as little slack as will do.
+
+    Slack lets one box take a ragged wall. It is used only where needed, so a straight wall stays exact.
+    """
+    distance = ndimage.distance_transform_cdt(~blocked, metric="chessboard")
+    slack = 0
+    while (boxes := _greedy(blocked, distance <= slack, max_boxes)) is None:
+        slack += 1 + slack // 4
+    return Cover(boxes, slack)
+
+
+def _greedy(blocked: Mask, allowed: Mask, max_boxes: int) -> list[Box] | None:
+    uncovered = blocked.copy()
+    boxes: list[Box] = []
+    while uncovered.flat[first := int(uncovered.argmax())]:
+        if len(boxes) == max_boxes:
+            return None
+        boxes.append(_best_box(uncovered, allowed, *divmod(first, blocked.shape[1])))
+        uncovered[boxes[-1]] = False
+    return boxes
+
+
+def _best_box(uncovered: Mask, allowed: Mask, row: int, column: int) -> Box:
+    """Of the allowed boxes that hang from this cell, the one that covers most, shrunk to what it covers."""
+    height = _run(allowed[row:, column])
+    left, right = column + 1 - _run(allowed[row, column::-1]), column + _run(allowed[row, column:])
+    window = np.s_[row : row + height, left:right]
+    room, wanted, at = allowed[window], uncovered[window], column - left
+    starts = at + 1 - np.minimum.accumulate(_runs(room[:, at::-1]))
+    ends = at + np.minimum.accumulate(_runs(room[:, at:]))
+    # A box is worth trying only where the next row would narrow it.
+    lasts = itertools.chain(np.flatnonzero(np.diff(ends - starts)), [height - 1])
+    last = max(lasts, key=lambda last: np.count_nonzero(wanted[: last + 1, starts[last] : ends[last]]))
+    taken = wanted[: last + 1, starts[last] : ends[last]]
+    rows, columns = np.flatnonzero(taken.any(axis=1)), np.flatnonzero(taken.any(axis=0)) + left + starts[last]
+    return slice(row, row + int(rows[-1]) + 1), slice(int(columns[0]), int(columns[-1]) + 1)
+
+
+def _runs(rows: Mask) -> np.ndarray:
+    """How many true cells each row begins with."""
+    return np.where(rows.all(axis=-1), rows.shape[-1], rows.argmin(axis=-1))
+
+
+def _run(cells: Mask) -> int:
+    return int(_runs(cells))

@@ -1,0 +1,105 @@
+"""What one file says of a scenario, and the helpers that its readers share."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from dcs_ros.scenario.fields import Block, Numbers
+from dcs_ros.scenario.keys import Key
+from dcs_ros.scenario.schema import MAX_NAME, ROS_NAME
+
+Keys = dict[str, Any]  # a scenario, or a part of one, as its file has it
+Point = Annotated[Numbers, Field(min_length=3, max_length=3)]
+
+
+@dataclass(frozen=True)
+class Options:
+    """What the files do not say, and the user may."""
+
+    height: float = 1.0  # m above the floor at which to fly
+    ceiling: float = 2.5  # m, over a map
+    max_boxes: int = 200
+    unknown_is_free: bool = False
+    vehicles: bool = False  # whether a fleet's drones get a link to the real ones
+
+
+@dataclass(frozen=True)
+class Fleet:
+    """Where each drone stands on the floor, by name; and the names of those that are switched off."""
+
+    ground: dict[str, list[float]]
+    disabled: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Draft:
+    """The ``keys`` that a file gives, with the ``lines`` of that file on which they stand."""
+
+    origin: str
+    kind: str
+    keys: Keys
+    lines: dict[Key, int] = field(default_factory=dict)
+    assumed: Sequence[str] = ()
+    left_out: Sequence[str] = ()
+    fleet: Fleet | None = None
+    # Drones for a file that has only a place to fly in, should no other file bring any.
+    stand_ins: Sequence[Keys] = ()
+    # For a scenario of ours, which needs nothing assumed: the comment at its top.
+    heading: Sequence[str] | None = None
+
+
+class Foreign(Block):
+    """A block of another tool's file. Keys that we have no use for are kept, to be listed as left out."""
+
+    model_config = ConfigDict(extra="allow")
+
+
+def unused_keys(block: BaseModel) -> list[str]:
+    names = sorted(set(_extras(block)))
+    return [f"Keys with no counterpart in a scenario: {listed(names)}."] if names else []
+
+
+def _extras(value: Any) -> Iterator[str]:
+    if isinstance(value, BaseModel):
+        yield from value.model_extra or ()
+        value = vars(value)
+    if isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _extras(item)
+
+
+def listed(items: Iterable[object], most: int = 12) -> str:
+    texts = [str(item)[:80] for item in items]
+    return ", ".join(texts[:most]) + f" and {len(texts) - most} more" * (len(texts) > most)
+
+
+def drone_names(labels: Sequence[str]) -> tuple[list[str], list[str]]:
+    """A distinct ROS name for each label, and a note on those that had to change. Drone 7 is ``cf7``."""
+    wanted = [_as_name(label) for label in labels]
+    taken = set(wanted)
+    spare = (name for number in range(1, 2 * len(labels) + 2) if (name := f"cf{number}") not in taken)
+    # A label that is a name already keeps it, even if an earlier one comes to the same.
+    owners = {name: index for index, name in reversed(list(enumerate(wanted)))}
+    owners |= {name: index for index, name in reversed(list(enumerate(wanted))) if name == labels[index]}
+    names = [name if name and owners[name] == index else next(spare) for index, name in enumerate(wanted)]
+    changed = [
+        f'"{label}" is {name}'
+        for label, name in zip(labels, names, strict=True)
+        if label and name not in (label, _numbered(label))
+    ]
+    return names, [f"A drone's name is its ROS namespace, so {listed(changed)}."] if changed else []
+
+
+def _numbered(label: str) -> str:
+    number = re.fullmatch(r"(\d{1,15})([.,]0*)?", label)
+    return f"cf{int(number[1])}" if number else ""
+
+
+def _as_name(label: str) -> str:
+    """Empty if there is none. Only ASCII is kept, so that the name is the same in every code page."""
+    name = _numbered(label) or "_".join(re.findall("[A-Za-z0-9]+", label))
+    usable = (label.isascii() or _numbered(label)) and len(name) <= MAX_NAME and name != "swarm"
+    return name if usable and re.fullmatch(ROS_NAME, name) else ""
