@@ -3,16 +3,21 @@
 import itertools
 import json
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dcs_ros.errors import InputError
-from dcs_ros.scenario import Scenario, save_scenario
+from dcs_ros.scenario import Scenario, load_scenario, save_scenario
+from dcs_ros.sim.log import PLANS, TIMING, read_timing, read_trajectory
+from dcs_ros.sim.plan_log import read_plan_log
 
 if TYPE_CHECKING:
     from dcs_ros.planners.offline import Plan
     from dcs_ros.sim.result import Flight
+    from dcs_ros.view.recording import Recording
 
 FORMAT = 1
 _FLIGHT_FIGURES = (
@@ -55,8 +60,19 @@ class ResultFolder:
         return self.path / "picture.png"
 
     @property
+    def report(self) -> Path:
+        return self.path / "report.html"
+
+    @property
+    def bag(self) -> Path:
+        return self.path / "bag"
+
+    @property
     def _files(self) -> list[Path]:
-        return [self.summary, self.trajectory, self.plan, self.picture, self.scenario]
+        """With what was made from an earlier run, which must not be taken for the next one's."""
+        beside = [self.path / name for name in (PLANS, TIMING, "vehicles.csv")]
+        made = [self.report, self.bag / "bag.mcap", self.bag / "metadata.yaml"]
+        return [self.summary, self.trajectory, self.plan, self.picture, self.scenario, *beside, *made]
 
     @classmethod
     def check_free(cls, path: Path | None, overwrite: bool) -> None:
@@ -73,6 +89,8 @@ class ResultFolder:
             folder.path.mkdir(parents=True, exist_ok=True)
             for file in folder._files:
                 file.unlink(missing_ok=True)
+            with suppress(OSError):
+                folder.bag.rmdir()
             save_scenario(scenario, folder.scenario)
         except OSError as error:
             raise InputError(f"{error.filename or path}: cannot hold results: {error.strerror}.") from None
@@ -97,7 +115,73 @@ class ResultFolder:
         if len(flight.times):
             from dcs_ros.view.picture import draw_flight
 
-            draw_flight(scenario, flight, self.picture)
+            with written_whole(self.picture) as draft:
+                draw_flight(scenario, flight, draft)
+            if self.trajectory.exists():
+                self.save_report(self._read_flight(scenario))
+
+    def save_report(self, recording: "Recording", path: Path | None = None) -> None:
+        from dcs_ros.view.report.document import report_of
+
+        with written_whole(path or self.report) as draft:
+            draft.write_text(report_of(recording), encoding="utf-8", errors="replace")
+
+    @classmethod
+    def find(cls, path: Path) -> "ResultFolder":
+        """The folder that a user means, by its own path or by that of a file in it."""
+        folder = cls(path.parent if path.is_file() else path)
+        if not path.exists():
+            raise InputError(f"{path}: no such folder. Give one that dcs sim, launch or plan wrote.")
+        if not (folder.scenario.exists() and (folder.trajectory.exists() or folder.summary.exists())):
+            raise InputError(
+                f"{path}: is not a run's folder, which has scenario.yaml beside trajectory.csv or plan.npz. "
+                "Give one that dcs sim, launch or plan wrote."
+            )
+        return folder
+
+    def read(self) -> "Recording":
+        """All that the run left, however it ended."""
+        self._summary_if_any()  # A later format is the likely cause of whatever else would fail.
+        scenario = load_scenario(self.scenario)
+        return self._read_flight(scenario) if self.trajectory.exists() else self._read_plan(scenario)
+
+    def _read_flight(self, scenario: Scenario) -> "Recording":
+        from dcs_ros.view.recording import Recording
+
+        trajectory = read_trajectory(self.trajectory, list(scenario.indices))
+        if not len(trajectory.times):
+            raise InputError(f"{self.trajectory}: has no whole step. The run ended before the flight began.")
+        intentions = read_plan_log(self.path / PLANS, len(scenario.drones))
+        return Recording(
+            scenario, self._summary_if_any(), trajectory, intentions, read_timing(self.path / TIMING)
+        )
+
+    def _read_plan(self, scenario: Scenario) -> "Recording":
+        from dcs_ros.planners.offline.result import load_plan
+        from dcs_ros.view.recording import Recording
+
+        summary = self._summary_if_any()
+        if not self.plan.exists():
+            ending = f" It ended as {summary['status']}." if "status" in summary else ""
+            raise InputError(f"{self.path}: has neither trajectory.csv nor plan.npz.{ending}")
+        if not scenario.dimension:
+            raise InputError(f"{self.path}: its model has no position in space. See {self.picture}.")
+        policies = load_plan(self.plan)
+        shapes = {drone.name: (scenario.horizon + 1, drone.model.states) for drone in scenario.drones}
+        if {name: policy.mean.shape for name, policy in policies.items()} != shapes:
+            raise InputError(f"{self.plan}: is not a plan for the scenario beside it.")
+        return Recording.of_plan(scenario, summary, policies)
+
+    def _summary_if_any(self) -> dict[str, Any]:
+        try:
+            summary = self.read_summary()
+        except (FileNotFoundError, ValueError, TypeError):
+            return {}
+        if (version := summary.get("format", FORMAT)) != FORMAT:
+            raise InputError(
+                f"{self.summary}: this dcs_ros reads format {FORMAT}, not {version}. Upgrade it."
+            )
+        return summary
 
     def time_logged(self) -> float | None:
         """The time of the last row of a trajectory that may still be growing."""
@@ -112,7 +196,22 @@ class ResultFolder:
         return dict(json.loads(self.summary.read_text(encoding="utf-8")))
 
     def _save_summary(self, figures: dict[str, Any]) -> None:
-        self.summary.write_text(json.dumps({"format": FORMAT, **figures}, indent=2) + "\n", encoding="utf-8")
+        with written_whole(self.summary) as draft:
+            draft.write_text(json.dumps({"format": FORMAT, **figures}, indent=2) + "\n", encoding="utf-8")
+
+
+@contextmanager
+def written_whole(path: Path) -> Iterator[Path]:
+    """Yields a path to write to, which becomes ``path`` only if all goes well: a disk may fill."""
+    draft = path.with_name(f".{path.name}.part")
+    try:
+        yield draft
+        draft.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror or str(error), str(path)) from None
+    finally:
+        with suppress(OSError):
+            draft.unlink()
 
 
 def new_folder(name: str) -> Path:

@@ -1,43 +1,55 @@
-"""The viewer node: markers for RViz, and TF. It listens to the drones only while someone is watching."""
+"""The viewer node: markers for RViz and the page, and TF. It listens only while someone is watching."""
 
 from contextlib import suppress
 from functools import partial
+from time import monotonic
+from typing import TYPE_CHECKING
 
 import numpy as np
 from builtin_interfaces.msg import Time
-from geometry_msgs.msg import TransformStamped
+from geometry_msgs.msg import PoseStamped, TransformStamped
 from nav_msgs.msg import Odometry
 from rclpy.qos import QoSProfile
 from visualization_msgs.msg import MarkerArray
 
+from dcs_ros.arrays import Vector
 from dcs_ros.msg import DroneStatus, PlannedDistribution
 from dcs_ros.nodes import convert, wire
 from dcs_ros.nodes.lean import LeanNode
-from dcs_ros.nodes.markers import to_markers
+from dcs_ros.nodes.markers import from_markers, to_markers
+from dcs_ros.planners.geometry.tube import tube_of
 from dcs_ros.scenario import Scenario
-from dcs_ros.view.scene import Track, draw_scene
+from dcs_ros.view.scene import Track, draw_scene, trail_length
+
+if TYPE_CHECKING:
+    from dcs_ros.view.page.live import LivePage
 
 try:
     from tf2_msgs.msg import TFMessage
 except ImportError:  # There is no wheel of it.
     TFMessage = None
 
-PERIOD = 0.2  # s between frames
-TRAIL = 100  # points
+PERIOD = 0.1  # s between frames, at least
+DRAWING_SHARE = 0.3  # of this node's time, at most: a large team gets fewer frames, and its drones the CPU
 TRAIL_SPACING = 0.1  # m
 
 
 class ViewerNode(LeanNode):
-    def __init__(self, scenario: Scenario, probability: float) -> None:
+    def __init__(self, scenario: Scenario, probability: float, page: "LivePage | None" = None) -> None:
         super().__init__("viewer", "swarm")
-        self._scenario, self._probability = scenario, probability
+        self._scenario, self._probability, self._page = scenario, probability, page
         self._tracks = [
             Track(start, goal) for start, goal in zip(scenario.starts, scenario.goals, strict=True)
         ]
-        self._stamp, self._time, self._listening = Time(), 0.0, False
+        self._stamp, self._listening, self._next_frame = Time(), False, 0.0
+        self._time: float | None = None
         self._markers = self.advertise(MarkerArray, wire.MARKERS, wire.LATEST)
         self._tf = self.advertise(TFMessage, "/tf", QoSProfile(depth=100)) if TFMessage else None
-        self.create_timer(PERIOD, self._draw)
+        self._goals = [
+            self.advertise(PoseStamped, f"/{drone.name}/goal", wire.RELIABLE)
+            for drone in (scenario.drones if page else ())
+        ]
+        self.create_timer(PERIOD, self._on_timer)
 
     def _listen(self) -> None:
         self._listening = True
@@ -49,13 +61,26 @@ class ViewerNode(LeanNode):
             ):
                 self.subscribe(kind, f"/{drone.name}/{topic}", partial(callback, index), wire.BEST_EFFORT)
 
-    def _draw(self) -> None:
-        watched = self._markers.get_subscription_count()
-        if not self._listening and (watched or (self._tf and self._tf.get_subscription_count())):
+    def _on_timer(self) -> None:
+        page, subscribed = self._page, self._markers.get_subscription_count()
+        if not self._listening and (page or subscribed or (self._tf and self._tf.get_subscription_count())):
             self._listen()
-        if watched:
-            shapes = draw_scene(self._scenario, self._tracks, self._time, self._probability)
-            self._markers.publish(to_markers(shapes, self._stamp))
+        for index, goal in page.take_goals() if page else ():
+            self._send_goal(index, goal)
+        if (subscribed or (page and page.watched)) and (started := monotonic()) >= self._next_frame:
+            shapes = draw_scene(self._scenario, self._tracks, self._time or 0.0, self._probability)
+            message = to_markers(shapes, self._stamp)
+            if subscribed:
+                self._markers.publish(message)
+            if page and page.watched:
+                page.show(list(from_markers(message)), self._time)
+            self._next_frame = started + (monotonic() - started) / DRAWING_SHARE
+
+    def _send_goal(self, index: int, goal: Vector) -> None:
+        message = PoseStamped()
+        message.header.frame_id, message.header.stamp = wire.WORLD, self._stamp
+        message.pose.position.x, message.pose.position.y, message.pose.position.z = goal.tolist()
+        self._goals[index].publish(message)
 
     def _on_odometry(self, index: int, message: Odometry) -> None:
         track, pose = self._tracks[index], message.pose.pose
@@ -64,7 +89,7 @@ class ViewerNode(LeanNode):
             return
         track.position, self._stamp = position, message.header.stamp
         if not track.trail or np.linalg.norm(position - track.trail[-1]) > TRAIL_SPACING:
-            track.trail = [*track.trail[1 - TRAIL :], position]
+            track.trail = [*track.trail[1 - trail_length(len(self._tracks)) :], position]
         if self._tf:
             transform = TransformStamped(
                 header=message.header, child_frame_id=self._scenario.drones[index].name
@@ -75,12 +100,14 @@ class ViewerNode(LeanNode):
 
     def _on_plan(self, index: int, message: PlannedDistribution) -> None:
         with suppress(ValueError):  # The plant reports these.
-            self._tracks[index].plan = convert.from_distribution(message, self._scenario.drones[index].model)
+            plan = convert.from_distribution(message, self._scenario.drones[index].model)
+            self._tracks[index].tube = tube_of(
+                plan.step, plan.mean, plan.covariance, self._scenario.dimension
+            )
 
     def _on_status(self, index: int, message: DroneStatus) -> None:
         track, self._time = self._tracks[index], message.step * self._scenario.dt
         with suppress(ValueError):
-            track.report, track.goal = (
-                convert.from_status(message, self._scenario),
-                np.nan_to_num(message.goal),
-            )
+            report = convert.from_status(message, self._scenario)
+            track.certified, track.neighbours = report.certified, report.neighbours
+            track.goal = np.nan_to_num(message.goal)

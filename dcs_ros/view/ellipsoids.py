@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from dcs_ros.arrays import Array, Matrix, Vector
+from dcs_ros.arrays import Array
 
 DEFAULT_PROBABILITY = 0.99
 THINNEST = 1e-4  # m; a flat or NaN shape upsets RViz
@@ -13,18 +13,29 @@ THINNEST = 1e-4  # m; a flat or NaN shape upsets RViz
 
 @cache
 def confidence_radius(probability: float, dimension: int) -> float:
-    """The Mahalanobis distance within which a Gaussian lies with ``probability``."""
+    """The Mahalanobis distance within which a Gaussian of 1, 2 or 3 dimensions lies with ``probability``."""
     if dimension == 2:
         return math.sqrt(-2 * math.log1p(-probability))
-    from scipy.special import gammaincinv
 
-    return math.sqrt(2 * gammaincinv(dimension / 2, probability))
+    def held(radius: float) -> float:
+        shell = math.sqrt(2 / math.pi) * radius * math.exp(-(radius**2) / 2)
+        return math.erf(radius / math.sqrt(2)) - (shell if dimension == 3 else 0)
+
+    # Bisection, since importing SciPy's quantile would take longer than a small flight does.
+    low, high = 0.0, 10.0
+    while high - low > 1e-14:
+        middle = (low + high) / 2
+        low, high = (middle, high) if held(middle) < probability else (low, middle)
+    return high
 
 
-def principal_axes(covariance: Matrix, probability: float, dimension: int) -> tuple[Vector, Matrix]:
-    """The ellipsoid's diameters, and a right-handed rotation whose columns are their directions."""
+def principal_axes(covariance: Array, probability: float, dimension: int) -> tuple[Array, Array]:
+    """The ellipsoid's diameters, and a right-handed rotation whose columns are their directions.
+
+    A stack of covariances gives a stack of each.
+    """
     variances, axes = np.linalg.eigh(np.nan_to_num(covariance, posinf=0, neginf=0))
-    axes[:, 0] *= np.sign(np.linalg.det(axes))
+    axes[..., 0] *= np.sign(np.linalg.det(axes))[..., None]
     diameters = 2 * confidence_radius(probability, dimension) * np.sqrt(np.maximum(variances, 0))
     return np.maximum(diameters, THINNEST), axes
 

@@ -1,4 +1,4 @@
-"""The live scene as plain shapes, one for each RViz marker."""
+"""The scene as plain shapes, one for each RViz marker."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -8,26 +8,45 @@ import numpy as np
 
 from dcs_ros.arrays import Matrix, Vector
 from dcs_ros.models.obstacles import ENDLESS
-from dcs_ros.planners.base import FlightPlan, Report
-from dcs_ros.planners.geometry.tube import tube_of
+from dcs_ros.planners.geometry.tube import Tube
 from dcs_ros.scenario import Scenario
+from dcs_ros.sim.plan_log import TEAM_SAMPLES, spaced
 from dcs_ros.view.ellipsoids import principal_axes
-from dcs_ros.view.palette import OBSTACLE, Colour, drone_colour
+from dcs_ros.view.palette import OBSTACLE, UNCERTIFIED, Colour, drone_colour
+from dcs_ros.view.sanity import sane
 
-UNCERTIFIED: Colour = (1.0, 0.1, 0.1)
+Kind = Literal["sphere", "cube", "cylinder", "line_strip", "line_list", "text_view_facing"]
+# The numbers that visualization_msgs/Marker has for them.
+MARKER_TYPES: dict[Kind, int] = {
+    "cube": 1,
+    "sphere": 2,
+    "cylinder": 3,
+    "line_strip": 4,
+    "line_list": 5,
+    "text_view_facing": 9,
+}
+LAYERS = ("drones", "names", "goals", "trails", "paths", "ellipsoids", "links", "obstacles", "caption")
+# Each point of a marker is a Python object, so a large team gets shorter trails, and only its shortest links.
+TEAM_TRAIL_POINTS, MAX_LINKS = 2000, 500
+_LINE = np.full(3, 0.01)
 
 
 @dataclass(frozen=True, eq=False)
 class Shape:
     layer: str
-    kind: Literal["sphere", "cube", "cylinder", "line_strip", "line_list", "text_view_facing"]
+    kind: Kind
     colour: Colour
     opacity: float
     size: Vector  # m: diameters, a line's width, or the height of text
     position: Vector = field(default_factory=lambda: np.zeros(3))
-    rotation: Matrix = field(default_factory=lambda: np.eye(3))
+    orientation: Vector = field(default_factory=lambda: np.array([1.0, 0, 0, 0]))  # w, x, y, z
     points: Sequence[Vector] | Matrix = ()
     text: str = ""
+
+    @property
+    def lifetime(self) -> int:
+        """Seconds until RViz drops it, or 0 for never. Links are the one layer that can vanish."""
+        return int(self.layer == "links")
 
 
 @dataclass(eq=False)
@@ -37,46 +56,97 @@ class Track:
     position: Vector
     goal: Vector
     trail: list[Vector] = field(default_factory=list)
-    plan: FlightPlan | None = None
-    report: Report = field(default_factory=Report)
+    tube: Tube | None = None
+    certified: bool = True
+    neighbours: tuple[int, ...] = ()
+
+
+def trail_length(team: int) -> int:
+    return min(max(TEAM_TRAIL_POINTS // team, 8), 100)
+
+
+def height_span(scenario: Scenario) -> Vector:
+    """The heights [m] between which an endless obstacle is drawn."""
+    heights = np.r_[scenario.starts[:, 2], scenario.goals[:, 2]]
+    room = 1.0 if scenario.dimension == 3 else 0.2
+    low, high = np.clip(
+        [heights.min() - room, heights.max() + room], *scenario.drones[0].limits.workspace[:, 2]
+    )
+    return np.array([low, high] if high > low else [low - room, high + room])
+
+
+def bounds_of(scenario: Scenario, visited: Matrix) -> Matrix:
+    """The least and the greatest corner of a box round the starts, goals, these places and obstacles."""
+    places = np.vstack([scenario.starts, scenario.goals, visited[sane(visited)]])
+    room = scenario.radii.max() / scenario.scale + 0.2
+    low, high = places.min(axis=0) - room, places.max(axis=0) + room
+    # A wall may be far longer than the flight, which should still fill the view.
+    reach = (high - low).max() / 3
+    corners = [
+        shape.position + side * shape.size for shape in draw_obstacles(scenario, 0) for side in (-0.5, 0.5)
+    ]
+    everything = np.clip([low, high, *corners], low - reach, high + reach)
+    return np.array([everything.min(axis=0), everything.max(axis=0)])
 
 
 def draw_scene(
     scenario: Scenario, tracks: Sequence[Track], time: float, probability: float
 ) -> Iterator[Shape]:
     for index, track in enumerate(tracks):
-        yield from _drone(scenario, index, track, probability)
-    pairs = {(min(i, j), max(i, j)) for i, track in enumerate(tracks) for j in track.report.neighbours}
-    if pairs:
-        ends = [tracks[end].position for pair in sorted(pairs) for end in pair]
-        yield Shape("links", "line_list", OBSTACLE, 0.35, np.full(3, 0.004), points=ends)
-    heights = np.r_[scenario.starts[:, 2], scenario.goals[:, 2]]
-    span = np.clip([heights.min() - 1, heights.max() + 1], *scenario.drones[0].limits.workspace[:, 2])
-    for obstacle in scenario.obstacles:
-        size, center = 2 * (obstacle.half_size + obstacle.radius), obstacle.center_at(time)
-        kind: Literal["sphere", "cube", "cylinder"] = "sphere"
-        if obstacle.half_size[2] == ENDLESS:
-            size[2], center[2], kind = span[1] - span[0], span.mean(), "cylinder"
-        yield Shape("obstacles", "cube" if obstacle.shape == "box" else kind, OBSTACLE, 0.7, size, center)
-    corner = np.array([*scenario.starts[:, :2].mean(axis=0), span[1] + 0.3])
+        yield from _drone(scenario, index, track)
+    yield from _plans(scenario, tracks, probability)
+    yield from _links(tracks)
+    yield from draw_obstacles(scenario, time)
+    corner = np.array([*scenario.starts[:, :2].mean(axis=0), height_span(scenario)[1] + 0.3])
     caption = f"{100 * probability:g}% confidence ellipsoids"
     yield Shape("caption", "text_view_facing", OBSTACLE, 1.0, np.full(3, 0.15), corner, text=caption)
 
 
-def _drone(scenario: Scenario, index: int, track: Track, probability: float) -> Iterator[Shape]:
-    drone, colour, line = scenario.drones[index], drone_colour(index), np.full(3, 0.01)
+def draw_obstacles(scenario: Scenario, time: float) -> Iterator[Shape]:
+    span = height_span(scenario)
+    for obstacle in scenario.obstacles:
+        size, center = 2 * (obstacle.half_size + obstacle.radius), obstacle.center_at(time)
+        kind: Kind = "sphere"
+        if obstacle.half_size[2] == ENDLESS:
+            size[2], center[2], kind = span[1] - span[0], span.mean(), "cylinder"
+        yield Shape("obstacles", "cube" if obstacle.shape == "box" else kind, OBSTACLE, 0.7, size, center)
+
+
+def _drone(scenario: Scenario, index: int, track: Track) -> Iterator[Shape]:
+    drone, colour = scenario.drones[index], drone_colour(index)
     body = max(2 * drone.radius, 0.05) / scenario.scale
-    yield Shape(
-        "drones", "sphere", colour if track.report.certified else UNCERTIFIED, 0.8, body, track.position
-    )
+    yield Shape("drones", "sphere", colour if track.certified else UNCERTIFIED, 0.8, body, track.position)
     above = track.position + np.array([0, 0, body[2] / 2 + 0.08])
     yield Shape("names", "text_view_facing", colour, 1.0, np.full(3, 0.12), above, text=drone.name)
     yield Shape("goals", "cube", colour, 0.8, np.full(3, 0.08), track.goal)
-    if len(track.trail) > 1:
-        yield Shape("trails", "line_strip", colour, 0.5, line, points=track.trail)
-    if track.plan:
-        tube = tube_of(0, track.plan.mean, track.plan.covariance, scenario.dimension)
-        yield Shape("paths", "line_strip", colour, 1.0, line, points=tube.mean)
-        for mean, covariance in zip(tube.mean, tube.covariance, strict=True):
-            diameters, rotation = principal_axes(covariance, probability, scenario.dimension)
-            yield Shape("ellipsoids", "sphere", colour, 0.25, diameters, mean, rotation)
+    if track.trail:
+        yield Shape("trails", "line_strip", colour, 0.5, _LINE, points=[*track.trail, track.position])
+
+
+def _plans(scenario: Scenario, tracks: Sequence[Track], probability: float) -> Iterator[Shape]:
+    """A small team gets an ellipsoid at each step of each plan, and a large one at evenly spread steps."""
+    from scipy.spatial.transform import Rotation
+
+    colours, means, covariances = [], [], []
+    for index, track in enumerate(tracks):
+        if track.tube:
+            steps = spaced(0, len(track.tube.mean) - 1, max(TEAM_SAMPLES // len(tracks), 4))
+            colours += [drone_colour(index)] * len(steps)
+            means.append(track.tube.mean[steps])
+            covariances.append(track.tube.covariance[steps])
+            yield Shape("paths", "line_strip", colours[-1], 1.0, _LINE, points=[track.position, *means[-1]])
+    if colours:
+        diameters, axes = principal_axes(np.concatenate(covariances), probability, scenario.dimension)
+        orientations = np.roll(Rotation.from_matrix(axes).as_quat(), 1, axis=1)
+        for colour, *pose in zip(colours, diameters, np.concatenate(means), orientations, strict=True):
+            yield Shape("ellipsoids", "sphere", colour, 0.25, *pose)
+
+
+def _links(tracks: Sequence[Track]) -> Iterator[Shape]:
+    pairs = {(min(i, j), max(i, j)) for i, track in enumerate(tracks) for j in track.neighbours}
+    if pairs:
+        ends = np.array([track.position for track in tracks])[sorted(pairs)]
+        shortest = np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1).argsort()[:MAX_LINKS]
+        yield Shape(
+            "links", "line_list", OBSTACLE, 0.35, np.full(3, 0.004), points=ends[shortest].reshape(-1, 3)
+        )

@@ -1,0 +1,24 @@
+"""A file that only grows, by whole records."""
+
+from pathlib import Path
+
+
+class Journal:
+    """Nothing is buffered, so a process that is killed loses no record that it had appended."""
+
+    def __init__(self, path: Path) -> None:
+        self._file = path.open("wb", buffering=0)
+
+    def append(self, record: bytes) -> None:
+        """Raises OSError if the disk is full, having taken back the part of the record that fitted."""
+        whole, rest = self._file.tell(), memoryview(record)
+        try:
+            while rest:
+                rest = rest[self._file.write(rest) :]
+        except OSError as error:
+            self._file.truncate(whole)
+            self._file.seek(whole)
+            raise OSError(error.errno, error.strerror, str(self._file.name)) from None
+
+    def close(self) -> None:
+        self._file.close()

@@ -1,0 +1,124 @@
+"""A recording as an animated image, for a README or a slide."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+from scipy.spatial import ConvexHull
+from scipy.spatial.transform import Rotation
+
+from dcs_ros.arrays import Array, Matrix
+from dcs_ros.view.axes import ticks
+from dcs_ros.view.canvas import Canvas
+from dcs_ros.view.ellipsoids import DEFAULT_PROBABILITY
+from dcs_ros.view.page.meshes import unit_mesh
+from dcs_ros.view.palette import GRID, OBSTACLE
+from dcs_ros.view.recording import Recording
+from dcs_ros.view.sanity import sane
+from dcs_ros.view.scene import Shape, Track, draw_scene
+
+WIDTH, HEIGHT = 880, 440
+FRAME_MS, PAUSE_MS = 50, 1000
+MAX_FRAMES = 240  # A longer flight is sped up.
+AZIMUTH, ELEVATION = -0.35, 0.5  # rad
+
+
+@dataclass(frozen=True, eq=False)
+class _Camera:
+    """A parallel projection."""
+
+    axes: Matrix  # rows: right and down, in pixels for each metre; and towards the viewer
+    middle: Array
+
+    @classmethod
+    def fitting(cls, points: Matrix, elevation: float) -> "_Camera":
+        axes = Rotation.from_euler("zx", [-AZIMUTH, elevation - np.pi / 2]).as_matrix() * [[1], [-1], [1]]
+        low, high = (points @ axes.T).min(axis=0), (points @ axes.T).max(axis=0)
+        scale = 0.92 * (np.array([WIDTH, HEIGHT]) / (high - low)[:2]).min()
+        return cls(axes * [[scale], [scale], [1]], np.linalg.solve(axes, (low + high) / 2))
+
+    def pixels(self, points: Array) -> Array:
+        return np.asarray((points - self.middle) @ self.axes[:2].T + [WIDTH / 2, HEIGHT / 2])
+
+    def outline(self, shape: Shape) -> Matrix:
+        stretch = Rotation.from_quat(np.roll(shape.orientation, -1)).as_matrix() * shape.size
+        if shape.kind != "sphere":
+            corners = self.pixels(shape.position + unit_mesh(shape.kind, 32)[0] @ stretch.T)
+            return np.asarray(corners[ConvexHull(corners, qhull_options="QJ").vertices])
+        directions, diameters, _ = np.linalg.svd(self.axes[:2] @ stretch)
+        angles = np.linspace(0, 2 * np.pi, 32, endpoint=False)
+        return np.asarray(
+            self.pixels(shape.position)
+            + np.c_[np.cos(angles), np.sin(angles)] @ (directions * diameters / 2).T
+        )
+
+
+def save_animation(recording: Recording, path: Path, kind: str) -> None:
+    """``kind`` is GIF or WEBP."""
+    frames = list(_frames(recording))
+    if kind == "GIF":
+        # With one palette for all, what stands still is stored once.
+        samples = np.vstack([np.asarray(frame) for frame in frames[:: max(len(frames) // 5, 1)]])
+        palette = Image.fromarray(samples).quantize(255, Image.Quantize.MAXCOVERAGE, kmeans=2)
+        frames = [frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames]
+    durations = [FRAME_MS] * (len(frames) - 1) + [PAUSE_MS]
+    frames[0].save(path, kind, save_all=True, append_images=frames[1:], duration=durations, loop=0)
+
+
+def _frames(recording: Recording) -> Iterator[Image.Image]:
+    scenario, (low, high) = recording.scenario, recording.bounds
+    flown = recording.trajectory.positions
+    steps = int(np.cumprod(sane(flown).all(axis=1)).sum())  # until a flight diverges
+    room = scenario.radii.max() / scenario.scale
+    shown = np.vstack([flown[:steps].reshape(-1, 3), scenario.goals])
+    camera = _Camera.fitting(
+        np.vstack([shown - room, shown + room]), ELEVATION if scenario.dimension == 3 else 0.9
+    )
+    duration = (steps - 1) * scenario.dt
+    for step in np.linspace(0, steps - 1, min(math.ceil(1e3 * duration / FRAME_MS) + 1, MAX_FRAMES)).tolist():
+        canvas, time = Canvas(WIDTH, HEIGHT), step * scenario.dt
+        for axis in (0, 1):
+            for value in ticks(low[axis], high[axis], 8 * (high - low)[axis] / (high - low).max()):
+                ends = np.array([low, [*high[:2], low[2]]])
+                ends[:, axis] = value
+                canvas.line(camera.pixels(ends), GRID, 1)
+        shapes = draw_scene(scenario, _tracks_between(recording, step), time, DEFAULT_PROBABILITY)
+        for shape in sorted(
+            shapes, key=lambda each: camera.axes[2] @ each.position if not len(each.points) else -np.inf
+        ):
+            _draw(canvas, camera, shape)
+        canvas.text((12, HEIGHT - 14), f"{time:.1f} s", 14, "lm")
+        if recording.planned_steps:
+            caption = f"Each drone's plan, with {100 * DEFAULT_PROBABILITY:g}% confidence ellipsoids"
+            canvas.text((WIDTH - 12, HEIGHT - 14), caption, 13, "rm", OBSTACLE)
+        yield canvas.image()
+
+
+def _tracks_between(recording: Recording, step: float) -> list[Track]:
+    tracks, share = [], step % 1
+    for before, after in zip(
+        recording.tracks(math.floor(step)), recording.tracks(math.ceil(step)), strict=True
+    ):
+        tube = before.tube
+        if tube and after.tube:
+            tube = tube._replace(
+                mean=tube.mean + share * (after.tube.mean - tube.mean),
+                covariance=tube.covariance + share * (after.tube.covariance - tube.covariance),
+            )
+        tracks.append(
+            replace(before, position=before.position + share * (after.position - before.position), tube=tube)
+        )
+    return tracks
+
+
+def _draw(canvas: Canvas, camera: _Camera, shape: Shape) -> None:
+    if shape.layer == "goals":
+        canvas.star(camera.pixels(shape.position), 7, shape.colour)
+    elif shape.kind == "line_strip":
+        canvas.line(camera.pixels(np.array(shape.points)), shape.colour, 1.5, 0.7 * shape.opacity)
+    elif shape.kind in ("sphere", "cube", "cylinder"):
+        opacity = shape.opacity / 2 if shape.layer == "obstacles" else shape.opacity
+        canvas.polygon(camera.outline(shape), shape.colour, opacity, edge=min(opacity + 0.4, 1))

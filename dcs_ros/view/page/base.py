@@ -1,0 +1,96 @@
+"""What the live page and the replay share: the server, the floor, the camera and the switches."""
+
+import io
+from collections.abc import Sequence
+from contextlib import redirect_stdout
+from html import escape
+from typing import Any
+
+import numpy as np
+import viser
+
+from dcs_ros.arrays import Matrix
+from dcs_ros.scenario import Scenario
+from dcs_ros.view.axes import round_step
+from dcs_ros.view.page.stage import Stage
+
+HOST = "127.0.0.1"
+MAX_NAMES = 32  # A larger team starts without them.
+MAX_CAUSES = 5
+FIELD_OF_VIEW = 0.7  # rad
+
+
+class _LocalServer(viser.ViserServer):
+    def request_share_url(self, verbose: bool = True) -> None:
+        """viser would open a tunnel to its public relay, for any client that asked."""
+
+
+class Page:
+    """If ``port`` is taken, it is served on the next free one."""
+
+    def __init__(self, scenario: Scenario, bounds: Matrix, port: int) -> None:
+        with redirect_stdout(io.StringIO()):  # viser's banner
+            self._server = server = _LocalServer(HOST, port, label=scenario.name[:40], verbose=False)
+        self._scenario = scenario
+        server.gui.configure_theme(control_layout="fixed", show_logo=False, show_share_button=False)
+        self.stage = Stage(server)
+        self._status = server.gui.add_html("")
+        self._set_the_scene(bounds)
+        with server.gui.add_folder("Layers", order=1e6):
+            for layer in self.stage.layers:
+                self._add_switch(layer, on=layer != "names" or len(scenario.drones) <= MAX_NAMES)
+
+    @property
+    def url(self) -> str:
+        return f"http://{HOST}:{self._server.get_port()}"
+
+    @property
+    def watched(self) -> bool:
+        return bool(self._server.get_clients())
+
+    def close(self) -> None:
+        with redirect_stdout(io.StringIO()):
+            self._server.stop()
+
+    def _say(self, headline: str, lines: Sequence[str]) -> None:
+        paragraphs = "".join(f"<div>{escape(line)}</div>" for line in lines)
+        style = "padding: 0 12px 10px; font-size: 13px; overflow-wrap: anywhere"
+        self._status.content = f'<div style="{style}"><b>{escape(headline)}</b>{paragraphs}</div>'
+
+    def _add_switch(self, layer: str, on: bool) -> None:
+        frame, switch = self.stage.layers[layer], self._server.gui.add_checkbox(layer.capitalize(), on)
+        frame.visible = on
+
+        @switch.on_update
+        def _(_: Any) -> None:
+            frame.visible = switch.value
+
+    def _set_the_scene(self, bounds: Matrix) -> None:
+        scene, camera = self._server.scene, self._server.initial_camera
+        middle, size = bounds.mean(axis=0), bounds[1] - bounds[0]
+        scene.configure_environment_map(None)
+        scene.configure_default_lights(cast_shadow=False)
+        scene.add_light_hemisphere("/sky", ground_color=(150, 150, 150), intensity=2.2, position=(0, 0, 1))
+        cell = round_step(size.max() / 12)
+        width, depth = 2 * cell * np.ceil(size[:2] / (2 * cell) + 1)
+        x, y = cell * np.round(middle[:2] / cell)
+        scene.add_grid(
+            "/floor",
+            width,
+            depth,
+            cell_size=cell,
+            section_size=cell,
+            section_color=(205, 210, 218),
+            shadow_opacity=0,
+            fade_distance=100 * size.max(),
+            position=(x, y, bounds[0, 2]),
+        )
+        distance = 0.5 * np.linalg.norm(size) / np.tan(FIELD_OF_VIEW / 2)
+        camera.fov, camera.far = FIELD_OF_VIEW, max(1000.0, 20 * float(distance))
+        camera.position, camera.look_at = middle + distance * np.array([0.3, -0.72, 0.62]), middle
+
+
+def some(lines: Sequence[str]) -> list[str]:
+    """The first few, and a count of the rest."""
+    more = len(lines) - MAX_CAUSES
+    return [*lines[:MAX_CAUSES], *([f"and {more} more"] if more > 0 else [])]

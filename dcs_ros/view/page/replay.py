@@ -1,0 +1,74 @@
+"""The page for a recording: pause, a time slider and a speed."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from dcs_ros.view.page.base import Page, some
+from dcs_ros.view.recording import Recording
+
+SPEEDS = {"0.25×": 0.25, "0.5×": 0.5, "1×": 1.0, "2×": 2.0, "4×": 4.0}
+TICK = 0.02  # s
+PAUSE_AT_END = 1.0  # s, before it starts again
+
+
+class ReplayPage(Page):
+    """viser calls back on threads of its own. They only set the clock, and ``serve`` does the drawing."""
+
+    def __init__(self, recording: Recording, probability: float, port: int) -> None:
+        super().__init__(recording.scenario, recording.bounds, port)
+        self._recording, self._probability = recording, probability
+        self._time, self._playing = 0.0, True
+        self._shown: tuple[int, list[bool]] | None = None
+        gui, dt = self._server.gui, recording.scenario.dt
+        self._button = gui.add_button("Pause")
+        self._button.on_click(lambda _: self._play(not self._playing))
+        self._slider: Any = gui.add_slider(
+            "Time, s", 0.0, round(max(recording.steps - 1, 1) * dt, 6), dt, 0.0
+        )
+        self._slider.on_update(self._on_slider)
+        self._speed = gui.add_dropdown("Speed", list(SPEEDS), initial_value="1×")
+        self._show()
+
+    def serve(self, stopping: Callable[[], bool]) -> None:
+        period, last = self._slider.max + PAUSE_AT_END, time.monotonic()
+        while not stopping():
+            time.sleep(TICK)
+            elapsed = time.monotonic() - last
+            last += elapsed
+            if self._playing and self.watched:
+                self._time = (self._time + SPEEDS[self._speed.value] * elapsed) % period
+            self._show()
+
+    def _play(self, playing: bool) -> None:
+        self._playing, self._button.label = playing, "Pause" if playing else "Play"
+
+    async def _on_slider(self, event: Any) -> None:
+        if event.client is not None:  # Otherwise it is playback that moved it.
+            self._play(False)
+            self._time = self._slider.value
+
+    def _show(self) -> None:
+        recording, dt = self._recording, self._scenario.dt
+        step = min(max(round(self._time / dt), 0), recording.steps - 1)
+        if self._shown == (wanted := (step, [layer.visible for layer in self.stage.layers.values()])):
+            return
+        self._shown, trajectory = wanted, recording.trajectory
+        self.stage.draw(recording.scene(step, self._probability))
+        if self._playing:
+            self._slider.value = round(step * dt, 6)
+        causes = [
+            ": ".join(
+                filter(
+                    None,
+                    (self._scenario.drones[i].name, trajectory.states[step][i], trajectory.details[step][i]),
+                )
+            )
+            for i in np.flatnonzero(~trajectory.certified[step]).tolist()
+        ]
+        lines = [f"At {trajectory.times[step]:g} s, {len(causes) or 'none'} uncertified.", *some(causes)]
+        if step >= recording.planned_steps:
+            lines.append("No plans were logged for this step, so it has no ellipsoids or links.")
+        self._say(recording.outcome.capitalize(), lines)

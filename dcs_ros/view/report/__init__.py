@@ -1,0 +1,1 @@
+"""A run as one HTML file, which needs nothing else and asks the network for nothing."""
