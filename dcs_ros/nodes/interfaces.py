@@ -56,12 +56,16 @@ def load_messages(on_progress: Callable[[float], None] | None = None) -> None:
     invalidate_caches()
 
 
+def require_ros() -> None:
+    if not find_spec("rclpy"):
+        raise SetupError("ROS 2 was not found. Source its setup file, or install dcs_ros with its ros extra.")
+
+
 def compile_package(
     package: str, definitions: Mapping[str, bytes], on_progress: Callable[[float], None] | None = None
 ) -> Path:
     """Compile ``msg/*.msg`` and ``srv/*.srv`` once, load the libraries, and return the Python package."""
-    if not find_spec("rclpy"):
-        raise SetupError("ROS 2 was not found. Source its setup file, or install dcs_ros with its ros extra.")
+    require_ros()
     files = {**definitions, _RECIPE: (shipped("msg") / "messages.cmake").read_bytes()}
     prefix = cache_folder() / f"messages-{_fingerprint(files)}"
     if not prefix.is_dir():

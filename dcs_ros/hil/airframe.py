@@ -1,0 +1,85 @@
+"""A vehicle's body, the air round it and its sensors. It is flown in the vehicle's own frame."""
+
+import math
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from dcs_ros.arrays import Matrix, Vector
+from dcs_ros.hil.control import TICK
+from dcs_ros.models.obstacles import in_space
+from dcs_ros.scenario import Scenario
+from dcs_ros.scenario.resolved import Drone
+from dcs_ros.sim.rotorpy_vehicle import RotorpyVehicle
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    """In the vehicle's own east-north-up frame."""
+
+    position: Vector
+    velocity: Vector
+    orientation: Vector  # the quaternion (x, y, z, w), from the body
+    rate: Vector  # rad/s, in the body frame
+
+
+class Airframe:
+    """It starts on the ground, with its nose along the world's x axis."""
+
+    def __init__(self, scenario: Scenario, index: int, seed: int) -> None:
+        spec, drone = scenario.vehicles[index], scenario.drones[index]
+        cos, sin = math.cos(spec.heading), math.sin(spec.heading)
+        self._origin, self._to_world = (
+            np.array(spec.origin),
+            np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]]),
+        )
+        self.home = (spec.ground_below(scenario.starts[index].tolist()) - self._origin) @ self._to_world
+        self.body = RotorpyVehicle(self.home, yaw=-spec.heading, ground=self.home[2])
+        self.hardest_touchdown = 0.0  # m/s
+        self._command = np.zeros(3)
+        self._wind = in_space(drone.wind.velocity) @ self._to_world if drone.wind else np.zeros(3)
+
+        self._random, self._deviations = np.random.default_rng([seed, index]), _deviations(drone)
+        self.position_covariance, self.velocity_covariance = (
+            self._to_world.T * deviation**2 @ self._to_world for deviation in self._deviations
+        )
+        delay = round(drone.sensor.latency / TICK) if drone.sensor else 0
+        self.latency = delay * TICK
+        self._readings = deque([self._measure()], maxlen=delay + 1)
+
+    @property
+    def measurement(self) -> Measurement:
+        return self._readings[0]
+
+    @property
+    def height(self) -> float:
+        return float(self.body.position[2] - self.home[2])
+
+    @property
+    def motion(self) -> Vector:
+        """The true position and velocity, and the commanded acceleration, in the world frame."""
+        rows = np.array([self.body.position, self.body.velocity, self._command]) @ self._to_world.T
+        rows[0] += self._origin
+        return rows.ravel()
+
+    def advance(self, acceleration: Vector | None, yaw: float | None) -> None:
+        """One tick. With no acceleration, the motors are off."""
+        self._command = np.zeros(3) if acceleration is None else acceleration
+        velocity = self.body.velocity
+        self.body.step(acceleration, TICK, yaw=yaw, wind=self._wind)
+        if self.body.on_ground:
+            self.hardest_touchdown = max(self.hardest_touchdown, math.hypot(*velocity))
+        self._readings.append(self._measure())
+
+    def _measure(self) -> Measurement:
+        body, noise = self.body, self._deviations * self._random.standard_normal((2, 3)) @ self._to_world
+        return Measurement(body.position + noise[0], body.velocity + noise[1], body.orientation, body.rate)
+
+
+def _deviations(drone: Drone) -> Matrix:
+    """A row for the position and one for the velocity, on the world's axes."""
+    by_state, dimension = np.zeros(drone.model.states), drone.model.dimension
+    if drone.sensor:
+        by_state[drone.sensor.measured] = drone.sensor.deviations
+    return in_space(by_state[: 2 * dimension].reshape(2, dimension))

@@ -1,0 +1,154 @@
+"""ArduCopter's guided mode, and the modes round it."""
+
+import math
+from dataclasses import replace
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+from pymavlink.dialects.v20 import common as mav
+
+from dcs_ros.hil.control import STOP, TICK, Gains, PathLimits, Target, axes, climb_to, descend_at, free
+from dcs_ros.hil.mavlink import MavlinkVehicle, asks_for_force, read_setpoint
+from dcs_ros.scenario import Scenario
+
+ARMING_DELAY = 2.0  # s before the motors may spin up
+ARRIVED = 0.1  # m below the height of a take-off
+CENTIMETRE = 0.01
+_GROUPS = {
+    mav.MAV_DATA_STREAM_EXTENDED_STATUS: [mav.MAVLINK_MSG_ID_SYS_STATUS],
+    mav.MAV_DATA_STREAM_POSITION: [
+        mav.MAVLINK_MSG_ID_LOCAL_POSITION_NED,
+        mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT,
+    ],
+    mav.MAV_DATA_STREAM_EXTRA1: [mav.MAVLINK_MSG_ID_ATTITUDE],
+}
+
+
+class ArduCopter(MavlinkVehicle):
+    KIND, VERSION = "ArduCopter", (4, 6)
+    AUTOPILOT, REFUSAL = mav.MAV_AUTOPILOT_ARDUPILOTMEGA, mav.MAV_RESULT_FAILED
+    GAINS = Gains.of_cascade(position=axes(1.0, 1.0), velocity=axes(2.0, 5.0), integral=axes(1.0, 0.0))
+    MODES = MappingProxyType(
+        {"STABILIZE": 0, "ALT_HOLD": 2, "GUIDED": 4, "LOITER": 5, "LAND": 9, "POSHOLD": 16, "BRAKE": 17}
+    )
+    PARAMETERS = MappingProxyType(
+        {
+            "GUID_TIMEOUT": 3.0,
+            "DISARM_DELAY": 10,
+            "LAND_SPEED": 50,
+            "WPNAV_SPEED": 1000.0,
+            "WPNAV_SPEED_UP": 250.0,
+            "WPNAV_ACCEL": 250.0,
+            "WPNAV_ACCEL_Z": 100.0,
+            "PSC_JERK_XY": 5.0,
+            "PSC_JERK_Z": 5.0,
+        }
+    )
+    RATES = MappingProxyType({mav.MAVLINK_MSG_ID_HEARTBEAT: 1})
+
+    def __init__(self, scenario: Scenario, index: int, seed: int = 0) -> None:
+        super().__init__(scenario, index, seed)
+        self.mode = "STABILIZE"
+        self._setpoint, self._heard = STOP, -math.inf
+        self._expires = False  # A position alone does not.
+        self._takeoff_height: float | None = None
+
+    def set_parameter(self, name: str, value: float) -> bool:
+        return (value > 0 or name == "DISARM_DELAY") and super().set_parameter(name, value)
+
+    def _guide(self) -> Target | None:
+        if not self.armed:
+            return None
+        if self.landed:
+            if self.mode == "LAND" or 0 < self.parameters["DISARM_DELAY"] < self._time_landed():
+                self._set_armed(False, "landed" if self._has_flown else "no take-off")
+            spooling = not self._has_flown and self._time_landed() < ARMING_DELAY
+            if spooling or self._takeoff_height is None:
+                return None
+        if self.mode == "LAND":
+            return self._smoothly(descend_at(self.parameters["LAND_SPEED"] * CENTIMETRE))
+        if self._takeoff_height is not None:
+            return self._smoothly(climb_to(self._takeoff_height))
+        if self._expires and self.time - self._heard > self.parameters["GUID_TIMEOUT"]:
+            self.events.append("braking: the setpoints stopped")
+            self._setpoint = replace(self._setpoint, velocity=np.zeros(3), acceleration=free())
+            self._expires = False
+        # Until it times out, the last setpoint moves on at its own velocity and acceleration.
+        self._setpoint = self._setpoint.after(TICK)
+        return self._smoothly(self._setpoint)
+
+    def _path_limits(self) -> PathLimits:
+        value = self.parameters
+        return PathLimits(
+            speed=axes(value["WPNAV_SPEED"], value["WPNAV_SPEED_UP"]) * CENTIMETRE,
+            acceleration=axes(value["WPNAV_ACCEL"], value["WPNAV_ACCEL_Z"]) * CENTIMETRE,
+            jerk=axes(value["PSC_JERK_XY"], value["PSC_JERK_Z"]),
+        )
+
+    def _taking_off(self) -> bool:
+        height = self._takeoff_height
+        return height is not None and bool(self.airframe.body.position[2] < height - ARRIVED)
+
+    def _handle(self, message: Any) -> None:
+        if message.get_type() != "REQUEST_DATA_STREAM":
+            super()._handle(message)
+            return
+        for group, members in _GROUPS.items():
+            for member in members if message.req_stream_id in (group, mav.MAV_DATA_STREAM_ALL) else ():
+                self._stream(member, message.req_message_rate * bool(message.start_stop))
+
+    def _on_setpoint(self, message: Any) -> None:
+        if self.mode != "GUIDED":
+            return
+        if self._taking_off():
+            self.events.append("a setpoint cancelled the take-off")
+        self._stop()
+        target = read_setpoint(message)
+        # One masked axis masks all three.
+        parts = (target.position, target.velocity, target.acceleration)
+        position, velocity, acceleration = (part if np.isfinite(part).all() else None for part in parts)
+        if message.coordinate_frame not in (mav.MAV_FRAME_LOCAL_NED, mav.MAV_FRAME_LOCAL_OFFSET_NED):
+            self._deny(f"a setpoint in frame {message.coordinate_frame}")
+        elif asks_for_force(message, target):
+            self._deny("a setpoint with a force")
+        elif velocity is None and (position is None) == (acceleration is None):
+            self._deny(f"a setpoint with type mask {message.type_mask}")
+        else:
+            self._heard, self._expires = self.time, position is None or velocity is not None
+            if position is not None:
+                offset = message.coordinate_frame == mav.MAV_FRAME_LOCAL_OFFSET_NED
+                position = position + offset * self.airframe.body.position
+                velocity = np.zeros(3) if velocity is None else velocity
+            position, velocity, acceleration = (
+                free() if part is None else part for part in (position, velocity, acceleration)
+            )
+            self._setpoint = Target(position, velocity, acceleration, target.yaw)
+
+    def _on_takeoff(self, above_home: float) -> int:
+        if not (self.armed and self.landed and self.mode == "GUIDED" and 0 < above_home < math.inf):
+            return self._deny("to take off: needs armed, landed, GUIDED")
+        self._takeoff_height = self.airframe.home[2] + above_home
+        return int(mav.MAV_RESULT_ACCEPTED)
+
+    def _mode_of_command(self, main: float, sub: float) -> str | None:
+        return next((mode for mode, number in self.MODES.items() if number == main), None)
+
+    def _objection_to_arming(self) -> str | None:
+        return f"the mode is {self.mode}" if self.mode in ("LAND", "BRAKE") else None
+
+    def _hand_to_pilot(self, land: bool) -> None:
+        self._enter("LAND" if land else "LOITER", "the pilot's switch")
+
+    def _stop(self) -> None:
+        self._setpoint, self._expires, self._takeoff_height = STOP, False, None
+
+    def _enter(self, mode: str, why: str = "") -> None:
+        if mode != self.mode:
+            self._stop()
+            super()._enter(mode, why)
+            self._report(mav.MAVLINK_MSG_ID_HEARTBEAT)
+
+    def _set_armed(self, armed: bool, why: str = "") -> None:
+        self._stop()
+        super()._set_armed(armed, why)

@@ -1,0 +1,212 @@
+"""The topics and services of Crazyswarm2's server, and of a plain ROS driver."""
+
+import math
+import time
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import Point, Pose, PoseStamped, Quaternion, Vector3
+from nav_msgs.msg import Odometry
+from rclpy.context import Context
+from rclpy.duration import Duration
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, qos_profile_sensor_data
+from std_msgs.msg import Header
+from std_srvs.srv import Empty, SetBool, Trigger
+from trajectory_msgs.msg import MultiDOFJointTrajectory
+from transforms3d.quaternions import quat2mat
+
+from dcs_ros.arrays import Matrix, Vector
+from dcs_ros.hil.airframe import Measurement
+from dcs_ros.hil.control import Target, free
+from dcs_ros.hil.crazyflie import Crazyflie
+from dcs_ros.hil.faults import Fault
+from dcs_ros.hil.generic import GenericVehicle
+from dcs_ros.hil.vehicle import Vehicle
+from dcs_ros.nodes.crazyflie_interfaces import load_crazyflie_interfaces
+
+RELIABLE = QoSProfile(depth=10)
+STATUS_PERIOD = 1.0  # s
+
+
+class RosDriver(ABC):
+    def __init__(self, vehicle: Vehicle, context: Context, qos: QoSProfile) -> None:
+        self._vehicle, self._prefix = vehicle, vehicle.spec.prefix(vehicle.name)
+        self._node = Node(
+            "hil", namespace=f"/{vehicle.name}", context=context, start_parameter_services=False
+        )
+        self._executor = SingleThreadedExecutor(context=context)
+        self._executor.add_node(self._node)
+        kind = PoseStamped if vehicle.spec.poses_only else Odometry
+        self._feedback = self._node.create_publisher(kind, vehicle.spec.feedback_on(vehicle.name), qos)
+        self._poses_sent = 0
+
+    def exchange(self, timeout: float) -> None:
+        deadline = time.monotonic() + timeout
+        self._publish()
+        self._executor.spin_once(timeout_sec=max(deadline - time.monotonic(), 0))
+        while (left := deadline - time.monotonic()) > 0:
+            self._executor.spin_once(timeout_sec=left)
+
+    def close(self) -> None:
+        self._executor.shutdown()
+        self._node.destroy_node()
+
+    def _publish(self) -> None:
+        vehicle = self._vehicle
+        due = math.floor(vehicle.time * vehicle.parameters["pose_frequency"] + 1e-6)
+        if due > self._poses_sent and (seen := vehicle.measurement()):
+            self._poses_sent = due
+            x, y, z, w = seen.orientation.tolist()
+            pose = Pose(position=_message(Point, seen.position), orientation=Quaternion(x=x, y=y, z=z, w=w))
+            header = Header(stamp=self._stamp(), frame_id="world")
+            if vehicle.spec.poses_only:
+                self._feedback.publish(PoseStamped(header=header, pose=pose))
+            else:
+                odometry = Odometry(header=header)
+                odometry.pose.pose = pose
+                self._complete(odometry, seen)
+                self._feedback.publish(odometry)
+
+    def _stamp(self) -> Any:
+        return self._node.get_clock().now().to_msg()
+
+    @abstractmethod
+    def _complete(self, odometry: Odometry, seen: Measurement) -> None:
+        """Fill in all but the header's stamp and the pose."""
+
+
+class PlainDriver(RosDriver):
+    _vehicle: GenericVehicle
+
+    def __init__(self, vehicle: GenericVehicle, context: Context) -> None:
+        super().__init__(vehicle, context, qos_profile_sensor_data)
+        topic = vehicle.spec.setpoints_on(vehicle.name)
+        self._node.create_subscription(MultiDOFJointTrajectory, topic, self._on_setpoint, RELIABLE)
+        self._node.create_service(
+            SetBool, f"{self._prefix}/arm", lambda request, reply: _answer(reply, vehicle.arm(request.data))
+        )
+        self._node.create_service(
+            Trigger, f"{self._prefix}/emergency", lambda _, reply: _answer(reply, vehicle.emergency())
+        )
+
+    def _on_setpoint(self, message: MultiDOFJointTrajectory) -> None:
+        if message.points and (point := message.points[0]).transforms:
+            place = point.transforms[0]
+            velocity, acceleration = (
+                _vector(twists[0].linear) if twists else free()
+                for twists in (point.velocities, point.accelerations)
+            )
+            self._vehicle.follow(
+                Target(_vector(place.translation), velocity, acceleration, _yaw(place.rotation))
+            )
+
+    def _stamp(self) -> Any:
+        return (self._node.get_clock().now() - Duration(seconds=self._vehicle.airframe.latency)).to_msg()
+
+    def _complete(self, odometry: Odometry, seen: Measurement) -> None:
+        airframe, to_body = self._vehicle.airframe, quat2mat(np.roll(seen.orientation, 1)).T
+        odometry.child_frame_id = self._vehicle.name
+        odometry.twist.twist.linear = _message(Vector3, to_body @ seen.velocity)
+        odometry.twist.twist.angular = _message(Vector3, seen.rate)
+        odometry.pose.covariance = _six_by_six(airframe.position_covariance)
+        odometry.twist.covariance = _six_by_six(to_body @ airframe.velocity_covariance @ to_body.T)
+
+
+class CrazyswarmDriver(RosDriver):
+    _vehicle: Crazyflie
+
+    def __init__(self, vehicle: Crazyflie, context: Context) -> None:
+        load_crazyflie_interfaces()
+        from crazyflie_interfaces import msg, srv
+
+        super().__init__(vehicle, context, RELIABLE)
+        topic = vehicle.spec.setpoints_on(vehicle.name)
+        self._node.create_subscription(msg.FullState, topic, self._on_full_state, qos_profile_sensor_data)
+        self._status = self._node.create_publisher(msg.Status, f"{self._prefix}/status", RELIABLE)
+        self._status_due = 0.0
+        self._serve(srv.Arm, "arm", lambda asked: vehicle.arm(asked.arm))
+        self._serve(Empty, "emergency", lambda _: vehicle.emergency())
+        self._serve(
+            srv.NotifySetpointsStop, "notify_setpoints_stop", lambda _: vehicle.notify_setpoints_stop()
+        )
+        self._serve(srv.Takeoff, "takeoff", lambda asked: vehicle.takeoff(asked.height, _seconds(asked)))
+        self._serve(srv.Land, "land", lambda asked: vehicle.land(asked.height, _seconds(asked)))
+        self._serve(
+            srv.GoTo,
+            "go_to",
+            lambda asked: vehicle.go_to(_vector(asked.goal), asked.yaw, _seconds(asked), asked.relative),
+        )
+
+    def _serve(self, kind: Any, name: str, send: Any) -> None:
+        """The server replies whether or not the radio got through. The vehicle is in no group."""
+
+        def reply(request: Any, response: Any) -> Any:
+            if name == "notify_setpoints_stop" or not getattr(request, "group_mask", 0):
+                send(request)
+            return response
+
+        self._node.create_service(kind, f"{self._prefix}/{name}", reply)
+
+    def _on_full_state(self, message: Any) -> None:
+        position, velocity, acceleration = map(
+            _vector, (message.pose.position, message.twist.linear, message.acc)
+        )
+        self._vehicle.full_state(Target(position, velocity, acceleration, _yaw(message.pose.orientation)))
+
+    def _publish(self) -> None:
+        super()._publish()
+        vehicle, status = self._vehicle, self._status.msg_type
+        if vehicle.time >= self._status_due and Fault.CUT not in vehicle.faults:
+            self._status_due = vehicle.time + STATUS_PERIOD
+            bits = (
+                status.SUPERVISOR_INFO_CAN_BE_ARMED * vehicle.can_be_armed
+                | (status.SUPERVISOR_INFO_IS_ARMED | status.SUPERVISOR_INFO_CAN_FLY) * vehicle.armed
+                | status.SUPERVISOR_INFO_IS_FLYING * vehicle.flying
+                | status.SUPERVISOR_INFO_IS_LOCKED * vehicle.locked
+            )
+            header = Header(stamp=self._stamp(), frame_id=vehicle.name)
+            self._status.publish(status(header=header, supervisor_info=bits, battery_voltage=4.1))
+
+    def _complete(self, odometry: Odometry, seen: Measurement) -> None:
+        """Against the message's definition, the server's twist is in the world frame."""
+        odometry.header.frame_id = self._vehicle.name
+        odometry.twist.twist.linear = _message(Vector3, seen.velocity)
+
+
+def ros_driver(vehicle: Vehicle, context: Context) -> RosDriver:
+    if isinstance(vehicle, Crazyflie):
+        return CrazyswarmDriver(vehicle, context)
+    assert isinstance(vehicle, GenericVehicle)
+    return PlainDriver(vehicle, context)
+
+
+def _answer(response: Any, failure: str | None) -> Any:
+    response.success, response.message = failure is None, failure or ""
+    return response
+
+
+def _seconds(request: Any) -> float:
+    return float(request.duration.sec + request.duration.nanosec * 1e-9)
+
+
+def _vector(message: Any) -> Vector:
+    return np.array([message.x, message.y, message.z])
+
+
+def _message(kind: Any, vector: Vector) -> Any:
+    x, y, z = vector.tolist()
+    return kind(x=x, y=y, z=z)
+
+
+def _yaw(q: Quaternion) -> float | None:
+    yaw = math.atan2(2 * (q.w * q.z + q.x * q.y), 1 - 2 * (q.y * q.y + q.z * q.z))
+    return yaw if math.isfinite(yaw) else None
+
+
+def _six_by_six(linear: Matrix) -> Vector:
+    covariance = np.zeros((6, 6))
+    covariance[:3, :3] = linear
+    return covariance.ravel()

@@ -1,0 +1,141 @@
+"""The MAVLink messages that a vehicle can report. They are north-east-down, and forward-right-down."""
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from pymavlink.dialects.v20 import common as mav
+from transforms3d.euler import quat2euler
+
+from dcs_ros.arrays import Vector
+from dcs_ros.hil.airframe import Measurement
+from dcs_ros.hil.faults import Fault
+
+if TYPE_CHECKING:
+    from dcs_ros.hil.mavlink import MavlinkVehicle
+
+Report = Callable[["MavlinkVehicle"], Any]
+
+# Where the world's origin is said to be. Not at sea level, so that a height taken for an altitude shows.
+LATITUDE, LONGITUDE, ALTITUDE = 47.0, 8.0, 400.0
+METRES_PER_DEGREE = 111_195.0
+_SENSORS = (
+    mav.MAV_SYS_STATUS_SENSOR_3D_GYRO
+    | mav.MAV_SYS_STATUS_SENSOR_3D_ACCEL
+    | mav.MAV_SYS_STATUS_SENSOR_3D_MAG
+    | mav.MAV_SYS_STATUS_SENSOR_GPS
+    | mav.MAV_SYS_STATUS_AHRS
+    | mav.MAV_SYS_STATUS_PREARM_CHECK
+)
+
+
+def swap_frame(vector: Vector) -> Vector:
+    """East-north-up to north-east-down, or back."""
+    return np.array([vector[1], vector[0], -vector[2]])
+
+
+def altitude(vehicle: "MavlinkVehicle", height: float) -> float:
+    """Above sea level, of a height in the vehicle's own frame."""
+    return ALTITUDE + vehicle.spec.origin[2] + height
+
+
+def _on_globe(vehicle: "MavlinkVehicle", position: Vector) -> tuple[int, int, int]:
+    east, north, _ = position + vehicle.spec.origin
+    latitude = LATITUDE + north / METRES_PER_DEGREE
+    longitude = LONGITUDE + east / METRES_PER_DEGREE / math.cos(math.radians(LATITUDE))
+    return _whole(latitude * 1e7), _whole(longitude * 1e7), _whole(altitude(vehicle, position[2]) * 1e3)
+
+
+def _whole(value: float, bits: int = 32) -> int:
+    largest = 2 ** (bits - 1) - 1
+    return round(min(max(value, -largest), largest))
+
+
+def _attitude(seen: Measurement) -> tuple[float, float, float, float]:
+    """The quaternion (w, x, y, z)."""
+    x, y, z, w = (seen.orientation * math.sqrt(0.5)).tolist()
+    return w + z, x + y, x - y, w - z
+
+
+def _heartbeat(vehicle: "MavlinkVehicle") -> Any:
+    flags = mav.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED | mav.MAV_MODE_FLAG_SAFETY_ARMED * vehicle.armed
+    state = mav.MAV_STATE_ACTIVE if vehicle.armed else mav.MAV_STATE_STANDBY
+    mode = vehicle.MODES[vehicle.mode]
+    return mav.MAVLink_heartbeat_message(mav.MAV_TYPE_QUADROTOR, vehicle.AUTOPILOT, flags, mode, state, 3)
+
+
+def _status(vehicle: "MavlinkVehicle") -> Any:
+    healthy = _SENSORS & ~(mav.MAV_SYS_STATUS_PREARM_CHECK * (Fault.REFUSE_ARM in vehicle.faults))
+    return mav.MAVLink_sys_status_message(_SENSORS, _SENSORS, healthy, 0, 16800, -1, 100, *[0] * 6)
+
+
+def _extended_state(vehicle: "MavlinkVehicle") -> Any:
+    return mav.MAVLink_extended_sys_state_message(mav.MAV_VTOL_STATE_UNDEFINED, vehicle.landed_state)
+
+
+def _version(vehicle: "MavlinkVehicle") -> Any:
+    able = mav.MAV_PROTOCOL_CAPABILITY_MAVLINK2 | mav.MAV_PROTOCOL_CAPABILITY_SET_POSITION_TARGET_LOCAL_NED
+    major, minor = vehicle.VERSION
+    release = major << 24 | minor << 16 | mav.FIRMWARE_VERSION_TYPE_OFFICIAL
+    return mav.MAVLink_autopilot_version_message(able, release, 0, 0, 0, *[[0] * 8] * 3, 0, 0, 0)
+
+
+def _home(vehicle: "MavlinkVehicle") -> Any:
+    home = vehicle.airframe.home
+    return mav.MAVLink_home_position_message(
+        *_on_globe(vehicle, home), *swap_frame(home), [1, 0, 0, 0], 0, 0, 0
+    )
+
+
+def _origin(vehicle: "MavlinkVehicle") -> Any:
+    return mav.MAVLink_gps_global_origin_message(*_on_globe(vehicle, np.zeros(3)))
+
+
+def _measured(report: Callable[["MavlinkVehicle", int, Measurement], Any]) -> Report:
+    def stamped(vehicle: "MavlinkVehicle") -> Any:
+        seen, taken = vehicle.measurement(), max(vehicle.time - vehicle.airframe.latency, 0)
+        return seen and report(vehicle, round(taken * 1e3), seen)
+
+    return stamped
+
+
+@_measured
+def _local_position(vehicle: "MavlinkVehicle", stamp: int, seen: Measurement) -> Any:
+    return mav.MAVLink_local_position_ned_message(
+        stamp, *swap_frame(seen.position), *swap_frame(seen.velocity)
+    )
+
+
+@_measured
+def _global_position(vehicle: "MavlinkVehicle", stamp: int, seen: Measurement) -> Any:
+    above_home = _whole((seen.position[2] - vehicle.airframe.home[2]) * 1e3)
+    velocity = [_whole(speed * 100, bits=16) for speed in swap_frame(seen.velocity)]
+    heading = round(math.degrees(quat2euler(_attitude(seen))[2]) * 100) % 36000
+    return mav.MAVLink_global_position_int_message(
+        stamp, *_on_globe(vehicle, seen.position), above_home, *velocity, heading
+    )
+
+
+@_measured
+def _euler_angles(vehicle: "MavlinkVehicle", stamp: int, seen: Measurement) -> Any:
+    return mav.MAVLink_attitude_message(stamp, *quat2euler(_attitude(seen)), *seen.rate * [1, -1, -1])
+
+
+@_measured
+def _quaternion(vehicle: "MavlinkVehicle", stamp: int, seen: Measurement) -> Any:
+    return mav.MAVLink_attitude_quaternion_message(stamp, *_attitude(seen), *seen.rate * [1, -1, -1])
+
+
+REPORTS: dict[int, Report] = {
+    mav.MAVLINK_MSG_ID_HEARTBEAT: _heartbeat,
+    mav.MAVLINK_MSG_ID_SYS_STATUS: _status,
+    mav.MAVLINK_MSG_ID_EXTENDED_SYS_STATE: _extended_state,
+    mav.MAVLINK_MSG_ID_AUTOPILOT_VERSION: _version,
+    mav.MAVLINK_MSG_ID_HOME_POSITION: _home,
+    mav.MAVLINK_MSG_ID_GPS_GLOBAL_ORIGIN: _origin,
+    mav.MAVLINK_MSG_ID_LOCAL_POSITION_NED: _local_position,
+    mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT: _global_position,
+    mav.MAVLINK_MSG_ID_ATTITUDE: _euler_angles,
+    mav.MAVLINK_MSG_ID_ATTITUDE_QUATERNION: _quaternion,
+}
