@@ -5,8 +5,7 @@ from pathlib import Path
 from launch.actions import DeclareLaunchArgument, ExecuteProcess, LogInfo, OpaqueFunction, Shutdown
 
 from dcs_ros.errors import InputError
-from dcs_ros.nodes.description import Options, describe, flight_environment, prepare_flight
-from dcs_ros.scenario import load_scenario
+from dcs_ros.nodes.description import Options, describe, flight_environment, load_for_launch, prepare_flight
 from launch import Action, LaunchContext, LaunchDescription
 
 ARGUMENTS = {
@@ -17,6 +16,8 @@ ARGUMENTS = {
     "method": (Options.method, "The planner."),
     "plant": (Options.plant, "What is simulated."),
     "probability": (str(Options.probability), "The probability that each drawn ellipsoid holds."),
+    "port": (str(Options.port), "The 3-D page's port, or the next that is free."),
+    "remote": ("", "The drones whose nodes run on other computers, separated by commas."),
 }
 SWITCHES = {
     "rviz": "Open RViz.",
@@ -24,6 +25,9 @@ SWITCHES = {
     "stay": "Keep flying after the team arrives, until the scenario's duration.",
     "network": "Let DDS leave this machine.",
     "overwrite": "Replace the results already in out.",
+    "view": "Serve a 3-D page, on which goals can be dragged.",
+    "bag": "Also record the flight as a ROS 2 bag.",
+    "arm": "Arm the real vehicles, take off and fly once the pre-flight checks pass.",
 }
 
 
@@ -32,12 +36,15 @@ def start_flight(context: LaunchContext) -> list[Action]:
     switches = {name: given[name].lower() == "true" for name in SWITCHES}
     overwrite = switches.pop("overwrite")
     try:
-        seed, probability = int(given["seed"]), float(given["probability"])
+        seed, port, probability = int(given["seed"]), int(given["port"]), float(given["probability"])
     except ValueError as error:
-        raise InputError(f"seed and probability must be numbers: {error}") from None
-    options = Options(seed, given["method"], given["plant"], probability=probability, **switches)
-    scenario = load_scenario(given["scenario"], filter(str.strip, given["set"].split(";")))
-    environment = flight_environment(options)
+        raise InputError(f"seed, port and probability must be numbers: {error}") from None
+    remote = tuple(given["remote"].replace(",", " ").split())
+    options = Options(
+        seed, given["method"], given["plant"], probability=probability, port=port, remote=remote, **switches
+    )
+    scenario = load_for_launch(given["scenario"], list(filter(str.strip, given["set"].split(";"))), options)
+    environment = flight_environment(options, scenario)
     folder = prepare_flight(scenario, options, Path(given["out"]) if given["out"] else None, overwrite)
     return [
         LogInfo(msg=f"ROS_DOMAIN_ID={environment['ROS_DOMAIN_ID']}; results go to {folder.path}"),
@@ -47,8 +54,10 @@ def start_flight(context: LaunchContext) -> list[Action]:
                 name=process.name,
                 additional_env=environment,
                 output="screen",
-                sigterm_timeout="20",
-                on_exit=Shutdown(reason="the flight is over") if process.role == "plant" else None,
+                sigterm_timeout=str(process.grace),
+                on_exit=Shutdown(reason="the flight is over")
+                if process.role in ("plant", "monitor")
+                else None,
             )
             for process in describe(scenario, folder, options)
         ),

@@ -7,7 +7,11 @@ import typer
 
 from dcs_ros.cli import options as shared
 from dcs_ros.cli.console import complain, progress
+from dcs_ros.cli.node import Arm, save_bag
+from dcs_ros.cli.vehicles import account_for_vehicles
+from dcs_ros.cli.view import Bag, Port, View
 from dcs_ros.interrupts import catch_signals
+from dcs_ros.resources import require
 
 if TYPE_CHECKING:
     from dcs_ros.results import ResultFolder
@@ -28,34 +32,65 @@ def launch(
     probability: shared.Probability = 0.99,
     network: shared.Network = False,
     overwrite: shared.Overwrite = False,
+    view: View = False,
+    port: Port = 8080,
+    bag: Bag = False,
+    arm: Arm = False,
+    remote: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="This drone's nodes run on another computer.")
+    ] = None,
 ) -> None:
-    """Fly a scenario on ROS 2, with a node for each drone and simulated plants."""
-    from dcs_ros.nodes.description import Options, describe, flight_environment, prepare_flight
+    """Fly a scenario on ROS 2, with a node for each drone. Those with no vehicle block are simulated."""
+    from dcs_ros.nodes.description import (
+        Options,
+        describe,
+        flight_environment,
+        load_for_launch,
+        prepare_flight,
+    )
     from dcs_ros.nodes.interfaces import load_messages
     from dcs_ros.nodes.supervisor import supervise
-    from dcs_ros.planners.methods import check_flight
     from dcs_ros.results import ResultFolder
-    from dcs_ros.scenario import load_scenario
 
-    loaded = load_scenario(scenario, settings or ())
-    options = Options(seed, method, plant, lockstep, stay, network, rviz, probability)
-    check_flight(loaded, method)
+    options = Options(
+        seed,
+        method,
+        plant,
+        lockstep,
+        stay,
+        network,
+        rviz,
+        probability,
+        view,
+        port,
+        bag,
+        arm,
+        tuple(remote or ()),
+    )
+    loaded = load_for_launch(scenario, settings or (), options)
     ResultFolder.check_free(out, overwrite)
-    environment = flight_environment(options)
+    environment = flight_environment(options, loaded)
     with progress("Generating the ROS messages, once") as update:
         load_messages(update)
+        if any(spec.link == "crazyswarm2" for spec in loaded.vehicles.values()):
+            from dcs_ros.nodes.crazyflie_interfaces import load_crazyflie_interfaces
+
+            load_crazyflie_interfaces()
     with progress(COMPILING):
         folder = prepare_flight(loaded, options, out, overwrite)
     complain(f"Launching {len(loaded.drones)} drones with ROS_DOMAIN_ID={environment['ROS_DOMAIN_ID']}.")
+    waiting = "waiting for the vehicles to take off" if loaded.vehicles else "starting the nodes"
     with progress("Flying") as update:
 
         def flying() -> bool:
             time = folder.time_logged()
-            update(note="starting the nodes" if time is None else f"{time:.1f} s")
+            update(note=waiting if time is None else f"{time:.1f} s")
             return time is not None
 
         supervise(describe(loaded, folder, options), environment, flying, complain)
+    all_down = not loaded.vehicles or account_for_vehicles(loaded, folder)
     conclude(folder)
+    raise typer.Exit(not all_down)
 
 
 def sim(
@@ -67,6 +102,7 @@ def sim(
     plant: shared.Plant = "model",
     stay: shared.Stay = False,
     overwrite: shared.Overwrite = False,
+    bag: Bag = False,
 ) -> None:
     """Fly a scenario in one process, without ROS, as fast as it can go."""
     from dcs_ros.planners.methods import check_flight
@@ -76,6 +112,8 @@ def sim(
 
     loaded = load_scenario(scenario, settings or ())
     check_flight(loaded, method)
+    if bag:
+        require("rosbags", "bag", "--bag")
     ResultFolder.check_free(out, overwrite)
     with progress(COMPILING):
         simulation = Simulation(loaded, seed, method, plant, stay=stay)
@@ -87,6 +125,8 @@ def sim(
             simulation.step()
             update(world.referee.share_flown, f"{world.step * loaded.dt:.1f} s")
     folder.save_flight(loaded, world.finish(), method=method, plant=plant)
+    if bag:
+        save_bag(folder)
     conclude(folder)
 
 
@@ -103,7 +143,8 @@ def conclude(folder: "ResultFolder") -> None:
         complain(f"warning: {miss}.")
     late = sum(summary["uncertified_by_cause"].get(cause, 0) for cause in ("overrun", "no_command"))
     if summary.get("lockstep") is False and late > summary["steps"]:
-        complain(f"warning: {late} steps were late. If this machine cannot keep up, use --lockstep.")
+        remedy = "use a faster one, or a longer dt" if summary.get("vehicles") else "use --lockstep"
+        complain(f"warning: {late} steps were late. If this machine cannot keep up, {remedy}.")
     arrived = summary["status"] == "arrived"
     if arrived:
         print(f"arrived in {summary['arrival_time']:g} s: {', '.join(figures)}")

@@ -1,16 +1,25 @@
 """``dcs node``: one node of a flight, for those who start them themselves."""
 
+import signal
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from dcs_ros.cli import options as shared
 from dcs_ros.errors import InputError
+from dcs_ros.interrupts import catch_signals
+from dcs_ros.resources import require
+
+if TYPE_CHECKING:
+    from dcs_ros.results import ResultFolder
 
 app = typer.Typer(no_args_is_help=True, help="Run one node of a flight. They may start in any order.")
 # Everything from --ros-args on is for rclpy. ``main`` puts it here.
 ros_arguments: list[str] = []
+Arm = Annotated[bool, typer.Option("--arm", help="Arm, take off and fly once the pre-flight checks pass.")]
+# Each of these lands the vehicles, and the last comes when a terminal is closed.
+_INTERRUPTS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
 
 
 @app.command()
@@ -26,14 +35,13 @@ def drone(
     from dcs_ros.nodes.runtime import ros_running
 
     with ros_running(ros_arguments, network) as spin:
-        from dcs_ros.nodes.description import Options
+        from dcs_ros.nodes.description import Options, check_names
         from dcs_ros.nodes.drone import DroneNode
         from dcs_ros.planners.methods import check_flight, warm_up
         from dcs_ros.scenario import load_scenario
 
         loaded = load_scenario(scenario)
-        if unknown := [name for name in names if name not in loaded.indices]:
-            raise InputError(f'{scenario} has no drone "{unknown[0]}". It has {", ".join(loaded.indices)}.')
+        check_names(loaded, names)
         check_flight(loaded, method)
         warm_up(method)
         spin([DroneNode(loaded, name, Options(seed, method, lockstep=lockstep)) for name in names])
@@ -51,12 +59,15 @@ def plant(
     late: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Start without this drone.")] = None,
     network: shared.Network = False,
     overwrite: shared.Overwrite = False,
+    bag: Annotated[bool, typer.Option("--bag", help="Also record the flight as a ROS 2 bag.")] = False,
 ) -> None:
     """The simulated vehicles, the clock and the log. It starts the flight once the drones are connected."""
     from dcs_ros.nodes.runtime import ros_running
 
+    if bag:
+        require("rosbags", "bag", "--bag")
     with ros_running(ros_arguments, network) as spin:
-        from dcs_ros.nodes.description import Options
+        from dcs_ros.nodes.description import Options, check_hardware
         from dcs_ros.nodes.plant import PlantNode
         from dcs_ros.results import ResultFolder
         from dcs_ros.scenario import load_scenario
@@ -64,14 +75,78 @@ def plant(
 
         loaded = load_scenario(scenario)
         check_flyable(loaded)
-        node = PlantNode(loaded, Options(seed, method, plant, lockstep, stay), frozenset(late or ()))
+        options = Options(seed, method, plant, lockstep, stay)
+        check_hardware(loaded, options)
+        node = PlantNode(loaded, options, frozenset(late or ()))
         # A launcher has already made the folder, and passes the scenario that it saved there.
         prepared = (
             out and ResultFolder(out).scenario == Path(scenario) and not ResultFolder(out).trajectory.exists()
         )
         folder = ResultFolder(out) if out and prepared else ResultFolder.create(loaded, out, overwrite)
         node.world.log_to(folder.trajectory)
-        spin([node], until=lambda: node.world.over)
+        spin([node], until=lambda: node.done)
         flight = node.world.finish()
-        folder.save_flight(loaded, flight, method=method, plant=plant, lockstep=lockstep)
+        links = {loaded.drones[index].name: spec.link for index, spec in loaded.vehicles.items()}
+        real = {"vehicles": links} if links else {}
+        folder.save_flight(loaded, flight, method=method, plant=plant, lockstep=lockstep, **real)
+        if bag:
+            save_bag(folder)
     raise typer.Exit(flight.status != "arrived")
+
+
+@app.command()
+def pilot(
+    scenario: shared.ScenarioName,
+    name: Annotated[str, typer.Argument(help="A drone with a vehicle block.")],
+    network: shared.Network = False,
+) -> None:
+    """Flies one real vehicle from ground to ground, for its planner. Ctrl-C lands it."""
+    from dcs_ros.nodes.runtime import ros_running
+
+    with ros_running(ros_arguments, network) as spin:
+        from dcs_ros.nodes.description import Options, check_hardware, check_names
+        from dcs_ros.nodes.pilot import PilotNode
+        from dcs_ros.scenario import load_scenario
+        from dcs_ros.vehicles.team import PARKED
+
+        loaded = load_scenario(scenario)
+        check_names(loaded, [name])
+        if loaded.indices[name] not in loaded.vehicles:
+            raise InputError(
+                f"{name} has no vehicle block, so the plant simulates it, and it needs no pilot."
+            )
+        check_hardware(loaded, Options())
+        node = PilotNode(loaded, name, catch_signals(*_INTERRUPTS))
+        spin([node], until=lambda: node.done)
+    raise typer.Exit(node.pilot.phase not in PARKED)
+
+
+@app.command()
+def monitor(
+    scenario: shared.ScenarioName,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="The folder for vehicles.csv.")] = None,
+    arm: Arm = False,
+    network: shared.Network = False,
+) -> None:
+    """Watches a team with real vehicles, and serves /swarm/arm and the like. Ctrl-C lands the team."""
+    from dcs_ros.nodes.runtime import ros_running
+
+    with ros_running(ros_arguments, network) as spin:
+        from dcs_ros.nodes.monitor import MonitorNode
+        from dcs_ros.scenario import load_scenario
+        from dcs_ros.vehicles.logbook import Logbook
+
+        loaded = load_scenario(scenario)
+        if not loaded.vehicles:
+            raise InputError(f"no drone of {scenario} has a vehicle block, so there is nothing to monitor.")
+        node = MonitorNode(
+            loaded, Logbook(out, loaded) if out else None, catch_signals(*_INTERRUPTS), arm=arm
+        )
+        spin([node], until=lambda: node.monitor.done)
+
+
+def save_bag(folder: "ResultFolder") -> None:
+    from dcs_ros.export.bag import write_bag
+
+    if folder.time_logged() is not None:
+        write_bag(folder.read(), folder.bag)

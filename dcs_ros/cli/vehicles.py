@@ -1,5 +1,98 @@
+"""``dcs team``: the requests that take real vehicles from ground to ground, in a flight that is running."""
+
+import os
+import signal
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated
+
 import typer
+
+from dcs_ros.cli import node
+from dcs_ros.cli import options as shared
+from dcs_ros.cli.console import complain
+from dcs_ros.errors import InputError
+from dcs_ros.interrupts import catch_signals
+
+if TYPE_CHECKING:
+    from dcs_ros.results import ResultFolder
+    from dcs_ros.scenario import Scenario
+
+Names = Annotated[list[str] | None, typer.Argument(help="Only these drones. By default, the whole team.")]
+_HELP = {
+    "status": "Say where each vehicle is, and what it is doing.",
+    "check": "Run the pre-flight checks.",
+    "arm": "Run the pre-flight checks, and arm.",
+    "takeoff": "Climb to the starts, and hover there.",
+    "fly": "Begin the mission, with the whole team at its starts.",
+    "start": "Arm, take off and fly, with the whole team.",
+    "hold": "Fly the last plan to rest, and hover.",
+    "resume": "Go on after a hold.",
+    "land": "Come to rest, and land.",
+    "stop": "Emergency stop: cut the motors at once. Vehicles in flight fall.",
+    "release": "Stop commanding these vehicles, as a safety pilot has them.",
+}
+
+
+def _command(request: str) -> Callable[..., None]:
+    def command(
+        scenario: shared.ScenarioName,
+        names: Names = None,
+        settings: shared.Settings = None,
+        network: shared.Network = False,
+    ) -> None:
+        from dcs_ros.nodes.description import check_names
+        from dcs_ros.nodes.runtime import ros_running
+        from dcs_ros.scenario import load_scenario
+
+        loaded, chosen = load_scenario(scenario, settings or ()), list(dict.fromkeys(names or ()))
+        check_names(loaded, chosen)
+        if not loaded.vehicles:
+            raise InputError(f"no drone of {scenario} has a vehicle block.")
+        if simulated := [name for name in chosen if loaded.indices[name] not in loaded.vehicles]:
+            raise InputError(
+                f"{simulated[0]} has no vehicle block. A simulated drone follows the team's orders."
+            )
+        if chosen and request in ("fly", "start"):
+            raise InputError(f"{request} is for the whole team. Leave out the names.")
+        if not chosen and request == "release":
+            raise InputError("name the drones that a safety pilot has taken.")
+        with ros_running(node.ros_arguments, network):
+            from dcs_ros.nodes.operator import Operator
+
+            operator = Operator(loaded, chosen, catch_signals(signal.SIGINT, signal.SIGTERM))
+            problem = operator.carry_out(request)
+            for line in operator.account():
+                print(line)
+            heard = operator.hearing.standings or operator.hearing.stranger
+            operator.destroy_node()
+        if problem:
+            domain = os.environ.get("ROS_DOMAIN_ID") or 0
+            complain(problem if heard else f"{problem}\nIs the flight running, with ROS_DOMAIN_ID={domain}?")
+            raise typer.Exit(1)
+
+    return command
+
+
+def account_for_vehicles(scenario: "Scenario", folder: "ResultFolder") -> bool:
+    """Say how each vehicle's flight ended. Returns whether all were last seen on the ground, disarmed."""
+    from dcs_ros.vehicles.logbook import last_words
+    from dcs_ros.vehicles.team import PARKED
+
+    rows, names = last_words(folder.path), [scenario.drones[index].name for index in scenario.vehicles]
+    doubtful = [name for name in names if name not in rows or rows[name]["phase"] not in PARKED]
+    for name in doubtful:
+        row = rows.get(name)
+        last = f"was last heard {row['phase']}: {row['detail'] or row['fault']}" if row else "was never heard"
+        complain(f"warning: {name} {last.rstrip(': ')}.")
+    if down := [name for name in names if name not in doubtful]:
+        complain(f"on the ground: {', '.join(down)}")
+    return not doubtful
 
 
 def register(app: typer.Typer) -> None:
-    pass
+    team = typer.Typer(
+        no_args_is_help=True, help="Arm, fly, hold, land or stop the real vehicles of a launch."
+    )
+    for request, words in _HELP.items():
+        team.command(request, help=words)(_command(request))
+    app.add_typer(team, name="team")

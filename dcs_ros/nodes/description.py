@@ -1,22 +1,24 @@
-"""The processes of a simulated flight. ``dcs launch`` and ``ros2 launch`` both start just these."""
+"""The processes of a flight. ``dcs launch`` and ``ros2 launch`` both start just these."""
 
 import math
 import os
 import shutil
 import sys
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Literal
 
 from dcs_ros.errors import InputError, SetupError
-from dcs_ros.resources import cache_folder, shipped
+from dcs_ros.resources import cache_folder, require, shipped
 from dcs_ros.results import ResultFolder
-from dcs_ros.scenario import Scenario
+from dcs_ros.scenario import Scenario, load_scenario
 from dcs_ros.view.ellipsoids import DEFAULT_PROBABILITY
 
 # DDS on one machine stops finding its peers at about 32 processes, so a larger team shares them.
 MAX_DRONE_PROCESSES = 16
 DOMAINS = range(100)
+WATCH_DURATION = 600  # s, the least for a flight with a page: someone must have time to open it and drag
 _claims: list[IO[str]] = []
 
 
@@ -30,6 +32,11 @@ class Options:
     network: bool = False
     rviz: bool = False
     probability: float = DEFAULT_PROBABILITY
+    view: bool = False
+    port: int = 8080
+    bag: bool = False
+    arm: bool = False
+    remote: tuple[str, ...] = ()  # the drones whose nodes run on other computers
 
     def __post_init__(self) -> None:
         if not 0 < self.probability < 1:
@@ -43,50 +50,100 @@ class Options:
 @dataclass(frozen=True)
 class Process:
     name: str
-    role: Literal["plant", "drone", "viewer"]
+    role: Literal["plant", "drone", "viewer", "pilot", "monitor"]
     command: list[str]
 
+    @property
+    def grace(self) -> float:
+        """The time [s] that it may take to leave: to write its files, or to see the vehicles down."""
+        return 120.0 if self.role in ("pilot", "monitor") else 20.0
 
-def prepare_flight(scenario: Scenario, options: Options, out: Path | None, overwrite: bool) -> ResultFolder:
-    """Find what would stop the nodes before any is started, and compile the kernels once for all of them."""
+
+def load_for_launch(name: str, settings: Sequence[str], options: Options) -> Scenario:
+    """Load a scenario, and find what would stop its nodes before any is started."""
+    from dcs_ros.planners.methods import check_flight
+
+    scenario = load_scenario(name, settings)
+    # Real vehicles keep to the stated duration, which their batteries may depend on.
+    if options.view and scenario.duration < WATCH_DURATION and not scenario.vehicles:
+        scenario = load_scenario(name, [f"duration={WATCH_DURATION}", *settings])
+    check_flight(scenario, options.method)
+    check_names(scenario, options.remote)
+    check_hardware(scenario, options)
     if options.rviz and not shutil.which("rviz2"):
         raise SetupError(
             "rviz2 was not found. It has no wheel: install ROS 2's desktop packages and source them."
         )
-    from dcs_ros.planners.methods import check_flight
+    if options.view:
+        require("viser", "view", "--view")
+    if options.bag:
+        require("rosbags", "bag", "--bag")
+    return scenario
+
+
+def check_names(scenario: Scenario, names: Sequence[str]) -> None:
+    if unknown := [name for name in names if name not in scenario.indices]:
+        raise InputError(
+            f'{scenario.name} has no drone "{unknown[0]}". It has {", ".join(scenario.indices)}.'
+        )
+
+
+def check_hardware(scenario: Scenario, options: Options) -> None:
+    if not scenario.vehicles:
+        if options.arm:
+            raise InputError(f"there is nothing to arm, as no drone of {scenario.name} has a vehicle block.")
+        return
+    from dcs_ros.vehicles.preflight import check_vehicles
+
+    if options.lockstep:
+        raise scenario.error(
+            ("drones", min(scenario.vehicles), "vehicle"),
+            "a real vehicle cannot wait for the clock. Leave out --lockstep, or use sim.",
+        )
+    check_vehicles(scenario)
+
+
+def prepare_flight(scenario: Scenario, options: Options, out: Path | None, overwrite: bool) -> ResultFolder:
+    """Compile the kernels once for all the nodes, and make the folder."""
     from dcs_ros.sim.flight import Simulation
 
-    check_flight(scenario, options.method)
     Simulation(scenario, options.seed, options.method, options.plant)
     return ResultFolder.create(scenario, out, overwrite)
 
 
-def describe(scenario: Scenario, folder: ResultFolder, options: Options) -> list[Process]:
-    def node(kind: str, *arguments: str, **flags: bool) -> list[str]:
-        switches = [f"--{flag}" for flag, on in {"network": options.network, **flags}.items() if on]
-        return [
-            sys.executable,
-            "-m",
-            "dcs_ros",
-            "node",
-            kind,
-            str(folder.scenario.resolve()),
-            *arguments,
-            *switches,
-        ]
+def _node(kind: str, scenario: str, options: Options, *arguments: str, **flags: bool) -> list[str]:
+    switches = [f"--{flag}" for flag, on in {"network": options.network, **flags}.items() if on]
+    return [sys.executable, "-m", "dcs_ros", "node", kind, scenario, *arguments, *switches]
 
-    shared = [f"--seed={options.seed}", f"--method={options.method}"]
-    plant = [*shared, f"--plant={options.plant}", f"--out={folder.path.resolve()}"]
-    processes = [
-        Process("plant", "plant", node("plant", *plant, lockstep=options.lockstep, stay=options.stay)),
-        Process("viewer", "viewer", node("viewer", f"--probability={options.probability}")),
+
+def describe_drones(scenario: Scenario, file: str, names: Sequence[str], options: Options) -> list[Process]:
+    """The planners of these drones, and the pilots of those that have vehicles."""
+    shared = f"--seed={options.seed}", f"--method={options.method}"
+    size = max(math.ceil(len(names) / MAX_DRONE_PROCESSES), 1)
+    planners = [
+        Process(group[0], "drone", _node("drone", file, options, *group, *shared, lockstep=options.lockstep))
+        for group in (names[first : first + size] for first in range(0, len(names), size))
     ]
-    names = [drone.name for drone in scenario.drones]
-    size = math.ceil(len(names) / MAX_DRONE_PROCESSES)
-    for group in (names[first : first + size] for first in range(0, len(names), size)):
-        processes.append(
-            Process(group[0], "drone", node("drone", *group, *shared, lockstep=options.lockstep))
-        )
+    real = [name for name in names if scenario.indices[name] in scenario.vehicles]
+    return planners + [
+        Process(f"{name}_pilot", "pilot", _node("pilot", file, options, name)) for name in real
+    ]
+
+
+def describe(scenario: Scenario, folder: ResultFolder, options: Options) -> list[Process]:
+    file, out = str(folder.scenario.resolve()), f"--out={folder.path.resolve()}"
+    plant = f"--seed={options.seed}", f"--method={options.method}", f"--plant={options.plant}", out
+    switches = {"lockstep": options.lockstep, "stay": options.stay or options.view, "bag": options.bag}
+    viewer = f"--probability={options.probability}", f"--port={options.port}"
+    processes = [
+        Process("plant", "plant", _node("plant", file, options, *plant, **switches)),
+        Process("viewer", "viewer", _node("viewer", file, options, *viewer, view=options.view)),
+        *describe_drones(
+            scenario, file, [name for name in scenario.indices if name not in options.remote], options
+        ),
+    ]
+    if scenario.vehicles:
+        processes.append(Process("monitor", "monitor", _node("monitor", file, options, out, arm=options.arm)))
     if options.rviz:
         clock = ["--ros-args", "-p", f"use_sim_time:={str(options.lockstep).lower()}"]
         processes.append(
@@ -102,16 +159,20 @@ def localhost_only() -> dict[str, str]:
     return {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_STATIC_PEERS": ""}
 
 
-def flight_environment(options: Options) -> dict[str, str]:
+def flight_environment(options: Options, scenario: Scenario | None = None) -> dict[str, str]:
     """What to add to each process's environment. It holds the flight's ROS domain until this process ends."""
-    return {"ROS_DOMAIN_ID": str(claim_domain()), **({} if options.network else localhost_only())}
+    alone = not (options.remote or (scenario and scenario.vehicles))  # Else other programs must find it.
+    return {"ROS_DOMAIN_ID": str(claim_domain(alone)), **({} if options.network else localhost_only())}
 
 
-def claim_domain() -> int:
-    """ROS_DOMAIN_ID if it is set, or else the first that no flight holds: two would share their topics."""
+def claim_domain(any_free: bool = True) -> int:
+    """ROS_DOMAIN_ID if it is set, or else the first that no flight holds: two would share their topics.
+
+    Without ``any_free``, only ROS's default will do.
+    """
     import fcntl
 
-    asked = os.environ.get("ROS_DOMAIN_ID")
+    asked = os.environ.get("ROS_DOMAIN_ID") or ("" if any_free else "0")
     if asked and not (asked.isdecimal() and int(asked) <= 232):
         raise InputError(f'ROS_DOMAIN_ID is "{asked}". Set it to a number from 0 to 232, or unset it.')
     for domain in [int(asked)] if asked else DOMAINS:

@@ -1,4 +1,4 @@
-"""The plant node: simulates every drone, keeps the clock, and logs the flight."""
+"""The plant node: simulates every drone that has no vehicle, keeps the clock, and logs the flight."""
 
 import itertools
 import math
@@ -12,6 +12,7 @@ from dcs_ros.msg import Presence
 from dcs_ros.nodes import wire
 from dcs_ros.nodes.alarm import Alarm
 from dcs_ros.nodes.description import Options
+from dcs_ros.nodes.fleet import Fleet
 from dcs_ros.nodes.lean import LeanNode
 from dcs_ros.nodes.vehicle import Vehicle
 from dcs_ros.scenario import Scenario
@@ -28,7 +29,10 @@ class PlantNode(LeanNode):
     def __init__(self, scenario: Scenario, options: Options, absent: frozenset[str]) -> None:
         super().__init__("plant", "swarm")
         self._scenario, self._lockstep = scenario, options.lockstep
-        self.world = World(scenario, options.seed, options.plant, stay=options.stay)
+        self.world = World(
+            scenario, options.seed, options.plant, stay=options.stay or bool(scenario.vehicles)
+        )
+        self.fleet = Fleet(self, self.world, stay=options.stay) if scenario.vehicles else None
         self._vehicles = [
             Vehicle(self, scenario, index, options.lockstep, self._on_news)
             for index in range(len(scenario.drones))
@@ -44,6 +48,10 @@ class PlantNode(LeanNode):
         self._alarm = Alarm(self, self._on_alarm)
         self._alarm.set(0.1)
         self._sent = False
+
+    @property
+    def done(self) -> bool:
+        return self.world.over and (self.fleet is None or self.fleet.dismissed)
 
     def _on_presence(self, presence: Presence) -> None:
         self._hearing[presence.name] = set(presence.hearing)
@@ -64,6 +72,8 @@ class PlantNode(LeanNode):
         return [names[index] for index in sorted(absent or deaf)]
 
     def _on_alarm(self) -> None:
+        if self.world.over:
+            return
         if self._timeline is None:
             self._try_to_start()
         elif self._lockstep:
@@ -78,8 +88,9 @@ class PlantNode(LeanNode):
             self._send_states()
 
     def _try_to_start(self) -> None:
-        if missing := self._missing():
-            if time.monotonic() - self._waiting_since > 10:
+        missing = self._missing()
+        if missing or (self.fleet and not self.fleet.cleared):
+            if missing and time.monotonic() - self._waiting_since > 10:
                 self.get_logger().info(f"waiting for {', '.join(missing[:8])}", throttle_duration_sec=10)
             self._alarm.set(0.1)
             return
@@ -105,12 +116,12 @@ class PlantNode(LeanNode):
         for index, vehicle in enumerate(vehicles):
             world.referee.move_goal(index, vehicle.goal)
             cpu_seconds, vehicle.cpu_seconds = cpu_seconds + vehicle.cpu_seconds, 0.0
-        world.advance(
-            [vehicle.control(step) for vehicle in vehicles],
-            [vehicle.plan(step) for vehicle in vehicles],
-            [vehicle.report(step) for vehicle in vehicles],
-            cpu_seconds,
-        )
+        plans, reports = [each.plan(step) for each in vehicles], [each.report(step) for each in vehicles]
+        if self.fleet:
+            reports = self.fleet.measure(plans, reports)
+        world.advance([vehicle.control(step) for vehicle in vehicles], plans, reports, cpu_seconds)
+        if self.fleet:
+            self.fleet.judge()
         self._waiting_since = time.monotonic()
         if world.over:
             self._alarm.cancel()
@@ -123,7 +134,9 @@ class PlantNode(LeanNode):
         stamp = self._timeline.stamp(step)
         if self._clock_topic:
             self._clock_topic.publish(Clock(clock=stamp))
+        flying = self.fleet is None or self.fleet.begin(self._timeline.time(step) * 1e-9)
         for vehicle, plant in zip(self._vehicles, self.world.plants, strict=True):
-            vehicle.publish(plant.measurement, stamp)
+            if flying and vehicle.simulated:
+                vehicle.publish(plant.measurement, stamp)
         until_next = (self._timeline.time(step + 1) - self.get_clock().now().nanoseconds) * 1e-9
         self._alarm.set(REPEAT if self._lockstep else until_next)

@@ -11,7 +11,6 @@ from functools import partial
 from dcs_ros.interrupts import catch_signals
 from dcs_ros.nodes.description import Process
 
-GRACE = 20.0  # s for a process to write its files and leave
 _PR_SET_PDEATHSIG = 1
 
 
@@ -24,6 +23,7 @@ def supervise(
     """Return when the plant has ended, or on Ctrl-C. ``flying`` is polled, and says if the flight has begun.
 
     A drone that dies in flight is a fault that the others are to survive. Before that, it ends the launch.
+    So does the end of the monitor. A pilot that is told to end lands its vehicle first.
     """
     signals = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
     handlers = [signal.getsignal(number) for number in signals]
@@ -48,22 +48,23 @@ def supervise(
                 running.remove((process, child))
                 if process.role == "plant":
                     return
-                warn(f"{process.name} ended with status {child.returncode}.")
-                if process.role == "drone" and not begun:
+                if child.returncode or process.role not in ("pilot", "monitor"):
+                    warn(f"{process.name} ended with status {child.returncode}.")
+                if process.role == "monitor" or (process.role != "viewer" and not begun):
                     return
     finally:
-        _stop([child for _, child in running])
+        _stop(running)
         for number, handler in zip(signals, handlers, strict=True):
             signal.signal(number, handler)
 
 
-def _stop(children: Sequence[subprocess.Popen[bytes]]) -> None:
-    for child in children:
+def _stop(running: Sequence[tuple[Process, subprocess.Popen[bytes]]]) -> None:
+    for _, child in running:
         child.terminate()
-    deadline = time.monotonic() + GRACE
-    for child in children:
+    began = time.monotonic()
+    for process, child in running:
         try:
-            child.wait(max(deadline - time.monotonic(), 0))
+            child.wait(max(began + process.grace - time.monotonic(), 0))
         except subprocess.TimeoutExpired:
             child.kill()
             child.wait()

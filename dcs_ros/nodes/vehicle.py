@@ -1,7 +1,8 @@
-"""One simulated vehicle's topics, as the plant node sees them."""
+"""One vehicle's topics, as the plant node sees them."""
 
 from collections import deque
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from builtin_interfaces.msg import Time
@@ -16,7 +17,7 @@ from dcs_ros.scenario import Scenario
 
 
 class Vehicle:
-    """Publishes a drone's state, and keeps the latest usable command, plan and status from its planner."""
+    """Keeps a planner's latest usable command, plan and status, and publishes a simulated state."""
 
     def __init__(
         self, node: LeanNode, scenario: Scenario, index: int, lockstep: bool, on_news: Callable[[], None]
@@ -24,7 +25,10 @@ class Vehicle:
         self._node, self._scenario, self._on_news = node, scenario, on_news
         self.drone, self._attitude = scenario.drones[index], convert.has_attitude(scenario, index)
         name, qos = self.drone.name, wire.stream(lockstep)
-        self._odometry = node.advertise(Odometry, f"/{name}/odom", wire.RELIABLE)
+        self.simulated = index not in scenario.vehicles
+        self._odometry: Any = (
+            node.advertise(Odometry, f"/{name}/odom", wire.RELIABLE) if self.simulated else None
+        )
         self._state = None
         if not convert.fits_odometry(scenario, index):
             self._state = node.advertise(ModelState, f"/{name}/state", wire.RELIABLE)
@@ -39,7 +43,7 @@ class Vehicle:
 
     @property
     def connected(self) -> bool:
-        listeners = (self._state or self._odometry).get_subscription_count()
+        listeners = not self.simulated or (self._state or self._odometry).get_subscription_count()
         return bool(listeners and self._node.count_publishers(self._commands.topic_name))
 
     def publish(self, state: Vector, stamp: Time) -> None:

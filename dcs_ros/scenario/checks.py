@@ -10,6 +10,7 @@ from dcs_ros.scenario.document import Key
 from dcs_ros.scenario.radio_range import stopping_range
 from dcs_ros.scenario.resolved import Drone, Scenario
 
+SMALL_TEAM = 300  # drones, whose pairs are all measured sooner than SciPy is imported
 Problems = Iterator[tuple[Key, str]]
 
 
@@ -59,11 +60,18 @@ def _centroid_outside(scenario: Scenario) -> Problems:
             yield key, f"the centroid of the {name}, {centroid.round(3).tolist()}, is outside it. Widen it."
 
 
-def _too_close(scenario: Scenario, positions: Matrix, key: str, verb: str) -> Problems:
+def _pairs_within(points: Matrix, distance: float) -> list[list[int]]:
+    if len(points) <= SMALL_TEAM:
+        near = np.linalg.norm(points[:, None] - points, axis=2) <= distance
+        return list(np.argwhere(np.triu(near, 1)).tolist())
     from scipy.spatial import cKDTree
 
+    return sorted(cKDTree(points).query_pairs(distance, output_type="ndarray").tolist())
+
+
+def _too_close(scenario: Scenario, positions: Matrix, key: str, verb: str) -> Problems:
     scaled, radii = positions * scenario.scale, scenario.radii
-    for i, j in sorted(cKDTree(scaled).query_pairs(2 * radii.max())):
+    for i, j in _pairs_within(scaled, 2 * radii.max()):
         distance = np.linalg.norm(scaled[i] - scaled[j])
         if distance < radii[i] + radii[j] - 1e-9:
             names = f"{scenario.drones[j].name} and {scenario.drones[i].name}"

@@ -5,12 +5,12 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field, model_validator
 
-from dcs_ros.scenario.fields import READ, Block, NonNegative, Number, Numbers, PerAxis, Positive
+from dcs_ros.scenario.fields import READ, Block, NonNegative, Number, Numbers, Positive
 
 _KEYS_OF_LINK = {
     "ros": {"namespace", "feedback", "feedback_topic", "setpoint_topic"},
     "crazyswarm2": {"namespace", "feedback", "feedback_topic"},
-    "mavlink": {"autopilot", "address", "baud", "system"},
+    "mavlink": {"autopilot", "address", "baud", "system", "setpoint_timeout"},
 }
 
 
@@ -36,33 +36,18 @@ def _in_space(position: list[float]) -> list[float]:
     return position
 
 
-def _one_or_three(values: list[float]) -> list[float]:
-    if len(values) not in (1, 3):
-        raise ValueError(f"needs one number, or one for each of x, y and z, and has {len(values)}")
-    return values
-
-
 Topic = Annotated[str, AfterValidator(_topic)]
 Position = Annotated[Numbers, AfterValidator(_in_space)]
-Gain = Annotated[PerAxis, AfterValidator(_one_or_three)]
-
-
-class GainsSpec(Block):
-    """The acceleration that the vehicle's own loop adds for each m, and each m/s, of error."""
-
-    position: Gain
-    velocity: Gain
 
 
 class VehicleSpec(Block):
+    """The real vehicle that flies this drone under ``dcs launch``."""
+
     link: Literal["ros", "crazyswarm2", "mavlink"]
-    ground: Position | None = (
-        None  # where it stands, in the world frame; by default below its start, at z = 0
-    )
+    ground: Position | None = None  # where it stands in the world; by default below its start, at z = 0
     origin: Position = Field(default_factory=lambda: [0.0, 0.0, 0.0])  # of its own frame, in the world frame
     heading: Number = 0.0  # rad, anticlockwise from the world's x axis to its own (for MAVLink, to east)
     rate: Annotated[float, Field(allow_inf_nan=False, ge=5, le=500), READ] = 30.0  # Hz, of the setpoints
-    gains: GainsSpec | None = None
 
     namespace: Topic | None = None
     feedback: Literal["odometry", "pose"] | None = None
@@ -73,6 +58,9 @@ class VehicleSpec(Block):
     address: Annotated[str, AfterValidator(_address)] | None = None
     baud: Annotated[int, Field(ge=1200, le=12_000_000)] | None = None
     system: Annotated[int, Field(ge=1, le=254)] | None = None
+    setpoint_timeout: Annotated[float, Field(ge=0.1, le=60), READ] | None = (
+        None  # s; written to the autopilot
+    )
 
     @model_validator(mode="after")
     def _fits_link(self) -> "VehicleSpec":
@@ -113,9 +101,12 @@ class VehicleSpec(Block):
 
 
 class MonitorSpec(Block):
+    """The limits of the pre-flight checks and of the monitor, for flights with real vehicles."""
+
     stale_after: Positive = 0.5  # s without a new pose or a planner's word
     land_after: NonNegative = 5.0  # s of holding for a fault
     start_tolerance: Positive = 0.3  # m from the stated place on the ground
+    pose_tolerance: Positive = 0.1  # m, the largest standard deviation that a usable pose may state
     clock_tolerance: Positive = 0.03  # s
     workspace_margin: NonNegative = 0.2  # m beyond the workspace
     vertical_speed: Positive = 0.5  # m/s, of take-off and landing

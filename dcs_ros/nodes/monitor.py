@@ -1,0 +1,91 @@
+"""The monitor's node: the team's services, its standing order, and a log from ground to ground."""
+
+from collections.abc import Sequence
+
+from std_msgs.msg import String
+
+from dcs_ros.msg import TeamOrder
+from dcs_ros.nodes import team_wire, wire
+from dcs_ros.nodes.lean import LeanNode
+from dcs_ros.nodes.mailbox import seconds_now
+from dcs_ros.scenario import Scenario
+from dcs_ros.vehicles.logbook import Logbook
+from dcs_ros.vehicles.monitor import Monitor
+from dcs_ros.vehicles.team import Bulletin, Order, Refused
+
+PERIOD = 0.05  # s
+CONNECTING_PATIENCE = 60.0  # s that a flight which is to start by itself waits for its nodes and vehicles
+
+
+class MonitorNode(LeanNode):
+    """With ``arm``, it starts the flight once all are connected. If that fails, the flight is over."""
+
+    def __init__(
+        self, scenario: Scenario, logbook: Logbook | None, interrupts: Sequence[int], *, arm: bool
+    ) -> None:
+        super().__init__("monitor", "swarm")
+        self._scenario, self._logbook, self._unattended = scenario, logbook, arm
+        self.monitor = monitor = Monitor(scenario)
+        self._team = team_wire.TeamEars(self, scenario, monitor.hearing, range(len(scenario.drones)))
+        self.subscribe(String, team_wire.END, lambda reason: monitor.land(reason.data), wire.RELIABLE)
+        self._orders = self.advertise(TeamOrder, team_wire.ORDER, wire.LATEST)
+        for request in ("check", "arm", "take_off", "fly", "start", "hold", "resume", "land", "stop"):
+            team_wire.serve(
+                self, team_wire.service_name(None, request.replace("_", "")), getattr(monitor, request)
+            )
+        self._began, self._to_start = seconds_now(self), arm
+        self._said = Bulletin(0.0, Order.WAIT)
+        self._announced, self._interrupts = arm, interrupts
+        self.create_timer(min(PERIOD, scenario.dt), self._tick)
+
+    def destroy_node(self) -> None:
+        if self._logbook:
+            self._logbook.close()
+        super().destroy_node()
+
+    def _tick(self) -> None:
+        monitor, now = self.monitor, seconds_now(self)
+        self._team.listen(now)
+        if self._interrupts:
+            monitor.land("the monitor was interrupted")
+        bulletin = monitor.watch(now)
+        self._orders.publish(team_wire.to_order(bulletin, self._scenario))
+        if self._logbook:
+            self._logbook.write(now - self._began, monitor.hearing.standings.values(), bulletin)
+        if bulletin.order is not self._said.order:
+            self._said = bulletin
+            self.get_logger().info(
+                ": ".join(filter(None, (f"order {bulletin.order.value}", bulletin.reason)))
+            )
+        if self._unattended:
+            self._start_unattended(now, bulletin)
+        elif not self._announced:
+            self._announce(now)
+
+    def _start_unattended(self, now: float, bulletin: Bulletin) -> None:
+        monitor = self.monitor
+        if self._to_start and (self._connected or now > self._began + CONNECTING_PATIENCE):
+            self._to_start = False
+            try:
+                monitor.start()
+            except Refused as refusal:
+                monitor.land(f"the pre-flight checks failed.\n{refusal}")
+        elif bulletin.order is Order.DISARM:
+            monitor.land(bulletin.reason)
+
+    @property
+    def _connected(self) -> bool:
+        return self.monitor.connected and bool(self.count_publishers(wire.START))
+
+    def _announce(self, now: float) -> None:
+        try:
+            self.monitor.check()
+        except Refused as refusal:
+            if now > self._began + 10:
+                self.get_logger().info(f"not ready to arm:\n{refusal}", throttle_duration_sec=15)
+        else:
+            self._announced = True
+            self.get_logger().info(
+                "the pre-flight checks pass. To arm, take off and fly: dcs team start SCENARIO"
+            )
+        self._announced = self._announced or self._said.order is not Order.WAIT

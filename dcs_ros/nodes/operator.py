@@ -1,0 +1,123 @@
+"""The node behind ``dcs team``: it makes a request of a running flight, and watches it being carried out."""
+
+import os
+import time
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+from rclpy.executors import SingleThreadedExecutor
+from std_srvs.srv import Trigger
+
+from dcs_ros.nodes import team_wire
+from dcs_ros.nodes.lean import LeanNode
+from dcs_ros.nodes.mailbox import seconds_now
+from dcs_ros.scenario import Scenario
+from dcs_ros.vehicles.hearing import Hearing
+from dcs_ros.vehicles.monitor import ANSWER
+from dcs_ros.vehicles.team import OUT_OF_HAND, PARKED, Phase
+
+DISCOVERY, PATIENCE = 10.0, 120.0  # s to find a node and be answered; and for the vehicles to act
+# The phases in which each request has been carried out. It has failed in those that are at an end.
+_DONE = {
+    "arm": {Phase.ARMED, Phase.READY},
+    "takeoff": {Phase.READY},
+    "fly": {Phase.FLYING},
+    "start": {Phase.FLYING},
+    "land": PARKED,
+    "stop": {Phase.STOPPED, *PARKED},
+    "release": {Phase.RELEASED},
+}
+# These make a vehicle move, so they go only to a flight of the very scenario that was named.
+_GUARDED = ("status", "check", "arm", "takeoff", "fly", "start", "resume")
+
+
+class Operator(LeanNode):
+    def __init__(self, scenario: Scenario, names: Sequence[str], interrupts: Sequence[int]) -> None:
+        """With no ``names``, it addresses the team."""
+        super().__init__(f"operator_{os.getpid()}", "swarm")
+        self._names, self._interrupts = names, interrupts
+        everyone = {index: scenario.drones[index].name for index in scenario.vehicles}
+        self._watched = {index: name for index, name in everyone.items() if name in names or not names}
+        self.hearing, self._spinner = Hearing(scenario), SingleThreadedExecutor()
+        team = team_wire.TeamEars(self, scenario, self.hearing, self._watched)
+        self.create_timer(0.05, lambda: team.listen(seconds_now(self)))
+        self._spinner.add_node(self)
+
+    def carry_out(self, request: str) -> str:
+        """Returns what went wrong, or else nothing."""
+        if request in _GUARDED and (problem := self._find_flight()):
+            return problem
+        if request == "status":
+            return ""
+        # A landing or a stop must not depend on the monitor.
+        direct = list(self._watched.values()) if request in ("land", "stop") else []
+        if problem := self._ask(self._names or [None, *direct], request):
+            return problem
+        return self._see_done(request) if request in _DONE and not self.hearing.stranger else ""
+
+    def account(self) -> Iterator[str]:
+        for index, name in self._watched.items():
+            if standing := self.hearing.standings.get(index):
+                place = f" at {standing.position.round(2).tolist()}" if standing.located else ""
+                words = "; ".join(dict.fromkeys(filter(None, (standing.detail, standing.fault))))
+                yield f"{name}: {standing.phase.value}{place}{': ' if words else ''}{words}"
+
+    def _wait(self, until: Callable[[], object], patience: float) -> bool:
+        deadline = time.monotonic() + patience
+        while not (until() or self._interrupts or time.monotonic() > deadline):
+            self._spinner.spin_once()
+        return bool(until())
+
+    def _unheard(self) -> list[str]:
+        return [name for index, name in self._watched.items() if index not in self.hearing.standings]
+
+    def _find_flight(self) -> str:
+        self._wait(lambda: self.hearing.stranger or not self._unheard(), DISCOVERY)
+        if self.hearing.stranger:
+            return (
+                f"{self.hearing.stranger} runs a different scenario. Give the same file, and the same --set."
+            )
+        return f"no pilot is heard for {', '.join(self._unheard())}." if self._unheard() else ""
+
+    def _ask(self, names: Sequence[str | None], request: str) -> str:
+        """Each is asked as soon as it is found."""
+        clients = {name: self.create_client(Trigger, team_wire.service_name(name, request)) for name in names}
+        calls: dict[str | None, Any] = {}
+
+        def all_answered() -> bool:
+            for name, client in clients.items():
+                if name not in calls and not self._interrupts and client.service_is_ready():
+                    calls[name] = client.call_async(Trigger.Request())
+            return len(calls) == len(names) and all(call.done() for call in calls.values())
+
+        self._wait(all_answered, DISCOVERY)
+        problems = []
+        for name in names:
+            answer = calls[name].result() if name in calls else None
+            if answer is None:
+                problems.append(f"{name or 'the monitor'} did not answer.")
+            elif not answer.success:
+                problems.append(f"{name or 'the monitor'} refused:{' ' if name else chr(10)}{answer.message}")
+        return "\n".join(problems)
+
+    def _see_done(self, request: str) -> str:
+        standings, asked = self.hearing.standings, time.monotonic()
+
+        def lagging() -> list[int]:
+            return [
+                i for i in self._watched if i not in standings or standings[i].phase not in _DONE[request]
+            ]
+
+        def hopeless() -> bool:
+            now = seconds_now(self)
+            return time.monotonic() > asked + ANSWER and all(
+                self.hearing.silent(i, now) or standings[i].phase in PARKED | OUT_OF_HAND for i in lagging()
+            )
+
+        self._wait(lambda: not lagging() or hopeless(), PATIENCE)
+        if self._interrupts:
+            return f"interrupted. The request to {request} stands."
+        return (
+            f"{request} was not carried out by {', '.join(map(self._watched.__getitem__, lagging()))}."
+            * bool(lagging())
+        )

@@ -1,0 +1,132 @@
+"""One vehicle's node, between its planner and its link. It shares no process with a solver."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from builtin_interfaces.msg import Time
+from nav_msgs.msg import Odometry
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+
+from dcs_ros.msg import Command, DroneStatus, PlannedDistribution, Presence, VehicleStatus
+from dcs_ros.nodes import convert, team_wire, wire
+from dcs_ros.nodes.alarm import Alarm
+from dcs_ros.nodes.lean import LeanNode
+from dcs_ros.nodes.mailbox import Mailbox, seconds_now
+from dcs_ros.resources import require
+from dcs_ros.scenario import Scenario
+from dcs_ros.scenario.hardware import VehicleSpec
+from dcs_ros.vehicles.link import Link
+from dcs_ros.vehicles.pilot import Pilot
+from dcs_ros.vehicles.team import OUT_OF_HAND, Phase, Standing
+
+LINGER = 0.6  # s after the end, for its last status and command to get out
+
+
+def open_link(node: LeanNode, name: str, spec: VehicleSpec) -> Link:
+    if spec.link == "mavlink":
+        for module in ("pymavlink", "serial"):
+            require(module, "mavlink", "A MAVLink vehicle")
+        from dcs_ros.vehicles.mavlink import MavlinkLink
+
+        return MavlinkLink(spec)
+    if spec.link == "crazyswarm2":
+        from dcs_ros.nodes.crazyflie_interfaces import load_crazyflie_interfaces
+
+        load_crazyflie_interfaces()
+        from dcs_ros.nodes.crazyswarm_link import CrazyswarmLink
+
+        return CrazyswarmLink(node, name, spec)
+    from dcs_ros.nodes.ros_link import RosLink
+
+    return RosLink(node, name, spec)
+
+
+class PilotNode(LeanNode):
+    """Once ``interrupts`` is not empty, it lands."""
+
+    def __init__(self, scenario: Scenario, name: str, interrupts: Sequence[int]) -> None:
+        super().__init__("pilot", name)
+        index = scenario.indices[name]
+        self._scenario, self._drone, self._interrupts = scenario, scenario.drones[index], interrupts
+        self._link = open_link(self, name, scenario.vehicles[index])
+        self.pilot = pilot = Pilot(scenario, index, self._link)
+        self._team = team_wire.TeamEars(
+            self, scenario, pilot.hearing, set(range(len(scenario.drones))) - {index}
+        )
+        everyone = QoSProfile(depth=2 * len(scenario.drones), reliability=ReliabilityPolicy.BEST_EFFORT)
+        self._beacons = Mailbox(self, Presence, wire.PRESENCE, everyone)
+        self._start = Mailbox(self, Time, wire.START, wire.LATEST)
+        self._plans = Mailbox(self, PlannedDistribution, "plan", wire.RELIABLE)
+        self._commands = Mailbox(self, Command, "command", wire.BEST_EFFORT)
+        self._reports = Mailbox(self, DroneStatus, "status", wire.BEST_EFFORT)
+        self._odometry = self.advertise(Odometry, "odom", wire.RELIABLE)
+        self._status = self.advertise(VehicleStatus, team_wire.status_topic(name), wire.LATEST)
+        for request in ("check", "arm", "take_off", "hold", "resume", "land", "stop", "release"):
+            team_wire.serve(
+                self, team_wire.service_name(name, request.replace("_", "")), getattr(pilot, request)
+            )
+        self._timeline: wire.Timeline | None = None
+        self._step, self._said, self._busy_at = -1, "", -math.inf
+        self._alarm = Alarm(self, self._tick)
+        self._alarm.set(0.0)
+
+    @property
+    def done(self) -> bool:
+        return self.pilot.done and seconds_now(self) > self._busy_at + LINGER
+
+    def destroy_node(self) -> None:
+        self._link.close()
+        super().destroy_node()
+
+    def _tick(self) -> None:
+        pilot, now = self.pilot, seconds_now(self)
+        if self._interrupts:
+            pilot.close()
+        self._hear_planner(now)
+        origin, dt = pilot.streamer.start or 0.0, self._scenario.dt
+        step = math.floor((now - origin) / dt + 1e-4)
+        if step != self._step:
+            self._team.listen(now)
+        if fed := pilot.tick(now):
+            assert self._timeline
+            odometry = convert.to_odometry(self._drone.name, fed[1], 3, attitude=False)
+            odometry.header.stamp = self._timeline.stamp(fed[0])
+            self._odometry.publish(odometry)
+        if step != self._step:
+            self._step = step
+            self._report(pilot.standing(origin + step * dt))
+        if not pilot.done:
+            self._busy_at = now
+        self._alarm.set(pilot.period - (seconds_now(self) - origin) % pilot.period)
+
+    def _hear_planner(self, now: float) -> None:
+        hearing, streamer = self.pilot.hearing, self.pilot.streamer
+        if self._timeline is None:
+            for start, _ in self._start.take(now):
+                self._timeline = wire.Timeline(wire.from_stamp(start), self._scenario.dt)
+                streamer.start = team_wire.to_seconds(start)
+        for beacon, came in self._beacons.take(now) if streamer.step_at(now) < 0 else ():
+            if beacon.name == self._drone.name:
+                hearing.planner(came, frozenset(beacon.hearing))
+        for _, came in self._reports.take(now):
+            hearing.planner(came)
+        for command, _ in self._commands.take(now):
+            acceleration = np.array([getattr(command.acceleration, axis) for axis in "xyz"])
+            if np.isfinite(acceleration).all():
+                streamer.take_command(command.step, acceleration)
+        for plan, _ in self._plans.take(now):
+            try:
+                streamer.take_plan(convert.from_distribution(plan, self._drone.model))
+            except ValueError as error:
+                self.get_logger().warning(f"a plan was refused: {error}", throttle_duration_sec=5)
+
+    def _report(self, standing: Standing) -> None:
+        self._status.publish(team_wire.to_status(standing, self._scenario))
+        if standing.phase is not self._said and standing.phase is not Phase.CONNECTING:
+            self._said = standing.phase
+            words = ": ".join(filter(None, (standing.phase.value, standing.fault or standing.detail)))
+            if standing.phase in OUT_OF_HAND or standing.fault:
+                self.get_logger().warning(words)
+            else:
+                self.get_logger().info(words)

@@ -1,0 +1,47 @@
+"""How PX4 and ArduCopter differ, as far as this package uses them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Autopilot:
+    """Modes are as in the ``custom_mode`` of a heartbeat."""
+
+    name: str
+    kind: int  # its MAV_AUTOPILOT
+    guided: int  # the mode that follows setpoints
+    land: int
+    modes: Mapping[int, str]
+    timeout_parameter: str  # s without setpoints before its failsafe acts
+    stream_first: float  # s of setpoints before it accepts the guided mode
+    climbs_by_itself: bool  # It then ignores setpoints on the ground.
+
+    def mode_name(self, mode: int) -> str:
+        return self.modes.get(mode, f"mode {mode}")
+
+    def mode_arguments(self, mode: int) -> tuple[int, int]:
+        """The second and third parameters of MAV_CMD_DO_SET_MODE."""
+        return (mode >> 16 & 0xFF, mode >> 24) if self.name == "PX4" else (mode, 0)
+
+
+def _px4(main: int, sub: int = 0) -> int:
+    return main << 16 | sub << 24
+
+
+_PX4_MODES = {
+    _px4(1): "MANUAL",
+    _px4(2): "ALTITUDE",
+    _px4(3): "POSITION",
+    _px4(4, 3): "HOLD",
+    _px4(4, 5): "RETURN",
+    _px4(4, 6): "LAND",
+    _px4(6): "OFFBOARD",
+    _px4(7): "STABILIZED",
+}
+_COPTER_MODES = {0: "STABILIZE", 2: "ALT_HOLD", 4: "GUIDED", 5: "LOITER", 6: "RTL", 9: "LAND", 16: "POSHOLD"}
+
+AUTOPILOTS = {
+    "px4": Autopilot("PX4", 12, _px4(6), _px4(4, 6), _PX4_MODES, "COM_OF_LOSS_T", 1.1, False),
+    "ardupilot": Autopilot("ArduPilot", 3, 4, 9, _COPTER_MODES, "GUID_TIMEOUT", 0.0, True),
+}

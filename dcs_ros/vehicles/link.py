@@ -1,0 +1,81 @@
+"""What every way of talking to a vehicle offers. All of it is in the world frame."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from dcs_ros.arrays import Vector
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """One measurement of a vehicle."""
+
+    time: float
+    position: Vector
+    velocity: Vector | None  # None from a source of poses alone
+    yaw: float = 0.0
+    position_std: float = 0.0  # m, the largest that the source states
+
+
+@dataclass(frozen=True, eq=False)
+class Setpoint:
+    position: Vector
+    velocity: Vector = field(default_factory=lambda: np.zeros(3))
+    acceleration: Vector = field(default_factory=lambda: np.zeros(3))  # without gravity
+    yaw: float = 0.0
+
+
+class Link(ABC):
+    """No call waits. A command is begun, ``poll`` carries it on, and the attributes tell how it went.
+
+    A flight is ``arm``, ``take_off``, ``land`` and ``disarm``. Setpoints may be sent throughout: the link
+    passes on those that its vehicle should get at that stage.
+    """
+
+    armed = False
+    landed: bool | None = None  # as the vehicle says, if it does
+    refusal = ""  # what the vehicle refused, or left unanswered, since ``arm``
+    taken_over = ""  # how someone else has taken control
+
+    @abstractmethod
+    def poll(self, now: float) -> list[Sample]:
+        """Do what is due, and return the measurements that have come since the last call."""
+
+    @abstractmethod
+    def missing(self, now: float) -> str:
+        """What has yet to be heard from, or else nothing."""
+
+    def objection(self) -> str:
+        """Why a vehicle that is heard should not be armed, or else nothing."""
+        return ""
+
+    @abstractmethod
+    def send(self, setpoint: Setpoint, now: float) -> None: ...
+
+    @abstractmethod
+    def arm(self, now: float) -> None: ...
+
+    @abstractmethod
+    def take_off(self, ground: Vector, top: Vector, seconds: float) -> bool:
+        """Returns True if the vehicle climbs by itself, and must get no setpoint until it is up."""
+
+    @abstractmethod
+    def land(self, ground: Vector, seconds: float) -> None:
+        """Hand the last of the descent to the vehicle. If it cannot or will not, setpoints still pass."""
+
+    @abstractmethod
+    def disarm(self) -> None:
+        """For a vehicle on the ground."""
+
+    @abstractmethod
+    def stop(self) -> None:
+        """Cut the motors, wherever the vehicle is."""
+
+    @abstractmethod
+    def release(self) -> None:
+        """Drop any command under way, and pass on no more setpoints."""
+
+    def close(self) -> None:  # noqa: B027
+        """Free the port, if there is one."""

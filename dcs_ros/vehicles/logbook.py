@@ -1,0 +1,60 @@
+"""``vehicles.csv``: each vehicle from ground to ground, where ``trajectory.csv`` has the mission alone."""
+
+import csv
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+
+from dcs_ros.errors import InputError
+from dcs_ros.scenario import Scenario
+from dcs_ros.vehicles.team import Bulletin, Phase, Standing
+
+NAME = "vehicles.csv"
+COLUMNS = ("t", "drone", "x", "y", "z", "located", "phase", "detail", "fault", "order", "reason")
+
+
+class Logbook:
+    def __init__(self, folder: Path, scenario: Scenario) -> None:
+        self._names, self._written = [drone.name for drone in scenario.drones], dict[int, Standing]()
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            self._file = (folder / NAME).open("x", buffering=1, encoding="utf-8", newline="")
+        except OSError as error:
+            raise InputError(f"{error.filename}: {error.strerror}. Choose another --out.") from None
+        self._writer = csv.writer(self._file, lineterminator="\n")
+        self._writer.writerow(COLUMNS)
+
+    def write(self, time: float, standings: Iterable[Standing], bulletin: Bulletin) -> None:
+        """A row for each real vehicle that has spoken since the last call."""
+        for each in standings:
+            if each is not self._written.get(each.index) and each.phase is not Phase.SIMULATED:
+                self._written[each.index] = each
+                words = each.phase.value, each.detail, each.fault, bulletin.order.value, bulletin.reason
+                place = (f"{value:.4f}" for value in each.position)
+                with suppress(OSError):  # A full disk must not stop the monitor.
+                    self._writer.writerow(
+                        (
+                            f"{time:.2f}",
+                            self._names[each.index],
+                            *place,
+                            int(each.located),
+                            *map(_cell, words),
+                        )
+                    )
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self._file.close()
+
+
+def _cell(words: str) -> str:
+    """A spreadsheet would run a cell that starts like a formula."""
+    words = " ".join(words.replace("\0", "").split())
+    return f"'{words}" if words.startswith(("=", "+", "-", "@")) else words
+
+
+def last_words(folder: Path) -> dict[str, dict[str, str]]:
+    """The last row of each vehicle, by name."""
+    with suppress(FileNotFoundError), (folder / NAME).open(encoding="utf-8", newline="") as file:
+        return {row["drone"]: row for row in csv.DictReader(file) if row["reason"] is not None}
+    return {}

@@ -1,0 +1,188 @@
+"""Watches the whole team, apart from every planner and pilot, and keeps the standing order."""
+
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from dcs_ros.scenario import Scenario
+from dcs_ros.vehicles.hearing import Hearing
+from dcs_ros.vehicles.team import ALOFT, FINAL, OUT_OF_HAND, PARKED, Bulletin, Order, Phase, Refused, Standing
+
+ALL_CLEAR = 1.0  # s without a fault before a hold is lifted
+ANSWER = 1.5  # s for every pilot to act on an order
+_ON_MISSION = frozenset({Phase.READY, Phase.FLYING, Phase.HOLDING})
+
+
+class Monitor:
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, self._limits = scenario, scenario.monitor
+        self.hearing = Hearing(scenario)
+        self._now = 0.0
+        self._wish = Bulletin(0.0, Order.WAIT)  # what stands while all is well, and since when
+        self._starting, self._held = False, False
+        self._fault, self._fault_began, self._fault_seen = "", 0.0, -math.inf
+
+    def watch(self, now: float) -> Bulletin:
+        self._now = now
+        if self._wish.order not in FINAL:
+            self._guard()
+            self._proceed()
+        order, reason = self._wish.order, self._wish.reason
+        if order not in (*FINAL, Order.DISARM) and (cause := self._cause_to_hold()):
+            order, reason = Order.HOLD, cause
+        return Bulletin(now, order, reason)
+
+    @property
+    def connected(self) -> bool:
+        return not (self._silent() or self._in(Phase.CONNECTING))
+
+    @property
+    def done(self) -> bool:
+        """Whether the flight is over, and no pilot that is heard has more to do."""
+        silent, ended = self._silent(), self._wish.order in FINAL and self._now > self._wish.time + ANSWER
+        return ended and all(
+            each.phase in PARKED | OUT_OF_HAND or each.index in silent for each in self._real()
+        )
+
+    def check(self) -> None:
+        """Every vehicle's pre-flight checks. Like each request, it raises Refused with the cause."""
+        self._require(Phase.GROUNDED)
+
+    def arm(self) -> None:
+        self._require(Phase.GROUNDED, Phase.ARMED, Phase.READY)
+        self._order(Order.ARM)
+
+    def take_off(self) -> None:
+        self._require(Phase.ARMED, Phase.READY)
+        self._order(Order.TAKE_OFF)
+
+    def fly(self) -> None:
+        self._require(*_ON_MISSION)
+        self._order(Order.FLY)
+
+    def start(self) -> None:
+        """Arm, take off and fly, each as soon as the whole team has done the last."""
+        self.arm()
+        self._starting = True
+
+    def hold(self) -> None:
+        if not self._in(*ALOFT):
+            raise Refused("no vehicle is in flight")
+        self._held = True
+
+    def resume(self) -> None:
+        self._require_open()
+        self._held = False
+
+    def land(self, reason: str = "asked to land") -> None:
+        if self._wish.order not in FINAL:
+            self._order(Order.LAND, reason)
+
+    def stop(self) -> None:
+        self._order(Order.STOP, "emergency stop")
+
+    def _order(self, order: Order, reason: str = "") -> None:
+        self._wish = Bulletin(self._now, order, reason)
+
+    def _name(self, index: int) -> str:
+        return self._scenario.drones[index].name
+
+    def _real(self) -> list[Standing]:
+        return [each for each in self.hearing.standings.values() if each.index in self._scenario.vehicles]
+
+    def _in(self, *phases: Phase) -> list[Standing]:
+        return [each for each in self._real() if each.phase in phases]
+
+    def _silent(self) -> list[int]:
+        return [index for index in self._scenario.vehicles if self.hearing.silent(index, self._now)]
+
+    def _require_open(self) -> None:
+        if self._wish.order in FINAL:
+            raise Refused(f"the flight is over: {self._wish.reason}")
+
+    def _require(self, *phases: Phase) -> None:
+        self._require_open()
+        problems = {
+            each.index: each.fault or f"it is {each.phase.value}"
+            for each in self._real()
+            if each.fault or each.phase not in phases
+        } | dict.fromkeys(self._silent(), "its pilot is not heard")
+        if problems:
+            lines = [f"{self._name(index)}: {problem}" for index, problem in sorted(problems.items())]
+            stranger = self.hearing.stranger
+            raise Refused("\n".join(lines + [f"{stranger} runs a different scenario"] * bool(stranger)))
+
+    def _proceed(self) -> None:
+        """Move on when every vehicle has done as ordered, and back if one has failed to."""
+        order, count = self._wish.order, len(self._scenario.vehicles)
+        answered = self._now > self._wish.time + ANSWER
+        down = [
+            f"{self._name(each.index)}: {each.fault or each.detail}"
+            for each in self._in(*PARKED, *OUT_OF_HAND)
+        ]
+        if order is Order.ARM and len(self._in(Phase.ARMED, Phase.READY)) == count:
+            self._order(Order.TAKE_OFF if self._starting else Order.WAIT)
+        elif order is Order.ARM and answered and (down or self._silent() or self._cause_to_hold()):
+            self._starting = False
+            self._order(Order.DISARM, f"arming was called off. {'; '.join(down) or 'A pilot is in trouble'}")
+        elif order is Order.DISARM and answered and not self._in(Phase.ARMING, Phase.ARMED):
+            self._order(Order.WAIT, self._wish.reason)
+        elif order is Order.TAKE_OFF and len(self._in(Phase.READY)) == count:
+            self._order(Order.FLY if self._starting else Order.WAIT)
+        elif order is Order.TAKE_OFF and (down or self._in(Phase.LANDING)):
+            self.land(f"the take-off was called off. {'; '.join(down) or 'A vehicle is landing'}")
+        elif order is Order.FLY and not self._in(*ALOFT):
+            self.land(f"no vehicle is left in flight. {'; '.join(down)}")
+
+    def _guard(self) -> None:
+        if not self._in(*ALOFT):
+            self._fault, self._held = "", False
+        elif breach := next(self._breaches(), ""):
+            self.land(breach)
+        elif fault := next(self._faults(), ""):
+            self._fault_began = self._fault_began if self._fault else self._now
+            self._fault, self._fault_seen = fault, self._now
+            if self._now >= self._fault_began + self._limits.land_after:
+                self.land(fault)
+        elif self._now > self._fault_seen + ALL_CLEAR:
+            self._fault = ""
+
+    def _cause_to_hold(self) -> str:
+        """No planner knows of a vehicle's way down, so the others wait for it."""
+        landing = [f"{self._name(each.index)} is landing" for each in self._in(Phase.LANDING)]
+        return self._fault or "asked to hold" * self._held or next(iter(landing), "")
+
+    def _faults(self) -> Iterator[str]:
+        """What the team holds for, and lands for if it lasts."""
+        for each in self.hearing.standings.values():
+            name, silent = self._name(each.index), self.hearing.silent(each.index, self._now)
+            if each.phase in OUT_OF_HAND:
+                yield f"{name}: {each.detail}"
+            elif silent and each.phase not in PARKED:
+                yield f"{name}: {'the plant' if each.phase is Phase.SIMULATED else 'its pilot'} is silent"
+            elif each.fault and each.phase in ALOFT:
+                yield f"{name}: {each.fault}"
+
+    def _breaches(self) -> Iterator[str]:
+        """What the team lands for at once. Simulated drones count, except for climbs and descents."""
+        scenario, now = self._scenario, self._now
+        seen = [
+            (each, each.position + each.velocity * min(max(now - each.time, 0), 2 * scenario.dt))
+            for each in self.hearing.placed()
+            if each.located and not self.hearing.silent(each.index, now)
+        ]
+        for each, position in seen:
+            low, high = scenario.drones[each.index].limits.workspace
+            beyond = np.maximum(low - position, position - high).max()
+            if each.phase in _ON_MISSION and beyond > self._limits.workspace_margin:
+                yield f"{self._name(each.index)} is {beyond:.2f} m outside the workspace"
+        for (one, here), (other, there) in itertools.combinations(seen, 2):
+            phases = {one.phase, other.phase}
+            if not phases & ({Phase.FLYING, Phase.HOLDING} if Phase.SIMULATED in phases else ALOFT):
+                continue
+            distance = math.dist(here * scenario.scale, there * scenario.scale)
+            if distance < scenario.radii[one.index] + scenario.radii[other.index]:
+                names = f"{self._name(one.index)} and {self._name(other.index)}"
+                yield f"{names} are {distance:.2f} m apart, inside their safety distance"

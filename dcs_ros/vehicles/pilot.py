@@ -1,0 +1,260 @@
+"""Takes one vehicle from ground to ground, and lends it to its planner in between.
+
+To hold, the pilot gives the planner no more states. The last plan then stands: the vehicle flies it to rest,
+and the planner keeps telling its neighbours so. The hold is thus as safe as that plan.
+"""
+
+import math
+from collections.abc import Generator
+from dataclasses import replace
+
+import numpy as np
+
+from dcs_ros.arrays import Vector
+from dcs_ros.scenario import Scenario
+from dcs_ros.vehicles import preflight, procedures
+from dcs_ros.vehicles.hearing import Hearing
+from dcs_ros.vehicles.link import Link, Sample, Setpoint
+from dcs_ros.vehicles.procedures import Craft, Procedure
+from dcs_ros.vehicles.streamer import Streamer
+from dcs_ros.vehicles.team import ALOFT, FINAL, OUT_OF_HAND, PARKED, Order, Phase, Refused, Standing
+from dcs_ros.vehicles.tracker import Tracker
+
+ARMED_PATIENCE = 30.0  # s on the ground with the motors on
+STRAY = 0.75  # m from its setpoint
+MOVING = 0.2  # m/s
+
+
+class Pilot:
+    def __init__(self, scenario: Scenario, index: int, link: Link) -> None:
+        self._scenario, self._index, self._link = scenario, index, link
+        self.hearing, self.streamer = Hearing(scenario), Streamer(scenario.drones[index])
+        self._tracker = Tracker(scenario.monitor)
+        self._craft = Craft(scenario, index, link, self._tracker, self.hearing)
+        # A whole number of setpoints to a step, so that one is sent as each step begins.
+        self.period = scenario.dt / math.ceil(scenario.vehicles[index].rate * scenario.dt - 1e-9)
+        self.phase, self._outcome = Phase.CONNECTING, ""
+        self._flight: Generator[Setpoint | None, None, None] | None = None
+        self._setpoint: Setpoint | None = None
+        self._yaw = 0.0
+        self._order: Order | None = None
+        self._cleared, self._held, self._closing = False, False, False
+        self._fault, self._well_at = "", 0.0
+        self._fed = -1
+
+    def tick(self, now: float) -> tuple[int, Vector] | None:
+        """Call every ``period``. Returns the step and its state, when the planner is to be given one."""
+        self._craft.now = now
+        for sample in self._link.poll(now):
+            self._tracker.update(sample, now, moving=self._should_move(sample))
+        self._watch(now)
+        self._obey(now)
+        feed = self._feed(now)
+        if self._setpoint is None:  # The nose stays as it was when the stream began.
+            self._yaw = self._tracker.yaw
+        self._setpoint = next(self._flight, None) if self._flight else None
+        if self._setpoint:
+            self._link.send(replace(self._setpoint, yaw=self._yaw), now)
+        return feed
+
+    @property
+    def done(self) -> bool:
+        """Whether the flight is over for good, and nothing is left to command."""
+        return self._flight is None and (self._closing or self._order in FINAL)
+
+    def standing(self, time: float) -> Standing:
+        craft, aloft = self._craft, self.phase in ALOFT
+        position, velocity = self._tracker.at(time)
+        return Standing(
+            self._index,
+            time,
+            self.phase,
+            position,
+            velocity,
+            located=craft.located,
+            rest=craft.rest if aloft else position,
+            settled=craft.settled or not aloft,
+            detail=craft.detail if self._flight else self._outcome,
+            fault=self._fault,
+        )
+
+    def check(self) -> None:
+        """The pre-flight checks. Like each request, it raises Refused with the cause."""
+        if self.phase not in (Phase.CONNECTING, Phase.GROUNDED):
+            raise Refused(f"it is {self.phase.value}, and not waiting on the ground")
+        if self._fault or self.phase is Phase.CONNECTING:
+            raise Refused(self._fault or "it is still connecting")
+
+    def arm(self) -> None:
+        self.check()
+        self._cleared, self._held, self._craft.recalled = False, False, ""
+        self._enter(Phase.ARMING)
+        self._flight = self._fly()
+
+    def take_off(self) -> None:
+        if self.phase is not Phase.ARMED:
+            raise Refused(f"it is {self.phase.value}: arm it first")
+        self._cleared = True
+
+    def hold(self) -> None:
+        self._require_flight()
+        self._held = True
+
+    def resume(self) -> None:
+        self._require_flight()
+        if self._craft.recalled:
+            raise Refused("it is landing")
+        self._held = False
+
+    def land(self, reason: str = "asked to land") -> None:
+        if self.phase in OUT_OF_HAND:
+            raise Refused(f"it is {self.phase.value}, and gets no more commands")
+        if self._flight:
+            self._craft.recalled = self._craft.recalled or reason
+
+    def stop(self) -> None:
+        self._link.stop()
+        self._end(Phase.STOPPED, "emergency stop")
+
+    def release(self, reason: str = "released to a safety pilot") -> None:
+        self._link.release()
+        self._end(Phase.RELEASED, reason)
+
+    def close(self) -> None:
+        """Land, and never arm again."""
+        self._closing = True
+        if self._flight:
+            self.land("its pilot was interrupted")
+
+    def _require_flight(self) -> None:
+        if self.phase not in ALOFT:
+            raise Refused(f"it is {self.phase.value}, and not in flight")
+
+    def _should_move(self, sample: Sample) -> bool:
+        airborne = sample.position[2] > self._craft.ground[2] + procedures.HANDOVER
+        return bool(airborne and self._setpoint and np.linalg.norm(self._setpoint.velocity) > MOVING)
+
+    def _watch(self, now: float) -> None:
+        craft, link = self._craft, self._link
+        if self._flight and link.taken_over:
+            self.release(link.taken_over)
+        high = craft.located and craft.position[2] > craft.ground[2] + 2 * procedures.HANDOVER
+        if self.phase in ALOFT and not link.armed and (high or self.phase is not Phase.LANDING):
+            link.release()
+            self._end(Phase.STOPPED, "the vehicle stopped its motors in flight")
+        if self.phase in (Phase.CONNECTING, Phase.GROUNDED):
+            self._check_on_ground(now)
+            return
+        self._fault = self._fault_in_flight(now) if self._flight else ""
+        if not self._fault or self.phase is Phase.ARMING:
+            self._well_at = now
+        elif now > self._well_at + self._scenario.monitor.land_after:
+            self.land(self._fault)
+
+    def _check_on_ground(self, now: float) -> None:
+        scenario, index, link, hearing = self._scenario, self._index, self._link, self.hearing
+        problems = [
+            link.missing(now) or self._tracker.fault(now),
+            *preflight.unheard(scenario, index, hearing, now),
+        ]
+        self.phase = Phase.CONNECTING if any(problems) else Phase.GROUNDED
+        if self.phase is Phase.GROUNDED:
+            problems = [
+                link.objection(),
+                *preflight.objections(scenario, index, hearing, self._craft.position),
+            ]
+        elif hearing.stranger:
+            problems.append(f"{hearing.stranger} runs a different scenario")
+        if self._closing or self._order in FINAL or self.streamer.start is not None:
+            problems = ["the flight has begun without it, or is over"]
+        self._fault = "; ".join(filter(None, problems))
+
+    def _fault_in_flight(self, now: float) -> str:
+        if fault := self._tracker.fault(now):
+            return fault
+        if self._craft.recalled:  # It needs nobody now.
+            return ""
+        if silent := [who for who in ("planner", "monitor") if self.hearing.silent(who, now)]:
+            return f"the {silent[0]} is silent"
+        steady = self._setpoint and self.phase in (Phase.READY, Phase.FLYING, Phase.HOLDING)
+        if steady and self._setpoint and math.dist(self._craft.position, self._setpoint.position) > STRAY:
+            return "it does not follow its setpoints"
+        return ""
+
+    def _obey(self, now: float) -> None:
+        """An order to arm counts only as it is given: one that was standing already is not meant for us."""
+        bulletin, craft = self.hearing.bulletin, self._craft
+        before, self._order = self._order, None if self.hearing.silent("monitor", now) else bulletin.order
+        if self._order is Order.ARM and before not in (None, Order.ARM):
+            if self.phase is Phase.GROUNDED and not self._fault:
+                self.arm()
+        elif self._order is Order.TAKE_OFF and self.phase is Phase.ARMED:
+            self.take_off()
+        elif self._order is Order.STOP and self.phase not in {*PARKED, Phase.STOPPED}:
+            self.stop()
+        elif self._flight and (
+            self._order is Order.LAND or (self._order is Order.DISARM and self.phase not in ALOFT)
+        ):
+            self.land(bulletin.reason)
+        waiting = self._order is Order.HOLD or (self._order is not Order.FLY and self.phase is Phase.HOLDING)
+        craft.paused = self._fault or "asked to hold" * self._held or (bulletin.reason or "waiting") * waiting
+
+    def _feed(self, now: float) -> tuple[int, Vector] | None:
+        craft, streamer = self._craft, self.streamer
+        step = streamer.step_at(now)
+        if step <= self._fed or self.phase not in (Phase.READY, Phase.FLYING, Phase.HOLDING):
+            return None
+        self._fed = step
+        if craft.paused or craft.recalled or self._tracker.age(now) > self._scenario.monitor.stale_after / 2:
+            return None
+        state = np.concatenate(self._tracker.at(streamer.time_of(step)))
+        streamer.take_state(step, state)
+        return step, state
+
+    def _enter(self, phase: Phase) -> None:
+        self.phase, self._craft.detail = phase, ""
+
+    def _end(self, phase: Phase, outcome: str) -> None:
+        self.phase, self._outcome, self._flight, self._fault = phase, outcome, None, ""
+
+    def _fly(self) -> Generator[Setpoint | None, None, None]:
+        craft = self._craft
+        if cause := (yield from self._make_ready()):
+            failure = yield from procedures.disarm(craft)
+        else:
+            self._enter(Phase.TAKING_OFF)
+            cause = (yield from procedures.take_off(craft)) or (yield from self._mission())
+            craft.recalled = cause
+            self._enter(Phase.LANDING)
+            never_left = self._link.landed and self._link.refusal
+            failure = yield from (procedures.disarm if never_left else procedures.land)(craft)
+        self._link.release()
+        if failure:
+            self._end(Phase.LOST, failure)
+        else:
+            over = self._closing or self._order in FINAL or self.streamer.start is not None
+            self._end(Phase.LANDED if over else Phase.GROUNDED, cause)
+
+    def _make_ready(self) -> Procedure:
+        craft = self._craft
+        if failure := (yield from procedures.arm(craft)):
+            return failure
+        self._enter(Phase.ARMED)
+        deadline = craft.now + ARMED_PATIENCE
+        while self._link.armed and not (self._cleared or craft.recalled):
+            if craft.now > deadline:
+                return "no take-off was asked for"
+            yield craft.idle
+        return (yield from procedures.await_turn(craft))
+
+    def _mission(self) -> Procedure:
+        """Hover at the start until step 0, and fly the plans until it is at rest and wanted down."""
+        craft, streamer = self._craft, self.streamer
+        while not (craft.recalled and streamer.at_rest(craft.now)):
+            craft.rest, craft.settled = streamer.rest, streamer.at_rest(craft.now)
+            craft.detail = f"coming to rest, to land: {craft.recalled}" if craft.recalled else craft.paused
+            begun = streamer.step_at(craft.now) >= 0
+            self.phase = Phase.READY if not begun else Phase.HOLDING if craft.detail else Phase.FLYING
+            yield streamer.setpoint(craft.now, lead=self.period / 2)  # The vehicle keeps it for a period.
+        craft.rest, craft.settled = streamer.rest, True
+        return craft.recalled

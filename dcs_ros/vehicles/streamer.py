@@ -1,0 +1,81 @@
+"""Turns the planner's policy, which comes once a step, into a setpoint for any instant.
+
+A vehicle adds its own feedback on its distance from the setpoint. Were that the plan's mean, two feedbacks
+would act on one error. So each step's setpoints set out from the state that the planner was given: the
+plan's gain answers the error so far, and the vehicle's loop only what goes wrong within the step. A step with
+no such state follows the mean instead, on the vehicle's loop alone, and so needs no measurement here.
+"""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from dcs_ros.arrays import Vector
+from dcs_ros.planners.base import FlightPlan, saturate
+from dcs_ros.scenario import Drone
+from dcs_ros.vehicles.link import Setpoint
+
+AT_REST = 0.02  # m from where the plan ends
+
+
+class Streamer:
+    def __init__(self, drone: Drone) -> None:
+        self._drone, self._dt = drone, drone.model.dt
+        self.start: float | None = None  # the time of step 0
+        self._plans: deque[FlightPlan] = deque(maxlen=2)
+        self._state: tuple[int, Vector] | None = None
+        self._command: tuple[int, Vector] | None = None
+
+    def step_at(self, time: float) -> int:
+        """Negative until the mission has begun."""
+        return -1 if self.start is None else math.floor((time - self.start) / self._dt + 1e-4)
+
+    def time_of(self, step: int) -> float:
+        assert self.start is not None
+        return self.start + step * self._dt
+
+    def take_plan(self, plan: FlightPlan) -> None:
+        self._plans.append(plan)
+
+    def take_state(self, step: int, state: Vector) -> None:
+        self._state = step, state
+
+    def take_command(self, step: int, acceleration: Vector) -> None:
+        self._command = step, acceleration
+
+    @property
+    def rest(self) -> Vector:
+        """Where the vehicle stops if the planner says no more."""
+        return self._drone.position(self._plans[-1].mean[-1] if self._plans else self._drone.start)
+
+    def at_rest(self, time: float) -> bool:
+        step = self.step_at(time)
+        if self._state and step <= self._state[0] + 1:  # A plan may yet come of that state.
+            return False
+        if not self._plans:
+            return True
+        plan = self._plans[-1]
+        ahead = plan.mean[min(max(step - plan.step, 0), len(plan.mean) - 1) :, :3]
+        return bool(np.abs(ahead - self.rest).max() < AT_REST)
+
+    def setpoint(self, time: float, lead: float = 0.0) -> Setpoint:
+        """For the step that ``time`` is in, ``lead`` seconds later."""
+        drone, step = self._drone, self.step_at(time)
+        plan = next((plan for plan in reversed(self._plans) if plan.step <= step), None)
+        if plan is None:
+            return Setpoint(drone.position(drone.start))
+        if self._state and self._state[0] == step:
+            state = self._state[1]
+            commanded = self._command[1] if self._command and self._command[0] == step else None
+            push = change = self._policy(plan, step, state) if commanded is None else commanded
+        else:
+            state = plan.state(step)
+            push, change = self._policy(plan, step, state), (plan.state(step + 1) - state)[3:] / self._dt
+        elapsed, position, velocity = time + lead - self.time_of(step), state[:3], state[3:]
+        return Setpoint(
+            position + elapsed * (velocity + elapsed / 2 * change), velocity + elapsed * change, push
+        )
+
+    def _policy(self, plan: FlightPlan, step: int, state: Vector) -> Vector:
+        return self._drone.model.acceleration(state, saturate(self._drone, state, plan.control(step, state)))

@@ -1,0 +1,73 @@
+"""What pilots and the monitor tell each other."""
+
+from dataclasses import dataclass
+from enum import Enum
+
+from dcs_ros.arrays import Vector
+
+
+class Phase(str, Enum):
+    """Where a vehicle is in its flight. docs/vehicles.md describes each."""
+
+    CONNECTING = "connecting"
+    GROUNDED = "grounded"
+    ARMING = "arming"
+    ARMED = "armed"
+    TAKING_OFF = "taking_off"
+    READY = "ready"
+    FLYING = "flying"
+    HOLDING = "holding"
+    LANDING = "landing"
+    LANDED = "landed"
+    RELEASED = "released"
+    STOPPED = "stopped"
+    LOST = "lost"
+    SIMULATED = "simulated"
+
+
+ALOFT = frozenset({Phase.TAKING_OFF, Phase.READY, Phase.FLYING, Phase.HOLDING, Phase.LANDING})
+PARKED = frozenset({Phase.CONNECTING, Phase.GROUNDED, Phase.LANDED})
+OUT_OF_HAND = frozenset({Phase.RELEASED, Phase.STOPPED, Phase.LOST})
+
+
+class Order(str, Enum):
+    WAIT = "wait"
+    ARM = "arm"
+    DISARM = "disarm"
+    TAKE_OFF = "takeoff"
+    FLY = "fly"
+    HOLD = "hold"
+    LAND = "land"
+    STOP = "stop"
+
+
+FINAL = frozenset({Order.LAND, Order.STOP})
+
+
+class Refused(Exception):
+    """A request cannot be granted as things stand. The message says why."""
+
+
+@dataclass(frozen=True, eq=False)
+class Standing:
+    """A vehicle's account of itself. msg/VehicleStatus.msg describes the fields."""
+
+    index: int
+    time: float
+    phase: Phase
+    position: Vector
+    velocity: Vector
+    located: bool
+    rest: Vector
+    settled: bool
+    detail: str = ""
+    fault: str = ""
+
+
+@dataclass(frozen=True)
+class Bulletin:
+    """The monitor's standing order."""
+
+    time: float
+    order: Order
+    reason: str = ""
