@@ -15,8 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcs_ros.arrays import Array, Indices, Matrix, Vector, kernel
-from dcs_ros.steering.lqr import closed_loop_direction, eliminate
+from dcs_ros.arrays import Array, Indices, Matrix, Vector
+from dcs_ros.steering.compiling import inlined, routine
+from dcs_ros.steering.lqr import eliminate
 from dcs_ros.steering.rows import Rows
 
 
@@ -40,14 +41,20 @@ class RowModel(NamedTuple):
     variance_force: Vector
 
 
-@kernel
+@routine
 def _transition(at: Linearisation, k: int, out: Matrix) -> None:
     """The matrix from a stage's variables to the next stage's (1, δμ, δΣ)."""
     n, m = at.B.shape
     pairs = at.covariance_entries
     inputs = 1 + n + len(pairs)
-    F = at.A + at.B @ at.gains[k]
-    carried = at.covariance[k] @ F.T
+    F, carried = np.zeros((n, n)), np.zeros((n, n))
+    for i in range(n):
+        for j in range(n):
+            F[i, j] = at.A[i, j]
+            for c in range(m):
+                F[i, j] += at.B[i, c] * at.gains[k, c, j]
+            for a in range(n):
+                carried[a, i] += at.covariance[k, a, j] * F[i, j]
     out[0, 0] = 1.0
     for i in range(n):
         for j in range(n):
@@ -64,53 +71,54 @@ def _transition(at: Linearisation, k: int, out: Matrix) -> None:
             out[1 + n + row, inputs + m + column] = at.B[i, c] * carried[a, j] + at.B[j, c] * carried[a, i]
 
 
-@kernel
+@routine
 def _sensitivities(at: Linearisation, rows: Rows) -> tuple[Matrix, Matrix]:
     """U and V of every row, as linear functions of its stage's variables."""
     n, m = at.B.shape
-    pairs = at.covariance_entries
+    pairs, entries = at.covariance_entries, at.gain_entries
     inputs = 1 + n + len(pairs)
-    shape = (len(rows.step), inputs + m + len(at.gain_entries))
+    shape = (len(rows.step), inputs + m + len(entries))
     U, V, g = np.zeros(shape), np.zeros(shape), np.empty(n)
     for row in range(len(rows.step)):
-        closed_loop_direction(rows, row, at.gains, g)
-        for i in range(n + m):
-            U[row, 1 + i if i < n else inputs + i - n] = rows.direction[row, i]
+        k = rows.step[row]
+        for i in range(n):
+            U[row, 1 + i] = g[i] = rows.direction[row, i]
+        for c in range(m):
+            U[row, inputs + c] = on_input = rows.direction[row, n + c]
+            for i in range(n if on_input != 0.0 else 0):
+                g[i] += on_input * at.gains[k, c, i]
         for entry in range(len(pairs)):
             a, b = pairs[entry, 0], pairs[entry, 1]
             V[row, 1 + n + entry] = g[a] * g[b] * (1.0 if a == b else 2.0)
-        for entry in range(len(at.gain_entries)):
-            on_input, a = rows.direction[row, n + at.gain_entries[entry, 0]], at.gain_entries[entry, 1]
-            if on_input != 0.0:
-                for b in range(n):
-                    V[row, inputs + m + entry] += 2 * on_input * at.covariance[rows.step[row], a, b] * g[b]
+        for entry in range(len(entries)):
+            on_input, a = rows.direction[row, n + entries[entry, 0]], entries[entry, 1]
+            for b in range(n if on_input != 0.0 else 0):
+                V[row, inputs + m + entry] += 2 * on_input * at.covariance[k, a, b] * g[b]
     return U, V
 
 
-@kernel
-def _add_row(H: Matrix, U: Vector, V: Vector, model: RowModel, row: int, support: Indices) -> None:
-    count = 0
-    for i in range(len(U)):
-        if U[i] != 0.0 or V[i] != 0.0:
-            support[count] = i
-            count += 1
-    slope = model.slope[row]
-    for place in range(count):
-        i = support[place]
-        H[i, 0] += model.mean_force[row] * U[i] + model.variance_force[row] * V[i]
-        pull, relief = model.stiffness[row] * (U[i] + slope * V[i]), model.relief[row] * V[i]
-        for earlier in range(place + 1):
-            j = support[earlier]
-            H[i, j] += pull * (U[j] + slope * V[j]) - relief * V[j]
+@routine
+def _add_rows(forms: Array, steps: Indices, U: Matrix, V: Matrix, model: RowModel) -> None:
+    both = np.empty(U.shape[1])
+    for row in range(len(steps)):
+        k = steps[row]
+        for i in range(len(both)):
+            both[i] = U[row, i] + model.slope[row] * V[row, i]
+            if U[row, i] != 0.0 or V[row, i] != 0.0:
+                forms[k, i, 0] += model.mean_force[row] * U[row, i] + model.variance_force[row] * V[row, i]
+                pull, relief = model.stiffness[row] * both[i], model.relief[row] * V[row, i]
+                for j in range(i + 1):
+                    forms[k, i, j] += pull * both[j] - relief * V[row, j]
 
 
-@kernel
-def _add_cost(H: Matrix, at: Linearisation, k: int, weight: Matrix, gradient: Vector) -> None:
+@routine
+def _add_cost(H: Matrix, at: Linearisation, k: int, weight: Matrix, means: Matrix, reference: Vector) -> None:
     n, m = at.B.shape
     inputs = 1 + n + len(at.covariance_entries)
     for i in range(n + m):
         row = 1 + i if i < n else inputs + i - n
-        H[row, 0] += gradient[i]
+        for j in range(n + m):
+            H[row, 0] += 2 * weight[i, j] * (means[k, j] - reference[j])
         for j in range(i + 1):
             H[row, 1 + j if j < n else inputs + j - n] += 2 * weight[i, j]
     entries = at.gain_entries
@@ -122,35 +130,40 @@ def _add_cost(H: Matrix, at: Linearisation, k: int, weight: Matrix, gradient: Ve
             )
 
 
-@kernel
+@inlined
 def newton_step(
-    at: Linearisation, rows: Rows, model: RowModel, weights: Array, gradient: Matrix, final: Matrix
+    at: Linearisation,
+    rows: Rows,
+    model: RowModel,
+    weight: Matrix,
+    means: Matrix,
+    reference: Vector,
+    final: Matrix,
 ) -> tuple[Matrix, Vector, Vector]:
     """Minimise the quadratic model.
 
-    ``weights`` and ``gradient`` are the mean's cost on (x_k, u_k), and ``final`` is the quadratic form on the
-    last stage's (1, δμ, δΣ). Returns every stage's variables, and every row's U and V.
+    The mean's cost has the ``weight`` on each of ``means`` − ``reference``, and ``final`` is the quadratic
+    form on the last stage's (1, δμ, δΣ). Returns every stage's variables, and every row's U and V.
     """
     T = len(at.gains)
     U, V = _sensitivities(at, rows)
     size, states = U.shape[1], len(final)
     forms, transitions = np.zeros((T + 1, size, size)), np.zeros((T, states, size))
-    support = np.empty(size, np.int64)
-    for row in range(len(rows.step)):
-        _add_row(forms[rows.step[row]], U[row], V[row], model, row, support)
+    _add_rows(forms, rows.step, U, V, model)
 
-    value = final.copy()
+    value, half, ahead = np.empty((states, states)), np.empty((states, size)), np.empty((size, size))
     for i in range(states):
         for j in range(i + 1):
             value[i, j] = value[j, i] = final[i, j] + forms[T, i, j]
     for k in range(T - 1, -1, -1):
         _transition(at, k, transitions[k])
         H = forms[k]
-        ahead = transitions[k].T @ (value @ transitions[k])
+        np.dot(value, transitions[k], half)
+        np.dot(transitions[k].T, half, ahead)
         for i in range(size):
             for j in range(i + 1):
                 H[i, j] += ahead[i, j]
-        _add_cost(H, at, k, weights[k], gradient[k])
+        _add_cost(H, at, k, weight, means, reference)
         eliminate(H, states, size)
         for i in range(states):
             for j in range(i + 1):

@@ -1,7 +1,7 @@
 """The team's problem in one piece: the reference for the negotiated plan."""
 
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -9,12 +9,10 @@ from dcs_ros.arrays import Indices, Vector
 from dcs_ros.planners.geometry.planes import facing_normals
 from dcs_ros.planners.geometry.tube import Tube
 from dcs_ros.planners.offline.member import Member
-from dcs_ros.planners.offline.negotiation import NEAR, OBSTACLE_PENALTY, SPARE, TOLERANCE
+from dcs_ros.planners.offline.negotiation import Solve
+from dcs_ros.planners.offline.prices import NEAR, SPARE, TOLERANCE, Prices
 from dcs_ros.planners.systems import pair_of
-from dcs_ros.steering.policy import Policy
 from dcs_ros.steering.rows import Rows, blank_rows, join
-
-SolveJointly = Callable[[Sequence[Member], Rows], tuple[Policy, ...]]
 
 
 class JointProblem:
@@ -24,17 +22,17 @@ class JointProblem:
     have an augmented Lagrangian, since the first normals may ask for more than any plan can give.
     """
 
-    def __init__(self, members: Sequence[Member], solve: SolveJointly, compliance: Vector) -> None:
-        self._members, self._solve, self._compliance = members, solve, compliance / OBSTACLE_PENALTY
+    def __init__(self, members: Sequence[Member], solve: Solve, compliance: Vector) -> None:
+        self._members, self._solve, self._compliance = members, solve, compliance
         sizes = np.array([member.system.B.shape for member in members])
         ends = sizes.T.ravel().cumsum().reshape(2, -1).T
         self._width = int(sizes.sum())
         self._columns = [np.r_[x - n : x, u - m : u] for (x, u), (n, m) in zip(ends, sizes, strict=True)]
         self._limits = join([self._placed(m.constraints.limits, i) for i, m in enumerate(members)])
-        self.policies = solve(members, self._limits)
+        self.policies = solve(self._limits, 0.0)
         self.tubes = [member.tube(policy) for member, policy in zip(members, self.policies, strict=True)]
         self._detours = [t._replace(mean=m.detour(t.mean)) for m, t in zip(members, self.tubes, strict=True)]
-        self._prices: Vector | None = None
+        self._prices: Prices | None = None
         self._least_room = np.full(1, np.inf)  # that each row has had; once near, it stays in the problem
         self._rows = blank_rows(0, self._width)
         self.primal = self.dual = 0.0
@@ -47,18 +45,14 @@ class JointProblem:
         )
         room = self._room(rows)
         if self._prices is None:
-            prices, self.primal = np.zeros(rows.size), float(np.maximum(SPARE - room, 0).max(initial=0))
+            self._prices, self.primal = Prices(rows.size), float(np.maximum(SPARE - room, 0).max(initial=0))
         else:
-            prices = np.maximum(self._prices + SPARE - room, 0)
-            self.primal = float(np.abs(prices - self._prices).max(initial=0))
-            self.dual = float(np.abs(room - self._room(before))[prices > 0].max(initial=0))
-        self._prices, self._least_room = prices, np.minimum(self._least_room, room)
+            self.primal, self.dual = self._prices.update(room, self._room(before))
+        self._least_room = np.minimum(self._least_room, room)
         if max(self.primal, self.dual) < TOLERANCE / 10:
             return False
-        soft = rows._replace(bound=rows.bound - prices - SPARE, compliance=self._compliance[rows.step])
-        self.policies = self._solve(
-            self._members, join([self._limits, soft.select(np.flatnonzero(self._least_room < NEAR))])
-        )
+        soft = self._prices.soften(rows, self._compliance).select(np.flatnonzero(self._least_room < NEAR))
+        self.policies = self._solve(join([self._limits, soft]), 0.0)
         self.tubes = [
             member.tube(policy) for member, policy in zip(self._members, self.policies, strict=True)
         ]
@@ -66,7 +60,7 @@ class JointProblem:
 
     def worst(self) -> str:
         assert self._prices is not None
-        row = self._prices.argmax()
+        row = self._prices.values.argmax()
         owner = next(i for i, own in enumerate(self._columns) if self._rows.direction[row, own].any())
         member = self._members[owner]
         return f"{member.drone.name} could not settle {member.constraints.name(self._rows.source[row])}"

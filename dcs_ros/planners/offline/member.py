@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from dcs_ros.arrays import Matrix, Vector
+from dcs_ros.arrays import Array, Matrix, Vector, kernel
 from dcs_ros.errors import InfeasibleError
 from dcs_ros.planners.constraints import Constraints
 from dcs_ros.planners.geometry.clearance import in_sight, obstacle_table
@@ -12,8 +12,9 @@ from dcs_ros.planners.geometry.guidance import map_around
 from dcs_ros.planners.geometry.tube import Tube, tube_of
 from dcs_ros.planners.systems import system_of
 from dcs_ros.scenario import Scenario
-from dcs_ros.steering.lqr import riccati, row_variances
+from dcs_ros.steering.lqr import riccati
 from dcs_ros.steering.policy import Policy
+from dcs_ros.steering.row_barrier import room_at
 from dcs_ros.steering.rows import Rows
 
 
@@ -28,10 +29,7 @@ class Member:
 
     def room(self, rows: Rows, policy: Policy) -> Vector:
         """How far inside each of these rows, which are on the state alone, the policy is."""
-        no_gains = np.zeros((len(policy.mean), *self.system.B.T.shape))
-        variances = row_variances(rows, no_gains, np.ascontiguousarray(policy.covariance))
-        means = np.einsum("ij,ij->i", rows.direction[:, : policy.mean.shape[1]], policy.mean[rows.step])
-        return np.asarray(rows.bound - means - rows.margin(variances))
+        return _room(rows, np.ascontiguousarray(policy.mean), np.ascontiguousarray(policy.covariance))
 
     def detour(self, path: Matrix) -> Matrix:
         """``path`` if it misses the fixed obstacles; otherwise the shortest way round, flown at its pace."""
@@ -55,9 +53,22 @@ class Member:
         weights = np.zeros((horizon + 1, self.constraints.width, self.constraints.width))
         weights[:-1, :n, :n], weights[:-1, n:, n:] = system.Q, system.R
         weights[-1, :n, :n] = 1e6 * np.eye(n) / np.abs(system.B @ np.linalg.solve(system.R, system.B.T)).max()
-        response, sizes = np.zeros((n, n)), [0.0]
-        for K, curvature in zip(*riccati(system.A, system.B, weights), strict=True):
-            F = system.A + system.B @ K
-            response = F @ response @ F.T + system.B @ np.linalg.solve(2 * curvature, system.B.T)
-            sizes.append(response.diagonal()[: self.scenario.dimension].mean())
-        return np.maximum(sizes, 0.1 * max(sizes))
+        gains, curvatures = riccati(system.A, system.B, weights)
+        responses, d = np.zeros((horizon + 1, n, n)), self.scenario.dimension
+        drives = system.B @ np.linalg.inv(2 * curvatures) @ system.B.T
+        for k, F in enumerate(system.A + system.B @ gains):
+            responses[k + 1] = F @ responses[k] @ F.T + drives[k]
+        sizes = np.trace(responses[:, :d, :d], axis1=1, axis2=2) / d
+        return np.asarray(np.maximum(sizes, 0.1 * sizes.max()))
+
+
+@kernel
+def _room(rows: Rows, mean: Matrix, covariance: Array) -> Vector:
+    room = np.empty(len(rows.step))
+    for row in range(len(room)):
+        variance = 0.0
+        for i in range(mean.shape[1]):
+            for j in range(mean.shape[1] if rows.direction[row, i] != 0.0 else 0):
+                variance += rows.direction[row, i] * covariance[rows.step[row], i, j] * rows.direction[row, j]
+        room[row] = room_at(rows, row, mean, max(variance, 0.0))
+    return room

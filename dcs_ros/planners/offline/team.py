@@ -10,14 +10,14 @@ from dcs_ros.planners.geometry.tube import Tube
 from dcs_ros.planners.offline.centralized import JointProblem
 from dcs_ros.planners.offline.conflicts import explain
 from dcs_ros.planners.offline.member import Member
-from dcs_ros.planners.offline.negotiation import Negotiator
+from dcs_ros.planners.offline.negotiation import Negotiator, Solve
 from dcs_ros.planners.offline.result import Plan
 from dcs_ros.planners.offline.verification import find_breaches
 from dcs_ros.scenario import Scenario
 from dcs_ros.steering.policy import Policy
-from dcs_ros.steering.problem import Problem, Solver
+from dcs_ros.steering.problem import Problem
 from dcs_ros.steering.rows import Rows
-from dcs_ros.steering.solvers import get_solver
+from dcs_ros.steering.solvers import get_series
 
 MAX_ROUNDS = 1000
 PATIENCE = 50  # rounds in which the residuals must fall by a tenth
@@ -40,6 +40,7 @@ def plan(
     ``centralized``. ``on_round`` is told each round's number, and its primal and dual residuals [m].
     A plan that cannot be found is a status, not an exception.
     """
+    scenario.refuse_estimation("only flights allow for it. Remove it, or use sim.")
     for index, drone in enumerate(scenario.drones):
         if drone.waypoints:
             raise scenario.error(("drones", index, "waypoints"), "only flights follow waypoints. Use sim.")
@@ -47,7 +48,7 @@ def plan(
         raise scenario.error(
             ("safety", "centroid"), "only flights with barriers keep it. Use sim --method cbf."
         )
-    run = _Run(scenario, get_solver(solver), on_round)
+    run = _Run(scenario, solver, on_round)
     try:
         policies, witnesses = run.centralized() if centralized else run.distributed()
         if breach := next(find_breaches(run.members, policies, witnesses), None):
@@ -74,7 +75,7 @@ def plan(
 
 class _Run:
     def __init__(
-        self, scenario: Scenario, solver: Solver, on_round: Callable[[int, float, float], None] | None
+        self, scenario: Scenario, solver: str, on_round: Callable[[int, float, float], None] | None
     ) -> None:
         self.scenario, self._solver, self._on_round = scenario, solver, on_round
         self.members = [Member(scenario, index) for index in range(len(scenario.drones))]
@@ -84,7 +85,7 @@ class _Run:
     def distributed(self) -> tuple[Sequence[Policy], Sequence[Tube]]:
         compliance = self._compliance()
         team = [
-            Negotiator(member, index, lambda member, rows: self._solve([member], rows)[0], compliance)
+            Negotiator(member, index, self._solver_for([member]), compliance)
             for index, member in enumerate(self.members)
         ]
         while self._converging():
@@ -99,7 +100,7 @@ class _Run:
         raise self._gave_up(f"{drone.member.drone.name} could not settle {drone.worst()}")
 
     def centralized(self) -> tuple[Sequence[Policy], Sequence[Tube]]:
-        problem = JointProblem(self.members, self._solve, self._compliance())
+        problem = JointProblem(self.members, self._solver_for(self.members), self._compliance())
         while self._converging():
             solved = problem.round()
             self._record(problem.primal, problem.dual)
@@ -107,14 +108,19 @@ class _Run:
                 return problem.policies, problem.tubes
         raise self._gave_up(problem.worst())
 
-    def _solve(self, members: Sequence[Member], rows: Rows) -> tuple[Policy, ...]:
-        problem = Problem(tuple(member.system for member in members), self.scenario.horizon, rows)
-        solution = self._solver(problem)
-        self.seconds += solution.seconds
-        if solution.status != "solved":
-            failure = InfeasibleError if solution.status == "infeasible" else _NotConverged
-            raise failure(explain(members, problem, solution))
-        return solution.policies
+    def _solver_for(self, members: Sequence[Member]) -> Solve:
+        systems, horizon = tuple(member.system for member in members), self.scenario.horizon
+        series = get_series(self._solver, systems, horizon)
+
+        def solve(rows: Rows, slop: float) -> tuple[Policy, ...]:
+            solution = series(rows, slop)
+            self.seconds += solution.seconds
+            if solution.status != "solved":
+                failure = InfeasibleError if solution.status == "infeasible" else _NotConverged
+                raise failure(explain(members, Problem(systems, horizon, rows), solution))
+            return solution.policies
+
+        return solve
 
     def _compliance(self) -> Vector:
         """One ρ for the team, which each drone can work out from the scenario."""
@@ -124,11 +130,12 @@ class _Run:
 
     def _heard_by(self, index: int, tubes: Sequence[Tube]) -> dict[int, Tube]:
         """Neighbours are drones whose paths come within the radio's range of each other."""
-        reach = self.scenario.network.range or np.inf
+        reach = self.scenario.network.range
         return {
             other: tube
             for other, tube in enumerate(tubes if self.scenario.dimension else ())
-            if other != index and np.linalg.norm(tube.mean - tubes[index].mean, axis=1).min() <= reach
+            if other != index
+            and (not reach or np.linalg.norm(tube.mean - tubes[index].mean, axis=1).min() <= reach)
         }
 
     def _converging(self) -> bool:
