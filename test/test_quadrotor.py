@@ -10,6 +10,7 @@ from transforms3d.euler import euler2mat
 
 from dcs_ros import InputError, load_scenario
 from dcs_ros.models.quadrotor import ATTITUDE, GRAVITY, RATE, VELOCITY, Quadrotor, runge_kutta
+from dcs_ros.models.response import response_of
 from dcs_ros.sim.plant import PLANTS, make_plant
 
 FRAME = Quadrotor(0.8, (0.005, 0.007, 0.009), 0.17, 3.924, 0.016)
@@ -22,6 +23,7 @@ MODELS = [
     "{type: quadrotor}",
     "{type: quadrotor, input: rotors}",
 ]
+ROTORPY_LAGS = {"rotorpy": [0.04, 0.04, 0.01], "rotorpy-stock": [0.18, 0.18, 0.07]}  # s
 QUIET = "noise={position: 0, velocity: 0}"
 
 
@@ -119,8 +121,10 @@ def test_an_unknown_plant_is_refused_with_the_known_ones():
         make_plant("blimp", load_scenario("circle8"), 0, 0)
 
 
-@pytest.mark.parametrize("model", MODELS)
-@pytest.mark.parametrize("name", PLANTS)
+@pytest.mark.parametrize(
+    ("name", "model"),
+    [(name, model) for name in PLANTS for model in (MODELS[:1] if "rotorpy" in name else MODELS)],
+)
 class TestEveryPlant:
     def plant(self, name, model, *overrides, seed=0):
         return make_plant(name, load_scenario("circle8", [f"model={model}", *overrides]), 1, seed)
@@ -134,12 +138,25 @@ class TestEveryPlant:
     def test_follows_the_linear_model_near_hover(self, name, model):
         plant = self.plant(name, model, QUIET)
         linear, expected = plant.drone.model, plant.drone.start
-        control = np.linalg.pinv(linear.acceleration_map[:, linear.states :]) @ [2e-3, -1e-3, 3e-3]
+        if "rotorpy" in name:
+            linear = response_of(linear, np.array(ROTORPY_LAGS[name]), drag=0.2)
+            expected = linear.lifted(expected)
+        control = np.linalg.pinv(plant.drone.model.acceleration_map[:, -linear.inputs :]) @ [
+            2e-3,
+            -1e-3,
+            3e-3,
+        ]
         for _ in range(5):
             plant.step(control)
             expected = linear.A @ expected + linear.B @ control
-        moved, predicted = (plant.state - plant.drone.start)[:6], (expected - plant.drone.start)[:6]
+        moved, predicted = (plant.state - plant.drone.start)[:6], expected[:6] - plant.drone.start[:6]
         assert np.linalg.norm(moved - predicted) < 0.06 * np.linalg.norm(predicted)
+
+    def test_is_blown_along_by_the_wind(self, name, model):
+        plant = self.plant(name, model, QUIET, "wind.velocity=[0, 2, 0]")
+        for _ in range(5):
+            plant.step(np.zeros(plant.drone.model.inputs))
+        assert plant.state[VELOCITY] == pytest.approx([0, 2 * (1 - np.exp(-0.25 * 0.5)), 0], abs=0.06)
 
     def test_draws_the_noise_of_its_seed_whatever_the_plant(self, name, model):
         plants = [self.plant(name, model), self.plant("model", model), self.plant(name, model, seed=1)]

@@ -6,6 +6,8 @@ from pydantic import Field
 
 from dcs_ros.scenario.fields import READ, Block, NonNegative, Numbers, PerAxis, StateBlocks
 
+USUAL_DRAG = 0.25  # 1/s, about a hovering Crazyflie's
+
 
 class SensorSpec(StateBlocks):
     """The standard deviation of each measured part of the state, and the age [s] of a measurement."""
@@ -23,6 +25,6 @@ class WindSpec(Block):
     """The drones estimate the wind and reject it. Only the simulated plants are told its velocity [m/s]."""
 
     velocity: Numbers | None = None
-    drag: Annotated[float, Field(allow_inf_nan=False, gt=0, le=10), READ] = 0.25
+    drag: Annotated[float, Field(allow_inf_nan=False, gt=0, le=10), READ] = USUAL_DRAG
     allowance: PerAxis = Field(default_factory=lambda: [2.0])
     drift: NonNegative = 0.15

@@ -10,7 +10,6 @@ from dcs_ros.models.quadrotor import ATTITUDE, GRAVITY, RATE, VELOCITY, Quadroto
 PERIOD = 0.005  # s
 YAW_SHARE = 0.1  # Rotor drag is weak, so yaw gets this share of the gains.
 MAX_TILT = 1.0  # rad
-MAX_RATE = 15.0  # rad/s; from a faster turn the rotors could not stop in time
 LEAST_LIFT = 0.2 * GRAVITY  # m/s²; idle rotors give no torque
 
 
@@ -29,6 +28,7 @@ class Tuning:
     velocity: float = 12.0  # velocity error to acceleration
     attitude: float = 40.0  # attitude error to rate
     rate: float = 120.0  # rate error to angular acceleration
+    max_rate: float = 15.0  # rad/s; from a faster turn the rotors could not stop in time
 
 
 class Autopilot:
@@ -61,7 +61,7 @@ class Autopilot:
         forward, left, up = force @ rotation
         size = np.sqrt(force @ force)
         error = np.array([-left / size, forward / size, -yaw])
-        wanted = np.clip(tuning.attitude * self._shares * error, -MAX_RATE, MAX_RATE)
+        wanted = np.clip(tuning.attitude * self._shares * error, -tuning.max_rate, tuning.max_rate)
         torque = tuning.rate * self._shares * (wanted - rate) * self._frame.inertia
         thrusts = self._to_rotors @ [self._frame.mass * (up - GRAVITY), *torque]
         return np.asarray(np.clip(thrusts, *self._rotor_range))

@@ -13,7 +13,7 @@ from dcs_ros.sim.autopilot import Autopilot, Tuning, feasible_thrust
 TICK = 0.01  # s between runs of the attitude controller, as in RotorPy's own simulations
 YAW_RATE = 1.5  # rad/s; a faster turn would use up the thrust that the rotors have to spare
 # Our autopilot's gains for these motors, and that of its loop on each rotor's speed, which cuts their lag.
-TUNING, ROTOR_GAIN = Tuning(velocity=5.0, attitude=15.0, rate=35.0), 5.0
+TUNING, ROTOR_GAIN = Tuning(velocity=7.0, attitude=17.0, rate=42.0, max_rate=7.0), 7.0
 STILL_AIR = np.zeros(3)
 
 

@@ -12,7 +12,7 @@ from dcs_ros.planners.estimation.kalman import KalmanFilter
 from dcs_ros.scenario import Scenario
 
 LONGEST_GAP = 3  # steps without a measurement that the filter coasts over. After more, it starts again.
-UNKNOWN = 1.0  # the variance of a measured state before its first measurement
+UNKNOWN = 1.0  # the variance of a state that is yet to be measured
 
 
 class EstimatingPlanner(Planner):
@@ -56,17 +56,14 @@ class EstimatingPlanner(Planner):
 
     def _start(self, step: int, measurement: Vector) -> KalmanFilter:
         """What is not measured is taken from the start, or after a gap from the plan. The wind is kept."""
-        belief, drone, measured = self._belief, self._drone, self._belief.sensor.measured
-        state = (drone.start if self._filter is None else self.plan.state(step)).copy()
-        state[measured], spread = measurement, drone.start_covariance.copy()
-        spread[measured, measured] += UNKNOWN
-        system = belief.system
-        mean = system.at_rest @ state
-        if self._filter is not None:
-            spread += UNKNOWN * np.eye(len(state))
-            mean += self._filter.mean * (belief.wind_prior.diagonal() > 0)
-        covariance = system.at_rest @ spread @ system.at_rest.T + system.noise + belief.wind_prior
-        return KalmanFilter(system, mean, covariance)
+        belief, drone, earlier = self._belief, self._drone, self._filter
+        state = (drone.start if earlier is None else self.plan.state(step)).copy()
+        unknown = np.full(len(state), 0.0 if earlier is None else UNKNOWN)
+        state[belief.sensor.measured], unknown[belief.sensor.measured] = measurement, UNKNOWN
+        at_rest, is_wind = belief.system.at_rest, belief.wind_prior.diagonal() > 0
+        mean = at_rest @ state + (0.0 if earlier is None else earlier.mean * is_wind)
+        covariance = at_rest @ drone.start_covariance @ at_rest.T + np.diag(at_rest @ unknown)
+        return KalmanFilter(belief.system, mean, covariance + belief.system.noise + belief.wind_prior)
 
     def _predict(self, kalman: KalmanFilter, step: int) -> None:
         """A vehicle that was given no command at ``step`` has flown the plan."""

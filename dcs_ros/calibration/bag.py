@@ -1,0 +1,85 @@
+"""Reads each drone's odometry and commands from a ROS 2 bag, without ROS."""
+
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from transforms3d.quaternions import quat2mat
+
+from dcs_ros.calibration.log import STEP_TOLERANCE, Track
+from dcs_ros.errors import InputError
+from dcs_ros.resources import require, shipped
+
+COMMAND = "dcs_ros/msg/Command"
+# The last part of a topic's name, and its type.
+_TOPICS = {"command": COMMAND, "odom": "nav_msgs/msg/Odometry", "pose": "geometry_msgs/msg/PoseStamped"}
+
+
+def is_bag(path: Path) -> bool:
+    return path.suffix in (".mcap", ".db3") or (path / "metadata.yaml").is_file()
+
+
+def read_bag(path: Path) -> list[Track]:
+    """A track for each ``/NAME/command`` that has a ``/NAME/odom`` or, failing that, a ``/NAME/pose``."""
+    require("rosbags", "bag", "Reading a bag")
+    try:
+        rows = _read_rows(path)
+    except Exception as error:  # A damaged bag fails in SQLite, zstd or CDR, each in a way of its own.
+        raise InputError(f"{path}: cannot be read as a ROS 2 bag: {error}") from None
+    tracks = [
+        _track(name, commands, states)
+        for (name, kind), commands in sorted(rows.items())
+        if kind == "command" and (states := rows.get((name, "odom")) or rows.get((name, "pose")))
+    ]
+    if not tracks:
+        raise InputError(
+            f"{path}: no drone has both /NAME/command (dcs_ros/Command) and /NAME/odom or /NAME/pose. "
+            "Record both."
+        )
+    return tracks
+
+
+def _read_rows(path: Path) -> dict[tuple[str, str], list[list[float]]]:
+    from rosbags.highlevel import AnyReader
+    from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+
+    # Bags from before ROS 2 Iron do not hold the definitions of their messages.
+    store = get_typestore(Stores.ROS2_JAZZY)
+    store.register(get_types_from_msg((shipped("msg") / "Command.msg").read_text(encoding="utf-8"), COMMAND))
+    rows = defaultdict(list)
+    with AnyReader([path], default_typestore=store) as reader:
+        wanted = [c for c in reader.connections if _TOPICS.get(c.topic.rpartition("/")[2]) == c.msgtype]
+        for connection, _, data in reader.messages(wanted) if wanted else ():
+            name, _, kind = connection.topic.strip("/").rpartition("/")
+            rows[name, kind].append(_row(kind, store.deserialize_cdr(data, connection.msgtype)))
+    return rows
+
+
+def _row(kind: str, message: Any) -> list[float]:
+    """The stamp [s], and then the acceleration, or the position and the velocity in the world frame."""
+    time = message.header.stamp.sec + 1e-9 * message.header.stamp.nanosec
+    if kind == "command":
+        return [time, *_xyz(message.acceleration)]
+    if kind == "pose":
+        return [time, *_xyz(message.pose.position), *[np.nan] * 3]
+    pose = message.pose.pose
+    with np.errstate(invalid="ignore"):
+        velocity = quat2mat([pose.orientation.w, *_xyz(pose.orientation)]) @ _xyz(message.twist.twist.linear)
+    return [time, *_xyz(pose.position), *velocity]
+
+
+def _xyz(vector: Any) -> list[float]:
+    return [vector.x, vector.y, vector.z]
+
+
+def _track(name: str, command_rows: list[list[float]], state_rows: list[list[float]]) -> Track:
+    """Each command gets the sample nearest to it. Interpolating would hide some of the sensor's noise."""
+    commands, states = (np.array(sorted(rows)) for rows in (command_rows, state_rows))
+    times, stamps = commands[:, 0], states[:, 0]
+    nearest = states[np.searchsorted((stamps[:-1] + stamps[1:]) / 2, times)]
+    early = times - nearest[:, 0]
+    step = np.median(np.diff(times)) if len(times) > 1 else 0.0
+    nearest[np.abs(early) > STEP_TOLERANCE * step] = np.nan
+    positions = nearest[:, 1:4] + early[:, None] * np.nan_to_num(nearest[:, 4:])
+    return Track(name, times, positions, nearest[:, 4:], commands[:, 1:])
