@@ -79,11 +79,11 @@ def test_mavsdk_flies_px4_over_udp_and_arducopter_over_a_serial_port(scenario_of
             offboard.start()
             rig.wait_for(lambda: math.dist(rig.position(name), goal) < 0.1)
             action.land()
-            rig.wait_for(lambda: not telemetry.armed())
+            rig.wait_for(lambda: rig.rows(name)[-1]["armed"] == "0")
         finally:
             station.destroy()
 
-    with RunningRig(scenario, tmp_path) as rig, ThreadPoolExecutor() as pool:
+    with RunningRig(scenario, tmp_path, "--param=COM_DISARM_LAND=0.1") as rig, ThreadPoolExecutor() as pool:
         flights = [
             pool.submit(mission, "cf1", f"udpin://127.0.0.1:{port}", 1.4, -0.2, (-0.2, 0.4, 0.6)),
             pool.submit(mission, "cf2", f"serial://{terminal}:57600", -0.3, 1.2, (3.2, -0.3, 0.6)),

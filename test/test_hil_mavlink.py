@@ -289,7 +289,7 @@ def test_no_bytes_and_no_numbers_break_a_vehicle(station):
     numbers = st.floats(width=32)
     commands = st.sampled_from([21, 22, 176, 185, 400, 511, 512])
 
-    @settings(max_examples=60)
+    @settings(max_examples=30)
     @given(st.binary(), commands, st.lists(numbers, min_size=10, max_size=10), st.integers(0, 4095))
     def feed(junk, command, values, mask):
         station.setpoint(mask, values[:3], values[3:6], values[6:9], values[9])

@@ -34,7 +34,7 @@ STATUS_PERIOD = 1.0  # s
 class RosDriver(ABC):
     def __init__(self, vehicle: Vehicle, context: Context, qos: QoSProfile) -> None:
         self._vehicle, self._prefix = vehicle, vehicle.spec.prefix(vehicle.name)
-        self._node = Node(
+        self._node: Any = Node(
             "hil", namespace=f"/{vehicle.name}", context=context, start_parameter_services=False
         )
         self._executor = SingleThreadedExecutor(context=context)

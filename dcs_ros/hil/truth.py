@@ -77,7 +77,7 @@ class Witness:
             if not obstacle.moves:
                 distances = obstacle.distance(positions)
                 self.clearance = min(self.clearance, float(distances.min()))
-                for near in np.flatnonzero(distances < self._radii - 1e-9):
+                for near in np.flatnonzero(distances < self._radii - 1e-9).tolist():
                     self.end("collision", f"{samples[near].name} touched obstacles[{index}] {when}")
         for sample in samples:
             if sample.hardest_touchdown > CRASH_SPEED:
