@@ -31,7 +31,7 @@ def receive(pipe: Connection) -> Any:
 def run_vehicle(vehicle: Vehicle, port: Port | None, rig: Connection, ticks_per_sample: int) -> None:
     """Say that it is ready, hear the time of the start, then hear faults and send samples until ended."""
     stopping, parent = catch_signals(signal.SIGTERM), os.getppid()
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the rig, which ends its vehicles.
+    os.setsid()  # Linux shares the CPU out by session. And Ctrl-C is for the rig, which ends its vehicles.
     with _connected(vehicle, port) as driver, suppress(EOFError, ConnectionError):
         gc.freeze()
         send(rig, "ready")
