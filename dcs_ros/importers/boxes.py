@@ -18,8 +18,8 @@ class Cover(NamedTuple):
     slack: int
 
 
-def cover(blocked: Mask, max_boxes: int) -> Cover:
-    """The cover is exact if that takes at most ``max_boxes``, and otherwise has as little slack as will do.
+def cover(blocked: Mask, max_boxes: int, harmless_slack: int = 0) -> Cover:
+    """With the least slack that makes do with ``max_boxes``; or with the harmless, if that halves them.
 
     Slack lets one box take a ragged wall. It is used only where needed, so a straight wall stays exact.
     """
@@ -27,6 +27,8 @@ def cover(blocked: Mask, max_boxes: int) -> Cover:
     slack = 0
     while (boxes := _greedy(blocked, distance <= slack, max_boxes)) is None:
         slack += 1 + slack // 4
+    if slack < harmless_slack and (fewer := _greedy(blocked, distance <= harmless_slack, len(boxes) // 2)):
+        return Cover(fewer, harmless_slack)
     return Cover(boxes, slack)
 
 

@@ -37,9 +37,9 @@ def _quadrotor(dimension: int, radius: float, thrust_to_weight: float, velocity_
     return _Type(dimension, radius, 4.0, math.floor(100 * limit) / 100, velocity_at, differs)
 
 
-_WHEELS = "its heading and steering are dropped, and a disc covers its body"
+_WHEELS = "its heading and steering are dropped, and it is a disc as wide as its body"
 _NO_INERTIA = "it has no limit of its own on acceleration"
-_CAR_RADIUS = 0.28  # m, round a box of 0.5 by 0.25
+_CAR_RADIUS = 0.125  # m; the body is 0.5 by 0.25, and a drone fits wherever that does
 _CAR = _Type(2, _CAR_RADIUS, 0.5, 2.0, differs=f"{_WHEELS}; {_NO_INERTIA}")
 _TYPES = {
     "double_integrator_0": _Type(2, 0.15, 0.5, 2.0, 2),
@@ -59,7 +59,7 @@ _TYPES = {
     **dict.fromkeys(("car_first_order_0", "car2_v0"), _CAR),
     **dict.fromkeys(
         ("car_first_order_with_1_trailers_0", "car1_v0"),
-        _Type(2, _CAR_RADIUS, 0.5, 2.0, differs=f"{_WHEELS} but not its trailer; {_NO_INERTIA}"),
+        _Type(2, _CAR_RADIUS, 0.5, 2.0, differs=f"{_WHEELS}, with no trailer; {_NO_INERTIA}"),
     ),
     **dict.fromkeys(
         ("unicycle_first_order_0_sphere", "unicycle1_sphere_v0"),

@@ -11,6 +11,7 @@ from dcs_ros.importers.draft import Keys
 
 FLOOR = 0.2  # m, the lowest that a drone's centre flies
 ELBOW_ROOM = 1.5  # m from the outermost place to an assumed wall
+PUNCTUAL = 4.0  # With the usual weight on position, a drone eases into a waypoint and is late.
 USUAL: Keys = {
     "format": 1,
     "dt": 0.1,
@@ -31,8 +32,8 @@ def fill_in(given: Keys) -> tuple[Keys, list[str]]:
     }
     keys["limits"] = limits = dict(keys["limits"])
     if "velocity" not in given.get("limits", {}):
-        # Half as much again as the fastest leg needs on average leaves time to speed up and to brake.
-        limits["velocity"] = max(limits["velocity"], math.ceil(15 * max(_leg_speeds(keys), default=0)) / 10)
+        # Twice the fastest leg's mean speed leaves time to speed up and to brake.
+        limits["velocity"] = max(limits["velocity"], math.ceil(20 * max(_leg_speeds(keys), default=0)) / 10)
     usual = [
         f"{block}.{name} {value:g}{_UNITS.get(name, '')}"
         for block in ("limits", "safety", "noise")
@@ -40,6 +41,9 @@ def fill_in(given: Keys) -> tuple[Keys, list[str]]:
         if name not in given.get(block, {})
     ]
     assumed = [f"Not given, and so {', '.join(usual)}."] * bool(usual)
+    if any("waypoints" in drone for drone in keys["drones"]):
+        keys["cost"] = keys["cost"] | {"position": PUNCTUAL}
+        assumed.append(f"cost.position is {PUNCTUAL:g}, so that drones reach their waypoints on time.")
     places = _places(keys)
     if "workspace" not in limits:
         lowest = float(places[:, 2].min())
@@ -51,8 +55,9 @@ def fill_in(given: Keys) -> tuple[Keys, list[str]]:
         )
         if floor < FLOOR:
             assumed.append(f"A place is as low as {lowest:g} m, so the room's floor is at {floor:g} m.")
-    # Detours and queues can take several times as long as the straight way.
-    crossing = np.ptp(places, axis=0).max() / np.min(limits["velocity"])
+    # Queues take several times as long as the straight way, and obstacles may send a drone round the room.
+    ends = [*limits["workspace"].values()] if keys.get("obstacles") else places
+    crossing = np.ptp(ends, axis=0).max() / np.min(limits["velocity"])
     last = max(
         (drone["waypoints"][-1]["time"] for drone in keys["drones"] if "waypoints" in drone), default=0
     )

@@ -68,7 +68,8 @@ def from_pattern(pattern: str, count: int, seed: int = 0, overrides: Sequence[st
     given: Keys = {"drones": drones} | ({"network": {"range": RANGE}} if count > CROWD else {})
     command = f"dcs new {pattern} --drones {count}" + f" --seed {seed}" * (pattern == "random")
     heading = [
-        f"{story} Made by: {command}",
+        story,
+        f"Made by: {command}",
         "Only drones is required: any other key may go, for its default. To add an obstacle, write",
         "obstacles: [{type: cylinder, center: [0, 0], radius: 0.3}]",
     ]

@@ -11,7 +11,8 @@ from dcs_ros.scenario.document import Document
 from dcs_ros.scenario.validation import validate
 
 WALL_CLEARANCE = 0.15  # m from the edge of the free cells to a drone's centre, as from any other wall
-ROOMY = 0.5  # m from a stand-in's places, and all the way between them, to the nearest box
+RAGGED = 0.05  # m; a scanned wall is no truer than this
+ROOMY = (0.5, 0.25)  # m from the stand-ins' way to the nearest box: as they like it, and at the least
 LONGEST_TRIP = 8.0  # m between those places
 
 
@@ -35,7 +36,7 @@ def read_map(document: Document, options: Options) -> Draft:
         raise document.error(("image",), "the map has no free space. Check negate and free_thresh.")
     grid = grid.cropped()
 
-    boxes, slack = cover(~grid.free, options.max_boxes)
+    boxes, slack = cover(~grid.free, options.max_boxes, int(RAGGED / grid.resolution + 1e-3))
     assumed.append(f"Walls reach from the floor to a ceiling at {options.ceiling:g} m (--ceiling).")
     # Turning and coarsening thicken walls too.
     turned = not np.isclose(np.sin(2 * file.origin[2]), 0, atol=4e-4)
@@ -72,9 +73,10 @@ def _stand_ins(grid: Grid, boxes: list[Box], options: Options) -> list[Keys]:
     for box in boxes:
         free[box] = False
     clearance = (ndimage.distance_transform_edt(np.pad(free, 1))[1:-1, 1:-1] - 0.75) * grid.resolution
-    regions, count = ndimage.label(clearance >= ROOMY)
-    if not count:
+    room = next((each for each in ROOMY if clearance.max() >= each + grid.resolution), None)
+    if room is None:
         return []
+    regions, _ = ndimage.label(clearance >= room)
     cells = np.argwhere(regions == np.bincount(regions.ravel())[1:].argmax() + 1)
     places = grid.corner + (cells + 0.5) * grid.resolution
     ends = [places[clearance[tuple(cells.T)].argmax()]]
@@ -83,7 +85,7 @@ def _stand_ins(grid: Grid, boxes: list[Box], options: Options) -> list[Keys]:
         ends.append(places[np.where(distance <= LONGEST_TRIP, distance, -1).argmax()])
     here, there = ([*end.round(2).tolist(), options.height] for end in ends[1:])
     drones = [{"name": "cf1", "start": here, "goal": there}, {"name": "cf2", "start": there, "goal": here}]
-    return drones if np.linalg.norm(ends[1] - ends[2]) > 2 * ROOMY else drones[:1]
+    return drones if room == ROOMY[0] and np.linalg.norm(ends[1] - ends[2]) > 2 * room else drones[:1]
 
 
 def _tidy(values: list[float]) -> list[float]:

@@ -11,13 +11,15 @@ UNITS = {
     "m/s": {"m/s": 1, "cm/s": 1e-2, "mm/s": 1e-3, "km/h": 1 / 3.6},
 }
 _QUANTITY = re.compile(r"([+-]?[.,]?\d[\d.,]*(?:e[+-]?\d+)?) *([^\d\s.,+-]\S*)?")
+_GROUP_GAP = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")  # as in 1 250,5
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")  # 1,234 is about one, or about a thousand
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(?:\1\d{3})*(?!\1)[.,]\d+")
 
 
 def split_quantity(cell: str) -> tuple[str, str] | None:
     """The digits and the unit after them, or None if the cell holds no number."""
-    match = _QUANTITY.fullmatch(unicodedata.normalize("NFKC", cell).lower())
+    plain = unicodedata.normalize("NFKC", cell).lower()
+    match = _QUANTITY.fullmatch(_GROUP_GAP.sub("", plain))
     return match and (match[1], match[2] or "")
 
 

@@ -74,8 +74,10 @@ class Table:
             try:
                 values[row] = to_number(cell, self._decimal_mark, unit, written)
             except ValueError as problem:
-                cause = ILLEGIBLE if is_illegible(cell) else str(problem) if cell else "empty. Fill it in."
-                raise self.error(row, column, cause) from None
+                cause = str(problem) if cell else "empty. Fill it in."
+                raise self.error(
+                    row, column, f"this cell {ILLEGIBLE}" if is_illegible(cell) else cause
+                ) from None
             if not math.isfinite(values[row]):
                 raise self.error(row, column, f"{cell[:40]} is too large.")
         return values
@@ -124,7 +126,7 @@ def read_table(
                 )
             cells[:] = (cells + [""] * len(columns))[: len(columns)]
     if len(rows) > 1 and not any(split_quantity(cell.strip()) for cell in rows[0][1]):
-        written = (_plain(cell).strip("[]()") for cell in rows.pop(0)[1])
+        written = (_plain(cell).strip("[]()-") for cell in rows.pop(0)[1])
         units = tuple(unit or other for unit, other in zip(units, written, strict=True))
     if rows and _TOTAL.fullmatch(rows[-1][1][0].strip()):
         rows.pop()
@@ -157,6 +159,8 @@ def _find_header(
     nearest, missing = tops[" "][0][0], list(required)
     for separator, rows in tops.items():
         for line, cells in rows:
+            if separator == " ":  # A unit in brackets, or a comment's mark, is no column of its own.
+                cells = re.findall(r"[^\s#%]\S*(?: [\[(]\S*)?", " ".join(cells))
             headings = [(aliases.get(name, name), unit) for name, unit in map(_heading, cells)]
             absent = [name for name in required if name not in dict(headings)]
             if not absent:

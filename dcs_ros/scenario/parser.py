@@ -41,12 +41,14 @@ def parse(text: str, origin: str) -> tuple[Any, dict[Key, int]]:
         return builder.only_document(), builder.lines
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
-        if is_illegible("".join(text.split("\n", line)[line - 1 : line])):
+        written = "".join(text.split("\n", line)[line - 1 : line])
+        if written.lstrip(" ").startswith("\t"):
+            raise InputError(f"{origin}:{line}: not valid YAML: indented with a tab. Use spaces.") from None
+        if is_illegible(written):
             raise InputError(f"{origin}:{line}: this line {ILLEGIBLE}") from None
         cause = ", ".join(filter(None, (error.context, error.problem)))
         raise InputError(
-            f"{origin}:{line}: not valid YAML: {cause}. "
-            "Check the brackets, and the indentation (spaces, not tabs)."
+            f"{origin}:{line}: not valid YAML: {cause}. Check the brackets, the quotes and the indentation."
         ) from None
     except yaml.YAMLError as error:
         raise InputError(f"{origin}: not valid YAML: {str(error).splitlines()[0]}.") from None
@@ -103,7 +105,7 @@ class _Builder:
 
     def _written(self, event: Any, key: Key) -> Any:
         if isinstance(event, yaml.ScalarEvent):
-            self._values += 1
+            self._values += 1 + len(event.value) // 100  # Aliases could multiply a long text too.
             null = (event.implicit[0] and event.value in _NULLS) or event.tag == "tag:yaml.org,2002:null"
             return None if null else event.value
         self._count(event, key, 1, 1)

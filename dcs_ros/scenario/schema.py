@@ -34,7 +34,7 @@ ROS_NAME = r"[A-Za-z](_?[A-Za-z0-9])*"
 def _ros_name(name: str) -> str:
     if not re.fullmatch(ROS_NAME, name) or len(name) > MAX_NAME:
         raise ValueError(
-            f'"{name}" cannot be a ROS namespace. Start with a letter, and use at most {MAX_NAME} letters, '
+            f'"{name[:80]}" cannot be a ROS namespace. Start with a letter, and use at most {MAX_NAME} letters, '
             "digits and single underscores"
         )
     if name == "swarm":
