@@ -5,7 +5,7 @@ import json
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -118,7 +118,9 @@ class ResultFolder:
             with written_whole(self.picture) as draft:
                 draw_flight(scenario, flight, draft)
             if self.trajectory.exists():
-                self.save_report(self._read_flight(scenario))
+                recording = self._read_flight(scenario)
+                whole = len(flight.separations) == recording.steps
+                self.save_report(replace(recording, separations=flight.separations if whole else None))
 
     def save_report(self, recording: "Recording", path: Path | None = None) -> None:
         from dcs_ros.view.report.document import report_of

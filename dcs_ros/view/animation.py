@@ -11,13 +11,12 @@ from scipy.spatial import ConvexHull
 from scipy.spatial.transform import Rotation
 
 from dcs_ros.arrays import Array, Matrix
-from dcs_ros.view.axes import ticks
+from dcs_ros.view.axes import floor_lines
 from dcs_ros.view.canvas import Canvas
 from dcs_ros.view.ellipsoids import DEFAULT_PROBABILITY
 from dcs_ros.view.page.meshes import unit_mesh
-from dcs_ros.view.palette import GRID, OBSTACLE
+from dcs_ros.view.palette import GRID, INK, OBSTACLE
 from dcs_ros.view.recording import Recording
-from dcs_ros.view.sanity import sane
 from dcs_ros.view.scene import Shape, Track, draw_scene
 
 WIDTH, HEIGHT = 880, 440
@@ -69,9 +68,8 @@ def save_animation(recording: Recording, path: Path, kind: str) -> None:
 
 
 def _frames(recording: Recording) -> Iterator[Image.Image]:
-    scenario, (low, high) = recording.scenario, recording.bounds
-    flown = recording.trajectory.positions
-    steps = int(np.cumprod(sane(flown).all(axis=1)).sum())  # until a flight diverges
+    scenario, flown = recording.scenario, recording.trajectory.positions
+    steps = max(recording.sane_steps, 1)
     room = scenario.radii.max() / scenario.scale
     shown = np.vstack([flown[:steps].reshape(-1, 3), scenario.goals])
     camera = _Camera.fitting(
@@ -80,11 +78,8 @@ def _frames(recording: Recording) -> Iterator[Image.Image]:
     duration = (steps - 1) * scenario.dt
     for step in np.linspace(0, steps - 1, min(math.ceil(1e3 * duration / FRAME_MS) + 1, MAX_FRAMES)).tolist():
         canvas, time = Canvas(WIDTH, HEIGHT), step * scenario.dt
-        for axis in (0, 1):
-            for value in ticks(low[axis], high[axis], 8 * (high - low)[axis] / (high - low).max()):
-                ends = np.array([low, [*high[:2], low[2]]])
-                ends[:, axis] = value
-                canvas.line(camera.pixels(ends), GRID, 1)
+        for line in camera.pixels(floor_lines(recording.bounds)):
+            canvas.line(line, GRID, 1)
         shapes = draw_scene(scenario, _tracks_between(recording, step), time, DEFAULT_PROBABILITY)
         for shape in sorted(
             shapes, key=lambda each: camera.axes[2] @ each.position if not len(each.points) else -np.inf
@@ -117,8 +112,22 @@ def _tracks_between(recording: Recording, step: float) -> list[Track]:
 def _draw(canvas: Canvas, camera: _Camera, shape: Shape) -> None:
     if shape.layer == "goals":
         canvas.star(camera.pixels(shape.position), 7, shape.colour)
+    elif shape.layer == "drones":
+        canvas.polygon(camera.outline(shape), shape.colour, 0.16, edge=0.5)
+        _draw_quadrotor(canvas, camera, shape)
     elif shape.kind == "line_strip":
         canvas.line(camera.pixels(np.array(shape.points)), shape.colour, 1.5, 0.7 * shape.opacity)
     elif shape.kind in ("sphere", "cube", "cylinder"):
-        opacity = shape.opacity / 2 if shape.layer == "obstacles" else shape.opacity
-        canvas.polygon(camera.outline(shape), shape.colour, opacity, edge=min(opacity + 0.4, 1))
+        opacity = shape.opacity / 2
+        canvas.polygon(camera.outline(shape), shape.colour, opacity, edge=opacity + 0.4)
+
+
+def _draw_quadrotor(canvas: Canvas, camera: _Camera, body: Shape) -> None:
+    """A sign for the drone, inside the room that it keeps. The log has no attitude."""
+    width = body.size[0]
+    hubs = body.position + 0.19 * width * np.array([[1, 1, 0], [-1, -1, 0], [1, -1, 0], [-1, 1, 0]])
+    for arm in camera.pixels(hubs).reshape(2, 2, 2):
+        canvas.line(arm, INK, 2)
+    for hub in hubs:
+        rotor = replace(body, position=hub, size=width * np.array([0.3, 0.3, 0.02]))
+        canvas.polygon(camera.outline(rotor), body.colour, 0.85, edge=1)

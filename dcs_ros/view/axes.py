@@ -78,6 +78,14 @@ def ticks(low: float, high: float, about: float) -> list[float]:
     return [count * step for count in range(math.ceil(low / step), math.floor(high / step) + 1)]
 
 
+def floor_lines(bounds: Matrix) -> Array:
+    """The two ends of each line of a square grid, at the bottom of a box."""
+    cell = round_step(np.ptp(bounds[:, :2], axis=0).max() / 12)
+    xs, ys = (cell * np.arange(low // cell, high // cell + 2) for low, high in bounds[:, :2].T)
+    lines = [[(x, ys[0]), (x, ys[-1])] for x in xs] + [[(xs[0], y), (xs[-1], y)] for y in ys]
+    return np.insert(np.array(lines), 2, bounds[0, 2], axis=2)
+
+
 def _limits(shown: Matrix, size: Array, equal: bool) -> tuple[Vector, Vector]:
     finite = shown[sane(shown)]
     low, high = (finite.min(axis=0), finite.max(axis=0)) if len(finite) else np.zeros((2, 2))

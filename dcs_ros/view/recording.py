@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dcs_ros.arrays import Matrix
+from dcs_ros.arrays import Matrix, Vector
 from dcs_ros.models.obstacles import in_space
 from dcs_ros.planners.geometry.tube import Tube, tube_of
 from dcs_ros.scenario import Scenario
@@ -28,6 +28,7 @@ class Recording:
     intentions: Intentions | None = None  # Release 0.1.0 logged none.
     step_times: Matrix = field(default_factory=lambda: np.zeros((0, 2)))  # ms: the mean and the greatest
     policies: Mapping[str, Policy] = field(default_factory=dict)  # if this is a plan, and not a flight
+    separations: Vector | None = None  # the referee's, where they are still at hand
 
     @classmethod
     def of_plan(
@@ -69,6 +70,10 @@ class Recording:
     def steps(self) -> int:
         return len(self.trajectory.times)
 
+    @cached_property
+    def sane_steps(self) -> int:
+        return int(np.cumprod(sane(self.trajectory.positions).all(axis=1)).sum())
+
     @property
     def planned_steps(self) -> int:
         """How many of the first steps have their plans."""
@@ -105,4 +110,6 @@ class Recording:
         return tracks
 
     def scene(self, step: int, probability: float) -> Iterator[Shape]:
+        """Once a flight has diverged, it stays as it last was: a NaN marker would crash RViz."""
+        step = min(step, max(self.sane_steps - 1, 0))
         return draw_scene(self.scenario, self.tracks(step), float(self.trajectory.times[step]), probability)

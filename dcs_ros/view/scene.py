@@ -109,16 +109,17 @@ def draw_obstacles(scenario: Scenario, time: float) -> Iterator[Shape]:
         kind: Kind = "sphere"
         if obstacle.half_size[2] == ENDLESS:
             size[2], center[2], kind = span[1] - span[0], span.mean(), "cylinder"
-        yield Shape("obstacles", "cube" if obstacle.shape == "box" else kind, OBSTACLE, 0.7, size, center)
+        yield Shape("obstacles", "cube" if obstacle.shape == "box" else kind, OBSTACLE, 0.55, size, center)
 
 
 def _drone(scenario: Scenario, index: int, track: Track) -> Iterator[Shape]:
     drone, colour = scenario.drones[index], drone_colour(index)
     body = max(2 * drone.radius, 0.05) / scenario.scale
-    yield Shape("drones", "sphere", colour if track.certified else UNCERTIFIED, 0.8, body, track.position)
+    look = (colour, 0.5) if track.certified else (UNCERTIFIED, 0.9)
+    yield Shape("drones", "sphere", *look, body, track.position)
     above = track.position + np.array([0, 0, body[2] / 2 + 0.08])
     yield Shape("names", "text_view_facing", colour, 1.0, np.full(3, 0.12), above, text=drone.name)
-    yield Shape("goals", "cube", colour, 0.8, np.full(3, 0.08), track.goal)
+    yield Shape("goals", "cube", colour, 1.0, np.full(3, 0.06), track.goal)
     if track.trail:
         yield Shape("trails", "line_strip", colour, 0.5, _LINE, points=[*track.trail, track.position])
 
@@ -139,7 +140,7 @@ def _plans(scenario: Scenario, tracks: Sequence[Track], probability: float) -> I
         diameters, axes = principal_axes(np.concatenate(covariances), probability, scenario.dimension)
         orientations = np.roll(Rotation.from_matrix(axes).as_quat(), 1, axis=1)
         for colour, *pose in zip(colours, diameters, np.concatenate(means), orientations, strict=True):
-            yield Shape("ellipsoids", "sphere", colour, 0.25, *pose)
+            yield Shape("ellipsoids", "sphere", colour, 0.4, *pose)
 
 
 def _links(tracks: Sequence[Track]) -> Iterator[Shape]:

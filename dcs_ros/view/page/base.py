@@ -11,7 +11,7 @@ import viser
 
 from dcs_ros.arrays import Matrix
 from dcs_ros.scenario import Scenario
-from dcs_ros.view.axes import round_step
+from dcs_ros.view.axes import floor_lines
 from dcs_ros.view.page.stage import Stage
 
 HOST = "127.0.0.1"
@@ -70,23 +70,12 @@ class Page:
         middle, size = bounds.mean(axis=0), bounds[1] - bounds[0]
         scene.configure_environment_map(None)
         scene.configure_default_lights(cast_shadow=False)
-        scene.add_light_hemisphere("/sky", ground_color=(150, 150, 150), intensity=2.2, position=(0, 0, 1))
-        cell = round_step(size.max() / 12)
-        width, depth = 2 * cell * np.ceil(size[:2] / (2 * cell) + 1)
-        x, y = cell * np.round(middle[:2] / cell)
-        scene.add_grid(
-            "/floor",
-            width,
-            depth,
-            cell_size=cell,
-            section_size=cell,
-            section_color=(205, 210, 218),
-            shadow_opacity=0,
-            fade_distance=100 * size.max(),
-            position=(x, y, bounds[0, 2]),
+        scene.add_light_hemisphere("/sky", ground_color=(150, 150, 150), intensity=1.8, position=(0, 0, 1))
+        scene.add_line_segments(
+            "/floor", floor_lines(bounds), (228, 231, 238), thickness=1, thickness_units="screen"
         )
-        distance = 0.5 * np.linalg.norm(size) / np.tan(FIELD_OF_VIEW / 2)
-        camera.fov, camera.far = FIELD_OF_VIEW, max(1000.0, 20 * float(distance))
+        distance = float(0.44 * np.linalg.norm(size) / np.tan(FIELD_OF_VIEW / 2))
+        camera.fov, camera.near, camera.far = FIELD_OF_VIEW, distance / 50, 50 * distance
         camera.position, camera.look_at = middle + distance * np.array([0.3, -0.72, 0.62]), middle
 
 

@@ -16,7 +16,7 @@ from dcs_ros.view.palette import UNCERTIFIED
 from dcs_ros.view.scene import Shape, bounds_of
 
 MAX_HANDLES = 12  # In a larger team, only the chosen drone's goal has one.
-HANDLE_PIXELS = 55
+HANDLE_PIXELS = 65
 PATIENCE = 2.0  # s for a drone to take up a new goal, after which the handle goes back to the one it has
 
 

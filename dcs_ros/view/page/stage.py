@@ -6,13 +6,22 @@ from typing import Any
 
 import numpy as np
 import viser
+from numpy.typing import NDArray
 
 from dcs_ros.view.page.meshes import unit_mesh
-from dcs_ros.view.palette import to_bytes
 from dcs_ros.view.scene import LAYERS, Shape
 
 FINE_SHAPES = 200  # in one batch; more get coarser meshes
-LINE_PIXELS = 200  # for each metre of a line's width. A line of its true width would vanish in a wide view.
+# viser does not sort translucent batches by depth, so one can hide another. A drone must show through a wall,
+# and its ellipsoids through it. So it is drawn opaque but pale, and only its far side.
+HOLLOW = "drones"
+LINE_PIXELS = 150  # for each metre of a line's width. A line of its true width would vanish in a wide view.
+
+
+def _ink(shape: Shape, pale: bool) -> NDArray[np.uint8]:
+    """In linear light, as viser takes it. A pale colour is the translucent one as it looks on white."""
+    colour = 1 - (shape.opacity if pale else 1) * (1 - np.array(shape.colour))
+    return np.asarray(255 * colour**2.2, np.uint8)
 
 
 class Stage:
@@ -60,10 +69,8 @@ class Stage:
                 if shape.kind == "line_list"
                 else np.stack([points[:-1], points[1:]], 1)
             )
-            # viser's lines are opaque, so fade them into the white behind.
-            faded = 255 - shape.opacity * (255 - np.array(to_bytes(shape.colour)))
             segments.append(ends)
-            colours.append(np.broadcast_to(faded.astype(np.uint8), ends.shape))
+            colours.append(np.broadcast_to(_ink(shape, pale=True), ends.shape))
         lines: dict[str, Any] = {"points": np.concatenate(segments), "colors": np.concatenate(colours)}
         if not self._update(name, lines):
             width = max(LINE_PIXELS * batch[0].size[0], 1)
@@ -72,19 +79,20 @@ class Stage:
             )
 
     def _draw_solids(self, name: str, batch: Sequence[Shape]) -> None:
+        first, hollow = batch[0], batch[0].layer == HOLLOW
         instances: dict[str, Any] = {
             "batched_positions": np.array([shape.position for shape in batch], np.float32),
             "batched_wxyzs": np.array([shape.orientation for shape in batch], np.float32),
             "batched_scales": np.array([shape.size for shape in batch], np.float32),
-            "batched_colors": np.array([to_bytes(shape.colour) for shape in batch], np.uint8),
+            "batched_colors": np.array([_ink(shape, hollow) for shape in batch]),
         }
         if not self._update(name, instances):
-            first = batch[0]
             self.objects[name] = self._scene.add_batched_meshes_simple(
                 name,
                 *unit_mesh(first.kind, 20 if len(batch) <= FINE_SHAPES else 10),
                 **instances,
-                opacity=first.opacity,
+                opacity=None if hollow or first.opacity == 1 else first.opacity,
+                side="back" if hollow else "front",
                 flat_shading=first.kind == "cube",
                 lod="off",
                 cast_shadow=False,

@@ -49,7 +49,9 @@ def _separation(recording: Recording) -> Chart:
     note = "The least distance between two centres, between steps too."
     if scenario.scale[2] != 1:
         note += f" Heights are divided by the downwash factor, {1 / scenario.scale[2]:g}."
-    closest = _series("closest pair", trajectory.times, separations(scenario, trajectory.positions))
+    known = recording.separations
+    distances = separations(scenario, trajectory.positions) if known is None else known
+    closest = _series("closest pair", trajectory.times, distances)
     return Chart(title, note, "m", (closest,), safety_distance(scenario))
 
 
