@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial.distance import pdist
-from scipy.stats import binomtest
 
 from dcs_ros import load_scenario
+from dcs_ros.campaign.intervals import Proportion
 from dcs_ros.sim.flight import Simulation
 from dcs_ros.sim.referee import Referee
 from dcs_ros.sim.result import FlightStatus
@@ -64,8 +64,8 @@ def report(scene: str, risk: float, runs: int) -> None:
         (f"those planned within {CLOSE} m of the distance", rate.violations, rate.exposures),
         ("the worst single pair and step", rate.worst, runs),
     ):
-        low, high = binomtest(count, trials).proportion_ci()
-        print(f"{name}: {count} of {trials}, {count / trials:.4%} ({low:.4%} to {high:.4%})")
+        share = Proportion.of(count, trials)
+        print(f"{name}: {count} of {trials}, {count / trials:.4%} ({share.low:.4%} to {share.high:.4%})")
 
 
 if __name__ == "__main__":
