@@ -1,6 +1,7 @@
 """``dcs launch`` and ``dcs sim``."""
 
 import signal
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -87,7 +88,10 @@ def launch(
             update(note=waiting if time is None else f"{time:.1f} s")
             return time is not None
 
-        supervise(describe(loaded, folder, options), environment, flying, complain)
+        supervise(describe(loaded, folder, replace(options, bag=False)), environment, flying, complain)
+    if bag:  # Here and not in the plant, which is given only so long to end.
+        with progress("Writing the bag"):
+            save_bag(folder)
     all_down = not loaded.vehicles or account_for_vehicles(loaded, folder)
     conclude(folder)
     raise typer.Exit(not all_down)

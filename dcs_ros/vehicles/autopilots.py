@@ -14,6 +14,7 @@ class Autopilot:
     land: int
     modes: Mapping[int, str]
     timeout_parameter: str  # s without setpoints before its failsafe acts
+    short_timeout: float  # s, a good value for it. ArduCopter goes on accelerating meanwhile, but can resume.
     stream_first: float  # s of setpoints before it accepts the guided mode
     climbs_by_itself: bool  # It then ignores setpoints on the ground.
 
@@ -42,6 +43,6 @@ _PX4_MODES = {
 _COPTER_MODES = {0: "STABILIZE", 2: "ALT_HOLD", 4: "GUIDED", 5: "LOITER", 6: "RTL", 9: "LAND", 16: "POSHOLD"}
 
 AUTOPILOTS = {
-    "px4": Autopilot("PX4", 12, _px4(6), _px4(4, 6), _PX4_MODES, "COM_OF_LOSS_T", 1.1, False),
-    "ardupilot": Autopilot("ArduPilot", 3, 4, 9, _COPTER_MODES, "GUID_TIMEOUT", 0.0, True),
+    "px4": Autopilot("PX4", 12, _px4(6), _px4(4, 6), _PX4_MODES, "COM_OF_LOSS_T", 0.5, 1.1, False),
+    "ardupilot": Autopilot("ArduPilot", 3, 4, 9, _COPTER_MODES, "GUID_TIMEOUT", 0.25, 0.0, True),
 }

@@ -2,17 +2,17 @@
 
 import math
 from collections import deque
-
-import numpy as np
+from dataclasses import replace
 
 from dcs_ros.scenario import Scenario
-from dcs_ros.vehicles.team import Bulletin, Order, Standing
+from dcs_ros.vehicles.team import ALOFT, OUT_OF_HAND, Bulletin, Order, Standing
 
 
 class Hearing:
     def __init__(self, scenario: Scenario) -> None:
         self._patience = max(scenario.monitor.stale_after, 3 * scenario.dt)
         self.standings: dict[int, Standing] = {}
+        self.last_seen: dict[int, Standing] = {}  # the latest in which each was located
         self.bulletin = Bulletin(-math.inf, Order.WAIT)
         self.planner_hears: frozenset[str] = frozenset()
         self.stranger = ""  # who was last heard with a different scenario
@@ -20,7 +20,13 @@ class Hearing:
         self._delays: deque[float] = deque(maxlen=30)
 
     def vehicle(self, standing: Standing, now: float) -> None:
-        self.standings[standing.index], self._heard[standing.index] = standing, now
+        index = standing.index
+        before, self.standings[index], self._heard[index] = self.standings.get(index), standing, now
+        if standing.located:
+            self.last_seen[index] = standing
+        elif before and before.located and math.hypot(*standing.velocity) > math.hypot(*before.velocity):
+            # It was gathering speed, and its last setpoint will carry it on.
+            self.last_seen[index] = replace(before, velocity=standing.velocity)
 
     def monitor(self, bulletin: Bulletin, now: float) -> None:
         self.bulletin, self._heard["monitor"] = bulletin, now
@@ -40,4 +46,13 @@ class Hearing:
         return min(self._delays, default=0.0)
 
     def placed(self) -> list[Standing]:
-        return [each for each in self.standings.values() if np.isfinite(each.position).all()]
+        return [each for each in self.standings.values() if each.index in self.last_seen]
+
+    def adrift(self, now: float) -> list[Standing]:
+        """The vehicles that may not be where they were told to be."""
+        return [
+            each
+            for each in self.placed()
+            if each.phase in OUT_OF_HAND
+            or (each.phase in ALOFT and (not each.located or self.silent(each.index, now)))
+        ]

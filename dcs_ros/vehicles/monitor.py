@@ -156,7 +156,8 @@ class Monitor:
 
     def _faults(self) -> Iterator[str]:
         """What the team holds for, and lands for if it lasts."""
-        for each in self.hearing.standings.values():
+        adrift = self.hearing.adrift(self._now)  # These come first, as the others' faults follow from theirs.
+        for each in sorted(self.hearing.standings.values(), key=lambda each: each not in adrift):
             name, silent = self._name(each.index), self.hearing.silent(each.index, self._now)
             if each.phase in OUT_OF_HAND:
                 yield f"{name}: {each.detail}"

@@ -13,6 +13,7 @@ import numpy as np
 from dcs_ros.arrays import Vector
 from dcs_ros.scenario import Scenario
 from dcs_ros.vehicles import preflight, procedures
+from dcs_ros.vehicles.evasion import Evasion
 from dcs_ros.vehicles.hearing import Hearing
 from dcs_ros.vehicles.link import Link, Sample, Setpoint
 from dcs_ros.vehicles.procedures import Craft, Procedure
@@ -30,6 +31,7 @@ class Pilot:
         self._scenario, self._index, self._link = scenario, index, link
         self.hearing, self.streamer = Hearing(scenario), Streamer(scenario.drones[index])
         self._tracker = Tracker(scenario.monitor)
+        self._evasion = Evasion(scenario, index, self.hearing)
         self._craft = Craft(scenario, index, link, self._tracker, self.hearing)
         # A whole number of setpoints to a step, so that one is sent as each step begins.
         self.period = scenario.dt / math.ceil(scenario.vehicles[index].rate * scenario.dt - 1e-9)
@@ -65,6 +67,8 @@ class Pilot:
     def standing(self, time: float) -> Standing:
         craft, aloft = self._craft, self.phase in ALOFT
         position, velocity = self._tracker.at(time)
+        if aloft and self._setpoint and not craft.located:
+            position, velocity = self._setpoint.position, self._setpoint.velocity
         return Standing(
             self._index,
             time,
@@ -176,6 +180,8 @@ class Pilot:
             return ""
         if silent := [who for who in ("planner", "monitor") if self.hearing.silent(who, now)]:
             return f"the {silent[0]} is silent"
+        if self._evasion.setpoint:
+            return "it has left its plan, to keep clear of a vehicle that is adrift"
         steady = self._setpoint and self.phase in (Phase.READY, Phase.FLYING, Phase.HOLDING)
         if steady and self._setpoint and math.dist(self._craft.position, self._setpoint.position) > STRAY:
             return "it does not follow its setpoints"
@@ -205,11 +211,12 @@ class Pilot:
         if step <= self._fed or self.phase not in (Phase.READY, Phase.FLYING, Phase.HOLDING):
             return None
         self._fed = step
-        if craft.paused or craft.recalled or self._tracker.age(now) > self._scenario.monitor.stale_after / 2:
+        if not craft.located:
             return None
         state = np.concatenate(self._tracker.at(streamer.time_of(step)))
-        streamer.take_state(step, state)
-        return step, state
+        flying = not (craft.paused or craft.recalled)
+        streamer.take_state(step, state, planner_has_it=flying)
+        return (step, state) if flying else None
 
     def _enter(self, phase: Phase) -> None:
         self.phase, self._craft.detail = phase, ""
@@ -249,12 +256,18 @@ class Pilot:
 
     def _mission(self) -> Procedure:
         """Hover at the start until step 0, and fly the plans until it is at rest and wanted down."""
-        craft, streamer = self._craft, self.streamer
-        while not (craft.recalled and streamer.at_rest(craft.now)):
-            craft.rest, craft.settled = streamer.rest, streamer.at_rest(craft.now)
+        craft, streamer, evasion = self._craft, self.streamer, self._evasion
+        lead = self.period / 2  # The vehicle keeps each setpoint for a period.
+        while True:
+            aside = None
+            if craft.located or evasion.setpoint:
+                aside = evasion.steer(craft.now, streamer.mean(craft.now), *self._tracker.at(craft.now))
+            craft.rest = aside.position if aside else streamer.rest
+            craft.settled = streamer.at_rest(craft.now) and (evasion.still or not aside)
+            if craft.recalled and craft.settled:
+                evasion.setpoint = None
+                return craft.recalled
             craft.detail = f"coming to rest, to land: {craft.recalled}" if craft.recalled else craft.paused
             begun = streamer.step_at(craft.now) >= 0
             self.phase = Phase.READY if not begun else Phase.HOLDING if craft.detail else Phase.FLYING
-            yield streamer.setpoint(craft.now, lead=self.period / 2)  # The vehicle keeps it for a period.
-        craft.rest, craft.settled = streamer.rest, True
-        return craft.recalled
+            yield aside or streamer.setpoint(craft.now, lead)

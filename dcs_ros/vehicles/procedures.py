@@ -2,18 +2,19 @@
 
 import math
 from collections.abc import Generator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from dcs_ros.arrays import Vector
 from dcs_ros.scenario import Scenario
 from dcs_ros.vehicles import airspace
+from dcs_ros.vehicles.evasion import RUN_ON
 from dcs_ros.vehicles.hearing import Hearing
 from dcs_ros.vehicles.leg import Leg
 from dcs_ros.vehicles.link import Link, Setpoint
 from dcs_ros.vehicles.preflight import actual_grounds
-from dcs_ros.vehicles.team import ALOFT, FINAL, OUT_OF_HAND, PARKED, Phase, Standing
+from dcs_ros.vehicles.team import FINAL, PARKED, Phase, Standing
 from dcs_ros.vehicles.tracker import Tracker
 
 # Yields None where the vehicle is to get no setpoint. Returns what went wrong, or else nothing.
@@ -53,7 +54,7 @@ class Craft:
 
     @property
     def located(self) -> bool:
-        return not self.tracker.fault(self.now)
+        return self.tracker.fresh(self.now)
 
     @property
     def still(self) -> bool:
@@ -116,14 +117,13 @@ def _move(craft: Craft, leg: Leg, *, stream: bool = True) -> Procedure:
     began, craft.rest, craft.settled = craft.now, leg.end, False
     while craft.now < began + leg.duration + PATIENCE and not craft.link.refusal:
         due = craft.now >= began + leg.duration or math.dist(leg.start, leg.end) < THERE
-        if due and not craft.located:
-            break
         if due and craft.still and math.dist(craft.position, leg.end) < THERE:
             craft.settled = True
             return ""
         setpoint = leg.setpoint(craft.now - began)
-        if craft.recalled and (stream or (craft.located and craft.position[2] > craft.ground[2] + HANDOVER)):
-            craft.rest = setpoint.position if stream else craft.position
+        seen_up = craft.located and craft.position[2] > craft.ground[2] + HANDOVER
+        if craft.recalled and (stream or seen_up or due):
+            craft.rest = craft.position if seen_up and not stream else setpoint.position
             break
         yield setpoint if stream else None
     craft.settled = True
@@ -171,16 +171,16 @@ def _choose_place(craft: Craft) -> Generator[Setpoint, None, Vector]:
 
 def _others(craft: Craft) -> tuple[list[Standing], list[Standing]]:
     """Those that will stay where they say, and those that may not. Simulated ones end with the mission."""
-    sure: list[Standing] = []
-    unsure: list[Standing] = []
-    hearing = craft.hearing
-    for other in hearing.placed():
-        silent = hearing.silent(other.index, craft.now)
-        if other.phase is Phase.SIMULATED and (silent or hearing.bulletin.order in FINAL):
-            continue
-        adrift = other.phase in OUT_OF_HAND or (other.phase in ALOFT and (silent or not other.located))
-        (unsure if adrift else sure).append(other)
-    return sure, unsure
+    hearing, now = craft.hearing, craft.now
+    adrift, over = hearing.adrift(now), hearing.bulletin.order in FINAL
+    sure = [
+        other
+        for other in hearing.placed()
+        if other not in adrift
+        and not (other.phase is Phase.SIMULATED and (over or hearing.silent(other.index, now)))
+    ]
+    last_seen = [hearing.last_seen[other.index] for other in adrift]
+    return sure, adrift + [replace(seen, rest=seen.position + RUN_ON * seen.velocity) for seen in last_seen]
 
 
 def _touch_down(craft: Craft, leg: Leg) -> Procedure:

@@ -25,6 +25,7 @@ class Streamer:
         self.start: float | None = None  # the time of step 0
         self._plans: deque[FlightPlan] = deque(maxlen=2)
         self._state: tuple[int, Vector] | None = None
+        self._fed = -2  # the last step whose state went to the planner
         self._command: tuple[int, Vector] | None = None
 
     def step_at(self, time: float) -> int:
@@ -38,8 +39,8 @@ class Streamer:
     def take_plan(self, plan: FlightPlan) -> None:
         self._plans.append(plan)
 
-    def take_state(self, step: int, state: Vector) -> None:
-        self._state = step, state
+    def take_state(self, step: int, state: Vector, *, planner_has_it: bool) -> None:
+        self._state, self._fed = (step, state), step if planner_has_it else self._fed
 
     def take_command(self, step: int, acceleration: Vector) -> None:
         self._command = step, acceleration
@@ -51,7 +52,7 @@ class Streamer:
 
     def at_rest(self, time: float) -> bool:
         step = self.step_at(time)
-        if self._state and step <= self._state[0] + 1:  # A plan may yet come of that state.
+        if 0 <= step <= self._fed + 1:  # A plan may yet come of that state.
             return False
         if not self._plans:
             return True
@@ -59,23 +60,34 @@ class Streamer:
         ahead = plan.mean[min(max(step - plan.step, 0), len(plan.mean) - 1) :, :3]
         return bool(np.abs(ahead - self.rest).max() < AT_REST)
 
-    def setpoint(self, time: float, lead: float = 0.0) -> Setpoint:
+    def setpoint(self, time: float, lead: float) -> Setpoint:
         """For the step that ``time`` is in, ``lead`` seconds later."""
-        drone, step = self._drone, self.step_at(time)
-        plan = next((plan for plan in reversed(self._plans) if plan.step <= step), None)
-        if plan is None:
-            return Setpoint(drone.position(drone.start))
-        if self._state and self._state[0] == step:
-            state = self._state[1]
-            commanded = self._command[1] if self._command and self._command[0] == step else None
-            push = change = self._policy(plan, step, state) if commanded is None else commanded
-        else:
-            state = plan.state(step)
-            push, change = self._policy(plan, step, state), (plan.state(step + 1) - state)[3:] / self._dt
-        elapsed, position, velocity = time + lead - self.time_of(step), state[:3], state[3:]
-        return Setpoint(
-            position + elapsed * (velocity + elapsed / 2 * change), velocity + elapsed * change, push
-        )
+        step = self.step_at(time)
+        plan = self._plan_for(step)
+        if not (plan and self._state and self._state[0] == step < plan.step + len(plan.feedforward)):
+            return self.mean(time, lead)
+        state, command = self._state[1], self._command
+        push = command[1] if command and command[0] == step else self._policy(plan, step, state)
+        return _advance(state, push, time + lead - self.time_of(step), push)
+
+    def mean(self, time: float, lead: float = 0.0) -> Setpoint:
+        """Where the plan expects the vehicle to be."""
+        step = self.step_at(time)
+        if (plan := self._plan_for(step)) is None:
+            return Setpoint(self._drone.position(self._drone.start))
+        state = plan.state(step)
+        change = (plan.state(step + 1) - state)[3:] / self._dt
+        return _advance(state, change, time + lead - self.time_of(step), self._policy(plan, step, state))
+
+    def _plan_for(self, step: int) -> FlightPlan | None:
+        return next((plan for plan in reversed(self._plans) if plan.step <= step), None)
 
     def _policy(self, plan: FlightPlan, step: int, state: Vector) -> Vector:
         return self._drone.model.acceleration(state, saturate(self._drone, state, plan.control(step, state)))
+
+
+def _advance(state: Vector, change: Vector, elapsed: float, feedforward: Vector) -> Setpoint:
+    position, velocity = state[:3], state[3:]
+    return Setpoint(
+        position + elapsed * (velocity + elapsed / 2 * change), velocity + elapsed * change, feedforward
+    )

@@ -28,6 +28,10 @@ class Tracker:
     def age(self, now: float) -> float:
         return now - self._sample.time if self._sample else math.inf
 
+    def fresh(self, now: float) -> bool:
+        """Whether to steer by it. A short gap ends that well before it counts as a fault."""
+        return self.age(now) <= self._limits.stale_after / 2
+
     def fault(self, now: float) -> str:
         """Why the position is not to be relied on, or else nothing."""
         if self.age(now) <= self._limits.stale_after:

@@ -1,0 +1,100 @@
+"""Gives way to a vehicle that is adrift: unseen, cut off, or in someone else's hands.
+
+Plans are safe only while each vehicle keeps its own, and one that is cut off runs straight on. So while any
+is adrift, the others follow their last plans only as far as a velocity barrier lets them: each closes on a
+hazard no faster than ``CLOSING`` times the room that is left. This is a last resort, and is not certified.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from dcs_ros.arrays import Vector
+from dcs_ros.scenario import Scenario
+from dcs_ros.vehicles.hearing import Hearing
+from dcs_ros.vehicles.link import Setpoint
+from dcs_ros.vehicles.team import Standing
+
+CLOSING, RETURNING = 2.0, 1.5  # 1/s: the barrier's gain, and the pull back to the plan
+RUN_ON = 2.0  # s of its last velocity, within which a failsafe stops a vehicle
+BERTH, PEER_BERTH = 0.25, 0.1  # m on top of the safety distance, from a vehicle adrift and from the others
+RESPONSE = 0.15  # s in which to reach a velocity
+AGILITY, TOP_SPEED = 3.0, 1.5  # m/s² and m/s, where the scenario sets no limit
+BACK = 0.15  # m from the plan, and m/s
+
+Barrier = tuple[Vector, float]  # normal · velocity ≥ bound
+
+
+class Evasion:
+    def __init__(self, scenario: Scenario, index: int, hearing: Hearing) -> None:
+        self._scenario, self._index, self._hearing = scenario, index, hearing
+        limits = scenario.drones[index].limits
+        self._speed = np.where(np.isfinite(limits.speed), limits.speed, TOP_SPEED)
+        self._agility = np.where(np.isfinite(limits.acceleration), limits.acceleration, AGILITY)
+        self.setpoint: Setpoint | None = None  # while it is off its plan
+        self._time = 0.0
+
+    @property
+    def still(self) -> bool:
+        return self.setpoint is not None and bool(np.linalg.norm(self.setpoint.velocity) < BACK / 3)
+
+    def steer(self, now: float, planned: Setpoint, position: Vector, velocity: Vector) -> Setpoint | None:
+        """A setpoint, unless the plan, whose mean is now at ``planned``, may be flown."""
+        elapsed, self._time = min(now - self._time, RESPONSE), now
+        adrift = self._hearing.adrift(now)
+        if not (adrift or self.setpoint):
+            return None
+        if last := self.setpoint:
+            position, velocity = (
+                last.position + elapsed * last.velocity,
+                last.velocity + elapsed * last.acceleration,
+            )
+        wish = planned.velocity + RETURNING * (planned.position - position)
+        allowed = _nearest(wish.clip(-self._speed, self._speed), list(self._barriers(now, position, adrift)))
+        unhindered = math.dist(allowed, wish.clip(-self._speed, self._speed)) < BACK
+        if unhindered and (last is None or (not adrift and math.dist(position, planned.position) < BACK)):
+            self.setpoint = None
+        else:
+            push = (allowed.clip(-self._speed, self._speed) - velocity) / RESPONSE
+            self.setpoint = Setpoint(position, velocity, push.clip(-self._agility, self._agility))
+        return self.setpoint
+
+    def _barriers(self, now: float, position: Vector, adrift: list[Standing]) -> Iterator[Barrier]:
+        """The most pressing come last, and so prevail where not all can be kept."""
+        scenario, hearing = self._scenario, self._hearing
+        for other in adrift:
+            if not other.located or hearing.silent(other.index, now):
+                seen = hearing.last_seen[other.index]
+                way = RUN_ON * seen.velocity
+                along = np.clip((position - seen.position) @ way / (way @ way + 1e-12), 0, 1)
+                yield self._from(other, position - seen.position - along * way, np.zeros(3), BERTH)
+        for other in hearing.placed():
+            if not hearing.silent(other.index, now):
+                there = other.position + other.velocity * min(max(now - other.time, 0), 2 * scenario.dt)
+                yield self._from(
+                    other, position - there, other.velocity, BERTH if other in adrift else PEER_BERTH
+                )
+        low, high = scenario.drones[self._index].limits.workspace
+        for axis, above, below in zip(np.eye(3), position - low, high - position, strict=True):
+            yield from ((axis, -CLOSING * above), (-axis, -CLOSING * below))
+        probes = position + 1e-3 * np.vstack([np.zeros(3), np.eye(3)])
+        for obstacle in scenario.obstacles:
+            if not obstacle.moves:
+                here, *beside = obstacle.distance(probes)
+                yield (np.array(beside) - here) / 1e-3, -CLOSING * (here - scenario.radii[self._index])
+
+    def _from(self, other: Standing, offset: Vector, velocity: Vector, berth: float) -> Barrier:
+        scale, radii = self._scenario.scale, self._scenario.radii
+        distance = float(np.linalg.norm(offset * scale))
+        normal = offset * scale**2 / max(distance, 1e-9)
+        room = distance - radii[self._index] - radii[other.index] - berth
+        return normal, float(normal @ velocity - CLOSING * room)
+
+
+def _nearest(velocity: Vector, barriers: list[Barrier]) -> Vector:
+    """By projecting on each barrier in turn."""
+    for normal, bound in barriers * 8:
+        if (short := bound - normal @ velocity) > 0:
+            velocity = velocity + short * normal / max(normal @ normal, 1e-9)
+    return velocity
