@@ -5,6 +5,7 @@ from pathlib import Path
 
 import jsonschema
 import numpy as np
+import pydantic
 import pytest
 import yaml
 from hypothesis import given, settings
@@ -250,6 +251,7 @@ def test_every_key_is_on_its_page_of_the_manual():
     assert blocks == set()
 
 
+@pytest.mark.skipif(int(pydantic.VERSION.split(".")[1]) < 10, reason="older ones word a schema differently")
 def test_the_shipped_json_schema_is_up_to_date():
     remedy = f"Run: dcs schema --out config/{SCHEMA_FILE} --overwrite"
     assert json.loads((shipped("config") / SCHEMA_FILE).read_text()) == json.loads(json_schema()), remedy

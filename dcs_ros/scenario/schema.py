@@ -34,8 +34,8 @@ ROS_NAME = r"[A-Za-z](_?[A-Za-z0-9])*"
 def _ros_name(name: str) -> str:
     if not re.fullmatch(ROS_NAME, name) or len(name) > MAX_NAME:
         raise ValueError(
-            f'"{name[:80]}" cannot be a ROS namespace. Start with a letter, and use at most {MAX_NAME} letters, '
-            "digits and single underscores"
+            f'"{name[:80]}" cannot be a ROS namespace. Start with a letter, and use at most '
+            f"{MAX_NAME} letters, digits and single underscores"
         )
     if name == "swarm":
         raise ValueError('"swarm" is the namespace of the whole team. Choose another name')
