@@ -204,7 +204,7 @@ def test_a_folder_that_cannot_be_read_is_refused_with_the_cause(copy, file, old,
 
 def test_an_animation_moves_and_lasts_as_long_as_the_flight(scenario_of, tmp_path):
     folder = fly(scenario_of([([0, 0], [5, 0])], duration=0.5), tmp_path / "run")
-    save_animation(folder.read(), tmp_path / "flight.gif", "GIF")
+    save_animation(folder.read(), tmp_path / "flight.gif")
     with Image.open(tmp_path / "flight.gif") as image:
         first = np.asarray(image.convert("L"))[:-30]
         assert image.n_frames * image.info["duration"] == 550

@@ -26,7 +26,6 @@ Port = Annotated[int, typer.Option(min=0, max=65000, help="The page's port, or t
 Bag = Annotated[bool, typer.Option("--bag", help="Also record the flight as a ROS 2 bag.")]
 Run = Annotated[Path, typer.Argument(metavar="RUN", help="A folder that sim, launch or plan wrote.")]
 Replace = Annotated[bool, typer.Option("--overwrite", help="Replace what is already at --out.")]
-_IMAGES = {".gif": "GIF", ".webp": "WEBP"}
 
 
 class Target(str, Enum):
@@ -98,22 +97,20 @@ def export(
 
 def animate(
     run: Run,
-    out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A .gif or .webp. By default, RUN/animation.gif.")
-    ] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="By default, RUN/animation.gif.")] = None,
     overwrite: Replace = False,
 ) -> None:
-    """Draw a flight or a plan as an animated image."""
+    """Draw a flight or a plan as an animated GIF."""
     from dcs_ros.results import ResultFolder, written_whole
     from dcs_ros.view.animation import save_animation
 
     folder = ResultFolder.find(run)
     recording, out = folder.read(), out or folder.path / "animation.gif"
-    if not (kind := _IMAGES.get(out.suffix.lower())):
-        raise InputError(f"{out}: an animation's name must end in {' or '.join(_IMAGES)}.")
+    if out.suffix.lower() != ".gif":
+        raise InputError(f"{out}: an animation is a GIF, so its name must end in .gif.")
     _make_room([out], overwrite)
     with progress("Drawing"), written_whole(out) as draft:
-        save_animation(recording, draft, kind)
+        save_animation(recording, draft)
     print(f"animation: {out}")
 
 

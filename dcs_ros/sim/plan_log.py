@@ -17,7 +17,7 @@ from dcs_ros.scenario import Scenario
 from dcs_ros.sim.journal import Journal
 
 FORMAT = 1
-# Each plan is kept at between 4 and 11 of its steps: as many as this allows the whole team.
+# Each plan is kept at between 4 and 10 of its steps: as many as this allows the whole team.
 TEAM_SAMPLES = 600
 _INDEX = np.dtype("<u4")
 _UPPER = np.triu_indices(3)
@@ -69,7 +69,7 @@ def pack(covariances: Array) -> Array:
 class PlanLog:
     def __init__(self, path: Path, scenario: Scenario) -> None:
         count, self._dimension = len(scenario.drones), scenario.dimension
-        self._ahead = spaced(1, scenario.horizon, min(max(TEAM_SAMPLES // count, 4), 11))
+        self._ahead = spaced(1, scenario.horizon, min(max(TEAM_SAMPLES // count, 4), 10))
         self._journal = Journal(path)
         header = {"format": FORMAT, "drones": count, "ahead": self._ahead.tolist()}
         self._journal.append(json.dumps(header).encode() + b"\n")

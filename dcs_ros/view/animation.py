@@ -1,4 +1,4 @@
-"""A recording as an animated image, for a README or a slide."""
+"""A recording as an animated GIF, for a README or a slide."""
 
 import math
 from collections.abc import Iterator
@@ -19,9 +19,11 @@ from dcs_ros.view.palette import GRID, INK, OBSTACLE
 from dcs_ros.view.recording import Recording
 from dcs_ros.view.scene import Shape, Track, draw_scene
 
-WIDTH, HEIGHT = 880, 440
+WIDTH, HEIGHT = 800, 400
 FRAME_MS, PAUSE_MS = 50, 1000
 MAX_FRAMES = 240  # A longer flight is sped up.
+COLOURS = 255  # and one for what is unchanged
+IN_FRONT = ("drones", "obstacles")  # of the lines and the ellipsoids
 AZIMUTH, ELEVATION = -0.35, 0.5  # rad
 
 
@@ -55,16 +57,15 @@ class _Camera:
         )
 
 
-def save_animation(recording: Recording, path: Path, kind: str) -> None:
-    """``kind`` is GIF or WEBP."""
+def save_animation(recording: Recording, path: Path) -> None:
     frames = list(_frames(recording))
-    if kind == "GIF":
-        # With one palette for all, what stands still is stored once.
-        samples = np.vstack([np.asarray(frame) for frame in frames[:: max(len(frames) // 5, 1)]])
-        palette = Image.fromarray(samples).quantize(255, Image.Quantize.MAXCOVERAGE, kmeans=2)
-        frames = [frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames]
-    durations = [FRAME_MS] * (len(frames) - 1) + [PAUSE_MS]
-    frames[0].save(path, kind, save_all=True, append_images=frames[1:], duration=durations, loop=0)
+    # With one palette for all, what stands still is stored once.
+    samples = np.vstack([np.asarray(frame) for frame in frames[:: max(len(frames) // 5, 1)]])
+    palette = Image.fromarray(samples).quantize(COLOURS, Image.Quantize.MAXCOVERAGE, kmeans=2)
+    first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
+    first.save(
+        path, "GIF", save_all=True, append_images=rest, duration=[FRAME_MS] * len(rest) + [PAUSE_MS], loop=0
+    )
 
 
 def _frames(recording: Recording) -> Iterator[Image.Image]:
@@ -82,7 +83,7 @@ def _frames(recording: Recording) -> Iterator[Image.Image]:
             canvas.line(line, GRID, 1)
         shapes = draw_scene(scenario, _tracks_between(recording, step), time, DEFAULT_PROBABILITY)
         for shape in sorted(
-            shapes, key=lambda each: camera.axes[2] @ each.position if not len(each.points) else -np.inf
+            shapes, key=lambda each: (each.layer in IN_FRONT, camera.axes[2] @ each.position)
         ):
             _draw(canvas, camera, shape)
         canvas.text((12, HEIGHT - 14), f"{time:.1f} s", 14, "lm")
@@ -113,13 +114,12 @@ def _draw(canvas: Canvas, camera: _Camera, shape: Shape) -> None:
     if shape.layer == "goals":
         canvas.star(camera.pixels(shape.position), 7, shape.colour)
     elif shape.layer == "drones":
-        canvas.polygon(camera.outline(shape), shape.colour, 0.16, edge=0.5)
+        canvas.polygon(camera.outline(shape), shape.colour, 0.22, edge=0.5)
         _draw_quadrotor(canvas, camera, shape)
     elif shape.kind == "line_strip":
         canvas.line(camera.pixels(np.array(shape.points)), shape.colour, 1.5, 0.7 * shape.opacity)
     elif shape.kind in ("sphere", "cube", "cylinder"):
-        opacity = shape.opacity / 2
-        canvas.polygon(camera.outline(shape), shape.colour, opacity, edge=opacity + 0.4)
+        canvas.polygon(camera.outline(shape), shape.colour, shape.opacity / 3, edge=0.5)
 
 
 def _draw_quadrotor(canvas: Canvas, camera: _Camera, body: Shape) -> None:

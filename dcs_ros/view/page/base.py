@@ -70,7 +70,7 @@ class Page:
         middle, size = bounds.mean(axis=0), bounds[1] - bounds[0]
         scene.configure_environment_map(None)
         scene.configure_default_lights(cast_shadow=False)
-        scene.add_light_hemisphere("/sky", ground_color=(150, 150, 150), intensity=1.8, position=(0, 0, 1))
+        scene.add_light_hemisphere("/sky", ground_color=(215, 215, 215), intensity=2.2, position=(0, 0, 1))
         scene.add_line_segments(
             "/floor", floor_lines(bounds), (228, 231, 238), thickness=1, thickness_units="screen"
         )
