@@ -46,8 +46,8 @@ def calibrated(plant: str, folder: Path) -> Path:
 def measure(run: ResultFolder) -> tuple[float, ...]:
     """Whether the run passes, its arrival time, separation and speed, and its shares of troubled steps.
 
-    It passes if it arrives with no collision, within circle8's limits: the commands exactly, and the states to
-    three of circle8's own standard deviations of a step's noise.
+    It passes if it arrives with no collision, within circle8's limits: the commands exactly, and the states
+    to three of circle8's own standard deviations of a step's noise.
     """
     scenario, summary = load_scenario("circle8"), json.loads(run.summary.read_text(encoding="utf-8"))
     drone, log = scenario.drones[0], read_trajectory(run.trajectory, list(scenario.indices))
@@ -81,7 +81,8 @@ def main(folder: Path) -> bool:
         met &= bool(passed.all()) or not required
         print(
             f"| `{plant}` | {case} | {passed.sum():.0f} of {len(runs)} | {arrival.max():.1f} "
-            f"| {separation.min():.3f} | {speed.max():.2f} | {uncertified.mean():.1%} | {disturbed.mean():.1%} |",
+            f"| {separation.min():.3f} | {speed.max():.2f} "
+            f"| {uncertified.mean():.1%} | {disturbed.mean():.1%} |",
             flush=True,
         )
     return met

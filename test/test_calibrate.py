@@ -8,7 +8,9 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from typer.testing import CliRunner
 
 from dcs_ros import InputError, load_scenario, simulate
+from dcs_ros.calibration.bag import read_bag
 from dcs_ros.calibration.flight import calibrate_flight
+from dcs_ros.calibration.log import cut, read_csv
 from dcs_ros.cli import app
 from dcs_ros.resources import shipped
 from dcs_ros.sim.plant import make_plant
@@ -43,7 +45,7 @@ def write_csv(path, rows, header="t,x,y,z,vx,vy,vz,ax,ay,az"):
     return path
 
 
-def write_bag(path, rows, storage):
+def write_bag(path, rows, storage, poses=False):
     """The nose points north, so that the twist, which is in the body frame, has to be turned."""
     store = get_typestore(Stores.ROS2_JAZZY)
     store.register(get_types_from_msg((shipped("msg") / "Command.msg").read_text(), "dcs_ros/msg/Command"))
@@ -52,7 +54,12 @@ def write_bag(path, rows, storage):
         return store.types[(kind if "/" in kind else f"geometry_msgs/{kind}").replace("/", "/msg/")](*values)
 
     with Writer(path, version=8, storage_plugin=storage) as writer:
-        odom = writer.add_connection("/cf1/odom", "nav_msgs/msg/Odometry", typestore=store)
+        topic = (
+            ("/cf1/pose", "geometry_msgs/msg/PoseStamped")
+            if poses
+            else ("/cf1/odom", "nav_msgs/msg/Odometry")
+        )
+        odom = writer.add_connection(*topic, typestore=store)
         command = writer.add_connection("/cf1/command", "dcs_ros/msg/Command", typestore=store)
         for step, (time, x, y, z, vx, vy, vz, *acceleration) in enumerate(rows.tolist()):
             stamp = 1_800_000_000 * 10**9 + round(time * 1e9)
@@ -64,7 +71,12 @@ def write_bag(path, rows, storage):
                 new("TwistWithCovariance", twist, np.zeros(36)),
             )
             for connection, message in (
-                (odom, new("nav_msgs/Odometry", header, "cf1", *parts)),
+                (
+                    odom,
+                    new("PoseStamped", header, pose)
+                    if poses
+                    else new("nav_msgs/Odometry", header, "cf1", *parts),
+                ),
                 (command, new("dcs_ros/Command", header, step, np.zeros(0), new("Vector3", *acceleration))),
             ):
                 writer.write(connection, stamp, store.serialize_cdr(message, connection.msgtype))
@@ -120,6 +132,21 @@ def test_the_printed_blocks_fly_rotorpys_own_controller_in_a_wind(scenario_of, t
     flight = simulate(pasted, plant="rotorpy-stock")
     assert flight.status == "arrived"
     assert np.abs(flight.velocities).max() < 1.5 + 3 * 0.03
+
+
+def test_a_bag_of_poses_gives_positions_and_no_velocities(scenario_of, tmp_path):
+    rows = flown(scenario_of(HOVER), steps=60)
+    log = cut(read_bag(write_bag(tmp_path / "bag", rows, StoragePlugin.MCAP, poses=True)), tmp_path)
+    assert (log.dt, log.names, log.has_velocity) == (0.1, ("cf1",), False)
+    assert log.stretches[0][:, [0, 2]].reshape(60, 6) == pytest.approx(np.delete(rows, [0, 4, 5, 6], axis=1))
+
+
+def test_rows_in_which_the_planner_was_not_in_command_are_left_out(scenario_of, tmp_path):
+    rows = flown(scenario_of(HOVER), steps=100).astype(object)
+    states = np.where(np.arange(100) < 30, "no_odometry", "flying")
+    table = write_csv(tmp_path / "log.csv", np.c_[rows, states], "t,x,y,z,vx,vy,vz,ax,ay,az,state")
+    assert cut(read_csv(table), table).steps == 69
+    assert cut(read_csv(table), table, start=3.95, end=9.55).steps == 55
 
 
 @pytest.mark.parametrize(

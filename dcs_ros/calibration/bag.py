@@ -7,13 +7,19 @@ from typing import Any
 import numpy as np
 from transforms3d.quaternions import quat2mat
 
-from dcs_ros.calibration.log import STEP_TOLERANCE, Track
+from dcs_ros.calibration.log import NOT_IN_COMMAND, STEP_TOLERANCE, Track
 from dcs_ros.errors import InputError
 from dcs_ros.resources import require, shipped
 
-COMMAND = "dcs_ros/msg/Command"
+Rows = list[list[float]]
+
 # The last part of a topic's name, and its type.
-_TOPICS = {"command": COMMAND, "odom": "nav_msgs/msg/Odometry", "pose": "geometry_msgs/msg/PoseStamped"}
+_TOPICS = {
+    "command": "dcs_ros/msg/Command",
+    "status": "dcs_ros/msg/DroneStatus",
+    "odom": "nav_msgs/msg/Odometry",
+    "pose": "geometry_msgs/msg/PoseStamped",
+}
 
 
 def is_bag(path: Path) -> bool:
@@ -28,7 +34,7 @@ def read_bag(path: Path) -> list[Track]:
     except Exception as error:  # A damaged bag fails in SQLite, zstd or CDR, each in a way of its own.
         raise InputError(f"{path}: cannot be read as a ROS 2 bag: {error}") from None
     tracks = [
-        _track(name, commands, states)
+        _track(name, commands, states, rows.get((name, "status"), []))
         for (name, kind), commands in sorted(rows.items())
         if kind == "command" and (states := rows.get((name, "odom")) or rows.get((name, "pose")))
     ]
@@ -40,13 +46,15 @@ def read_bag(path: Path) -> list[Track]:
     return tracks
 
 
-def _read_rows(path: Path) -> dict[tuple[str, str], list[list[float]]]:
+def _read_rows(path: Path) -> dict[tuple[str, str], Rows]:
     from rosbags.highlevel import AnyReader
     from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
     # Bags from before ROS 2 Iron do not hold the definitions of their messages.
     store = get_typestore(Stores.ROS2_JAZZY)
-    store.register(get_types_from_msg((shipped("msg") / "Command.msg").read_text(encoding="utf-8"), COMMAND))
+    for name in ("Command", "DroneStatus"):
+        definition = (shipped("msg") / f"{name}.msg").read_text(encoding="utf-8")
+        store.register(get_types_from_msg(definition, f"dcs_ros/msg/{name}"))
     rows = defaultdict(list)
     with AnyReader([path], default_typestore=store) as reader:
         wanted = [c for c in reader.connections if _TOPICS.get(c.topic.rpartition("/")[2]) == c.msgtype]
@@ -57,10 +65,12 @@ def _read_rows(path: Path) -> dict[tuple[str, str], list[list[float]]]:
 
 
 def _row(kind: str, message: Any) -> list[float]:
-    """The stamp [s], and then the acceleration, or the position and the velocity in the world frame."""
+    """The stamp [s], then the acceleration; or whether it was in command; or the position and velocity."""
     time = message.header.stamp.sec + 1e-9 * message.header.stamp.nanosec
     if kind == "command":
         return [time, *_xyz(message.acceleration)]
+    if kind == "status":
+        return [time, message.state not in NOT_IN_COMMAND]
     if kind == "pose":
         return [time, *_xyz(message.pose.position), *[np.nan] * 3]
     pose = message.pose.pose
@@ -73,7 +83,7 @@ def _xyz(vector: Any) -> list[float]:
     return [vector.x, vector.y, vector.z]
 
 
-def _track(name: str, command_rows: list[list[float]], state_rows: list[list[float]]) -> Track:
+def _track(name: str, command_rows: Rows, state_rows: Rows, statuses: Rows) -> Track:
     """Each command gets the sample nearest to it. Interpolating would hide some of the sensor's noise."""
     commands, states = (np.array(sorted(rows)) for rows in (command_rows, state_rows))
     times, stamps = commands[:, 0], states[:, 0]
@@ -81,5 +91,6 @@ def _track(name: str, command_rows: list[list[float]], state_rows: list[list[flo
     early = times - nearest[:, 0]
     step = np.median(np.diff(times)) if len(times) > 1 else 0.0
     nearest[np.abs(early) > STEP_TOLERANCE * step] = np.nan
+    commands[np.isin(times, [time for time, in_command in statuses if not in_command]), 1:] = np.nan
     positions = nearest[:, 1:4] + early[:, None] * np.nan_to_num(nearest[:, 4:])
     return Track(name, times, positions, nearest[:, 4:], commands[:, 1:])

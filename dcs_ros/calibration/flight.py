@@ -75,9 +75,15 @@ def calibrate_flight(
     scenario = None if flown is None else load_scenario(flown)
     if scenario:
         _check_match(scenario, log)
-    true_states = not bag and scenario is not None and not scenario.vehicles
-    blocks = blocks_of(fit_log(log, late=not true_states), log)
-    if scenario and (wind := scenario.drones[0].wind) and wind.velocity.any() and "wind" in blocks:
+    simulated = scenario is not None and not scenario.vehicles
+    blocks = blocks_of(fit_log(log, late=bag or not simulated), log)
+    if (
+        scenario
+        and simulated
+        and (wind := scenario.drones[0].wind)
+        and wind.velocity.any()
+        and "wind" in blocks
+    ):
         blocks["wind"]["velocity"] = wind.velocity.tolist()  # A simulated wind is known, and stays as it was.
     return Calibration(log, blocks, drone)
 

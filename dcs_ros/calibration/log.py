@@ -8,12 +8,15 @@ import numpy as np
 
 from dcs_ros.arrays import Array, Matrix, Vector
 from dcs_ros.errors import InputError
+from dcs_ros.planners.base import State
 from dcs_ros.reading.table import read_table
 
 SHORTEST_STRETCH = 10  # steps
 LEAST_STEPS = 50  # in all; from fewer, the noise would be known to no better than a tenth
 STEP_TOLERANCE = 0.1  # the share of a step by which a row may be early or late
 LARGEST = 1e7  # m, m/s or m/s²; more than this is no measurement
+# In these states the vehicle followed something other than the planner, as it does to take off or land.
+NOT_IN_COMMAND = (State.NO_ODOMETRY.value, State.NO_COMMAND.value)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +60,10 @@ def read_csv(path: Path) -> list[Track]:
         return np.column_stack([*columns, np.zeros(len(table))])[:, :3]
 
     names, times = np.array(table.texts("drone")), table.numbers("t", "s")
-    parts = times, vectors("", "m"), vectors("v", "m/s"), vectors("a", None)
+    commands = vectors("a", None)
+    if "state" in table:
+        commands[np.isin(table.texts("state"), NOT_IN_COMMAND)] = np.nan
+    parts = times, vectors("", "m"), vectors("v", "m/s"), commands
     return [Track(name, *(part[names == name] for part in parts)) for name in dict.fromkeys(names.tolist())]
 
 

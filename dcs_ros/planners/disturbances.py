@@ -36,11 +36,11 @@ def weigh_errors(evidence: Matrix, errors: Matrix, variances: Array) -> Mask:
 
 def disturbed(report: Report, drone: Drone, evidence: Vector) -> Report:
     """``report`` with the warning, for a drone whose ``evidence`` is over the threshold."""
-    worst, d = int(evidence.argmax()), drone.model.dimension
-    named = drone.airframe or worst < 2 * d
-    entry = f"{PARTS[worst // d]} {'xyz'[worst % d]}" if named else f"state {worst}"
-    warning = (
-        f"its disturbances in {entry} exceed the model's, so safety.risk may not hold: run dcs calibrate"
+    d, entries = drone.model.dimension, np.flatnonzero(evidence > THRESHOLD).tolist()
+    names = (
+        f"{PARTS[i // d]} {'xyz'[i % d]}" if drone.airframe or i < 2 * d else f"state {i}" for i in entries
     )
+    warning = f"its disturbances exceed the model's in {', '.join(names)}, so safety.risk may not hold. "
+    warning += "Run dcs calibrate on this flight"
     state = State.DISTURBED if report.state in _ROUTINE else report.state
     return replace(report, state=state, detail="; ".join(filter(None, (report.detail, warning))))

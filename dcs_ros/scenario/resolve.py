@@ -44,7 +44,7 @@ def resolve_drones(spec: schema.ScenarioSpec) -> tuple[Drone, ...]:
     kinds: dict[str, _Kind] = {}
     members = []
     for index, entry in enumerate(spec.drones):
-        blocks = entry.model_dump_json(include=set(BLOCKS))
+        blocks = repr([getattr(entry, name) for name in BLOCKS])
         if blocks not in kinds:
             kinds[blocks] = _kind(spec, entry, ("drones", index))
         members.append(kinds[blocks])

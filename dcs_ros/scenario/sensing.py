@@ -27,4 +27,4 @@ class WindSpec(Block):
     velocity: Numbers | None = None
     drag: Annotated[float, Field(allow_inf_nan=False, gt=0, le=10), READ] = USUAL_DRAG
     allowance: PerAxis = Field(default_factory=lambda: [2.0])
-    drift: NonNegative = 0.15
+    drift: Annotated[float, Field(allow_inf_nan=False, ge=0, le=10), READ] = 0.15
