@@ -20,7 +20,7 @@ FULL: tuple[tuple[str, str, list[str], bool], ...] = (
     ("plan_textbook", "plan_textbook", [], False),
     ("plan_corridor", "plan_corridor", [], False),
     ("plan_corridor, no limits", "plan_corridor", [UNLIMITED], False),
-    ("plan_corridor, 12 states", "plan_corridor", [QUADROTOR], True),
+    ("plan_corridor, 12 states", "plan_corridor", [QUADROTOR], False),
     ("plan_crossing", "plan_crossing", [], True),
 )
 PER_STEP: tuple[tuple[str, str, list[str]], ...] = (

@@ -1,14 +1,18 @@
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from test_steering import fly_policy
+from scipy.linalg import eigh
+from test_steering import fly_policy, positive, random_problem
 
 from dcs_ros import InputError, load_plan, load_scenario, plan
 from dcs_ros.models.separation import closest_approach
 from dcs_ros.planners.offline.member import Member
 from dcs_ros.planners.offline.result import save_plan
 from dcs_ros.planners.offline.verification import find_breaches
+from dcs_ros.steering.bound_barrier import greatest_ratio
+from dcs_ros.steering.interior_point import RiccatiSeries, solve_riccati
 
 GENTLE = {"dt": 0.25, "horizon": 16, "cost": {"position": 0.01, "velocity": 0.01, "input": 1}, "limits": {}}
 
@@ -31,6 +35,58 @@ def test_negotiation_comes_near_the_central_optimum(crossing):
     assert crossing.cost == pytest.approx(central.cost, rel=2e-3)
     assert crossing.cost < 1.005 * 72.59762
     assert max(crossing.residuals[-1]) < 1e-3 < min(np.max(crossing.residuals, axis=0))
+
+
+def test_a_warm_start_gives_the_cold_verdict_and_cost_in_fewer_steps():
+    steps, statuses = [], []
+    for seed in range(30):
+        problem, rng = random_problem(seed), np.random.default_rng(seed)
+        series, system = RiccatiSeries(problem.systems, problem.horizon), problem.systems[0]
+        for shift in (0, 0.01, 0.01, 0.5):
+            kept = np.flatnonzero(rng.random(problem.rows.size) < 0.97)
+            rows = problem.rows._replace(bound=problem.rows.bound + rng.normal(0, shift)).select(kept)
+            warm, cold = series(rows), solve_riccati(replace(problem, rows=rows))
+            assert warm.status == cold.status, seed
+            statuses.append(cold.status)
+            if cold.status == "solved":
+                costs = [each.policies[0].cost(system.Q, system.R, system.goal) for each in (warm, cold)]
+                assert costs[0] == pytest.approx(costs[1], rel=1e-4), seed
+                steps += [(warm.iterations, cold.iterations)] * (shift == 0.01)
+    assert min(statuses.count("solved"), statuses.count("infeasible")) >= 20
+    warm_steps, cold_steps = np.median(steps, axis=0)
+    assert warm_steps < 0.6 * cold_steps
+
+
+def test_the_bisection_bounds_the_greatest_generalised_eigenvalue():
+    rng = np.random.default_rng(0)
+    matrix, unit = positive(rng, 4) - positive(rng, 4), positive(rng, 4, 1e-3)
+    exact = eigh(matrix, unit, eigvals_only=True)[-1]
+    assert exact < greatest_ratio(matrix, 1.0, unit, 0.0) < 1.02 * exact
+    assert greatest_ratio(matrix, 1.0, unit, 2 * exact) == 2 * exact
+
+
+def test_a_pair_that_stalls_stiffens_and_agrees_sooner_on_the_same_plan(scenario_of, monkeypatch):
+    # Short of acceleration, the drones are far stiffer than their costs say.
+    keys = GENTLE | {"limits": {"acceleration": [4, 0.17]}, "noise": {"position": 1e-3, "velocity": 1e-3}}
+    scenario = scenario_of([([1, 0], [-1, 0]), ([-1, 0], [1, 0])], **keys)
+    adaptive = plan(scenario)
+    monkeypatch.setattr("dcs_ros.planners.offline.negotiation.STIFFEST", 1.0)
+    fixed = plan(scenario)
+    assert adaptive.cost == pytest.approx(fixed.cost, rel=1e-3)
+    assert adaptive.rounds < 0.8 * fixed.rounds
+
+
+def test_the_per_step_semidefinite_form_reaches_the_same_cost():
+    from benchmarks.semidefinite import solve_per_step
+
+    scenario = load_scenario("plan_corridor", ["limits={}", "horizon=8", "dt=0.45"])
+    cost, _ = solve_per_step(Member(scenario, 0).system, scenario.horizon)
+    assert plan(scenario).cost == pytest.approx(cost, rel=1e-5)
+
+
+def test_a_plan_refuses_keys_that_only_flights_honour():
+    with pytest.raises(InputError, match="only flights"):
+        plan(load_scenario("plan_corridor", ["sensor.position=0.01"]))
 
 
 def test_the_sampled_risk_of_a_pair_is_under_the_bound_and_not_far_under():
