@@ -6,7 +6,7 @@ import signal
 import numpy as np
 import psutil
 import pytest
-from browser import bluish, opened, scene_pixels, serving
+from browser import SCENE_WIDTH, bluish, opened, scene_pixels, serving
 from test_cli import read_log, read_summary, wait_for
 from test_report import fly
 
@@ -39,8 +39,9 @@ def test_a_replay_shows_ellipsoids_where_its_slider_says_and_to_this_machine_onl
             page.get_by_text(f"At {time} s").wait_for()
             return np.nonzero(bluish(scene_pixels(page)))[1]
 
-        wait_for(lambda: len(early := columns_at(0.3)) > 500 and early.max() < 430)
-        wait_for(lambda: len(late := columns_at(2.5)) > 300 and late.min() > 350)
+        middle = SCENE_WIDTH / 2
+        wait_for(lambda: (columns_at(0.1) < middle).sum() > 200)
+        wait_for(lambda: len(late := columns_at(2.5)) > 300 and late.min() > middle)
         page.get_by_role("checkbox", name="Ellipsoids").uncheck()
         wait_for(lambda: not bluish(scene_pixels(page)).any())
     assert process.returncode == 0

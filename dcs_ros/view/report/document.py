@@ -11,7 +11,6 @@ from string import Template
 
 import numpy as np
 
-from dcs_ros import __version__
 from dcs_ros.sim.log import Trajectory
 from dcs_ros.view.ellipsoids import DEFAULT_PROBABILITY
 from dcs_ros.view.recording import Recording
@@ -72,7 +71,6 @@ def report_of(recording: Recording) -> str:
         figures="".join(f"<div><dt>{name}</dt><dd>{value}</dd></div>" for name, value in _figures(recording)),
         probability=f"{100 * DEFAULT_PROBABILITY:g}",
         lapses=_lapses(recording),
-        version=__version__,
         style=asset("report.css"),
         # Without a "<", nothing in it can close the script element.
         data=json.dumps(data, allow_nan=False, separators=(",", ":")).replace("<", "\\u003c"),
