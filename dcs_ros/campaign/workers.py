@@ -1,7 +1,6 @@
 """Where the flights are flown: in processes on this machine, or on a Dask cluster."""
 
 import itertools
-import logging
 import multiprocessing
 import os
 import signal
@@ -87,9 +86,6 @@ def dask_workers(address: str) -> Iterator[Workers]:
     require("distributed", "dask", "--dask")
     from distributed import Client
 
-    logging.getLogger("distributed").setLevel(
-        logging.CRITICAL
-    )  # It logs tracebacks of errors that it raises.
     try:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -1,5 +1,6 @@
 """``dcs campaign``."""
 
+import logging
 import signal
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
@@ -45,7 +46,7 @@ def campaign(
     sweeps: Sweeps = None,
     out: Out = None,
     settings: shared.Settings = None,
-    seed: Annotated[int, typer.Option(min=0, max=2**62, help="The first seed.")] = 0,
+    seed: Annotated[int, typer.Option(min=0, help="The first seed.")] = 0,
     method: shared.Method = "steering",
     plant: shared.Plant = "model",
     workers: Annotated[
@@ -68,6 +69,8 @@ def campaign(
         raise InputError("--workers is for this machine, and --dask for a cluster. Give one of them.")
     if dask is not None and not dask.strip():
         raise InputError("--dask needs the scheduler's address, such as tcp://127.0.0.1:8786.")
+    if dask:
+        logging.disable(logging.ERROR)  # Dask and its event loop log a traceback for each closed connection.
     loaded = load_scenario(scenario, settings or ())
     cases, seeds = make_cases(loaded, sweeps or (), method, plant), range(seed, seed + runs)
     setup = Setup.of(loaded, method, plant)
