@@ -17,7 +17,7 @@ from dcs_ros.scenario.schema import MAX_DRONES
 HEIGHT = 1.5  # m
 # Past this many drones the radio gets a range, so that each negotiates only with its neighbours.
 CROWD = 32
-RANGE = 4.0  # m
+RANGE = 6.0  # m; at full speed, time enough for strangers to agree before they meet
 
 
 def _level(points: Matrix) -> Matrix:
