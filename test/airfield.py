@@ -7,12 +7,14 @@ import numpy as np
 from hil_rig import Bench, free_port
 
 from dcs_ros.planners.methods import make_planner
+from dcs_ros.vehicles.autopilots import AUTOPILOTS
 from dcs_ros.vehicles.mavlink import MavlinkLink
 from dcs_ros.vehicles.monitor import Monitor
 from dcs_ros.vehicles.pilot import Pilot
 from dcs_ros.vehicles.team import Order, Phase
 
 TICK = 0.02
+AGILE = {"PSC_JERK_XY": 20, "PSC_JERK_Z": 50, "WPNAV_ACCEL": 500, "WPNAV_ACCEL_Z": 500}  # as the manual asks
 ROOM = {"velocity": 1.0, "acceleration": 2, "workspace": {"min": [-3, -3, 0.4], "max": [3, 3, 2.5]}}
 
 
@@ -24,7 +26,7 @@ def mavlink(autopilot="px4", **keys):
         "autopilot": autopilot,
         "address": address,
         "rate": 50,
-        "setpoint_timeout": 0.5,
+        "setpoint_timeout": AUTOPILOTS[autopilot].short_timeout,
     }
     return {"vehicle": block | keys}
 
@@ -42,6 +44,8 @@ class Airfield(Bench):
                 scenario, index, self.enter_context(closing(open_link(self, name, spec)))
             )
             self.planners[name] = make_planner(scenario, index, "steering")
+            for key in self.vehicles[name].parameters.keys() & AGILE:
+                self.vehicles[name].set_parameter(key, AGILE[key])
         self.bulletin, self.begun = self.monitor.watch(0.0), None
         self.history, self._ticks, self._inbox = defaultdict(list), 0, []
 

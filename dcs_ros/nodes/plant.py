@@ -15,7 +15,9 @@ from dcs_ros.nodes.description import Options
 from dcs_ros.nodes.fleet import Fleet
 from dcs_ros.nodes.lean import LeanNode
 from dcs_ros.nodes.vehicle import Vehicle
+from dcs_ros.planners.base import Report
 from dcs_ros.scenario import Scenario
+from dcs_ros.sim.referee import Referee
 from dcs_ros.sim.world import World
 
 COUNTDOWN = 0.5  # s from the start being announced to the first step, in real time
@@ -33,6 +35,8 @@ class PlantNode(LeanNode):
             scenario, options.seed, options.plant, stay=options.stay or bool(scenario.vehicles)
         )
         self.fleet = Fleet(self, self.world, stay=options.stay) if scenario.vehicles else None
+        # The referee's first look loads libraries, for longer than a step.
+        Referee(scenario, options.seed).watch(0, scenario.starts, [Report()] * len(scenario.drones))
         self._vehicles = [
             Vehicle(self, scenario, index, options.lockstep, self._on_news)
             for index in range(len(scenario.drones))

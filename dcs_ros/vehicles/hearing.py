@@ -20,13 +20,14 @@ class Hearing:
         self._delays: deque[float] = deque(maxlen=30)
 
     def vehicle(self, standing: Standing, now: float) -> None:
-        index = standing.index
-        before, self.standings[index], self._heard[index] = self.standings.get(index), standing, now
+        index, seen = standing.index, self.last_seen.get(standing.index)
+        self.standings[index], self._heard[index] = standing, now
+        just_lost = seen and standing.time < seen.time + self._patience
         if standing.located:
             self.last_seen[index] = standing
-        elif before and before.located and math.hypot(*standing.velocity) > math.hypot(*before.velocity):
+        elif seen and just_lost and math.hypot(*standing.velocity) > math.hypot(*seen.velocity):
             # It was gathering speed, and its last setpoint will carry it on.
-            self.last_seen[index] = replace(before, velocity=standing.velocity)
+            self.last_seen[index] = replace(seen, velocity=standing.velocity)
 
     def monitor(self, bulletin: Bulletin, now: float) -> None:
         self.bulletin, self._heard["monitor"] = bulletin, now

@@ -78,7 +78,7 @@ class MavlinkLink(Link):
         if self._spec.setpoint_timeout is None and (self._timeout or 0) > LONGEST_TIMEOUT:
             return (
                 f"{self._autopilot.timeout_parameter} is {self._timeout:g} s, and if cut off it "
-                f"would fly on for that long: set vehicle.setpoint_timeout, such as to {self._autopilot.short_timeout}"
+                f"would fly on for that long: set vehicle.setpoint_timeout to {self._autopilot.short_timeout}"
             )
         return ""
 

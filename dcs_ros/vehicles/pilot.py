@@ -55,6 +55,7 @@ class Pilot:
         if self._setpoint is None:  # The nose stays as it was when the stream began.
             self._yaw = self._tracker.yaw
         self._setpoint = next(self._flight, None) if self._flight else None
+        self._tracker.push(now, self._setpoint.acceleration if self._setpoint else np.zeros(3))
         if self._setpoint:
             self._link.send(replace(self._setpoint, yaw=self._yaw), now)
         return feed

@@ -1,15 +1,19 @@
-"""A vehicle's position and velocity at any time, from its samples, and whether to believe them."""
+"""A vehicle's position and velocity at any time, from its samples, and whether to believe them.
+
+Between samples it is taken to accelerate as it was told. That also keeps the velocity that is found from
+poses alone smooth. Differencing them would feed the jitter of their stamps to the vehicle's own stiff loop.
+"""
 
 import math
 
 import numpy as np
 
-from dcs_ros.arrays import Vector
+from dcs_ros.arrays import Matrix, Vector
 from dcs_ros.scenario.hardware import MonitorSpec
 from dcs_ros.vehicles.link import Sample
 
-# For poses alone: their noise [m], and the density of the jerk that the filter expects [m/s³/√Hz].
-POSE_STD, JERK = 0.003, 8.0
+# The Kalman filter for poses alone: their noise [m], that of their stamps [s], and the velocity's [m/s/√s].
+POSE_STD, STAMP_STD, WANDER = 0.01, 0.02, 0.15
 FUTURE = 0.1  # s; a stamp further ahead would keep a dead pose fresh
 
 
@@ -17,8 +21,9 @@ class Tracker:
     def __init__(self, limits: MonitorSpec) -> None:
         self._limits = limits
         self._sample: Sample | None = None
-        self._motion = np.full((3, 3), np.nan)  # position, velocity and acceleration at the sample's time
-        self._covariance = np.eye(3)  # of those three, the same on each axis
+        self._time, self._motion = 0.0, np.full((2, 3), np.nan)  # position and velocity
+        self._acceleration = np.zeros(3)
+        self._covariance = np.eye(2)  # of the motion, the same on each axis
         self._frozen, self._rejected = False, ""
 
     @property
@@ -42,11 +47,14 @@ class Tracker:
 
     def at(self, time: float) -> tuple[Vector, Vector]:
         """Position and velocity. Once they are stale, the last known position, at rest."""
-        position, velocity, acceleration = self._motion
-        if self.fault(time):
-            return position, np.zeros(3)
-        ahead = self.age(time)
-        return position + ahead * (velocity + ahead / 2 * acceleration), velocity + ahead * acceleration
+        if self._sample and self.fault(time):
+            return self._sample.position, np.zeros(3)
+        return self._moved(*self._motion, time - self._time)
+
+    def push(self, now: float, acceleration: Vector) -> None:
+        """What the vehicle is told to do from now on."""
+        self._motion = np.array(self._moved(*self._motion, now - self._time))
+        self._time, self._acceleration = now, acceleration
 
     def update(self, sample: Sample, now: float, *, moving: bool) -> None:
         """``moving`` says that the vehicle should be, so that the same position twice is a frozen source."""
@@ -54,19 +62,25 @@ class Tracker:
         if self._rejected or (self._sample and sample.time <= self._sample.time):
             return
         gap, self._sample = self.age(sample.time), sample
-        if gap > self._limits.stale_after:
-            self._motion, self._covariance = np.zeros((3, 3)), np.diag([POSE_STD**2, 4.0, 16.0])
-            self._motion[0] = sample.position
+        if sample.velocity is not None:  # The vehicle's own filter knows best.
+            motion = np.array([sample.position, sample.velocity])
+        elif gap > self._limits.stale_after:
+            motion, self._covariance = np.array([sample.position, np.zeros(3)]), np.diag([POSE_STD**2, 1.0])
         else:
-            self._predict(gap)
-            if sample.velocity is None:
-                self._correct(0, sample.position, POSE_STD)
-            else:
-                self._correct(1, sample.velocity, 10 * POSE_STD)
-        if (
-            sample.velocity is not None
-        ):  # The vehicle's own filter knows best. This one adds the acceleration.
-            self._motion[:2] = sample.position, sample.velocity
+            motion = self._filtered(
+                np.array(self._moved(*self._motion, sample.time - self._time)), sample, gap
+            )
+        self._time, self._motion = sample.time, motion
+
+    def _moved(self, position: Vector, velocity: Vector, dt: float) -> tuple[Vector, Vector]:
+        return position + dt * (velocity + dt / 2 * self._acceleration), velocity + dt * self._acceleration
+
+    def _filtered(self, expected: Matrix, sample: Sample, dt: float) -> Matrix:
+        A, noise = np.array([[1, dt], [0, 1]]), np.array([[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]])
+        covariance = A @ self._covariance @ A.T + WANDER**2 * noise
+        gain = covariance[0] / (covariance[0, 0] + POSE_STD**2 + STAMP_STD**2 * expected[1] @ expected[1])
+        self._covariance = covariance - np.outer(gain, covariance[0])
+        return expected + np.outer(gain, sample.position - expected[0])
 
     def _flaw(self, sample: Sample, now: float, moving: bool) -> str:
         velocity = () if sample.velocity is None else sample.velocity
@@ -79,14 +93,3 @@ class Tracker:
         same = self._sample is not None and np.array_equal(sample.position, self._sample.position)
         self._frozen = same and (moving or self._frozen)
         return "its pose is frozen" if self._frozen else ""
-
-    def _predict(self, dt: float) -> None:
-        A = np.array([[1, dt, dt**2 / 2], [0, 1, dt], [0, 0, 1]])
-        jolt = np.array([dt**2 / 6, dt / 2, 1])
-        self._motion = A @ self._motion
-        self._covariance = A @ self._covariance @ A.T + JERK**2 * dt * np.outer(jolt, jolt)
-
-    def _correct(self, row: int, measured: Vector, std: float) -> None:
-        gain = self._covariance[row] / (self._covariance[row, row] + std**2)
-        self._motion = self._motion + np.outer(gain, measured - self._motion[row])
-        self._covariance = self._covariance - np.outer(gain, self._covariance[row])

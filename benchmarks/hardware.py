@@ -1,0 +1,112 @@
+"""Four vehicles swap across a room through each link, against ``dcs hil`` in real time, with each fault.
+
+    python benchmarks/hardware.py [LINK ...] [FAULT ...]
+
+The fault strikes the first vehicle a second into the mission, at full speed and before they cross. Each
+flight leaves a folder in runs/.
+"""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+from typing import Any
+
+import psutil
+import yaml
+
+from dcs_ros.hil.faults import Fault
+from dcs_ros.hil.remote import send_fault
+from dcs_ros.resources import shipped
+from dcs_ros.results import ResultFolder, new_folder
+from dcs_ros.vehicles.autopilots import AUTOPILOTS
+from dcs_ros.vehicles.logbook import last_words
+
+DCS = [sys.executable, "-m", "dcs_ros"]
+LINKS = ("odometry", "poses", "crazyswarm2", "px4", "ardupilot")
+FAULTS = ("none", "cut", "freeze", "kill-planner", "refuse-mode", "takeover")
+STRIKE, PATIENCE = 1.0, 180.0  # s
+# What docs/first-flight.md asks of an ArduCopter.
+AGILE = ("PSC_JERK_XY=20", "PSC_JERK_Z=50", "WPNAV_ACCEL=500", "WPNAV_ACCEL_Z=500")
+
+
+def vehicle(link: str, number: int, start: list[float]) -> dict[str, Any]:
+    if link == "crazyswarm2":
+        return {"link": link}
+    if link not in AUTOPILOTS:
+        return {"link": "ros", "feedback": "odometry" if link == "odometry" else "pose"}
+    with socket.socket(type=socket.SOCK_DGRAM) as probe:
+        probe.bind(("127.0.0.1", 0))
+        address = f"udpin:127.0.0.1:{probe.getsockname()[1]}"
+    return {
+        "link": "mavlink",
+        "autopilot": link,
+        "address": address,
+        "system": number + 1,
+        "origin": [start[0], start[1], 0.1 * number],
+        "heading": 0.5 * number,
+        "setpoint_timeout": AUTOPILOTS[link].short_timeout,
+    }
+
+
+def strike(fault: str, launch: psutil.Process, rig: Path) -> None:
+    if fault == "kill-planner":
+        next(node for node in launch.children() if {"drone", "v1"} <= set(node.cmdline())).kill()
+    elif fault != "none":
+        send_fault(rig, "v1", Fault(fault))
+
+
+def fly(link: str, fault: str, folder: Path) -> tuple[str, ...]:
+    scenario = yaml.safe_load((shipped("config") / "vehicles4.yaml").read_text())
+    for number, drone in enumerate(scenario["drones"]):
+        drone.update(name=f"v{number + 1}", vehicle=vehicle(link, number, drone["start"]))
+    file, run, rig = folder / "swap.yaml", ResultFolder(folder / "run"), folder / "rig"
+    file.write_text(yaml.safe_dump(scenario))
+    parameters = [f"--param={each}" for each in AGILE if link == "ardupilot"]
+    with (folder / "output.txt").open("w") as output:
+        stand_in = subprocess.Popen(
+            [*DCS, "hil", file, "--out", rig, *parameters], stdout=output, stderr=output
+        )
+        launch = subprocess.Popen(
+            [*DCS, "launch", file, "--arm", "--out", run.path], stdout=output, stderr=output
+        )
+        try:
+            while launch.poll() is None and (run.time_logged() or 0) < STRIKE - 0.15:
+                time.sleep(0.02)
+            if launch.poll() is None:
+                strike(fault, psutil.Process(launch.pid), rig)
+            launch.wait(PATIENCE)
+        finally:
+            for process in (launch, stand_in):
+                process.terminate()
+                process.wait()
+    summary, truth = run.read_summary(), json.loads((rig / "truth.json").read_text())
+    first, *others = truth["vehicles"].values()
+    return (
+        link,
+        fault,
+        summary["status"],
+        f"{last_words(run.path)['v1']['phase']}; {'down' if first['landed'] else 'holds'}",
+        f"{sum(each['landed'] and not each['armed'] for each in others)} of {len(others)}",
+        f"{truth['min_separation']:.2f}",
+        truth["status"],
+        f"{max(each['lag'] for each in truth['vehicles'].values()):.2f}",
+    )
+
+
+def main(chosen: list[str]) -> None:
+    os.environ.setdefault("ROS_DOMAIN_ID", "77")  # Away from a real flight, which takes domain 0.
+    print("| Link | Fault | Mission | First vehicle | Others down | Least separation [m] | Rig | Lag [s] |")
+    print("| --- " * 8 + "|")
+    for link in [link for link in LINKS if link in chosen] or LINKS:
+        for fault in [fault for fault in FAULTS if fault in chosen] or FAULTS:
+            if fault != "refuse-mode" or link not in ("odometry", "poses"):  # Those have no modes.
+                cells = fly(link, fault, new_folder(f"hardware-{link}-{fault}"))
+                print(f"| {' | '.join(cells)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
