@@ -34,16 +34,14 @@ def mavlink(autopilot="px4", **keys):
 class Airfield(Bench):
     """What the nodes do with topics is done here by hand. ``dead`` holds the nodes that have been killed."""
 
-    def __init__(self, scenario, open_link=lambda bench, name, spec: MavlinkLink(spec)):
+    def __init__(self, scenario, method="steering"):
         super().__init__(scenario)
         self.scenario, self.monitor, self.dead = scenario, Monitor(scenario), set()
         self.pilots, self.planners, self.clock_errors = {}, {}, defaultdict(float)
         for index, spec in scenario.vehicles.items():
             name = scenario.drones[index].name
-            self.pilots[name] = Pilot(
-                scenario, index, self.enter_context(closing(open_link(self, name, spec)))
-            )
-            self.planners[name] = make_planner(scenario, index, "steering")
+            self.pilots[name] = Pilot(scenario, index, self.enter_context(closing(MavlinkLink(spec))))
+            self.planners[name] = make_planner(scenario, index, method)
             for key in self.vehicles[name].parameters.keys() & AGILE:
                 self.vehicles[name].set_parameter(key, AGILE[key])
         self.bulletin, self.begun = self.monitor.watch(0.0), None

@@ -17,7 +17,7 @@ def field_of(scenario_of):
     made = []
 
     def make(drones, **keys):
-        keys = {"limits": ROOM, "safety": SAFETY, "monitor": {"land_after": 1.5}, **keys}
+        keys = {"limits": ROOM, "safety": SAFETY, "monitor": {"land_after": 3}, **keys}
         made.append(Airfield(scenario_of(drones, **keys)))
         return made[-1]
 
@@ -90,7 +90,7 @@ def test_a_pose_that_freezes_for_a_moment_holds_the_team_and_one_that_stays_froz
     crossing.inject("cf1", "freeze")
     crossing.reach(Phase.HOLDING, patience=1)
     crossing.inject("cf1", "restore")
-    crossing.reach(Phase.FLYING, patience=2)
+    crossing.reach(Phase.FLYING, patience=3)
     crossing.run(0.5)
 
     crossing.inject("cf1", "freeze")

@@ -119,12 +119,12 @@ def _node(kind: str, scenario: str, options: Options, *arguments: str, **flags: 
 def describe_drones(scenario: Scenario, file: str, names: Sequence[str], options: Options) -> list[Process]:
     """The planners of these drones, and the pilots of those that have vehicles."""
     shared = f"--seed={options.seed}", f"--method={options.method}"
-    size = max(math.ceil(len(names) / MAX_DRONE_PROCESSES), 1)
+    real = [name for name in names if scenario.indices[name] in scenario.vehicles]
+    size = max(math.ceil(len(names) / max(MAX_DRONE_PROCESSES - len(real), MAX_DRONE_PROCESSES // 4)), 1)
     planners = [
         Process(group[0], "drone", _node("drone", file, options, *group, *shared, lockstep=options.lockstep))
         for group in (names[first : first + size] for first in range(0, len(names), size))
     ]
-    real = [name for name in names if scenario.indices[name] in scenario.vehicles]
     return planners + [
         Process(f"{name}_pilot", "pilot", _node("pilot", file, options, name)) for name in real
     ]

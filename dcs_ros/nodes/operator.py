@@ -91,8 +91,14 @@ class Operator(LeanNode):
             return len(calls) == len(names) and all(call.done() for call in calls.values())
 
         self._wait(all_answered, DISCOVERY)
+        # Told by the monitor, a pilot on the ground may have left before it was found.
+        gone = [
+            self._watched[i]
+            for i, each in self.hearing.standings.items()
+            if each.phase in PARKED and None in names
+        ]
         problems = []
-        for name in names:
+        for name in (name for name in names if name not in gone):
             answer = calls[name].result() if name in calls else None
             if answer is None:
                 problems.append(f"{name or 'the monitor'} did not answer.")

@@ -20,7 +20,7 @@ from dcs_ros.vehicles.link import Link
 from dcs_ros.vehicles.pilot import Pilot
 from dcs_ros.vehicles.team import OUT_OF_HAND, Phase, Standing
 
-LINGER = 0.6  # s after the end, for its last status and command to get out
+LINGER, INSIST = 0.6, 4.0  # s after the end: for its last status to get out, and to repeat an emergency stop
 
 
 def open_link(node: LeanNode, name: str, spec: VehicleSpec) -> Link:
@@ -73,7 +73,8 @@ class PilotNode(LeanNode):
 
     @property
     def done(self) -> bool:
-        return self.pilot.done and seconds_now(self) > self._busy_at + LINGER
+        unconfirmed = self.pilot.phase is Phase.STOPPED and self._link.armed
+        return self.pilot.done and seconds_now(self) > self._busy_at + (INSIST if unconfirmed else LINGER)
 
     def destroy_node(self) -> None:
         self._link.close()

@@ -22,6 +22,7 @@ from dcs_ros.vehicles.team import ALOFT, FINAL, OUT_OF_HAND, PARKED, Order, Phas
 from dcs_ros.vehicles.tracker import Tracker
 
 ARMED_PATIENCE = 30.0  # s on the ground with the motors on
+MONITOR_FIRST = 1.0  # s in which a monitor that is heard may land the whole team instead
 STRAY = 0.75  # m from its setpoint
 MOVING = 0.2  # m/s
 
@@ -151,9 +152,10 @@ class Pilot:
             self._check_on_ground(now)
             return
         self._fault = self._fault_in_flight(now) if self._flight else ""
+        patience = self._scenario.monitor.land_after + (0 if self._order is None else MONITOR_FIRST)
         if not self._fault or self.phase is Phase.ARMING:
             self._well_at = now
-        elif now > self._well_at + self._scenario.monitor.land_after:
+        elif now > self._well_at + patience:
             self.land(self._fault)
 
     def _check_on_ground(self, now: float) -> None:

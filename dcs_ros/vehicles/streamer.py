@@ -8,6 +8,7 @@ no such state follows the mean instead, on the vehicle's loop alone, and so need
 
 import math
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
 
@@ -37,7 +38,11 @@ class Streamer:
         return self.start + step * self._dt
 
     def take_plan(self, plan: FlightPlan) -> None:
-        self._plans.append(plan)
+        """A plan may aim its last mean off into the wind, for its own hold gain. The vehicle has another."""
+        mean = plan.mean.copy()
+        if len(mean) > 1:
+            mean[-1, :3] = mean[-2, :3] + self._dt * mean[-2:, 3:].mean(axis=0)
+        self._plans.append(replace(plan, mean=mean))
 
     def take_state(self, step: int, state: Vector, *, planner_has_it: bool) -> None:
         self._state, self._fed = (step, state), step if planner_has_it else self._fed
