@@ -1,5 +1,6 @@
 """The ``dcs`` command. Each command imports what it needs when it runs, so that all start quickly."""
 
+import io
 import os
 import sys
 from typing import Annotated
@@ -52,6 +53,9 @@ def main() -> None:
     # The matrices are tiny, and idle BLAS threads would take the cores from the other drones.
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # It would scan every installed package.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     arguments = sys.argv[1:]
     if "--ros-args" in arguments:
         first = arguments.index("--ros-args")
