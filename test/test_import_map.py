@@ -99,6 +99,12 @@ def test_boxes_cover_every_blocked_cell_and_stay_within_their_slack(blocked, max
     assert slack == 0 or harmless or blocked.sum() > max_boxes
 
 
+def test_a_very_long_map_is_coarsened_without_losing_a_single_blocked_cell(mapped):
+    pixels = np.full((40, 2100), FREE, np.uint8)
+    pixels[0, 1001] = WALL
+    assert footprints(mapped(pixels)) == [[99, 1.8, 99.2, 2]]
+
+
 def test_a_ragged_wall_is_one_box():
     blocked = np.zeros((200, 20), bool)
     blocked[np.arange(200), 9 + np.random.default_rng(0).integers(0, 2, 200)] = True

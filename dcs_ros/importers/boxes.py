@@ -1,12 +1,11 @@
 """Covers the blocked cells of a grid with few boxes."""
 
-import itertools
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
-from dcs_ros.arrays import Mask
+from dcs_ros.arrays import Indices, Mask
 
 Box = tuple[slice, slice]  # its rows and its columns
 
@@ -52,14 +51,14 @@ def _best_box(uncovered: Mask, allowed: Mask, row: int, column: int) -> Box:
     starts = at + 1 - np.minimum.accumulate(_runs(room[:, at::-1]))
     ends = at + np.minimum.accumulate(_runs(room[:, at:]))
     # A box is worth trying only where the next row would narrow it.
-    lasts = itertools.chain(np.flatnonzero(np.diff(ends - starts)), [height - 1])
+    lasts = [*np.flatnonzero(np.diff(ends - starts)).tolist(), height - 1]
     last = max(lasts, key=lambda last: np.count_nonzero(wanted[: last + 1, starts[last] : ends[last]]))
     taken = wanted[: last + 1, starts[last] : ends[last]]
     rows, columns = np.flatnonzero(taken.any(axis=1)), np.flatnonzero(taken.any(axis=0)) + left + starts[last]
     return slice(row, row + int(rows[-1]) + 1), slice(int(columns[0]), int(columns[-1]) + 1)
 
 
-def _runs(rows: Mask) -> np.ndarray:
+def _runs(rows: Mask) -> Indices:
     """How many true cells each row begins with."""
     return np.where(rows.all(axis=-1), rows.shape[-1], rows.argmin(axis=-1))
 

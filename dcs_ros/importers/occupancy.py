@@ -11,7 +11,7 @@ from PIL import Image
 from pydantic import Field
 from scipy import ndimage
 
-from dcs_ros.arrays import Array, Mask, Vector
+from dcs_ros.arrays import Indices, Mask, Vector
 from dcs_ros.importers.draft import Foreign, Point
 from dcs_ros.scenario.document import Document
 from dcs_ros.scenario.fields import READ, Positive, Text
@@ -52,7 +52,7 @@ class Grid:
         factor = math.ceil(max(self.free.shape) / MAX_SIDE)
         padded = np.pad(self.free, [(0, -size % factor) for size in self.free.shape])
         blocks = padded.reshape(len(padded) // factor, factor, -1, factor)
-        return Grid(blocks.all(axis=(1, 3)), self.corner, self.resolution * factor)
+        return Grid(blocks.min(axis=(1, 3)), self.corner, self.resolution * factor)
 
     def turned(self, yaw: float, pivot: Vector) -> "Grid":
         """Turned by ``yaw`` about the point ``pivot``, and resampled so that no blocked place is freed."""
@@ -97,7 +97,7 @@ def _upright(pixels: Mask) -> Mask:
     return pixels[::-1].T
 
 
-def _read_image(document: Document, file: MapFile) -> tuple[Array, int, Mask]:
+def _read_image(document: Document, file: MapFile) -> tuple[Indices, int, Mask]:
     """Each pixel's sum of colours, the sum for white, and which pixels are opaque."""
     folder, written = Path(document.origin).parent, Path(file.image.replace("\\", "/"))
     # A map often keeps the absolute path at which another machine saved it.
@@ -127,7 +127,7 @@ def _is_file(path: Path) -> bool:
         return False
 
 
-def _pixels(image: Image.Image) -> tuple[Array, int, Mask]:
+def _pixels(image: Image.Image) -> tuple[Indices, int, Mask]:
     everywhere = np.ones((image.height, image.width), bool)
     if image.mode.startswith("I"):
         return np.asarray(image).clip(0, 65535), 65535, everywhere

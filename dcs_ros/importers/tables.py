@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from dcs_ros.arrays import Vector
 from dcs_ros.errors import InputError
 from dcs_ros.importers.draft import Draft, Keys, Options, drone_names, listed
 from dcs_ros.reading.table import Table, read_table
@@ -84,7 +85,7 @@ def _members(table: Table, timed: bool) -> tuple[dict[str, list[int]], list[str]
     return dict(zip(names, rows.values(), strict=True)), renamed
 
 
-def _route(table: Table, rows: list[int], times: np.ndarray, positions: list[list[float]]) -> Keys:
+def _route(table: Table, rows: list[int], times: Vector, positions: list[list[float]]) -> Keys:
     """A time is when to be there, as in Crazyswarm. So the place for time 0 is the start."""
     by_time: dict[float, int] = {}
     for row in sorted(rows, key=lambda row: times[row]):
