@@ -111,9 +111,9 @@ class Airfield(Bench):
         for name, planner in planners.items() if step >= 0 else ():
             state = fed[name][1] if fed.get(name) else None
             if (control := planner.observe(step, state)) is not None:
-                self.pilots[name].streamer.take_command(step, control)
+                self.pilots[name].command(step, control, now)
         active = {name: planner for name, planner in planners.items() if step >= 0 and planner.replanning}
-        for round_ in range(self.scenario.planner.rounds + 1):
+        for round_ in range(next(iter(self.planners.values())).rounds + 1):
             heard, self._inbox = self._inbox, []
             for name, planner in active.items():
                 others = [message for message in heard if message.sender != self.scenario.indices[name]]

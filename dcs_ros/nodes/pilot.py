@@ -58,7 +58,7 @@ class PilotNode(LeanNode):
         self._beacons = Mailbox(self, Presence, wire.PRESENCE, everyone)
         self._start = Mailbox(self, Time, wire.START, wire.LATEST)
         self._plans = Mailbox(self, PlannedDistribution, "plan", wire.RELIABLE)
-        self._commands = Mailbox(self, Command, "command", wire.BEST_EFFORT)
+        self.subscribe(Command, "command", self._on_command, wire.BEST_EFFORT)
         self._reports = Mailbox(self, DroneStatus, "status", wire.BEST_EFFORT)
         self._odometry = self.advertise(Odometry, "odom", wire.RELIABLE)
         self._status = self.advertise(VehicleStatus, team_wire.status_topic(name), wire.LATEST)
@@ -101,6 +101,11 @@ class PilotNode(LeanNode):
             self._busy_at = now
         self._alarm.set(pilot.period - (seconds_now(self) - origin) % pilot.period)
 
+    def _on_command(self, command: Command) -> None:
+        acceleration = np.array([getattr(command.acceleration, axis) for axis in "xyz"])
+        if np.isfinite(acceleration).all():
+            self.pilot.command(command.step, acceleration, seconds_now(self))
+
     def _hear_planner(self, now: float) -> None:
         hearing, streamer = self.pilot.hearing, self.pilot.streamer
         if self._timeline is None:
@@ -112,10 +117,6 @@ class PilotNode(LeanNode):
                 hearing.planner(came, frozenset(beacon.hearing))
         for _, came in self._reports.take(now):
             hearing.planner(came)
-        for command, _ in self._commands.take(now):
-            acceleration = np.array([getattr(command.acceleration, axis) for axis in "xyz"])
-            if np.isfinite(acceleration).all():
-                streamer.take_command(command.step, acceleration)
         for plan, _ in self._plans.take(now):
             try:
                 streamer.take_plan(convert.from_distribution(plan, self._drone.model))

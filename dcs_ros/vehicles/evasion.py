@@ -37,7 +37,7 @@ class Evasion:
 
     @property
     def still(self) -> bool:
-        return self.setpoint is not None and bool(np.linalg.norm(self.setpoint.velocity) < BACK / 3)
+        return self.setpoint is not None and bool(np.linalg.norm(self.setpoint.velocity) < BACK)
 
     def steer(self, now: float, planned: Setpoint, position: Vector, velocity: Vector) -> Setpoint | None:
         """A setpoint, unless the plan, whose mean is now at ``planned``, may be flown."""

@@ -24,6 +24,7 @@ from dcs_ros.vehicles.tracker import Tracker
 ARMED_PATIENCE = 30.0  # s on the ground with the motors on
 MONITOR_FIRST = 1.0  # s in which a monitor that is heard may land the whole team instead
 STRAY = 0.75  # m from its setpoint
+NEWS = 0.2  # m/s²
 MOVING = 0.2  # m/s
 
 
@@ -53,13 +54,19 @@ class Pilot:
         self._watch(now)
         self._obey(now)
         feed = self._feed(now)
-        if self._setpoint is None:  # The nose stays as it was when the stream began.
-            self._yaw = self._tracker.yaw
-        self._setpoint = next(self._flight, None) if self._flight else None
-        self._tracker.push(now, self._setpoint.acceleration if self._setpoint else np.zeros(3))
-        if self._setpoint:
-            self._link.send(replace(self._setpoint, yaw=self._yaw), now)
+        self._send(now)
         return feed
+
+    def command(self, step: int, acceleration: Vector, now: float) -> None:
+        """The step's first setpoint has gone already. If the plan did not foresee this, send another."""
+        self.streamer.take_command(step, acceleration)
+        if (
+            self.phase is Phase.FLYING
+            and self._setpoint
+            and math.dist(self._setpoint.acceleration, acceleration) > NEWS
+        ):
+            self._craft.now = now
+            self._send(now)
 
     @property
     def done(self) -> bool:
@@ -220,6 +227,14 @@ class Pilot:
         flying = not (craft.paused or craft.recalled)
         streamer.take_state(step, state, planner_has_it=flying)
         return (step, state) if flying else None
+
+    def _send(self, now: float) -> None:
+        if self._setpoint is None:  # The nose stays as it was when the stream began.
+            self._yaw = self._tracker.yaw
+        self._setpoint = next(self._flight, None) if self._flight else None
+        self._tracker.push(now, self._setpoint.acceleration if self._setpoint else np.zeros(3))
+        if self._setpoint:
+            self._link.send(replace(self._setpoint, yaw=self._yaw), now)
 
     def _enter(self, phase: Phase) -> None:
         self.phase, self._craft.detail = phase, ""

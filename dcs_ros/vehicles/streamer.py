@@ -68,11 +68,15 @@ class Streamer:
     def setpoint(self, time: float, lead: float) -> Setpoint:
         """For the step that ``time`` is in, ``lead`` seconds later."""
         step = self.step_at(time)
-        plan = self._plan_for(step)
-        if not (plan and self._state and self._state[0] == step < plan.step + len(plan.feedforward)):
+        if not self._state or self._state[0] != step:
             return self.mean(time, lead)
-        state, command = self._state[1], self._command
-        push = command[1] if command and command[0] == step else self._policy(plan, step, state)
+        state, plan = self._state[1], self._plan_for(step)
+        if self._command and self._command[0] == step:
+            push = self._command[1]
+        elif plan and step < plan.step + len(plan.feedforward):
+            push = self._policy(plan, step, state)
+        else:
+            return self.mean(time, lead)
         return _advance(state, push, time + lead - self.time_of(step), push)
 
     def mean(self, time: float, lead: float = 0.0) -> Setpoint:
