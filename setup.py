@@ -11,6 +11,7 @@ setup(
     package_data={
         "dcs_ros": ["py.typed"],
         "dcs_ros.planners": ["*.yaml"],
+        "dcs_ros.view.report": ["*.html", "*.css", "*.js"],
         **{package: ["*.*"] for package in SHARED},
     },
 )

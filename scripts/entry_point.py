@@ -3,4 +3,5 @@
 
 from dcs_ros.cli import main
 
-main()
+if __name__ == "__main__":  # A campaign's workers import this file.
+    main()
