@@ -128,6 +128,14 @@ def test_a_vehicle_that_a_safety_pilot_takes_is_never_commanded_again(crossing):
     assert_down(crossing, "cf2")
 
 
+def test_a_vehicle_that_is_seen_but_deaf_to_its_setpoints_is_noticed(field_of):
+    field = field_of([((-2, 0, 0.7), (2, 0, 0.7), mavlink("ardupilot"))])
+    field.launch()
+    field.run(0.5)
+    field.vehicles["cf1"].receive = lambda data: None
+    field.until(lambda: field.bulletin.reason == "cf1: it does not follow its setpoints", patience=5)
+
+
 def test_an_emergency_stop_cuts_the_motors_in_flight(crossing):
     crossing.monitor.stop()
     crossing.run(0.3)

@@ -98,9 +98,12 @@ class Fleet:
             )
         if report.state is not State.NO_ODOMETRY:
             return report
-        if standing:
-            return replace(report, detail=": ".join(filter(None, (standing.phase.value, standing.detail))))
-        return replace(report, detail=f"holding: {self._hearing.bulletin.reason}")
+        words = (
+            (standing.phase.value, standing.detail)
+            if standing
+            else ("holding", self._hearing.bulletin.reason)
+        )
+        return replace(report, detail=": ".join(filter(None, words)))
 
     def judge(self) -> None:
         """Only vehicles that are seen can have arrived."""

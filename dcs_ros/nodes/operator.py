@@ -53,7 +53,10 @@ class Operator(LeanNode):
         direct = list(self._watched.values()) if request in ("land", "stop") else []
         if problem := self._ask(self._names or [None, *direct], request):
             return problem
-        return self._see_done(request) if request in _DONE and not self.hearing.stranger else ""
+        if request in _DONE and not self.hearing.stranger:
+            return self._see_done(request)
+        self._wait(lambda: False, ANSWER / 3)  # For the account to be of what followed.
+        return ""
 
     def account(self) -> Iterator[str]:
         for index, name in self._watched.items():

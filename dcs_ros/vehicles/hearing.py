@@ -5,7 +5,7 @@ from collections import deque
 from dataclasses import replace
 
 from dcs_ros.scenario import Scenario
-from dcs_ros.vehicles.team import ALOFT, OUT_OF_HAND, Bulletin, Order, Standing
+from dcs_ros.vehicles.team import ALOFT, OUT_OF_HAND, UNRESPONSIVE, Bulletin, Order, Standing
 
 
 class Hearing:
@@ -55,5 +55,6 @@ class Hearing:
             each
             for each in self.placed()
             if each.phase in OUT_OF_HAND
+            or each.fault == UNRESPONSIVE
             or (each.phase in ALOFT and (not each.located or self.silent(each.index, now)))
         ]

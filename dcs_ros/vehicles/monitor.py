@@ -8,11 +8,21 @@ import numpy as np
 
 from dcs_ros.scenario import Scenario
 from dcs_ros.vehicles.hearing import Hearing
-from dcs_ros.vehicles.team import ALOFT, FINAL, OUT_OF_HAND, PARKED, Bulletin, Order, Phase, Refused, Standing
+from dcs_ros.vehicles.team import (
+    ALOFT,
+    FINAL,
+    ON_MISSION,
+    OUT_OF_HAND,
+    PARKED,
+    Bulletin,
+    Order,
+    Phase,
+    Refused,
+    Standing,
+)
 
 ALL_CLEAR = 1.0  # s without a fault before a hold is lifted
 ANSWER = 1.5  # s for every pilot to act on an order
-_ON_MISSION = frozenset({Phase.READY, Phase.FLYING, Phase.HOLDING})
 
 
 class Monitor:
@@ -59,7 +69,7 @@ class Monitor:
         self._order(Order.TAKE_OFF)
 
     def fly(self) -> None:
-        self._require(*_ON_MISSION)
+        self._require(*ON_MISSION)
         self._order(Order.FLY)
 
     def start(self) -> None:
@@ -177,7 +187,7 @@ class Monitor:
         for each, position in seen:
             low, high = scenario.drones[each.index].limits.workspace
             beyond = np.maximum(low - position, position - high).max()
-            if each.phase in _ON_MISSION and beyond > self._limits.workspace_margin:
+            if each.phase in ON_MISSION and beyond > self._limits.workspace_margin:
                 yield f"{self._name(each.index)} is {beyond:.2f} m outside the workspace"
         for (one, here), (other, there) in itertools.combinations(seen, 2):
             phases = {one.phase, other.phase}

@@ -18,12 +18,24 @@ from dcs_ros.vehicles.hearing import Hearing
 from dcs_ros.vehicles.link import Link, Sample, Setpoint
 from dcs_ros.vehicles.procedures import Craft, Procedure
 from dcs_ros.vehicles.streamer import Streamer
-from dcs_ros.vehicles.team import ALOFT, FINAL, OUT_OF_HAND, PARKED, Order, Phase, Refused, Standing
+from dcs_ros.vehicles.team import (
+    ALOFT,
+    FINAL,
+    ON_MISSION,
+    OUT_OF_HAND,
+    PARKED,
+    UNRESPONSIVE,
+    Order,
+    Phase,
+    Refused,
+    Standing,
+)
 from dcs_ros.vehicles.tracker import Tracker
 
 ARMED_PATIENCE = 30.0  # s on the ground with the motors on
 MONITOR_FIRST = 1.0  # s in which a monitor that is heard may land the whole team instead
 STRAY = 0.75  # m from its setpoint
+DISOBEDIENCE, USUAL_ACCELERATION = 0.75, (1.0, 5.0)  # a share of its limit, taken to lie between these [m/s²]
 NEWS = 0.2  # m/s²
 MOVING = 0.2  # m/s
 
@@ -127,7 +139,8 @@ class Pilot:
 
     def stop(self) -> None:
         self._link.stop()
-        self._end(Phase.STOPPED, "emergency stop")
+        if self.phase is not Phase.LANDED:
+            self._end(Phase.STOPPED, "emergency stop")
 
     def release(self, reason: str = "released to a safety pilot") -> None:
         self._link.release()
@@ -186,16 +199,26 @@ class Pilot:
     def _fault_in_flight(self, now: float) -> str:
         if fault := self._tracker.fault(now):
             return fault
+        if self._unresponsive:
+            return UNRESPONSIVE
         if self._craft.recalled:  # It needs nobody now.
             return ""
         if silent := [who for who in ("planner", "monitor") if self.hearing.silent(who, now)]:
             return f"the {silent[0]} is silent"
-        if self._evasion.setpoint:
-            return "it has left its plan, to keep clear of a vehicle that is adrift"
-        steady = self._setpoint and self.phase in (Phase.READY, Phase.FLYING, Phase.HOLDING)
-        if steady and self._setpoint and math.dist(self._craft.position, self._setpoint.position) > STRAY:
-            return "it does not follow its setpoints"
-        return ""
+        return (
+            "it has left its plan, to keep clear of a vehicle that is adrift"
+            if self._evasion.setpoint
+            else ""
+        )
+
+    @property
+    def _unresponsive(self) -> bool:
+        """In flight its setpoints start from where it is, so there only its acceleration can tell."""
+        if self._setpoint is None or self.phase not in ON_MISSION:
+            return False
+        most = self._scenario.drones[self._index].limits.acceleration.clip(*USUAL_ACCELERATION)
+        strays = math.dist(self._craft.position, self._setpoint.position) > STRAY
+        return strays or bool((np.abs(self._tracker.unbidden) > DISOBEDIENCE * most).any())
 
     def _obey(self, now: float) -> None:
         """An order to arm counts only as it is given: one that was standing already is not meant for us."""
@@ -218,7 +241,7 @@ class Pilot:
     def _feed(self, now: float) -> tuple[int, Vector] | None:
         craft, streamer = self._craft, self.streamer
         step = streamer.step_at(now)
-        if step <= self._fed or self.phase not in (Phase.READY, Phase.FLYING, Phase.HOLDING):
+        if step <= self._fed or self.phase not in ON_MISSION:
             return None
         self._fed = step
         if not craft.located:

@@ -25,9 +25,11 @@ class Phase(str, Enum):
     SIMULATED = "simulated"
 
 
-ALOFT = frozenset({Phase.TAKING_OFF, Phase.READY, Phase.FLYING, Phase.HOLDING, Phase.LANDING})
+ON_MISSION = frozenset({Phase.READY, Phase.FLYING, Phase.HOLDING})
+ALOFT = ON_MISSION | {Phase.TAKING_OFF, Phase.LANDING}
 PARKED = frozenset({Phase.CONNECTING, Phase.GROUNDED, Phase.LANDED})
 OUT_OF_HAND = frozenset({Phase.RELEASED, Phase.STOPPED, Phase.LOST})
+UNRESPONSIVE = "it does not follow its setpoints"  # a fault
 
 
 class Order(str, Enum):

@@ -14,6 +14,7 @@ from dcs_ros.vehicles.link import Sample
 
 # The Kalman filter for poses alone: their noise [m], that of their stamps [s], and the velocity's [m/s/√s].
 POSE_STD, STAMP_STD, WANDER = 0.01, 0.02, 0.15
+MEMORY = 0.8  # s, several times a vehicle's lag
 FUTURE = 0.1  # s; a stamp further ahead would keep a dead pose fresh
 
 
@@ -25,6 +26,7 @@ class Tracker:
         self._acceleration = np.zeros(3)
         self._covariance = np.eye(2)  # of the motion, the same on each axis
         self._frozen, self._rejected = False, ""
+        self.unbidden = np.zeros(3)  # m/s²: how its acceleration has lately differed from what it was told
 
     @property
     def yaw(self) -> float:
@@ -62,15 +64,16 @@ class Tracker:
         if self._rejected or (self._sample and sample.time <= self._sample.time):
             return
         gap, self._sample = self.age(sample.time), sample
+        expected = np.array(self._moved(*self._motion, sample.time - self._time))
         if sample.velocity is not None:  # The vehicle's own filter knows best.
             motion = np.array([sample.position, sample.velocity])
         elif gap > self._limits.stale_after:
             motion, self._covariance = np.array([sample.position, np.zeros(3)]), np.diag([POSE_STD**2, 1.0])
         else:
-            motion = self._filtered(
-                np.array(self._moved(*self._motion, sample.time - self._time)), sample, gap
-            )
+            motion = self._filtered(expected, sample, gap)
         self._time, self._motion = sample.time, motion
+        if gap <= self._limits.stale_after:
+            self.unbidden += (motion[1] - expected[1] - gap * self.unbidden) / max(MEMORY, gap)
 
     def _moved(self, position: Vector, velocity: Vector, dt: float) -> tuple[Vector, Vector]:
         return position + dt * (velocity + dt / 2 * self._acceleration), velocity + dt * self._acceleration
