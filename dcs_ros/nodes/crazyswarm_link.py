@@ -18,6 +18,7 @@ from dcs_ros.vehicles.link import Setpoint
 
 # A Crazyflie levels out 0.5 s after its last setpoint, so a handover that takes this long [s] is given up.
 HANDOVER_PATIENCE = 0.35
+REACH = 32.7  # m; beyond, the radio's integers wrap round
 CUT_HEIGHT = 0.02  # m above the floor, where its landing ends and its motors stop
 
 
@@ -45,7 +46,7 @@ class CrazyswarmLink(DriverLink):
             return
         own, message = self._frame.to_vehicle(setpoint), FullState()
         message.header.stamp, message.header.frame_id = to_stamp(now), self._frame_id
-        fill(message.pose.position, own.position)
+        fill(message.pose.position, own.position.clip(-REACH, REACH))
         fill_yaw(message.pose.orientation, own.yaw)
         fill(message.twist.linear, own.velocity)
         fill(message.acc, own.acceleration)

@@ -87,8 +87,7 @@ class PilotNode(LeanNode):
         self._hear_planner(now)
         origin, dt = pilot.streamer.start or 0.0, self._scenario.dt
         step = math.floor((now - origin) / dt + 1e-4)
-        if step != self._step:
-            self._team.listen(now)
+        self._team.listen(now)
         if fed := pilot.tick(now):
             assert self._timeline
             odometry = convert.to_odometry(self._drone.name, fed[1], 3, attitude=False)

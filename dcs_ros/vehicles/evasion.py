@@ -96,5 +96,5 @@ def _nearest(velocity: Vector, barriers: list[Barrier]) -> Vector:
     """By projecting on each barrier in turn."""
     for normal, bound in barriers * 8:
         if (short := bound - normal @ velocity) > 0:
-            velocity = velocity + short * normal / max(normal @ normal, 1e-9)
+            velocity = velocity + short * normal / (normal @ normal + 1e-9)
     return velocity

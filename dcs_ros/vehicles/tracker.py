@@ -51,11 +51,12 @@ class Tracker:
         """Position and velocity. Once they are stale, the last known position, at rest."""
         if self._sample and self.fault(time):
             return self._sample.position, np.zeros(3)
-        return self._moved(*self._motion, time - self._time)
+        position, velocity = self._motion_at(time)
+        return position, velocity
 
     def push(self, now: float, acceleration: Vector) -> None:
         """What the vehicle is told to do from now on."""
-        self._motion = np.array(self._moved(*self._motion, now - self._time))
+        self._motion = self._motion_at(now)
         self._time, self._acceleration = now, acceleration
 
     def update(self, sample: Sample, now: float, *, moving: bool) -> None:
@@ -64,7 +65,7 @@ class Tracker:
         if self._rejected or (self._sample and sample.time <= self._sample.time):
             return
         gap, self._sample = self.age(sample.time), sample
-        expected = np.array(self._moved(*self._motion, sample.time - self._time))
+        expected = self._motion_at(sample.time)
         if sample.velocity is not None:  # The vehicle's own filter knows best.
             motion = np.array([sample.position, sample.velocity])
         elif gap > self._limits.stale_after:
@@ -75,8 +76,9 @@ class Tracker:
         if gap <= self._limits.stale_after:
             self.unbidden += (motion[1] - expected[1] - gap * self.unbidden) / max(MEMORY, gap)
 
-    def _moved(self, position: Vector, velocity: Vector, dt: float) -> tuple[Vector, Vector]:
-        return position + dt * (velocity + dt / 2 * self._acceleration), velocity + dt * self._acceleration
+    def _motion_at(self, time: float) -> Matrix:
+        (position, velocity), push, dt = self._motion, self._acceleration, time - self._time
+        return np.array([position + dt * (velocity + dt / 2 * push), velocity + dt * push])
 
     def _filtered(self, expected: Matrix, sample: Sample, dt: float) -> Matrix:
         A, noise = np.array([[1, dt], [0, 1]]), np.array([[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]])
