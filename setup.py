@@ -12,6 +12,7 @@ setup(
         "dcs_ros": ["py.typed"],
         "dcs_ros.planners": ["*.yaml"],
         "dcs_ros.view.report": ["*.html", "*.css", "*.js"],
-        **{package: ["*.*"] for package in SHARED},
+        "dcs_ros.share.config": ["*.*", "../pyproject.toml"],  # `dcs doctor` reads the requirements.
+        "dcs_ros.share.msg": ["*.*"],
     },
 )

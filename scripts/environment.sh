@@ -27,26 +27,45 @@ create_venv() {
 }
 
 prepare() {
-    local wanted=(core "$@") missing=() extra stamp log
+    local stamp extra missing=
     stamp=$(cat "$root/pyproject.toml" "$root/setup.py" <(echo "$root") | cksum)
-    [ -x "$venv/bin/python" ] || create_venv
-    for extra in "${wanted[@]}"; do
-        [ "$(cat "$venv/.installed-$extra" 2>/dev/null)" = "$stamp" ] && continue
+    for extra in core "$@"; do
+        [ -x "$venv/bin/python" ] && [ "$(cat "$venv/.installed-$extra" 2>/dev/null)" = "$stamp" ] && continue
         if [ "$extra" = ros ] && ros_is_sourced; then continue; fi
-        missing+=("$extra")
+        [[ "$missing," == *",$extra,"* ]] || missing+=,$extra
     done
-    [ ${#missing[@]} -gt 0 ] || return 0
+    [ -n "$missing" ] || return 0
+    {
+        # `dcs hil` and `dcs launch` are started side by side, so one waits for the other.
+        if command -v flock >/dev/null; then flock 9; fi
+        [ -x "$venv/bin/python" ] || create_venv
+        missing=${missing#,core}
+        install_project "${missing#,}"
+        for extra in core ${missing//,/ }; do echo "$stamp" >"$venv/.installed-$extra"; done
+    } 9<"$root/pyproject.toml"
+}
 
-    local extras
-    extras=$(printf '%s\n' "${missing[@]}" | grep -vx core | paste -sd, || true)
-    log=$venv/install.log
-    echo "Installing dcs_ros${extras:+ [$extras]}. This happens once, and takes a minute or two." >&2
-    "$venv/bin/python" -m pip install --editable "$root${extras:+[$extras]}" 2>&1 | tee "$log" | show_progress
-    [ "${PIPESTATUS[0]}" = 0 ] || {
-        tail -n 15 "$log" >&2
-        fail "pip failed; all its output is in $log. The ROS wheels need Linux on x86-64 and Python 3.10 to 3.13: elsewhere, source your own ROS 2 first."
-    }
-    for extra in "${missing[@]}"; do echo "$stamp" >"$venv/.installed-$extra"; done
+install_project() {
+    local target=$root${1:+[$1]} log=$venv/install.log
+    echo "Installing dcs_ros${1:+ [$1]}. This happens once, and can take a minute or two." >&2
+    if ! install_with_uv "$target" >"$log" 2>&1; then
+        "$venv/bin/python" -m pip install --editable "$target" 2>&1 | tee -a "$log" | show_progress
+        [ "${PIPESTATUS[0]}" = 0 ] || {
+            tail -n 15 "$log" >&2
+            fail "pip failed; all its output is in $log. The ROS wheels need Linux on x86-64 and Python 3.10 to 3.13: elsewhere, source your own ROS 2 first."
+        }
+    fi
+    "$venv/bin/python" -m compileall -q "$root/dcs_ros" >>"$log" 2>&1 || true
+}
+
+# uv is several times faster than pip. But it sees neither the system's packages nor pip's choice of index.
+install_with_uv() {
+    grep -q 'include-system-site-packages = false' "$venv/pyvenv.cfg" || return 1
+    if "$venv/bin/python" -m pip config list | grep -qE '\.(index-url|no-index)='; then return 1; fi
+    [ -x "$venv/bin/uv" ] || "$venv/bin/python" -m pip install uv || return 1
+    # Python compiles each module at its first import, and keeps the result unless it is told not to.
+    "$venv/bin/uv" pip install --python "$venv/bin/python" ${PYTHONDONTWRITEBYTECODE:+--compile-bytecode} \
+        --editable "$1"
 }
 
 # Turns pip's output into one line that counts the packages.

@@ -15,15 +15,10 @@ from pathlib import Path
 from dcs_ros.errors import SetupError
 from dcs_ros.resources import cache_folder, one_at_a_time, shipped
 
-_RECIPE = "msg/messages.cmake"
 _PROJECT = """cmake_minimum_required(VERSION 3.16)
 project({package})
 find_package(ament_cmake REQUIRED)
-# Services need this after Humble. Its wheel, too, names include folders of the machine that built it.
-find_package(service_msgs QUIET)
-if(TARGET service_msgs::service_msgs__rosidl_generator_py)
-  set_property(TARGET service_msgs::service_msgs__rosidl_generator_py PROPERTY INTERFACE_INCLUDE_DIRECTORIES)
-endif()
+set(PYTHON_ONLY TRUE)
 include(msg/messages.cmake)
 ament_package()
 """
@@ -51,14 +46,30 @@ def load_messages(on_progress: Callable[[float], None] | None = None) -> None:
     """
     if find_spec("dcs_ros.msg"):
         return
-    files = {f"msg/{path.name}": path.read_bytes() for path in shipped("msg").glob("*.msg")}
-    sys.modules["dcs_ros"].__path__.append(str(compile_package("dcs_ros", files, on_progress)))
+    sys.modules["dcs_ros"].__path__.append(str(compile_package("dcs_ros", _own_messages(), on_progress)))
     invalidate_caches()
+
+
+def messages_are_compiled() -> bool:
+    return bool(find_spec("dcs_ros.msg")) or _prefix(_own_messages()).is_dir()
 
 
 def require_ros() -> None:
     if not find_spec("rclpy"):
-        raise SetupError("ROS 2 was not found. Source its setup file, or install dcs_ros with its ros extra.")
+        raise SetupError(
+            "ROS 2 was not found. Source its setup file, or install dcs_ros with its ros extra. "
+            "`dcs doctor` gives the command."
+        )
+
+
+def missing_tools() -> list[str]:
+    """The Debian packages that are lacking to compile messages."""
+    path = _build_environment()["PATH"]
+    programs = {"cmake": ["cmake"], "make": ["make"], "g++": ["c++", "g++", "clang++"]}
+    found = {package: any(shutil.which(n, path=path) for n in names) for package, names in programs.items()}
+    headers = f"python{sysconfig.get_python_version()}-dev"
+    found[headers] = (Path(sysconfig.get_path("include")) / "Python.h").exists()
+    return [package for package, there in found.items() if not there]
 
 
 def compile_package(
@@ -66,49 +77,58 @@ def compile_package(
 ) -> Path:
     """Compile ``msg/*.msg`` and ``srv/*.srv`` once, load the libraries, and return the Python package."""
     require_ros()
-    files = {**definitions, _RECIPE: (shipped("msg") / "messages.cmake").read_bytes()}
-    prefix = cache_folder() / f"messages-{_fingerprint(files)}"
+    prefix = _prefix(definitions)
     if not prefix.is_dir():
         with one_at_a_time(prefix.name):
             if not prefix.is_dir():
-                _generate(package, files, prefix, on_progress)
+                _generate(package, definitions, prefix, on_progress)
     for name in _LIBRARIES:
         for library in prefix.glob(f"lib/lib{package}__rosidl_{name}.so"):
             ctypes.CDLL(str(library))
     return next(prefix.glob(f"**/*-packages/{package}"))
 
 
-def _fingerprint(files: Mapping[str, bytes]) -> str:
+def _own_messages() -> dict[str, bytes]:
+    return {f"msg/{path.name}": path.read_bytes() for path in shipped("msg").glob("*.msg")}
+
+
+def _with_recipe(definitions: Mapping[str, bytes]) -> dict[str, bytes]:
+    return {**definitions, "msg/messages.cmake": (shipped("msg") / "messages.cmake").read_bytes()}
+
+
+def _prefix(definitions: Mapping[str, bytes]) -> Path:
+    """Where these are installed, for this Python, NumPy and ROS. An upgrade of ROS changes rclpy's date."""
     import numpy
 
     rclpy = find_spec("rclpy")
-    digest = hashlib.sha256(f"{sys.version} {numpy.__version__} {rclpy and rclpy.origin}".encode())
-    for name, content in sorted(files.items()):
-        digest.update(Path(name).name.encode() + content)
-    return digest.hexdigest()[:16]
+    ros = rclpy and rclpy.origin and (rclpy.origin, Path(rclpy.origin).stat().st_mtime)
+    digest = hashlib.sha256(f"{sys.version} {numpy.__version__} {ros}".encode())
+    for name, content in sorted(_with_recipe(definitions).items()):
+        digest.update(name.encode() + content)
+    return cache_folder() / f"messages-{digest.hexdigest()[:16]}"
 
 
-def _generate(
-    package: str, files: Mapping[str, bytes], prefix: Path, on_progress: Callable[[float], None] | None
-) -> None:
+def _build_environment() -> dict[str, str]:
     environment = dict(os.environ)
     environment["PATH"] = os.pathsep.join([sysconfig.get_path("scripts"), environment.get("PATH", "")])
     for name in ("AMENT_PREFIX_PATH", "CMAKE_PREFIX_PATH"):
         environment[name] = environment.get("AMENT_PREFIX_PATH") or sys.prefix
-    for tools, needed in ((["cmake"], "cmake"), (["make"], "make"), (["c++", "g++", "clang++"], "g++")):
-        if not any(shutil.which(tool, path=environment["PATH"]) for tool in tools):
-            raise SetupError(f"compiling the messages needs {needed}. Run: sudo apt install {needed}")
-    if not (Path(sysconfig.get_path("include")) / "Python.h").exists():
-        raise SetupError("compiling the messages needs Python's headers. Run: sudo apt install python3-dev")
+    return environment
 
+
+def _generate(
+    package: str, definitions: Mapping[str, bytes], prefix: Path, on_progress: Callable[[float], None] | None
+) -> None:
+    if missing := missing_tools():
+        raise SetupError(
+            f"compiling the messages needs {', '.join(missing)}. Run: sudo apt install {' '.join(missing)}"
+        )
     log, source = prefix.with_suffix(".log"), prefix.with_suffix(".build")
     shutil.rmtree(source, ignore_errors=True)  # What an interrupted build left.
     with log.open("w") as output:
-        for name, content in files.items():
+        for name, content in _with_recipe(definitions).items():
             (source / name).parent.mkdir(parents=True, exist_ok=True)
             (source / name).write_bytes(content)
-        # The recipe looks only for messages, since dcs_ros has no services of its own.
-        (source / _RECIPE).write_bytes(files[_RECIPE].replace(b"msg/*.msg)", b"msg/*.msg srv/*.srv)"))
         (source / "CMakeLists.txt").write_text(_PROJECT.format(package=package))
         (source / "package.xml").write_text(_MANIFEST.format(package=package))
         configure = ["-S.", "-Bbuild", "-DCMAKE_INSTALL_PREFIX=install", "-DCMAKE_INSTALL_LIBDIR=lib"]
@@ -118,7 +138,7 @@ def _generate(
             with subprocess.Popen(
                 ["cmake", *arguments],
                 cwd=source,
-                env=environment,
+                env=_build_environment(),
                 stdout=subprocess.PIPE,
                 stderr=subprocess.STDOUT,
                 text=True,

@@ -1,0 +1,21 @@
+"""Compiles the kernels or the messages, so that no two tests compile the same, and none waits in flight."""
+
+import sys
+
+import dcs_ros
+from dcs_ros.nodes.crazyflie_interfaces import load_crazyflie_interfaces
+from dcs_ros.planners.methods import warm_up
+
+
+def flight() -> None:
+    warm_up("steering")
+
+
+def others() -> None:
+    dcs_ros.load_messages()
+    load_crazyflie_interfaces()
+    dcs_ros.plan(dcs_ros.load_scenario("plan_crossing"))
+    warm_up("hierarchical")
+
+
+{"flight": flight, "others": others}[sys.argv[1]]()
