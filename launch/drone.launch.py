@@ -3,7 +3,14 @@
 from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
 
 from dcs_ros.errors import InputError
-from dcs_ros.nodes.description import Options, check_names, describe_drones, load_for_launch, localhost_only
+from dcs_ros.nodes.description import (
+    Options,
+    check_names,
+    describe_drones,
+    load_for_launch,
+    localhost_only,
+    without_shared_memory,
+)
 from launch import Action, LaunchContext, LaunchDescription
 
 
@@ -19,7 +26,7 @@ def start_drone(context: LaunchContext) -> list[Action]:
         ExecuteProcess(
             cmd=process.command,
             name=process.name,
-            additional_env={} if options.network else localhost_only(),
+            additional_env=without_shared_memory() | ({} if options.network else localhost_only()),
             output="screen",
             sigterm_timeout=str(process.grace),
             # A pilot outlives its planner, to land the vehicle.

@@ -40,7 +40,7 @@ def _command(request: str) -> Callable[..., None]:
         settings: shared.Settings = None,
         network: shared.Network = False,
     ) -> None:
-        from dcs_ros.nodes.description import check_names
+        from dcs_ros.nodes.description import check_names, without_shared_memory
         from dcs_ros.nodes.runtime import ros_running
         from dcs_ros.scenario import load_scenario
 
@@ -56,6 +56,7 @@ def _command(request: str) -> Callable[..., None]:
             raise InputError(f"{request} is for the whole team. Leave out the names.")
         if not chosen and request == "release":
             raise InputError("name the drones that a safety pilot has taken.")
+        os.environ.update(without_shared_memory())
         with ros_running(node.ros_arguments, network):
             from dcs_ros.nodes.operator import Operator
 

@@ -159,10 +159,23 @@ def localhost_only() -> dict[str, str]:
     return {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_STATIC_PEERS": ""}
 
 
+def without_shared_memory() -> dict[str, str]:
+    """The variable that keeps a killed process from stalling a pilot. A user's own profile is left alone."""
+    if os.environ.keys() & {"FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"}:
+        return {}
+    return {"FASTRTPS_DEFAULT_PROFILES_FILE": str(shipped("config") / "udp_only.xml")}
+
+
 def flight_environment(options: Options, scenario: Scenario | None = None) -> dict[str, str]:
     """What to add to each process's environment. It holds the flight's ROS domain until this process ends."""
-    alone = not (options.remote or (scenario and scenario.vehicles))  # Else other programs must find it.
-    return {"ROS_DOMAIN_ID": str(claim_domain(alone)), **({} if options.network else localhost_only())}
+    real = bool(scenario and scenario.vehicles)
+    return {
+        "ROS_DOMAIN_ID": str(
+            claim_domain(any_free=not (real or options.remote))
+        ),  # Else others must find it.
+        **({} if options.network else localhost_only()),
+        **(without_shared_memory() if real else {}),
+    }
 
 
 def claim_domain(any_free: bool = True) -> int:
