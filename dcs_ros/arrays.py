@@ -1,22 +1,35 @@
-"""Names for the kinds of array that the code passes around, and the one way to compile a kernel."""
+"""Names for the kinds of array that the code passes around."""
 
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
+import math
+import mmap
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 Array = NDArray[np.float64]
 Vector = Array
 Matrix = Array
 Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]
+Record = Any  # one entry of an array of ``record`` type. It is a view: setting a field changes the array
+Records = NDArray[Any]
 
-_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+def record(**fields: Any) -> np.dtype[Any]:
+    """A type of array whose entries have these fields as attributes, in Python and in kernels alike."""
+    return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))
 
 
-def kernel(function: _Function) -> _Function:
-    """Compile ``function`` with Numba on first use, and keep the result on disk."""
-    import numba
+def untouched(shape: tuple[int, ...], dtype: DTypeLike = float) -> NDArray[Any]:
+    """Zeros that take up memory only where they are written to. NumPy's would, in pages of 2 MB."""
+    count = math.prod(shape)
+    pages = mmap.mmap(-1, max(count * np.dtype(dtype).itemsize, 1), access=mmap.ACCESS_COPY)
+    return np.frombuffer(pages, dtype, count).reshape(shape)
 
-    return cast(_Function, numba.njit(cache=True, error_model="numpy")(function))
+
+def grown(array: NDArray[Any], *sizes: int) -> NDArray[Any]:
+    """A copy with these sizes on its first axes, filled up with zeros."""
+    larger = untouched(sizes + array.shape[len(sizes) :], array.dtype)
+    larger[tuple(map(slice, array.shape))] = array
+    return larger

@@ -176,6 +176,14 @@ def test_only_one_side_of_a_split_flies_on_and_all_arrive_when_it_heals(scenario
     assert np.linalg.norm(flight.positions[59, 3] - flight.positions[30, 3]) < 0.6
 
 
+@pytest.mark.parametrize("when", range(2, 14, 2))
+def test_a_drone_that_is_where_a_lost_one_may_be_keeps_its_contract_until_it_is_out(scenario_of, when):
+    simulation = Faulty(scenario_of(SQUARE, duration=8), alive=lambda step, index: index != 3 or step < when)
+    flight = simulation.run()
+    assert State.NEIGHBOUR_LOST in simulation.states[2]
+    assert flight.min_separation >= 0.3 and "infeasible" not in flight.uncertified_by_cause
+
+
 def test_a_drone_that_joins_late_holds_until_it_has_listened(scenario_of):
     simulation = Faulty(scenario_of(SQUARE), alive=lambda step, index: index != 1 or step >= 40)
     flight = simulation.run()

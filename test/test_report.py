@@ -90,7 +90,7 @@ def test_the_report_plays_offline_and_lists_each_uncertified_step_as_text(scenar
     for step in range(30):
         motion = np.c_[scenario.starts + np.array([step / 10, 0, 0]), np.zeros((2, 6))]
         second = Report(State.INFEASIBLE, False, faults[step]) if step in faults else Report()
-        log.write(step, motion, [None, None], [Report(), second], scenario.goals)
+        log.write(step, motion, [None, None], [Report(), second], scenario.goals, np.zeros(2))
     log.close()
     folder.save_report(folder.read())
 
@@ -120,7 +120,14 @@ def test_any_detail_comes_back_from_the_log_and_is_never_a_formula(scenario_of, 
     scenario, path = scenario_of([([0, 0], [1, 0]), ([0, 1], [1, 1])]), tmp_path / "trajectory.csv"
     log = TrajectoryLog(path, scenario)
     for step, texts in enumerate((details, ["=" + text for text in details])):
-        log.write(step, np.zeros((2, 9)), [None] * 2, [Report(detail=text) for text in texts], scenario.goals)
+        log.write(
+            step,
+            np.zeros((2, 9)),
+            [None] * 2,
+            [Report(detail=text) for text in texts],
+            scenario.goals,
+            np.zeros(2),
+        )
     log.close()
     assert read_trajectory(path, ["cf1", "cf2"]).details == [details, ["=" + text for text in details]]
     with path.open(newline="", encoding="utf-8") as file:

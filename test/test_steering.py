@@ -9,7 +9,7 @@ from dcs_ros import SetupError, load_scenario, plan
 from dcs_ros.models.linear import double_integrator
 from dcs_ros.planners.systems import limits_of, system_of
 from dcs_ros.steering.lqr import propagate, riccati
-from dcs_ros.steering.mean_qp import mean_model, solve_mean
+from dcs_ros.steering.mean_qp import blank_active_set, free_trajectory, mean_model, programme_with, solve_mean
 from dcs_ros.steering.mean_reference import solve_mean_osqp
 from dcs_ros.steering.problem import Problem, System
 from dcs_ros.steering.rows import blank_rows, join, limit_rows
@@ -162,11 +162,15 @@ def test_the_mean_programme_matches_osqp_from_any_guess(seed):
     forces = np.tile(np.r_[6 * rng.standard_normal(2), np.zeros(4)], (T + 1, 1))
 
     expected = solve_mean_osqp(model.A, model.B, weights, start, forces, rows, rows.bound)
+    mean, free, trajectory = mean_model(model.A, model.B, weights), *np.zeros((2, T + 1, 6))
+    programme, active = programme_with(rows, 0), blank_active_set(mean)
+    programme.rows["bound"], programme.rows["compliance"] = rows.bound, rows.compliance + 1e-10
+    free_trajectory(mean, start, forces, active.y, free)
     for guess in (np.zeros(rows.size), 1.0 * (rng.random(rows.size) < 0.1)):
-        arguments = mean_model(model.A, model.B, weights), start, forces, rows, rows.bound
-        trajectory, multipliers, _ = solve_mean(*arguments, rows.compliance + 1e-10, guess)
+        programme.rows["multiplier"] = guess
+        assert solve_mean(mean, free, programme, rows.size, active, np.zeros(rows.size, int), trajectory) > 0
         assert np.allclose(trajectory, expected, atol=1e-4)
-        assert multipliers.any()
+        assert programme.rows["multiplier"].any()
 
 
 def test_the_station_is_the_lqr_until_a_bound_stiffens_it():

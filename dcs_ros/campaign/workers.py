@@ -48,10 +48,6 @@ class Workers:
                 raise WorkersLost(f"{type(error).__name__}: {error}".rstrip(":. ")) from None
 
 
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 @contextmanager
 def local_workers(count: int) -> Iterator[Workers]:
     context = multiprocessing.get_context("spawn")

@@ -128,8 +128,9 @@ def _fly_the_rest(
 
 def _start_here(cases: Sequence["Case"], jobs: int, count: int | None) -> AbstractContextManager["Workers"]:
     """The kernels compile here, once, and not in every worker."""
-    from dcs_ros.campaign.workers import local_workers, usable_cores
+    from dcs_ros.campaign.workers import local_workers
     from dcs_ros.cli.fly import COMPILING
+    from dcs_ros.machine import usable_cores
     from dcs_ros.planners.methods import warm_up
 
     with progress(COMPILING):

@@ -107,12 +107,16 @@ def sim(
     stay: shared.Stay = False,
     overwrite: shared.Overwrite = False,
     bag: Bag = False,
+    workers: Annotated[
+        int | None, typer.Option(min=1, help="Threads for a large team. All cores by default.")
+    ] = None,
 ) -> None:
     """Fly a scenario in one process, without ROS, as fast as it can go."""
+    from dcs_ros.machine import usable_cores
     from dcs_ros.planners.methods import check_flight
     from dcs_ros.results import ResultFolder
     from dcs_ros.scenario import load_scenario
-    from dcs_ros.sim.flight import Simulation
+    from dcs_ros.sim.flight import make_simulation
 
     loaded = load_scenario(scenario, settings or ())
     check_flight(loaded, method)
@@ -120,7 +124,9 @@ def sim(
         require("rosbags", "bag", "--bag")
     ResultFolder.check_free(out, overwrite)
     with progress(COMPILING):
-        simulation = Simulation(loaded, seed, method, plant, stay=stay)
+        simulation = make_simulation(
+            loaded, seed, method, plant, stay=stay, workers=workers or usable_cores()
+        )
     folder, world = ResultFolder.create(loaded, out, overwrite), simulation.world
     world.log_to(folder.trajectory)
     stopping = catch_signals(signal.SIGINT, signal.SIGTERM)

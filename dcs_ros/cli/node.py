@@ -36,7 +36,7 @@ def drone(
 
     with ros_running(ros_arguments, network) as spin:
         from dcs_ros.nodes.description import Options, check_names
-        from dcs_ros.nodes.drone import DroneNode
+        from dcs_ros.nodes.drone import make_drone_nodes
         from dcs_ros.planners.methods import check_flight, warm_up
         from dcs_ros.scenario import load_scenario
 
@@ -44,7 +44,7 @@ def drone(
         check_names(loaded, names)
         check_flight(loaded, method)
         warm_up(method)
-        spin([DroneNode(loaded, name, Options(seed, method, lockstep=lockstep)) for name in names])
+        spin(make_drone_nodes(loaded, names, Options(seed, method, lockstep=lockstep)))
 
 
 @app.command()

@@ -11,10 +11,68 @@ is true at every moment, whatever has or has not arrived, and nobody ever waits.
 """
 
 from dataclasses import dataclass
+from types import SimpleNamespace
 from typing import Generic, NamedTuple, TypeVar
+
+from dcs_ros.arrays import Record
+from dcs_ros.kernels import routine
 
 Body = TypeVar("Body")
 NONE = -1
+
+# The fields of one end. Its owner keeps two bodies in drawers: the held contract's, and the offer's.
+END = {
+    "leads": bool,
+    "common": bool,  # False while the other end may have forgotten, or never knew
+    "held": int,
+    "offer": int,  # made and kept by the leader, or awaiting the follower's answer
+    "answered": int,
+    "drawer": int,  # that of the held contract
+}
+
+
+class Stance(NamedTuple):
+    """What one end tells the other."""
+
+    held: int  # the contract that it takes to be common
+    latest: int  # the leader's open offer, or the newest offer that the follower has answered
+
+
+@routine
+def begin(end: Record, leads: bool, initial: int) -> None:
+    """Start with the contract ``initial`` in common, in drawer 0, or with NONE."""
+    end.leads, end.common, end.drawer = leads, initial != NONE, 0
+    end.held, end.offer, end.answered = initial, NONE, initial
+
+
+@routine
+def stance_of(end: Record) -> Stance:
+    return Stance(end.held, end.offer if end.leads else end.answered)
+
+
+@routine
+def answer(end: Record, accept: bool) -> None:
+    """The follower's answer to the offer. If it accepts, it keeps that contract from now on."""
+    if accept:
+        end.held, end.common, end.drawer = end.offer, True, 1 - end.drawer
+    end.answered, end.offer = end.offer, NONE
+
+
+@routine
+def hear(end: Record, theirs: Stance, with_body: bool) -> bool:
+    """Take in the other end's stance. Returns whether its body is to go in the free drawer."""
+    if end.leads:
+        if end.offer != NONE and theirs.latest >= end.offer:
+            if theirs.held == end.offer:
+                end.held, end.drawer = end.offer, 1 - end.drawer
+            end.offer = NONE
+        end.common = end.held != NONE and end.held == theirs.held
+        return False
+    end.common = end.held != NONE and (end.held == theirs.held or end.held == theirs.latest)
+    if end.offer == theirs.latest:
+        return False
+    end.offer = theirs.latest if with_body and theirs.latest > end.answered else NONE
+    return bool(end.offer != NONE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,24 +81,24 @@ class Contract(Generic[Body]):
     body: Body
 
 
-class Stance(NamedTuple):
-    """What one end tells the other in every message."""
-
-    held: int  # the contract that it takes to be common
-    latest: int  # the leader's open offer, or the newest offer that the follower has answered
-
-
 class Agreement(Generic[Body]):
-    """One end's contracts. Give it the other end's messages in the order sent, skipping late ones."""
+    """One end with its drawers. Give it the other end's messages in the order sent, skipping late ones."""
 
     def __init__(self, leads: bool, initial: Contract[Body] | None = None) -> None:
-        self.leads = leads
-        self.held = initial
-        self.offer: Contract[Body] | None = (
-            None  # made and kept by the leader, or awaiting the follower's answer
-        )
-        self.common = initial is not None  # False while the other end may have forgotten, or never knew
-        self._answered = initial.number if initial else NONE
+        self.leads, self._end, self._drawers = leads, SimpleNamespace(), [initial, None]
+        begin(self._end, leads, initial.number if initial else NONE)
+
+    @property
+    def held(self) -> Contract[Body] | None:
+        return self._drawers[self._end.drawer]
+
+    @property
+    def offer(self) -> Contract[Body] | None:
+        return None if self._end.offer == NONE else self._drawers[1 - self._end.drawer]
+
+    @property
+    def common(self) -> bool:
+        return bool(self._end.common)
 
     @property
     def binding(self) -> list[Contract[Body]]:
@@ -49,31 +107,18 @@ class Agreement(Generic[Body]):
 
     @property
     def stance(self) -> Stance:
-        latest = (self.offer.number if self.offer else NONE) if self.leads else self._answered
-        return Stance(self.held.number if self.held else NONE, latest)
+        return stance_of(self._end)
 
     def propose(self, contract: Contract[Body]) -> None:
         """The leader keeps ``contract`` from now on. It has one offer open at a time."""
         assert self.leads and self.offer is None
-        self.offer = contract
+        self._end.offer, self._drawers[1 - self._end.drawer] = contract.number, contract
 
     def answer(self, accept: bool) -> None:
-        """The follower's answer to the offer. If it accepts, it keeps that contract from now on."""
         assert not self.leads and self.offer is not None
-        self._answered = self.offer.number
-        if accept:
-            self.held, self.common = self.offer, True
-        self.offer = None
+        answer(self._end, accept)
 
     def receive(self, theirs: Stance, offered: Body | None = None) -> None:
         """Take in the other end's stance, and the body of its offer if it leads."""
-        if self.leads:
-            if self.offer and theirs.latest >= self.offer.number:
-                if theirs.held == self.offer.number:
-                    self.held = self.offer
-                self.offer = None
-            self.common = self.held is not None and self.held.number == theirs.held
-        else:
-            unanswered = offered is not None and theirs.latest > self._answered
-            self.offer = Contract(theirs.latest, offered) if unanswered and offered is not None else None
-            self.common = self.held is not None and self.held.number in theirs
+        if hear(self._end, theirs, offered is not None) and offered is not None:
+            self._drawers[1 - self._end.drawer] = Contract(theirs.latest, offered)

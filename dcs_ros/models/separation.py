@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dcs_ros.arrays import Array, Vector
+from dcs_ros.arrays import Array, Indices, Vector
+
+SMALL_TEAM = 100  # drones, up to which testing every pair is quicker than importing a k-d tree
 
 
 def downwash_scale(downwash: float) -> Vector:
@@ -21,14 +23,19 @@ class Approach:
     pair: tuple[int, int]  # the drones that have that slack
 
 
-def closest_approach(here: Array, there: Array, radii: Vector) -> Approach:
-    """The closest approach of two or more drones that move straight between scaled positions."""
+def _candidates(here: Array, there: Array, radii: Vector) -> Indices:
+    """The pairs that could come closest."""
     from scipy.spatial import cKDTree
 
     tree = cKDTree(here)
     travel = np.linalg.norm(there - here, axis=1).max()
     reach = tree.query(here, 2)[0][:, 1].min() + 2 * (travel + np.ptp(radii)) + 1e-9
-    i, j = tree.query_pairs(reach, output_type="ndarray").T
+    return np.asarray(tree.query_pairs(reach, output_type="ndarray").T)
+
+
+def closest_approach(here: Array, there: Array, radii: Vector) -> Approach:
+    """The closest approach of two or more drones that move straight between scaled positions."""
+    i, j = np.triu_indices(len(here), 1) if len(here) <= SMALL_TEAM else _candidates(here, there, radii)
     gap, change = here[i] - here[j], there[i] - there[j] - here[i] + here[j]
     along = np.clip(-(gap * change).sum(1) / ((change**2).sum(1) + 1e-30), 0, 1)
     distance = np.linalg.norm(gap + along[:, None] * change, axis=1)

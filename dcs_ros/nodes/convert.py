@@ -54,6 +54,7 @@ def from_odometry(message: Odometry, dimension: int, attitude: bool) -> Vector:
 
 
 def to_distribution(plan: FlightPlan, dt: float) -> PlannedDistribution:
+    plan = plan.without_trim()
     inputs, states = plan.hold_gain.shape
     message = PlannedDistribution(step=plan.step, dt=dt, states=states, inputs=inputs)
     message.header.frame_id = WORLD
@@ -94,9 +95,7 @@ def from_status(message: DroneStatus, scenario: Scenario) -> Report:
     """Raises ValueError for a state that has no name here."""
     neighbours = tuple(scenario.indices[name] for name in message.neighbours if name in scenario.indices)
     residuals = message.primal_residual, message.dual_residual
-    return Report(
-        State(message.state), message.certified, message.detail, neighbours, *residuals, message.cpu_seconds
-    )
+    return Report(State(message.state), message.certified, message.detail, neighbours, *residuals)
 
 
 def to_diagnostic(name: str, report: Report, uncertified_steps: int) -> DiagnosticStatus:

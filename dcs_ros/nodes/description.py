@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import IO, Literal
 
 from dcs_ros.errors import InputError, SetupError
+from dcs_ros.machine import usable_cores
 from dcs_ros.resources import cache_folder, require, shipped
 from dcs_ros.results import ResultFolder
 from dcs_ros.scenario import Scenario, load_scenario
@@ -120,7 +121,9 @@ def describe_drones(scenario: Scenario, file: str, names: Sequence[str], options
     """The planners of these drones, and the pilots of those that have vehicles."""
     shared = f"--seed={options.seed}", f"--method={options.method}"
     real = [name for name in names if scenario.indices[name] in scenario.vehicles]
-    size = max(math.ceil(len(names) / max(MAX_DRONE_PROCESSES - len(real), MAX_DRONE_PROCESSES // 4)), 1)
+    most = max(MAX_DRONE_PROCESSES - len(real), MAX_DRONE_PROCESSES // 4)
+    # Drones that share a process read each message once, so those that must share do so as far as they can.
+    size = 1 if len(names) <= most else math.ceil(len(names) / min(usable_cores(), most))
     planners = [
         Process(group[0], "drone", _node("drone", file, options, *group, *shared, lockstep=options.lockstep))
         for group in (names[first : first + size] for first in range(0, len(names), size))

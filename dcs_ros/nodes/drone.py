@@ -1,7 +1,7 @@
 """One drone's node. It gives its planner states, messages and turns, and never waits in a callback."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import numpy as np
@@ -18,31 +18,41 @@ from dcs_ros.nodes import convert, wire
 from dcs_ros.nodes.alarm import Alarm
 from dcs_ros.nodes.description import Options
 from dcs_ros.nodes.lean import LeanNode
-from dcs_ros.nodes.links import BEACON_PERIOD, Links, Turn
+from dcs_ros.nodes.links import BEACON_PERIOD, Links
+from dcs_ros.nodes.switchboard import BEFORE_ALL, Switchboard
 from dcs_ros.planners.base import FlightPlan, Report
 from dcs_ros.planners.methods import make_planner
 from dcs_ros.scenario import Scenario
 from dcs_ros.sim.radio import Receiver
 
-# Shares of a step, in real time: when to go on without odometry, when to start the solve whoever has not
-# spoken, and after which a new plan would reach the vehicle too late.
-ODOMETRY_DUE, SOLVE_DUE, COMMIT_DUE = 0.5, 0.7, 0.97
+# Shares of a step, in real time: when to go on without odometry, when to start the solve, and after
+# which a new plan would reach the vehicle too late.
+ODOMETRY_DUE, SOLVE_DUE, COMMIT_DUE = 0.5, 0.6, 0.97
 LOCKSTEP_PATIENCE = 20.0  # s that a drone waits for a neighbour's turn, once
 
 
+def make_drone_nodes(scenario: Scenario, names: Sequence[str], options: Options) -> list["DroneNode"]:
+    """The nodes of one process."""
+    first = DroneNode(scenario, names[0], options)
+    return [first, *(DroneNode(scenario, name, options, first.switchboard) for name in names[1:])]
+
+
 class DroneNode(LeanNode):
-    def __init__(self, scenario: Scenario, name: str, options: Options) -> None:
+    def __init__(
+        self, scenario: Scenario, name: str, options: Options, switchboard: Switchboard | None = None
+    ) -> None:
         super().__init__("planner", name)
         index = scenario.indices[name]
         self._scenario, self._drone, self._lockstep = scenario, scenario.drones[index], options.lockstep
         self._attitude = convert.has_attitude(scenario, index)
         self._planner = planner = make_planner(scenario, index, options.method)
         receiver = Receiver(scenario, index, options.seed, planner.rounds)
-        self._links = Links(self, scenario, index, planner, receiver, options.lockstep, self._take_turns)
+        self.switchboard = switchboard or Switchboard(self, scenario, planner, options.lockstep)
+        self._links = Links(self, scenario, index, planner, receiver, self.switchboard, self._take_turns)
         self._timeline: wire.Timeline | None = None
         self._step = -1
         self._round: int | None = None  # the next to take; None between steps
-        self._last_turn: Turn = (-1, 0)
+        self._last_turn = BEFORE_ALL
         self._published_plan: FlightPlan | None = None
         self._diagnosed: tuple[int, Report | None] = (0, None)
         self._cpu_seconds, self._uncertified_steps = 0.0, 0
@@ -94,7 +104,7 @@ class DroneNode(LeanNode):
             self._begin(step, None)
         elif self._step < 0:
             self._links.announce(with_hearing=True)
-            self._step_due.set(0.1)
+            self._step_due.set(0.1 * self.switchboard.size**0.5)
         elif not self._lockstep:
             self._step_due.set(self._seconds_until(max(step, self._step + 1) + ODOMETRY_DUE))
 
@@ -105,31 +115,35 @@ class DroneNode(LeanNode):
         with self._timed():
             control = self._planner.observe(step, state)
         if control is not None and state is not None:
-            self._links.position = self._drone.position(state)
+            self._links.move_to(step, self._drone.position(state))
             self._send_command(state, control)
         if self._scenario.network.range and step % max(round(BEACON_PERIOD / self._scenario.dt), 1) == 0:
             self._links.announce()
         if not self._lockstep:
             self._step_due.set(self._seconds_until(step + 1 + ODOMETRY_DUE))
         if self._planner.replanning:
-            self._await(0)
+            self._round = 0
             self._take_turns()
         else:
             self._finish()
 
-    def _await(self, round_: int) -> None:
-        self._round = round_
-        share = SOLVE_DUE * round_ / self._planner.rounds
-        self._turn_due.set(LOCKSTEP_PATIENCE if self._lockstep else self._seconds_until(self._step + share))
-
     def _take_turns(self) -> None:
-        """A turn comes as soon as every neighbour has answered the last, and at its deadline otherwise."""
-        while self._round is not None and self._links.all_heard(self._last_turn):
+        """In real time the turns are evenly spaced. In lockstep one comes when all have taken the last."""
+        while self._round is not None:
+            if self._lockstep:
+                wait = 0.0 if self.switchboard.all_taken(self._last_turn) else LOCKSTEP_PATIENCE
+            else:
+                share = SOLVE_DUE * self._round / self._planner.rounds
+                wait = self._seconds_until(self._step + share) if share else 0.0
+            if wait > 0:
+                self._turn_due.set(wait)
+                return
             self._turn(self._round)
 
     def _on_turn_due(self) -> None:
         if self._round is not None:
-            self._links.stop_waiting(self._last_turn if self._lockstep else (self._step - 2, 0))
+            if self._lockstep:
+                self.switchboard.stop_waiting(self._last_turn)
             self._turn(self._round)
             self._take_turns()
 
@@ -145,12 +159,11 @@ class DroneNode(LeanNode):
                 messages = planner.commit() if in_time else ()
         if last:
             self._send_plan()  # The vehicle must have a plan before any neighbour relies on it.
-        for message in messages:
-            self._links.send(message)
+        self._links.send(messages, passing=self._lockstep)
         if last:
             self._finish()
         else:
-            self._await(round_ + 1)
+            self._round = round_ + 1
 
     @contextmanager
     def _timed(self) -> Iterator[None]:

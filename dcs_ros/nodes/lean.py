@@ -29,6 +29,8 @@ class LeanNode(Node):
         quiet = PublisherEventCallbacks(use_default_callbacks=False)
         return self.create_publisher(kind, topic, qos, event_callbacks=quiet)
 
-    def subscribe(self, kind: Any, topic: str, callback: Callable[[Any], None], qos: QoSProfile) -> Any:
+    def subscribe(
+        self, kind: Any, topic: str, callback: Callable[[Any], None], qos: QoSProfile, **options: Any
+    ) -> Any:
         quiet = SubscriptionEventCallbacks(use_default_callbacks=False)
-        return self.create_subscription(kind, topic, callback, qos, event_callbacks=quiet)
+        return self.create_subscription(kind, topic, callback, qos, event_callbacks=quiet, **options)

@@ -1,26 +1,20 @@
-"""A drone's radio: it publishes its own messages, and subscribes to those of the drones near it."""
+"""A drone's radio: it publishes its own messages, and gets the others' as the scenario's network allows."""
 
-import math
-from collections.abc import Callable
-from functools import partial
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from typing import Any
 
-import numpy as np
-from rclpy.qos import QoSProfile, ReliabilityPolicy
-
+from dcs_ros.arrays import Vector
 from dcs_ros.msg import Presence
 from dcs_ros.nodes import wire
-from dcs_ros.nodes.codecs import Codec, codec_for
+from dcs_ros.nodes.codecs import codec_for
 from dcs_ros.nodes.lean import LeanNode
+from dcs_ros.nodes.switchboard import Switchboard, Turn
 from dcs_ros.planners.base import Message, Planner
 from dcs_ros.scenario import Scenario
 from dcs_ros.sim.radio import Receiver
 
 BEACON_PERIOD = 0.3  # s of mission time
-# Subscribe this far beyond the range [m], to be connected in time, and keep on for as far again.
-LEAD = 2.5
-
-Turn = tuple[int, int]  # step and round
 
 
 class Links:
@@ -31,90 +25,57 @@ class Links:
         index: int,
         planner: Planner,
         receiver: Receiver,
-        lockstep: bool,
-        on_message: Callable[[], None],
+        switchboard: Switchboard,
+        wake: Callable[[], None],
     ) -> None:
-        self._node, self._scenario, self._index, self._planner = node, scenario, index, planner
-        self._receiver, self._on_message, self._qos = receiver, on_message, wire.stream(lockstep)
-        self._name, self._range = scenario.drones[index].name, scenario.network.range or np.inf
+        self._name, self._fingerprint = scenario.drones[index].name, scenario.fingerprint
+        self._planner, self._receiver, self._switchboard, self._wake = planner, receiver, switchboard, wake
         self._codecs = {channel: codec_for(channel) for channel in planner.channels}
         self._publishers = {
             channel: node.advertise(codec.TYPE, codec.TOPIC, wire.KEPT)
             for channel, codec in self._codecs.items()
         }
-        self._subscriptions: dict[int, list[Any]] = {}
-        self._latest: dict[tuple[int, str], Turn] = {}  # of each stream that is worth waiting for
-        self._arrived: list[Message] = []
-        self.position = scenario.starts[index]
-        for other, start in enumerate(scenario.starts):
-            self._consider(other, math.dist(start, self.position))
-        self._latest = {
-            (other, codec.TOPIC): (-1, 0) for other in self._subscriptions for codec in self._codecs.values()
-        }
         self._beacon = node.advertise(Presence, wire.PRESENCE, wire.RELIABLE)
-        if scenario.network.range:
-            everyone = QoSProfile(depth=len(scenario.drones), reliability=ReliabilityPolicy.BEST_EFFORT)
-            node.subscribe(Presence, wire.PRESENCE, self._on_presence, everyone)
+        self._sent: dict[str, Any] = {}  # the latest on each channel
+        self._arrived: dict[int, list[Message]] = defaultdict(list)  # by step
+        self._step = 0
+        self.position = self._previous = scenario.starts[index]
+        switchboard.connect(index, self)
 
-    def send(self, message: Message) -> None:
-        encoded = self._codecs[message.channel].encode(message)
-        envelope = encoded.envelope
-        envelope.sender, envelope.scenario = self._name, self._scenario.fingerprint
-        envelope.step, envelope.round, envelope.position[:] = message.step, message.round, message.position
-        self._publishers[message.channel].publish(encoded)
+    def move_to(self, step: int, position: Vector) -> None:
+        self._step, self._previous, self.position = step, self.position, position
+
+    def send(self, messages: Sequence[Message], passing: bool) -> None:
+        """With ``passing``, a channel with no message repeats its last, so that nobody waits for it."""
+        for message in messages:
+            encoded = self._sent[message.channel] = self._codecs[message.channel].encode(message)
+            envelope = encoded.envelope
+            envelope.sender, envelope.scenario = self._name, self._fingerprint
+            envelope.step, envelope.round, envelope.position[:] = (
+                message.step,
+                message.round,
+                message.position,
+            )
+        for channel in self._sent if passing else [message.channel for message in messages]:
+            self._publishers[channel].publish(self._sent[channel])
 
     def inbox(self, turn: Turn) -> list[Message]:
-        """What the scenario's network delivers by this turn."""
-        self._receiver.hear(self._arrived, self.position)
+        """What the scenario's network delivers by this turn. Range is judged at the step of sending."""
+        self._switchboard.poll(turn)
+        for step, messages in self._arrived.items():
+            self._receiver.hear(messages, self._previous if step < self._step else self.position)
         self._arrived.clear()
         return self._receiver.deliver(*turn)
 
-    def all_heard(self, turn: Turn) -> bool:
-        return all(latest >= turn for latest in self._latest.values())
-
-    def stop_waiting(self, turn: Turn) -> None:
-        """Wait no more for those who have not sent ``turn``, until they are heard again."""
-        self._latest = {stream: latest for stream, latest in self._latest.items() if latest >= turn}
-
     def announce(self, with_hearing: bool = False) -> None:
-        found = [
-            self._scenario.drones[other].name
-            for other, subscriptions in self._subscriptions.items()
-            if with_hearing and all(self._node.count_publishers(each.topic_name) for each in subscriptions)
-        ]
+        found = self._switchboard.found() if with_hearing else []
         self._beacon.publish(Presence(name=self._name, position=self.position, hearing=found))
 
-    def _on_presence(self, presence: Presence) -> None:
-        if (other := self._scenario.indices.get(presence.name)) is not None:
-            self._consider(other, math.dist(presence.position, self.position))
+    def hear(self, message: Message) -> None:
+        self._arrived[message.step].append(message)
 
-    def _consider(self, other: int, distance: float) -> None:
-        if other == self._index:
-            return
-        if other not in self._subscriptions and distance <= self._range + LEAD:
-            name = self._scenario.drones[other].name
-            self._subscriptions[other] = [
-                self._node.subscribe(
-                    codec.TYPE, f"/{name}/{codec.TOPIC}", partial(self._on_wire, other, codec), self._qos
-                )
-                for codec in self._codecs.values()
-            ]
-        elif other in self._subscriptions and distance > self._range + 2 * LEAD:
-            for subscription in self._subscriptions.pop(other):
-                self._node.destroy_subscription(subscription)
-            self._latest = {stream: latest for stream, latest in self._latest.items() if stream[0] != other}
+    def refuse(self, sender: int, reason: str) -> None:
+        self._planner.reject(sender, reason)
 
-    def _on_wire(self, sender: int, codec: Codec, encoded: Any) -> None:
-        envelope = encoded.envelope
-        if envelope.scenario != self._scenario.fingerprint:
-            self._planner.reject(sender, "a message from a different scenario")
-            return
-        try:
-            header = sender, envelope.step, envelope.round, np.array(envelope.position)
-            self._arrived.append(codec.decode(encoded, header))
-        except ValueError:
-            self._planner.reject(sender, "a message of the wrong shape")
-            return
-        if sender in self._subscriptions:
-            self._latest[sender, codec.TOPIC] = envelope.step, envelope.round
-        self._on_message()
+    def wake(self) -> None:
+        self._wake()

@@ -4,6 +4,7 @@ import itertools
 import math
 import time
 
+import numpy as np
 from builtin_interfaces.msg import Time
 from rclpy.qos import QoSProfile
 from rosgraph_msgs.msg import Clock
@@ -21,7 +22,7 @@ from dcs_ros.sim.referee import Referee
 from dcs_ros.sim.world import World
 
 COUNTDOWN = 0.5  # s from the start being announced to the first step, in real time
-REPEAT = 0.2  # s after which, in lockstep, a step's odometry is sent again
+REPEAT = 0.2  # s for each ten drones, after which, in lockstep, a step's odometry is sent again
 LOCKSTEP_PATIENCE = 60.0  # s that the clock waits for a drone, once
 
 
@@ -38,8 +39,7 @@ class PlantNode(LeanNode):
         # The referee's first look loads libraries, for longer than a step.
         Referee(scenario, options.seed).watch(0, scenario.starts, [Report()] * len(scenario.drones))
         self._vehicles = [
-            Vehicle(self, scenario, index, options.lockstep, self._on_news)
-            for index in range(len(scenario.drones))
+            Vehicle(self, scenario, index, options.lockstep) for index in range(len(scenario.drones))
         ]
         self._awaited = {index for index, drone in enumerate(scenario.drones) if drone.name not in absent}
         self._hearing: dict[str, set[str]] = {}
@@ -82,7 +82,7 @@ class PlantNode(LeanNode):
             self._try_to_start()
         elif self._lockstep:
             if time.monotonic() - self._waiting_since > LOCKSTEP_PATIENCE:
-                self._awaited = {i for i in self._awaited if self._vehicles[i].answered(self.world.step)}
+                self._awaited.clear()
                 self._advance()
             else:
                 self._send_states()
@@ -105,21 +105,26 @@ class PlantNode(LeanNode):
         self._alarm.set(COUNTDOWN)
 
     def _on_news(self) -> None:
-        if not (self._lockstep and self._sent) or self.world.over:
+        """In lockstep, go on once all have answered."""
+        if self.world.over:
             return
-        answered = {
-            index for index, vehicle in enumerate(self._vehicles) if vehicle.answered(self.world.step)
-        }
-        self._awaited |= answered
-        if answered == self._awaited:
-            self._advance()
+        for index in self._awaited:
+            if not (vehicle := self._vehicles[index]).answered(self.world.step):
+                vehicle.listen()
+            if not vehicle.answered(self.world.step):
+                vehicle.wait(self._on_news)
+                return
+        self._advance()
 
     def _advance(self) -> None:
         world, vehicles, step = self.world, self._vehicles, self.world.step
-        cpu_seconds = 0.0
+        cpu_seconds = np.zeros(len(vehicles))
         for index, vehicle in enumerate(vehicles):
+            vehicle.listen()
+            if self._lockstep and vehicle.answered(step):
+                self._awaited.add(index)
             world.referee.move_goal(index, vehicle.goal)
-            cpu_seconds, vehicle.cpu_seconds = cpu_seconds + vehicle.cpu_seconds, 0.0
+            cpu_seconds[index], vehicle.cpu_seconds = vehicle.cpu_seconds, 0.0
         plans, reports = [each.plan(step) for each in vehicles], [each.report(step) for each in vehicles]
         if self.fleet:
             reports = self.fleet.measure(plans, reports)
@@ -143,4 +148,6 @@ class PlantNode(LeanNode):
             if flying and vehicle.simulated:
                 vehicle.publish(plant.measurement, stamp)
         until_next = (self._timeline.time(step + 1) - self.get_clock().now().nanoseconds) * 1e-9
-        self._alarm.set(REPEAT if self._lockstep else until_next)
+        self._alarm.set(REPEAT * max(len(self._vehicles) / 10, 1) if self._lockstep else until_next)
+        if self._lockstep and self._awaited:
+            self._on_news()

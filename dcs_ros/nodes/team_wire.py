@@ -10,6 +10,7 @@ from std_srvs.srv import Trigger
 
 from dcs_ros.msg import TeamOrder, VehicleStatus
 from dcs_ros.nodes import wire
+from dcs_ros.nodes.lean import LeanNode
 from dcs_ros.nodes.mailbox import Mailbox
 from dcs_ros.scenario import Scenario
 from dcs_ros.vehicles.hearing import Hearing
@@ -77,7 +78,7 @@ def _standing(index: int, message: VehicleStatus) -> Standing:
 class TeamEars:
     """Fills a ``Hearing`` from the vehicles at ``indices``, and from the monitor."""
 
-    def __init__(self, node: Node, scenario: Scenario, hearing: Hearing, indices: Iterable[int]) -> None:
+    def __init__(self, node: LeanNode, scenario: Scenario, hearing: Hearing, indices: Iterable[int]) -> None:
         self._scenario, self._hearing = scenario, hearing
         self._orders = Mailbox(node, TeamOrder, ORDER, wire.BEST_EFFORT)
         self._statuses = {

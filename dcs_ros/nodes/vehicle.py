@@ -12,6 +12,7 @@ from dcs_ros.arrays import Vector
 from dcs_ros.msg import Command, DroneStatus, ModelState, PlannedDistribution
 from dcs_ros.nodes import convert, wire
 from dcs_ros.nodes.lean import LeanNode
+from dcs_ros.nodes.mailbox import Mailbox
 from dcs_ros.planners.base import FlightPlan, Report, State
 from dcs_ros.scenario import Scenario
 
@@ -19,10 +20,8 @@ from dcs_ros.scenario import Scenario
 class Vehicle:
     """Keeps a planner's latest usable command, plan and status, and publishes a simulated state."""
 
-    def __init__(
-        self, node: LeanNode, scenario: Scenario, index: int, lockstep: bool, on_news: Callable[[], None]
-    ) -> None:
-        self._node, self._scenario, self._on_news = node, scenario, on_news
+    def __init__(self, node: LeanNode, scenario: Scenario, index: int, lockstep: bool) -> None:
+        self._node, self._scenario = node, scenario
         self.drone, self._attitude = scenario.drones[index], convert.has_attitude(scenario, index)
         name, qos = self.drone.name, wire.stream(lockstep)
         self.simulated = index not in scenario.vehicles
@@ -32,9 +31,9 @@ class Vehicle:
         self._state = None
         if not convert.fits_odometry(scenario, index):
             self._state = node.advertise(ModelState, f"/{name}/state", wire.RELIABLE)
-        self._commands = node.subscribe(Command, f"/{name}/command", self._on_command, qos)
-        node.subscribe(PlannedDistribution, f"/{name}/plan", self._on_plan, wire.KEPT)
-        node.subscribe(DroneStatus, f"/{name}/status", self._on_status, qos)
+        self._commands = Mailbox(node, Command, f"/{name}/command", qos)
+        self._planned = Mailbox(node, PlannedDistribution, f"/{name}/plan", wire.KEPT)
+        self._statuses = Mailbox(node, DroneStatus, f"/{name}/status", qos)
         self._command: tuple[int, Vector | None] = (-1, None)
         self._plans: deque[FlightPlan] = deque(maxlen=2)
         self._report, self._reported = Report(), -1
@@ -44,7 +43,7 @@ class Vehicle:
     @property
     def connected(self) -> bool:
         listeners = not self.simulated or (self._state or self._odometry).get_subscription_count()
-        return bool(listeners and self._node.count_publishers(self._commands.topic_name))
+        return bool(listeners and self._commands.has_publisher)
 
     def publish(self, state: Vector, stamp: Time) -> None:
         odometry = convert.to_odometry(self.drone.name, state, self._scenario.dimension, self._attitude)
@@ -52,6 +51,20 @@ class Vehicle:
         self._odometry.publish(odometry)
         if self._state:
             self._state.publish(ModelState(header=odometry.header, state=wire.doubles(state)))
+
+    def listen(self) -> None:
+        """Take in what the planner has sent."""
+        for command in self._commands.messages():
+            self._on_command(command)
+        for plan in self._planned.messages():
+            self._on_plan(plan)
+        for status in self._statuses.messages():
+            self._on_status(status)
+
+    def wait(self, wake: Callable[[], None]) -> None:
+        """Call ``wake`` when the planner next says what ``answered`` waits for."""
+        self._commands.wait(wake)
+        self._statuses.wait(wake)
 
     def answered(self, step: int) -> bool:
         return self._reported >= step and (
@@ -73,7 +86,6 @@ class Vehicle:
         control = np.array(message.input)
         if control.shape == (self.drone.model.inputs,) and np.isfinite(control).all():
             self._command = message.step, control
-            self._on_news()
 
     def _on_plan(self, message: PlannedDistribution) -> None:
         try:
@@ -88,7 +100,6 @@ class Vehicle:
             self._refuse("status", error)
             return
         self.goal, self.cpu_seconds = np.array(message.goal), self.cpu_seconds + message.cpu_seconds
-        self._on_news()
 
     def _refuse(self, what: str, error: ValueError) -> None:
         self._node.get_logger().warning(

@@ -1,9 +1,11 @@
 """Names, qualities of service and small conversions that the nodes share. docs/ros.md lists the topics."""
 
 import array
+from typing import Any
 
 import numpy as np
 from builtin_interfaces.msg import Time
+from numpy.typing import NDArray
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from dcs_ros.arrays import Array
@@ -27,6 +29,10 @@ def stream(lockstep: bool) -> QoSProfile:
 def doubles(values: Array) -> "array.array[float]":
     """Messages take an ``array.array`` whole, whereas they check a list entry by entry."""
     return array.array("d", np.asarray(values, float).tobytes())
+
+
+def integers(values: NDArray[Any]) -> "array.array[int]":
+    return array.array("q", np.asarray(values, np.int64).tobytes())
 
 
 def to_stamp(nanoseconds: int) -> Time:

@@ -58,7 +58,6 @@ class Report:
     neighbours: tuple[int, ...] = ()
     primal_residual: float = 0.0
     dual_residual: float = 0.0
-    cpu_seconds: float = 0.0  # of this step's planning; filled in by whoever runs the planner
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,10 +120,20 @@ def saturate(drone: Drone, state: Vector, control: Vector) -> Vector:
     return control
 
 
+def saturate_all(drone: Drone, states: Matrix, controls: Matrix) -> Matrix:
+    """``saturate`` for each row, of which few need it."""
+    limits, controls = drone.limits, controls.copy()
+    on_input = limits.directions[:, states.shape[1] :].any(axis=1)
+    excess = np.hstack([states, controls]) @ limits.directions[on_input].T - limits.bounds[on_input]
+    for i in np.flatnonzero((excess > 0).any(axis=1)).tolist():
+        controls[i] = saturate(drone, states[i], controls[i])
+    return controls
+
+
 class Planner(ABC):
     """One drone's logic. It does no I/O, so it runs unchanged in a node, in the simulator and in a test."""
 
-    channels: tuple[str, ...]  # it sends one message on each of these at every turn
+    channels: tuple[str, ...]  # it sends at most one message on each of these at every turn
     rounds: int
     replanning: bool  # whether this step has rounds
     plan: FlightPlan

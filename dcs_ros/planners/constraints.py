@@ -1,12 +1,11 @@
 """Gathers the rows of one drone's problem, and knows each by name."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
 from dcs_ros.arrays import Matrix
-from dcs_ros.models.obstacles import Obstacle
-from dcs_ros.planners.geometry.clearance import ObstacleTable, clearance_rows, obstacle_table
+from dcs_ros.planners.geometry.clearance import clearance_rows, obstacle_table
 from dcs_ros.planners.geometry.planes import COLUMNS, half_rows
 from dcs_ros.planners.systems import limits_of
 from dcs_ros.scenario import Drone, Scenario
@@ -21,16 +20,16 @@ class Constraints:
         self._scenario, self._drone = scenario, drone
         self.limits = limits_of(drone, scenario)
         self.width = drone.model.states + drone.model.inputs
-        self._first_obstacle = len(drone.limits.names)
-        self._first_drone = self._first_obstacle + len(scenario.obstacles)
+        self.first_obstacle = len(drone.limits.names)
+        self._first_drone = self.first_obstacle + len(scenario.obstacles)
         self.leash_source = self._first_drone + len(scenario.drones)
         self._obstacles = obstacle_table(scenario.obstacles)
 
     def name(self, source: int) -> str:
-        if source < self._first_obstacle:
+        if source < self.first_obstacle:
             return self._drone.limits.names[source]
         if source < self._first_drone:
-            return f"its distance from obstacles[{source - self._first_obstacle}]"
+            return f"its distance from obstacles[{source - self.first_obstacle}]"
         if source < self.leash_source:
             return f"its distance from {self._scenario.drones[source - self._first_drone].name}"
         if source == self.leash_source:
@@ -58,13 +57,18 @@ class Constraints:
 
     def obstacles(self, path: Matrix, step: int = 0) -> Rows:
         """Linearised about ``path``, which starts at ``step``."""
-        rows = self._clearance(self._obstacles, path, step)
-        return rows._replace(source=rows.source + self._first_obstacle)
-
-    def keep_out(self, places: Sequence[tuple[int, Obstacle]], path: Matrix, step: int) -> Rows:
-        """The same for the places where other drones, given by index, may be."""
-        rows = self._clearance(obstacle_table([place for _, place in places]), path, step)
-        return rows._replace(source=np.array([self.drone_source(index) for index, _ in places])[rows.source])
+        scenario = self._scenario
+        times = scenario.dt * np.arange(step, step + len(path), dtype=float)
+        rows = clearance_rows(
+            self._obstacles,
+            path,
+            times,
+            self._drone.radius,
+            scenario.quantile,
+            scenario.dimension,
+            self.width,
+        )
+        return rows._replace(source=rows.source + self.first_obstacle)
 
     def halves(self, tables: Iterable[tuple[int, Matrix]]) -> Rows:
         """This drone's half of each table of planes, given with the other drone's index."""
@@ -76,11 +80,4 @@ class Constraints:
             scenario.quantile,
             scenario.dimension,
             self.width,
-        )
-
-    def _clearance(self, table: ObstacleTable, path: Matrix, step: int) -> Rows:
-        scenario = self._scenario
-        times = scenario.dt * np.arange(step, step + len(path), dtype=float)
-        return clearance_rows(
-            table, path, times, self._drone.radius, scenario.quantile, scenario.dimension, self.width
         )

@@ -8,7 +8,7 @@ from typing import Any
 from dcs_ros.errors import InfeasibleError, InputError
 from dcs_ros.models.quadrotor import QuadrotorModel
 from dcs_ros.planners.base import Message, Planner
-from dcs_ros.scenario import Scenario, load_scenario
+from dcs_ros.scenario import Drone, Scenario, load_scenario
 from dcs_ros.scenario.checks import check_flyable
 
 # Each is a subclass of Planner that is made from (scenario, index).
@@ -81,12 +81,16 @@ def check_flight(scenario: Scenario, method: str) -> None:
         )
 
 
+def cannot_hold_station(drone: Drone, error: InfeasibleError) -> InfeasibleError:
+    return InfeasibleError(f"{drone.name} cannot hold station: {error}")
+
+
 def make_planner(scenario: Scenario, index: int, method: str) -> Planner:
     planned = planned_scenario(scenario, method)
     try:
         planner: Planner = _load(METHODS[method])(planned, index)
     except InfeasibleError as error:
-        raise InfeasibleError(f"{scenario.drones[index].name} cannot hold station: {error}") from None
+        raise cannot_hold_station(scenario.drones[index], error) from None
     if _filtered(scenario, method):
         planner = _load(_SAFETY_FILTER)(planned, index, planner)
     return _load(_ESTIMATOR)(scenario, index, planner) if scenario.drones[index].estimated else planner

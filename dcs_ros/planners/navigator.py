@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dcs_ros.arrays import Matrix, Vector
+from dcs_ros.arrays import Array, Matrix, Vector
 from dcs_ros.planners.geometry.guidance import Map, Route, map_around
 from dcs_ros.scenario import Drone, Scenario
 
@@ -12,12 +12,19 @@ LEAD = 3.0
 OVERSHOOT = 2.0
 
 
+def straight_reference(targets: Array, paths: Array) -> tuple[Array, Array]:
+    """The reference with nothing in the way, and the distance to go, for one drone or for a stack of them."""
+    legs = targets[..., None, :] - paths
+    remaining = np.sqrt((legs**2).sum(axis=-1))
+    return paths + legs * (LEAD / np.maximum(remaining, LEAD))[..., None], remaining[..., 0]
+
+
 class Navigator:
     def __init__(self, scenario: Scenario, drone: Drone) -> None:
         self._scenario, self._drone = scenario, drone
         self._fixed = [obstacle for obstacle in scenario.obstacles if not obstacle.moves]
         self._waypoints = drone.waypoints
-        waypoints = [waypoint.position for each in scenario.drones for waypoint in each.waypoints]
+        waypoints = (waypoint.position for each in scenario.drones for waypoint in each.waypoints)
         self._places = np.vstack([scenario.starts, scenario.goals, *waypoints]) if self._fixed else None
         self._map: Map | None = None
         self._routes: dict[bytes, Route] = {}
@@ -52,11 +59,11 @@ class Navigator:
         due = [waypoint.position for waypoint in self._waypoints if waypoint.time > now - 1e-9]
         target, self.final = (due[0], False) if due else (self.goal, True)
         self.changed_target, self._target = target is not self._target, target
-        if self._map:
-            legs, remaining = self._map.headings(self._routes[target.tobytes()], path)
-        else:
-            legs = target - path
-            remaining = np.linalg.norm(legs, axis=1)
+        if self._map is None:
+            reference, remaining = straight_reference(target, path)
+            self.remaining = float(remaining)
+            return reference
+        legs, remaining = self._map.headings(self._routes[target.tobytes()], path)
         self.remaining = float(remaining[0])
         lengths = np.maximum(np.linalg.norm(legs, axis=1), 1e-12)
         lead = np.where(np.isfinite(remaining), np.minimum(remaining, LEAD), 0.0)

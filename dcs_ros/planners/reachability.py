@@ -5,16 +5,21 @@ from collections.abc import Iterator
 import numpy as np
 
 from dcs_ros.errors import InfeasibleError
-from dcs_ros.planners.constraints import Constraints
-from dcs_ros.planners.methods import check_flight
+from dcs_ros.planners.geometry.clearance import obstacle_table
+from dcs_ros.planners.methods import check_flight, planned_scenario
 from dcs_ros.planners.navigator import Navigator
 from dcs_ros.planners.offline.conflicts import explain
 from dcs_ros.planners.offline.member import Member
-from dcs_ros.planners.steering.local_problem import LocalProblem
+from dcs_ros.planners.steering.batch import Tables, kinds
+from dcs_ros.planners.steering.mail import Mailbag
+from dcs_ros.planners.steering.reports import why_not
+from dcs_ros.planners.steering.step import TAKE_OFF, take_turn
+from dcs_ros.planners.steering.tables import Inbox
 from dcs_ros.scenario import Drone, Scenario
 from dcs_ros.scenario.resolved import GOAL_RADIUS
 from dcs_ros.steering.interior_point import solve_riccati
 from dcs_ros.steering.problem import Problem
+from dcs_ros.steering.receding import UNBROKEN
 
 
 def is_for_planning(scenario: Scenario) -> bool:
@@ -39,27 +44,38 @@ def unreachable_in_plan(scenario: Scenario) -> Iterator[str]:
 
 def unreachable_in_flight(scenario: Scenario, method: str) -> Iterator[str]:
     check_flight(scenario, method)
-    for drone in scenario.drones:
+    planned = planned_scenario(scenario, "steering")
+    restless = {index: why for kind in kinds(planned) for index, why in _cannot_hover(planned, kind)}
+    for index, drone in enumerate(scenario.drones):
         try:
-            _check_noise(scenario, drone)
+            if index in restless:
+                raise InfeasibleError(restless[index])
             _check_way(scenario, drone)
         except InfeasibleError as error:
             yield f"{drone.name} {error}"
 
 
-def _check_noise(scenario: Scenario, drone: Drone) -> None:
+def _cannot_hover(scenario: Scenario, members: list[int]) -> Iterator[tuple[int, str]]:
     """Even the stiffest hold needs margins, and the limits must leave room for them near the goal."""
     try:
-        problem = LocalProblem(scenario, drone, Constraints(scenario, drone))
+        tables = Tables(scenario, members, obstacle_table([]))
     except InfeasibleError as error:
-        raise InfeasibleError(f"cannot hold station: {error}") from None
-    goal = np.tile(drone.position(drone.goal), (scenario.horizon + 1, 1))
-    attempt = problem.stop(drone.goal, goal, [])
-    attempt = problem.stop(attempt.policy.mean[-1].copy(), goal, [])
-    if not attempt.holds:
-        raise InfeasibleError(
-            f"cannot hover at safety.risk {scenario.risk:g}: {problem.why_not(attempt)}. "
-            "Widen that limit, or lower the noise."
+        yield from ((index, f"cannot hold station: {error}") for index in members)
+        return
+    batch, mail = tables.batch, Mailbag(scenario.horizon).mail
+    states, nothing = (
+        np.array([scenario.drones[index].goal for index in members]),
+        np.zeros(len(members), np.int64),
+    )
+    for _ in range(2):
+        tables.stand_at(0, states, scenario.goals[members])
+        take_turn(batch, tables.problem, mail, Inbox(nothing, nothing, nothing), TAKE_OFF, nothing)
+        states = batch.plans.trajectories[:, 1, -1, : states.shape[1]]
+    for drone in batch.drones[batch.drones["broken"] != UNBROKEN]:
+        why = why_not(drone, tables.constraints)
+        yield (
+            drone.index,
+            f"cannot hover at safety.risk {scenario.risk:g}: {why}. Widen that limit, or lower the noise.",
         )
 
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from dcs_ros.arrays import Matrix, Vector
 from dcs_ros.errors import InputError
+from dcs_ros.models.separation import SMALL_TEAM
 from dcs_ros.scenario.document import Key
 from dcs_ros.scenario.radio_range import stopping_range
 from dcs_ros.scenario.resolved import Drone, Scenario
 
-SMALL_TEAM = 300  # drones, whose pairs are all measured sooner than SciPy is imported
 Problems = Iterator[tuple[Key, str]]
 
 

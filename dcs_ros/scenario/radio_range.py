@@ -20,13 +20,16 @@ def _size(scenario: Scenario, drone: Drone) -> float:
     return drone.radius * max(1 / float(scenario.scale[2]), 1)
 
 
-def stopping_range(scenario: Scenario) -> float:
-    """The range [m] that the two most demanding drones need at full speed, if no message is lost."""
+def stopping_range(scenario: Scenario, delay: float = 0.0) -> float:
+    """The range [m] that the two most demanding drones need at full speed, if no message is lost.
+
+    With a ``delay`` [s], they hear each other that much later.
+    """
     needs, d = [], scenario.dimension
     for drone in scenario.drones:
         speed = np.nan_to_num(drone.limits.speed[:d], posinf=SLOWEST)
         braking = np.nan_to_num(drone.limits.acceleration[:d], posinf=BRAKING)
-        travel = np.linalg.norm(speed * _latency(scenario) + speed**2 / (2 * braking))
+        travel = np.linalg.norm(speed * (_latency(scenario) + delay) + speed**2 / (2 * braking))
         needs.append(travel + _size(scenario, drone))
     return float(sum(sorted(needs)[-2:])) if len(needs) > 1 else 0.0
 

@@ -1,41 +1,55 @@
 """A whole flight in one process, as fast as it can go."""
 
 import time
-from collections.abc import Sequence
-from dataclasses import replace
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 
+from dcs_ros.arrays import Indices, Vector
 from dcs_ros.errors import InputError
 from dcs_ros.planners.base import Message
-from dcs_ros.planners.methods import check_flight, make_planner, warm_up
+from dcs_ros.planners.methods import check_flight, is_wrapped, make_planner, warm_up
 from dcs_ros.scenario import Scenario
-from dcs_ros.sim.radio import Receiver
+from dcs_ros.sim.radio import Air, Receiver
 from dcs_ros.sim.result import Flight
 from dcs_ros.sim.world import World
 
 
 def simulate(
-    scenario: Scenario, seed: int = 0, *, method: str = "steering", plant: str = "model", stay: bool = False
+    scenario: Scenario,
+    seed: int = 0,
+    *,
+    method: str = "steering",
+    plant: str = "model",
+    stay: bool = False,
+    workers: int = 1,
 ) -> Flight:
     """Fly the scenario without ROS. The same seed gives the same flight.
 
-    With ``stay``, the drones hold station at their goals until ``scenario.duration``.
+    With ``stay``, the drones hold station at their goals until ``scenario.duration``. A large team under
+    steering is planned in up to ``workers`` threads.
     """
     check_flight(scenario, method)
-    return Simulation(scenario, seed, method, plant, stay=stay).run()
+    return make_simulation(scenario, seed, method, plant, stay=stay, workers=workers).run()
 
 
-class Simulation:
-    """Each planner sees only its own plant's state, and what its own receiver delivers."""
+def make_simulation(
+    scenario: Scenario, seed: int, method: str, plant: str, *, stay: bool = False, workers: int = 1
+) -> "Stepper":
+    if method == "steering" and not is_wrapped(scenario, method):
+        return BatchSimulation(scenario, seed, plant, stay=stay, workers=workers)
+    return Simulation(scenario, seed, method, plant, stay=stay)
 
-    def __init__(self, scenario: Scenario, seed: int, method: str, plant: str, *, stay: bool = False) -> None:
+
+class Stepper(ABC):
+    """Each drone sees only its own plant's measurement, and what the network delivers to it."""
+
+    def __init__(self, scenario: Scenario, seed: int, method: str, plant: str, stay: bool) -> None:
         if seed < 0:
             raise InputError(f"the seed must not be negative, and is {seed}.")
         warm_up(method)
-        indices = range(len(scenario.drones))
-        self.planners = [make_planner(scenario, index, method) for index in indices]
-        self.receivers = [Receiver(scenario, index, seed, self.planners[index].rounds) for index in indices]
         self.world = World(scenario, seed, plant, stay=stay)
 
     def run(self) -> Flight:
@@ -43,28 +57,78 @@ class Simulation:
             self.step()
         return self.world.finish()
 
-    def step(self) -> None:
-        world, step = self.world, self.world.step
-        started = time.process_time()
-        controls = [
-            p.observe(step, plant.measurement) for p, plant in zip(self.planners, world.plants, strict=True)
-        ]
-        cpu_seconds = time.process_time() - started
-        plans = [planner.plan for planner in self.planners]
-        active = [(p, r) for p, r in zip(self.planners, self.receivers, strict=True) if p.replanning]
-        for round_ in range(self.planners[0].rounds + 1 if active else 0):
-            inboxes = [receiver.deliver(step, round_) for _, receiver in active]
-            started = time.process_time()
-            sent = [p.take_turn(round_, inbox) for (p, _), inbox in zip(active, inboxes, strict=True)]
-            cpu_seconds += time.process_time() - started
-            self.broadcast(sent)
-        reports = [replace(p.report, cpu_seconds=cpu_seconds / len(plans)) for p in self.planners]
-        world.advance(controls, plans, reports, cpu_seconds)
+    @abstractmethod
+    def step(self) -> None: ...
 
-    def broadcast(self, sent: Sequence[Sequence[Message]]) -> None:
-        reach = self.world.scenario.network.range or np.inf
-        positions = np.array([messages[0].position for messages in sent])
-        for own, position in zip(sent, positions, strict=True):
-            within = np.flatnonzero(np.linalg.norm(positions - position, axis=1) <= 1.001 * reach).tolist()
-            heard = [message for index in within if sent[index] is not own for message in sent[index]]
-            self.receivers[own[0].sender].hear(heard, position)
+
+class Simulation(Stepper):
+    """A planner and a receiver for each drone, just as in its node."""
+
+    def __init__(self, scenario: Scenario, seed: int, method: str, plant: str, *, stay: bool = False) -> None:
+        indices = range(len(scenario.drones))
+        self.planners = [make_planner(scenario, index, method) for index in indices]
+        super().__init__(scenario, seed, method, plant, stay)
+        self.receivers = [Receiver(scenario, index, seed, self.planners[index].rounds) for index in indices]
+
+    def step(self) -> None:
+        world, step, seconds = self.world, self.world.step, np.zeros(len(self.planners))
+        controls, plans = [], []
+        for index, (planner, plant) in enumerate(zip(self.planners, world.plants, strict=True)):
+            with _timed(seconds[index : index + 1]):
+                controls.append(planner.observe(step, plant.measurement))
+            plans.append(planner.plan)
+        for round_ in range(self.planners[0].rounds + 1 if self.planners[0].replanning else 0):
+            sent: list[Message] = []
+            for index, (planner, receiver) in enumerate(zip(self.planners, self.receivers, strict=True)):
+                inbox = receiver.deliver(step, round_)
+                with _timed(seconds[index : index + 1]):
+                    sent += planner.take_turn(round_, inbox)
+            self.broadcast(sent)
+        world.advance(controls, plans, [planner.report for planner in self.planners], seconds)
+
+    def broadcast(self, sent: Sequence[Message]) -> None:
+        reach, positions = self.world.scenario.network.range or np.inf, self.world.measured_positions()
+        origins = np.array([message.position for message in sent]).reshape(-1, 3)
+        for index, (receiver, position) in enumerate(zip(self.receivers, positions, strict=True)):
+            within = np.flatnonzero(np.linalg.norm(origins - position, axis=1) <= 1.001 * reach).tolist()
+            receiver.hear((sent[place] for place in within if sent[place].sender != index), position)
+
+
+class BatchSimulation(Stepper):
+    """The same flight under steering, with the kernels run on many drones at a time."""
+
+    def __init__(
+        self, scenario: Scenario, seed: int, plant: str, *, stay: bool = False, workers: int = 1
+    ) -> None:
+        from dcs_ros.planners.steering.swarm import Swarm
+
+        if workers < 1:
+            raise InputError(f"there must be at least one worker, not {workers}.")
+        self.air = Air(scenario, seed, scenario.planner.rounds)
+        self.swarm = Swarm(scenario, workers, self.air.in_flight)
+        super().__init__(scenario, seed, "steering", plant, stay)
+
+    def step(self) -> None:
+        world, swarm, step, seconds = self.world, self.swarm, self.world.step, np.zeros(1)
+        states = [plant.measurement for plant in world.plants]
+        with _timed(seconds):
+            controls = swarm.observe(step, states)
+        plans = swarm.plans
+        self.air.move_to(world.measured_positions())
+        for round_ in range(swarm.rounds + 1 if swarm.replanning else 0):
+            delivered = self.air.deliver(step, round_)
+            with _timed(seconds):
+                tickets = swarm.take_turn(round_, *delivered)
+            self.broadcast(round_, tickets)
+        world.advance(controls, plans, swarm.reports, seconds / len(plans))
+
+    def broadcast(self, round_: int, tickets: Indices) -> None:
+        self.air.broadcast(self.world.step, round_, tickets)
+
+
+@contextmanager
+def _timed(seconds: Vector) -> Iterator[None]:
+    """Add the CPU time of all threads to ``seconds``."""
+    started = time.process_time()
+    yield
+    seconds += time.process_time() - started

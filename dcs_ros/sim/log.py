@@ -38,6 +38,7 @@ class TrajectoryLog:
         plans: Sequence[FlightPlan | None],
         reports: Sequence[Report],
         goals: Matrix,
+        cpu_seconds: Vector,
     ) -> None:
         """``motion`` has a row of position, velocity and commanded acceleration for each drone."""
         time = f"{step * self._dt:.9g}"
@@ -47,8 +48,8 @@ class TrajectoryLog:
         ]
         self._trajectory.append("".join(rows).encode())
         self._plans.write(step, motion[:, :3], plans, reports, goals)
-        spent = [1e3 * report.cpu_seconds for report in reports]
-        self._timing.append(f"{time},{sum(spent) / len(spent):.4g},{max(spent):.4g}\n".encode())
+        spent = 1e3 * cpu_seconds
+        self._timing.append(f"{time},{spent.mean():.4g},{spent.max():.4g}\n".encode())
 
     def close(self) -> None:
         for file in (self._trajectory, self._plans, self._timing):

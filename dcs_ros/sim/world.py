@@ -1,13 +1,14 @@
 """The plants, the referee and the log together: all of a flight but the drones' own logic."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from dcs_ros.arrays import Array, Matrix, Vector
-from dcs_ros.planners.base import FlightPlan, Report, saturate
+from dcs_ros.models.obstacles import in_space
+from dcs_ros.planners.base import FlightPlan, Report, saturate_all
 from dcs_ros.planners.systems import system_of
 from dcs_ros.scenario import Scenario
 from dcs_ros.sim.log import TrajectoryLog
@@ -25,6 +26,10 @@ class World:
         self.plants = [make_plant(plant, scenario, index, seed) for index in range(len(scenario.drones))]
         self.referee = Referee(scenario, seed, stay=stay)
         self.step = 0
+        alike = defaultdict(list)
+        for index, drone in enumerate(scenario.drones):
+            alike[drone.model, drone.limits].append(index)
+        self._alike = list(alike.values())
         self._log: TrajectoryLog | None = None
         self._hover_gains: dict[int, Matrix] = {}
         self._motion: list[Matrix] = []
@@ -36,6 +41,9 @@ class World:
     def over(self) -> bool:
         return self.referee.status is not None
 
+    def measured_positions(self) -> Matrix:
+        return in_space(np.array([plant.measurement[: self.scenario.dimension] for plant in self.plants]))
+
     def log_to(self, path: Path) -> None:
         self._log = TrajectoryLog(path, self.scenario)
 
@@ -44,38 +52,51 @@ class World:
         controls: Sequence[Vector | None],
         plans: Sequence[FlightPlan | None],
         reports: Sequence[Report],
-        cpu_seconds: float,
+        cpu_seconds: Vector | float,
     ) -> None:
         """Log this step and, unless the flight is over, fly it.
 
-        A vehicle that got no control follows the last plan that it was given, as its failsafe.
+        A vehicle that got no control follows the last plan that it was given, as its failsafe. The CPU
+        time is of each drone, or one for all.
         """
         d, count = self.scenario.dimension, len(self.plants)
-        motion, covariances, applied = np.zeros((count, 3, 3)), np.zeros((count, 3, 3)), []
-        for index, (plant, control, plan) in enumerate(zip(self.plants, controls, plans, strict=True)):
-            model, state = plant.drone.model, plant.state
-            if control is None:
-                control = plan.control(self.step, state) if plan else self._hover(index)
-            applied.append(saturate(plant.drone, state, control))
-            motion[index, :, :d] = state[:d], state[d : 2 * d], model.acceleration(state, applied[-1])
+        motion, covariances = np.zeros((2, count, 3, 3))
+        applied: dict[int, Vector] = {}
+        for members in self._alike:
+            drone, states = (
+                self.scenario.drones[members[0]],
+                np.array([self.plants[i].state for i in members]),
+            )
+            given = [self._failsafe(i, plans[i]) if controls[i] is None else controls[i] for i in members]
+            inputs = saturate_all(drone, states, np.array(given))
+            applied |= zip(members, inputs, strict=True)
+            motion[members, :2, :d] = states[:, : 2 * d].reshape(-1, 2, d)
+            motion[members, 2, :d] = np.hstack([states, inputs]) @ drone.model.acceleration_map.T
+        for index, plan in enumerate(plans):
             if plan:
                 covariances[index, :d, :d] = plan.covariance[len(plan.covariance) // 2, :d, :d]
+        seconds = np.broadcast_to(cpu_seconds, count)
         self._motion.append(motion)
         self._covariances.append(covariances)
         self._uncertified.update(report.state.value for report in reports if not report.certified)
         if self._log:
-            self._log.write(self.step, motion.reshape(count, 9), plans, reports, self.referee.goals)
+            self._log.write(self.step, motion.reshape(count, 9), plans, reports, self.referee.goals, seconds)
         if self.referee.arrival_time is None:
-            self._cpu_seconds, self._drone_steps = self._cpu_seconds + cpu_seconds, self._drone_steps + count
+            self._cpu_seconds, self._drone_steps = (
+                self._cpu_seconds + float(seconds.sum()),
+                self._drone_steps + count,
+            )
         self.referee.watch(self.step, motion[:, 0], reports)
         if not self.over:
-            for plant, control in zip(self.plants, applied, strict=True):
-                plant.step(control)
+            for index, plant in enumerate(self.plants):
+                plant.step(applied[index])
             self.step += 1
 
-    def _hover(self, index: int) -> Vector:
+    def _failsafe(self, index: int, plan: FlightPlan | None) -> Vector:
         """A vehicle whose planner has yet to speak holds its start."""
         drone, state = self.scenario.drones[index], self.plants[index].state
+        if plan:
+            return plan.control(self.step, state)
         if index not in self._hover_gains:
             self._hover_gains[index] = hold_station(system_of(drone)).gain
         return self._hover_gains[index] @ (state - drone.model.at_rest(drone.start))

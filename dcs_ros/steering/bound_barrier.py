@@ -6,8 +6,8 @@ work, and take seconds to compile.
 
 import numpy as np
 
-from dcs_ros.arrays import Array, Indices, Matrix, Vector, kernel
-from dcs_ros.steering.compiling import routine
+from dcs_ros.arrays import Array, Indices, Matrix, Vector
+from dcs_ros.kernels import kernel, routine
 from dcs_ros.steering.row_barrier import Errors
 
 

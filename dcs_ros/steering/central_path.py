@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcs_ros.arrays import Array, Matrix, Vector, kernel
+from dcs_ros.arrays import Array, Matrix, Vector
+from dcs_ros.kernels import kernel, pasted, routine
 from dcs_ros.steering.bound_barrier import greatest_ratio, measure_bound, model_bound, step_bound
-from dcs_ros.steering.compiling import inlined, routine
 from dcs_ros.steering.lqr import add_row_weights, propagate, riccati, row_variances
 from dcs_ros.steering.newton import Linearisation, newton_step
 from dcs_ros.steering.row_barrier import MARGIN, MULTIPLIER, Errors, measure_rows, model_rows, step_rows
@@ -50,7 +50,7 @@ class Evaluation(NamedTuple):
     errors: Errors
 
 
-@inlined
+@pasted
 def _evaluate(layout: Layout, rows: Rows, point: Iterate) -> Evaluation:
     T, width, bounded = len(point.trajectory) - 1, len(layout.weight), layout.bounded
     weights, slopes = np.zeros((T + 1, width, width)), np.empty(len(rows.step))
@@ -93,7 +93,7 @@ def _add(values: Vector, length: float, change: Vector) -> None:
         values[i] += length * change[i]
 
 
-@inlined
+@pasted
 def _advance(
     layout: Layout, rows: Rows, point: Iterate, state: Evaluation, barrier: float, unit: float
 ) -> float:

@@ -6,20 +6,24 @@ fixed, the best gains are those of an LQR whose weights include the constraints.
 
 import numpy as np
 
-from dcs_ros.arrays import Array, Matrix, Vector, kernel
+from dcs_ros.arrays import Array, Matrix, Vector
+from dcs_ros.kernels import inlined, kernel, routine
 from dcs_ros.steering.rows import Rows
 
+# The states and inputs of a point in space. Loops of a size that the compiler knows run twice as fast, so the
+# busiest are compiled once for these and once for any.
+USUAL = (6, 3)
 
-@kernel
-def multiply(left: Matrix, right: Matrix, out: Matrix) -> None:
-    """out = left @ right. On matrices this small and sparse, loops beat BLAS."""
-    out[:] = 0.0
-    for i in range(left.shape[0]):
-        for k in range(left.shape[1]):
-            entry = left[i, k]
-            if entry != 0.0:
-                for j in range(right.shape[1]):
-                    out[i, j] += entry * right[k, j]
+
+@inlined
+def _eliminate_one(H: Matrix, j: int) -> None:
+    scale = 1 / H[j, j]
+    for i in range(j - 1, -1, -1):
+        factor = H[j, i] * scale
+        if factor != 0.0:
+            for other in range(i + 1):
+                H[i, other] -= factor * H[j, other]
+        H[j, i] = -factor
 
 
 @kernel
@@ -32,16 +36,56 @@ def eliminate(H: Matrix, first: int, size: int) -> None:
     """
     floor = 1e-13 * np.diag(H)
     for j in range(size - 1, first - 1, -1):
-        pivot = H[j, j]
-        if pivot <= abs(floor[j]):
+        if H[j, j] <= abs(floor[j]):
             H[j, :j] = 0.0
-            continue
-        for i in range(j - 1, -1, -1):
-            factor = H[j, i] / pivot
-            if factor != 0.0:
-                for other in range(i + 1):
-                    H[i, other] -= factor * H[j, other]
-            H[j, i] = -factor
+        else:
+            _eliminate_one(H, j)
+
+
+@inlined
+def _add_to_go(dynamics: Matrix, P: Matrix, H: Matrix, half: Matrix, n: int, width: int) -> None:
+    """H += [A B]ᵀ P [A B]. On matrices this small and sparse, loops beat BLAS."""
+    half[:] = 0.0
+    for i in range(n):
+        for column in range(width):
+            entry = dynamics[i, column]
+            if entry != 0.0:
+                for j in range(n):
+                    half[j, column] += entry * P[i, j]
+    for i in range(n):
+        for column in range(width):
+            entry = dynamics[i, column]
+            if entry != 0.0:
+                for j in range(width):
+                    H[column, j] += entry * half[i, j]
+
+
+@inlined
+def _best_input(H: Matrix, P: Matrix, gain: Matrix, n: int, m: int) -> None:
+    """Minimise the form H on (x, u) over u, and leave the rest in P."""
+    for j in range(n + m - 1, n - 1, -1):
+        _eliminate_one(H, j)
+    for i in range(m):
+        for j in range(n):
+            total = H[n + i, j]
+            for earlier in range(i):
+                total += H[n + i, n + earlier] * gain[earlier, j]
+            gain[i, j] = total
+    for i in range(n):
+        for j in range(i + 1):
+            P[i, j] = P[j, i] = H[i, j]
+
+
+@routine
+def riccati_step(dynamics: Matrix, weight: Matrix, P: Matrix, gain: Matrix, scratch: Matrix) -> None:
+    """Take the cost to go, P, one step back in time. It overwrites that step's ``weight`` on (x, u)."""
+    m, n = gain.shape
+    if (n, m) == USUAL:
+        _add_to_go(dynamics, P, weight, scratch, USUAL[0], USUAL[0] + USUAL[1])
+        _best_input(weight, P, gain, USUAL[0], USUAL[1])
+    else:
+        _add_to_go(dynamics, P, weight, scratch, n, n + m)
+        _best_input(weight, P, gain, n, m)
 
 
 @kernel
@@ -50,57 +94,81 @@ def riccati(A: Matrix, B: Matrix, weights: Array) -> tuple[Array, Array]:
 
     Returns the gains K_k, and the curvatures R_k + BᵀP_{k+1}B: any other input costs that much more.
     """
-    n, m = B.shape
-    T = len(weights) - 1
+    (n, m), T = B.shape, len(weights) - 1
     gains, curvatures = np.zeros((T, m, n)), np.empty((T, m, m))
-    transposed = np.ascontiguousarray(np.hstack((A, B)).T)
-    P = weights[T, :n, :n].copy()
-    half, flipped, H = np.empty((n + m, n)), np.empty((n, n + m)), np.empty((n + m, n + m))
+    dynamics, P, half = np.ascontiguousarray(np.hstack((A, B))), weights[T].copy(), np.empty((n + m, n + m))
     for k in range(T - 1, -1, -1):
-        multiply(transposed, P, half)
-        for i in range(n + m):
-            for j in range(n):
-                flipped[j, i] = half[i, j]
-        multiply(transposed, flipped, H)
-        for i in range(n + m):
-            for j in range(n + m):
-                H[i, j] += weights[k, i, j]
-                if i >= n and j >= n:
-                    curvatures[k, i - n, j - n] = H[i, j]
-        eliminate(H, n, n + m)
+        H = weights[k].copy()
+        _add_to_go(dynamics, P, H, half, n, n + m)
         for i in range(m):
-            for j in range(n):
-                gains[k, i, j] = H[n + i, j]
-                for earlier in range(i):
-                    gains[k, i, j] += H[n + i, n + earlier] * gains[k, earlier, j]
-        for i in range(n):
-            for j in range(i + 1):
-                P[i, j] = P[j, i] = H[i, j]
+            for j in range(m):
+                curvatures[k, i, j] = H[n + i, n + j]
+        _best_input(H, P, gains[k], n, m)
     return gains, curvatures
+
+
+@routine
+def propagate_jointly(
+    dynamics: Matrix, noise: Matrix, start: Matrix, gains: Array, covariance: Array, half: Matrix
+) -> None:
+    """The covariance Z_k of (x_k, u_k) under u = K_k x, by Σ_{k+1} = [A B] Z_k [A B]ᵀ + W."""
+    n, width = dynamics.shape
+    if (n, width - n) == USUAL:
+        _propagate(dynamics, noise, start, gains, covariance, half, USUAL[0], USUAL[0] + USUAL[1])
+    else:
+        _propagate(dynamics, noise, start, gains, covariance, half, n, width)
+
+
+@inlined
+def _propagate(
+    dynamics: Matrix,
+    noise: Matrix,
+    start: Matrix,
+    gains: Array,
+    covariance: Array,
+    half: Matrix,
+    n: int,
+    width: int,
+) -> None:
+    for k in range(len(covariance)):
+        Z = covariance[k]
+        for i in range(n):
+            for j in range(n):
+                Z[i, j] = noise[i, j] if k else start[i, j]
+        if k:
+            _add_carried(dynamics, covariance[k - 1], Z, half, n, width)
+        for i in range(n, width if k < len(gains) else n):
+            for j in range(i + 1):
+                total = 0.0
+                for other in range(n):
+                    total += gains[k, i - n, other] * Z[j, other]
+                Z[i, j] = Z[j, i] = total
+
+
+@inlined
+def _add_carried(dynamics: Matrix, Z: Matrix, out: Matrix, half: Matrix, n: int, width: int) -> None:
+    half[:] = 0.0
+    for i in range(n):
+        for column in range(width):
+            entry = dynamics[i, column]
+            if entry != 0.0:
+                for j in range(width):
+                    half[j, i] += entry * Z[column, j]
+    for i in range(n):
+        for column in range(width):
+            entry = dynamics[i, column]
+            if entry != 0.0:
+                for j in range(n):
+                    out[i, j] += entry * half[column, j]
 
 
 @kernel
 def propagate(A: Matrix, B: Matrix, noise: Matrix, start: Matrix, gains: Array) -> Array:
     """Σ_{k+1} = F Σ_k Fᵀ + W, with F = A + BK_k."""
-    n, T = len(A), len(gains)
-    covariance = np.empty((T + 1, n, n))
-    F, half = np.empty((n, n)), np.empty((n, n))
-    for i in range(n):
-        for j in range(n):
-            covariance[0, i, j] = start[i, j]
-    for k in range(T):
-        multiply(B, gains[k], F)
-        for i in range(n):
-            for j in range(n):
-                F[i, j] += A[i, j]
-        multiply(F, covariance[k], half)
-        for i in range(n):
-            for j in range(i + 1):
-                total = noise[i, j]
-                for other in range(n):
-                    total += half[i, other] * F[j, other]
-                covariance[k + 1, i, j] = covariance[k + 1, j, i] = total
-    return covariance
+    n, width = len(A), len(A) + B.shape[1]
+    covariance, dynamics = np.empty((len(gains) + 1, width, width)), np.ascontiguousarray(np.hstack((A, B)))
+    propagate_jointly(dynamics, noise, start, gains, covariance, np.empty((width, width)))
+    return covariance[:, :n, :n].copy()
 
 
 @kernel

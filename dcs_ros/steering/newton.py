@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dcs_ros.arrays import Array, Indices, Matrix, Vector
-from dcs_ros.steering.compiling import inlined, routine
+from dcs_ros.kernels import pasted, routine
 from dcs_ros.steering.lqr import eliminate
 from dcs_ros.steering.rows import Rows
 
@@ -130,7 +130,7 @@ def _add_cost(H: Matrix, at: Linearisation, k: int, weight: Matrix, means: Matri
             )
 
 
-@inlined
+@pasted
 def newton_step(
     at: Linearisation,
     rows: Rows,

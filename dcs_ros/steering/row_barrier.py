@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dcs_ros.arrays import Matrix, Vector
-from dcs_ros.steering.compiling import routine
+from dcs_ros.kernels import routine
 from dcs_ros.steering.newton import RowModel
 from dcs_ros.steering.rows import Rows
 

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcs_ros.arrays import Indices, Matrix, Vector, kernel
+from dcs_ros.arrays import Indices, Matrix, Vector
+from dcs_ros.kernels import kernel
 
 
 class Rows(NamedTuple):

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcs_ros.arrays import Array, Indices, Mask, Matrix, Vector, kernel
+from dcs_ros.arrays import Array, Indices, Mask, Matrix, Vector
+from dcs_ros.kernels import kernel
 from dcs_ros.steering.policy import RiccatiPolicy
 from dcs_ros.steering.problem import System
 from dcs_ros.steering.rows import Rows

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcs_ros.arrays import Array, Indices, Matrix, Vector, kernel
+from dcs_ros.arrays import Array, Indices, Matrix, Vector
+from dcs_ros.kernels import kernel
 from dcs_ros.steering.bound_barrier import lift_bound
 from dcs_ros.steering.central_path import Iterate
 from dcs_ros.steering.lqr import propagate, riccati, row_variances

@@ -14,13 +14,19 @@ def payload(value: Any) -> int:
     """The bytes of the numbers in a message, at 8 each. A part that two of its fields share counts once."""
     if is_dataclass(value):
         parts = [getattr(value, field.name) for field in fields(value)]
-        distinct = {id(part) if is_dataclass(part) else -place: part for place, part in enumerate(parts)}
-        return sum(map(payload, distinct.values()))
+        shared = {id(part) if _is_whole(part) else -place: part for place, part in enumerate(parts)}
+        return sum(map(payload, shared.values()))
     if isinstance(value, Mapping):
         return sum(map(payload, value.items()))
     if isinstance(value, tuple | list):
         return sum(map(payload, value))
+    if isinstance(value, np.ndarray) and value.dtype.names:
+        return int(value.nbytes)
     return 0 if value is None else 8 * int(np.size(value))
+
+
+def _is_whole(part: Any) -> bool:
+    return is_dataclass(part) or hasattr(part, "_fields")
 
 
 class MeteredSimulation(Simulation):
@@ -28,6 +34,6 @@ class MeteredSimulation(Simulation):
 
     bytes_sent = 0
 
-    def broadcast(self, sent: Sequence[Sequence[Message]]) -> None:
-        self.bytes_sent += sum(payload(message) for messages in sent for message in messages)
+    def broadcast(self, sent: Sequence[Message]) -> None:
+        self.bytes_sent += sum(map(payload, sent))
         super().broadcast(sent)

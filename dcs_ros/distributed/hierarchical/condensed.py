@@ -9,8 +9,9 @@ from scipy import sparse
 from scipy.linalg.lapack import dpbtrf, dpbtrs, dpotrf, dpotri
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from dcs_ros.arrays import Indices, Matrix, Vector, kernel
+from dcs_ros.arrays import Indices, Matrix, Vector
 from dcs_ros.distributed.hierarchical.problem import Problem
+from dcs_ros.kernels import kernel
 
 
 @kernel

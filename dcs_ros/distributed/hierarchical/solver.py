@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dcs_ros.arrays import Vector, kernel
+from dcs_ros.arrays import Vector
 from dcs_ros.distributed.checks import finite_array
 from dcs_ros.distributed.hierarchical.barrier import Barrier, minimise
 from dcs_ros.distributed.hierarchical.condensed import CondensedStep
@@ -16,6 +16,7 @@ from dcs_ros.distributed.hierarchical.problem import Problem
 from dcs_ros.distributed.hierarchical.settings import Settings
 from dcs_ros.distributed.status import Status
 from dcs_ros.errors import InputError
+from dcs_ros.kernels import kernel
 
 IPOPT_TOLERANCE = 1e-4  # or the final ε₁, if that is smaller
 # The barrier's z-step is solved to this share of the last iteration's residual (46a): loosely while the

@@ -5,55 +5,65 @@ import array
 import numpy as np
 
 from dcs_ros import msg
-from dcs_ros.distributed.agreement import Stance
 from dcs_ros.nodes.codecs import Header
-from dcs_ros.nodes.wire import doubles
+from dcs_ros.nodes.wire import doubles, integers
 from dcs_ros.planners.geometry.planes import COLUMNS
 from dcs_ros.planners.geometry.tube import Tube
-from dcs_ros.planners.steering.messages import SteeringMessage, Terms
-from dcs_ros.planners.steering.right_of_way import Claim
+from dcs_ros.planners.steering.mail import TERMS
+from dcs_ros.planners.steering.messages import SteeringMessage
 
 TOPIC = "negotiation"
 TYPE = msg.Negotiation
+_NUMBERS = "held", "latest", "heard", "acknowledged"
 
 
 def encode(message: SteeringMessage) -> msg.Negotiation:
-    wire = TYPE()
+    wire, terms = TYPE(partial=not message.complete), message.terms
     _put(message.committed, wire.committed)
     if message.wish is not message.committed:
         _put(message.wish, wire.wish)
     wire.claim.extend(message.claim or ())
-    for index, terms in message.terms.items():
-        wire.neighbour.append(index)
-        wire.held.append(terms.stance.held)
-        wire.latest.append(terms.stance.latest)
-        wire.heard.append(terms.heard)
-        wire.acknowledged.append(terms.acknowledged)
-        wire.whereabouts.extend(terms.position)
-        if terms.offer is not None:
-            wire.offered_to.append(index)
-            wire.planes.extend(doubles(terms.offer))
+    wire.neighbour.extend(integers(message.addressees))
+    wire.whereabouts.extend(doubles(terms["place"]))
+    for name in _NUMBERS:
+        getattr(wire, name).extend(integers(terms[name]))
+    for index, first, length in zip(
+        wire.neighbour, terms["first"].tolist(), terms["length"].tolist(), strict=True
+    ):
+        if length:
+            to, planes = (wire.walled_to, wire.walls) if length == 1 else (wire.offered_to, wire.planes)
+            to.append(index)
+            planes.extend(doubles(message.planes[first : first + length]))
     return wire
 
 
 def decode(wire: msg.Negotiation, header: Header) -> SteeringMessage:
-    committed = _take(wire.committed)
-    tables = _array(wire.planes, len(wire.offered_to), len(committed.mean) - 1, COLUMNS)
-    offers = dict(zip(wire.offered_to, tables, strict=True))
-    places = _array(wire.whereabouts, -1, 3).tolist()
-    columns = zip(wire.neighbour, wire.held, wire.latest, wire.heard, wire.acknowledged, places, strict=True)
-    terms = {
-        index: Terms(Stance(held, latest), offers.get(index), heard, acknowledged, place)
-        for index, held, latest, heard, acknowledged, place in columns
-    }
-    claim = Claim(*wire.claim) if len(wire.claim) == len(Claim._fields) else None
+    committed, terms = _take(wire.committed), np.zeros(len(wire.neighbour), TERMS)
+    for name in _NUMBERS:
+        terms[name] = np.frombuffer(getattr(wire, name), np.int64).reshape(terms.shape)
+    terms["place"] = _array(wire.whereabouts, len(terms), 3)
+    first, horizon = 0, len(committed.mean) - 1
+    for indices, planes, length in ((wire.offered_to, wire.planes, horizon), (wire.walled_to, wire.walls, 1)):
+        if len(planes) != len(indices) * length * COLUMNS:
+            raise ValueError("the planes do not match the offers")
+        for place in map(wire.neighbour.index, indices):
+            terms["first"][place], terms["length"][place], first = first, length, first + length
     return SteeringMessage(
-        *header, committed, _take(wire.wish) if wire.wish.mean else committed, claim, terms
+        *header,
+        committed,
+        _take(wire.wish) if wire.wish.mean else committed,
+        (wire.claim[0], wire.claim[1], wire.claim[2]) if len(wire.claim) == 3 else None,
+        not wire.partial,
+        np.frombuffer(wire.neighbour, np.int64),
+        terms,
+        _array(wire.planes + wire.walls, first, COLUMNS),
     )
 
 
 def _put(tube: Tube, wire: msg.Tube) -> None:
-    wire.step, wire.mean, wire.covariance = tube.step, doubles(tube.mean), doubles(tube.covariance)
+    wire.step = tube.step
+    wire.mean.extend(doubles(tube.mean))
+    wire.covariance.extend(doubles(tube.covariance))
 
 
 def _take(wire: msg.Tube) -> Tube:
@@ -61,4 +71,4 @@ def _take(wire: msg.Tube) -> Tube:
 
 
 def _array(values: "array.array[float]", *shape: int) -> np.ndarray:
-    return np.array(values, float).reshape(shape)
+    return np.frombuffer(values).reshape(shape)

@@ -11,7 +11,7 @@ from dcs_ros.models.linear import double_integrator
 from dcs_ros.models.obstacles import in_space
 from dcs_ros.planners.base import FlightPlan
 from dcs_ros.planners.cbf.walls import Motion, Walls, fixed_walls
-from dcs_ros.planners.steering.leash import ASSUMED_SPEED
+from dcs_ros.planners.steering.settings import ASSUMED_SPEED
 from dcs_ros.scenario import Drone, Scenario
 
 

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcs_ros.arrays import Matrix, Vector, kernel
+from dcs_ros.arrays import Matrix, Vector
+from dcs_ros.kernels import kernel, routine
 from dcs_ros.models.obstacles import Obstacle
 from dcs_ros.planners.geometry.vectors import Triple, at, dot, norm, plus, sideways, unit
 from dcs_ros.steering.rows import Rows, blank_rows
@@ -27,7 +28,7 @@ def obstacle_table(obstacles: Sequence[Obstacle]) -> ObstacleTable:
     return ObstacleTable._make([column.reshape(-1, 3) for column in columns[:3]] + columns[3:])
 
 
-@kernel
+@routine
 def _from_box(point: Triple, half: Triple) -> tuple[float, Triple]:
     """The signed distance from a box about the origin, and its gradient."""
     x, y, z = point
@@ -41,7 +42,7 @@ def _from_box(point: Triple, half: Triple) -> tuple[float, Triple]:
     return (norm(out) if deepest > 0.0 else deepest), gradient
 
 
-@kernel
+@routine
 def _approach(start: Triple, change: Triple, half: Triple, far: float) -> tuple[float, Triple]:
     """The same at a segment's closest point, by bisection. Beyond ``far``, a lower bound will do."""
     distance, gradient = _from_box(start, half)
@@ -69,6 +70,34 @@ def in_sight(obstacles: ObstacleTable, here: Triple, there: Triple, clearance: f
     return True
 
 
+@routine
+def parting_plane(
+    path: Matrix,
+    k: int,
+    center: Triple,
+    half: Triple,
+    velocity: Triple,
+    now: float,
+    then: float,
+    reach: float,
+) -> tuple[Triple, float]:
+    """The plane that best parts step ``k`` of the path from a moving box, which is grown by ``reach``.
+
+    Returns its normal, and its distance from the box's centre.
+    """
+    start = plus(at(path, k), -1.0, plus(center, now, velocity))
+    change = plus(plus(at(path, k + 1), -1.0, at(path, k)), now - then, velocity)
+    distance, normal = _approach(start, change, half, reach + 1.0)
+    if distance < 1e-4 and norm(change) > 1e-9:
+        normal = sideways((change[0], change[1], 0.0))  # The path runs through it: go round.
+    elif norm(velocity) > 0.0 and dot(normal, unit(velocity)) > 0.7:
+        # In its way, step aside. Backing off would only postpone the meeting.
+        aside = plus(start, -dot(start, unit(velocity)), unit(velocity))
+        aside = plus(aside, 0.02, sideways(velocity))
+        normal = unit(plus(normal, 0.5, unit((aside[0], aside[1], aside[2] * (half[2] < 1e3)))))
+    return normal, abs(normal[0]) * half[0] + abs(normal[1]) * half[1] + abs(normal[2]) * half[2] + reach
+
+
 @kernel
 def clearance_rows(
     obstacles: ObstacleTable,
@@ -85,27 +114,15 @@ def clearance_rows(
     rows = blank_rows(len(obstacles.radius) * (2 * T - 1), width)
     row = 0
     for index in range(len(obstacles.radius)):
-        half, velocity = at(obstacles.half_size, index), at(obstacles.velocity, index)
-        reach = obstacles.radius[index] + radius
+        center, half = at(obstacles.center, index), at(obstacles.half_size, index)
+        velocity, reach = at(obstacles.velocity, index), obstacles.radius[index] + radius
         for k in range(T):
-            start = plus(at(path, k), -1.0, plus(at(obstacles.center, index), times[k], velocity))
-            change = plus(plus(at(path, k + 1), -1.0, at(path, k)), times[k] - times[k + 1], velocity)
-            distance, normal = _approach(start, change, half, reach + 1.0)
-            if distance < 1e-4 and norm(change) > 1e-9:
-                normal = sideways((change[0], change[1], 0.0))  # The path runs through it: go round.
-            elif dot(normal, unit(velocity)) > 0.7 and norm(velocity) > 0.0:
-                # In its way, step aside. Backing off would only postpone the meeting.
-                aside = plus(start, -dot(start, unit(velocity)), unit(velocity))
-                aside = plus(aside, 0.02, sideways(velocity))
-                normal = unit(plus(normal, 0.5, unit((aside[0], aside[1], aside[2] * (half[2] < 1e3)))))
-            support = abs(normal[0]) * half[0] + abs(normal[1]) * half[1] + abs(normal[2]) * half[2] + reach
+            normal, support = parting_plane(path, k, center, half, velocity, times[k], times[k + 1], reach)
             for step in range(max(k, 1), k + 2):
                 rows.step[row], rows.source[row], rows.quantile[row] = step, index, quantile
                 for axis in range(dimension):
                     rows.direction[row, axis] = -normal[axis]
-                rows.bound[row] = -support - dot(
-                    normal, plus(at(obstacles.center, index), times[step], velocity)
-                )
+                rows.bound[row] = -support - dot(normal, plus(center, times[step], velocity))
                 drift = obstacles.velocity_std[index] * times[step]
                 rows.extra_variance[row] = obstacles.position_std[index] ** 2 + drift**2
                 row += 1

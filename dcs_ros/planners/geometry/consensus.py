@@ -11,35 +11,57 @@ The penalty is one-sided, so a plane with room to spare costs nothing and causes
 
 import numpy as np
 
-from dcs_ros.arrays import Matrix, kernel
-from dcs_ros.planners.geometry.planes import COLUMNS, OFFSET, Pair, midway_planes, shifted
+from dcs_ros.arrays import Matrix
+from dcs_ros.kernels import kernel, routine
+from dcs_ros.planners.geometry.planes import COLUMNS, OFFSET, Pair, index_of, put_midway
 from dcs_ros.planners.geometry.tube import Tube
 from dcs_ros.planners.geometry.vectors import at, dot, plus
 
 
-@kernel
-def _update(
+@routine
+def agree(
     own: Tube,
     other: Tube,
     pair: Pair,
     step: int,
     normals: Matrix,
     spare: float,
-    before: Matrix,
+    planes: Matrix,
     prices: Matrix,
-) -> tuple[Matrix, float, float, float]:
-    planes, room = midway_planes(own, other, pair, step, normals)
+    repricing: bool,
+) -> tuple[float, float, float]:
+    """Step 2 and, if ``repricing``, step 3, in place, asking for ``spare`` more room than is needed.
+
+    Returns the least room; the change in price, which is how far the two copies disagree; and how far a
+    binding plane moved.
+    """
     least, primal, dual = np.inf, 0.0, 0.0
-    for point in range(1, 2 * len(planes)):
-        k, end = point // 2, point % 2
-        price = max(prices[k, end] + spare - room[k, end], 0.0)
-        least, primal = min(least, room[k, end]), max(primal, abs(price - prices[k, end]))
-        if price > 0.0 and dot(at(before, k), at(before, k)) > 0.0:
-            here = at(own.mean, min(max(step + k + end - own.step, 0), len(planes)))
-            turned = dot(plus(at(planes, k), -1.0, at(before, k)), here)
-            dual = max(dual, abs(planes[k, OFFSET + end] - before[k, OFFSET + end] - turned))
-        prices[k, end] = price
-    return planes, least, primal, dual
+    for k in range(len(planes)):
+        normal, offsets = at(planes, k), (planes[k, OFFSET], planes[k, OFFSET + 1])
+        rooms = put_midway(own, other, pair, step + k, at(normals, k), planes, k)
+        for end in range(int(k == 0), 2):
+            price = max(prices[k, end] + spare - rooms[end], 0.0)
+            least, primal = min(least, rooms[end]), max(primal, abs(price - prices[k, end]))
+            if price > 0.0 and dot(normal, normal) > 0.0:
+                turned = dot(plus(at(planes, k), -1.0, normal), at(own.mean, index_of(own, step + k + end)))
+                dual = max(dual, abs(planes[k, OFFSET + end] - offsets[end] - turned))
+            if repricing:
+                prices[k, end] = price
+    return least, primal, dual
+
+
+@kernel
+def _agree(
+    own: Tube,
+    other: Tube,
+    pair: Pair,
+    step: int,
+    normals: Matrix,
+    spare: float,
+    planes: Matrix,
+    prices: Matrix,
+) -> tuple[float, float, float]:
+    return agree(own, other, pair, step, normals, spare, planes, prices, True)
 
 
 class Consensus:
@@ -53,14 +75,9 @@ class Consensus:
         self.primal = 0.0  # how far the two copies disagree: the change in price
         self.dual = 0.0  # how far a binding plane moved in the last round
 
-    def shift(self, steps: int) -> None:
-        """Carry the prices over to a horizon that starts ``steps`` later."""
-        self.prices = self.prices.take(np.arange(steps, steps + len(self.prices)), 0, mode="clip")
-        self.planes = shifted(self.planes, steps)
-
     def update(self, own: Tube, other: Tube, step: int, normals: Matrix, spare: float) -> None:
         """Steps 2 and 3, asking for ``spare`` more room than is needed."""
-        self.planes, self.least_room, self.primal, self.dual = _update(
+        self.least_room, self.primal, self.dual = _agree(
             own, other, self.pair, step, normals, spare, self.planes, self.prices
         )
 

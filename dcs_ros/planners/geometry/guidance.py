@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcs_ros.arrays import Indices, Mask, Matrix, Vector, kernel
+from dcs_ros.arrays import Indices, Mask, Matrix, Vector
+from dcs_ros.kernels import kernel
 from dcs_ros.models.obstacles import ENDLESS, Obstacle
 from dcs_ros.planners.geometry.clearance import ObstacleTable, in_sight, obstacle_table
 from dcs_ros.planners.geometry.vectors import Triple, at, norm, plus

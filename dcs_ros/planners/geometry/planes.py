@@ -9,14 +9,16 @@ Since √v ≤ v/2s + s/2 for any spread s > 0, this holds if each keeps its hal
     room of i = aᵀμᵢ − rᵢ − z (σᵢ²/2s + s/4) − b ≥ 0,        and the same for j with −a and −b.
 
 A pair has a plane for each step, held at both ends of that step, so that it holds in between too. A table of
-planes has a row for each step: the normal (3), the offset at each end (2), the spread at each end (2).
+planes has a row for each step: the normal (3), the offset at each end (2), the spread at each end (2). Past
+the table's end its last plane stands still. A table of one row is thus a wall.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from dcs_ros.arrays import Array, Indices, Matrix, kernel
+from dcs_ros.arrays import Array, Indices, Matrix
+from dcs_ros.kernels import inlined, kernel, routine
 from dcs_ros.planners.geometry.tube import Tube
 from dcs_ros.planners.geometry.vectors import (
     Triple,
@@ -24,6 +26,8 @@ from dcs_ros.planners.geometry.vectors import (
     dot,
     norm,
     plus,
+    put,
+    scaled,
     sideways,
     times,
     unit,
@@ -33,7 +37,6 @@ from dcs_ros.steering.rows import Rows, blank_rows
 
 OFFSET, SPREAD, COLUMNS = 3, 5, 7
 LEAST_SPREAD = 1e-4  # m
-_MIRROR = np.array([-1.0] * SPREAD + [1.0, 1.0])
 
 
 class Pair(NamedTuple):
@@ -45,100 +48,122 @@ class Pair(NamedTuple):
     height_scale: float  # 1 / downwash
 
 
-def mirrored(planes: Matrix) -> Matrix:
+@routine
+def standing(planes: Matrix, k: int) -> bool:
+    """Whether the table is one fixed plane from its step ``k`` on."""
+    return k >= len(planes) or len(planes) == 1
+
+
+@inlined
+def plane_at(planes: Matrix, k: int, end: int) -> tuple[Triple, float, float]:
+    """The normal, the offset and the spread at one end of the table's step ``k``."""
+    if standing(planes, k):
+        k, end = len(planes) - 1, 1
+    k = max(k, 0)
+    return at(planes, k), planes[k, OFFSET + end], planes[k, SPREAD + end]
+
+
+@routine
+def mirror(planes: Matrix, out: Matrix) -> None:
     """The same planes, seen from the other drone."""
-    return planes * _MIRROR
-
-
-@kernel
-def shifted(planes: Matrix, steps: int) -> Matrix:
-    """The table ``steps`` later. Past its end, the last plane stands still."""
-    T = len(planes)
-    out = np.empty_like(planes)
-    for k in range(T):
+    for k in range(len(planes)):
         for column in range(COLUMNS):
-            ended = k + steps >= T and column in (OFFSET, SPREAD)
-            out[k, column] = planes[max(min(k + steps, T - 1), 0), column + ended]
-    return out
+            out[k, column] = -planes[k, column] if column < SPREAD else planes[k, column]
 
 
-@kernel
-def _index(tube: Tube, step: int) -> int:
-    return min(max(step - tube.step, 0), len(tube.mean) - 1)
+@routine
+def margin(variance: float, spread: float, quantile: float) -> float:
+    """One drone's share of the pair's margin [m]."""
+    return quantile * (variance / (2 * spread) + spread / 4)
 
 
-@kernel
-def _relative(own: Tube, other: Tube, step: int, scale: Triple) -> Triple:
-    return times(plus(at(own.mean, _index(own, step)), -1.0, at(other.mean, _index(other, step))), scale)
+@inlined
+def index_of(tube: Tube, step: int) -> int:
+    return max(min(step - tube.step, len(tube.mean) - 1), 0)
 
 
-@kernel
-def _closest(own: Tube, other: Tube, step: int, scale: Triple, bias: Triple) -> tuple[Triple, Triple]:
-    """The scaled relative position at the step's closest approach, and its change over the step."""
-    start = plus(_relative(own, other, step, scale), 1.0, bias)
-    change = plus(plus(_relative(own, other, step + 1, scale), 1.0, bias), -1.0, start)
-    along = min(max(-dot(start, change) / (dot(change, change) + 1e-30), 0.0), 1.0)
-    return plus(start, along, change), change
+@inlined
+def relative(own: Tube, other: Tube, step: int, scale: Triple) -> Triple:
+    return times(plus(at(own.mean, index_of(own, step)), -1.0, at(other.mean, index_of(other, step))), scale)
 
 
-@kernel
-def _reach(tube: Tube, step: int, normal: Triple, spread: float, radius: float, quantile: float) -> float:
-    """The greatest offset at which the tube still keeps its half."""
-    k = _index(tube, step)
-    variance = variance_along(normal, tube.covariance, k)
-    return dot(normal, at(tube.mean, k)) - radius - quantile * (variance / (2 * spread) + spread / 4)
+@routine
+def _closest(start: Triple, end: Triple) -> Triple:
+    """The point of a straight piece that is nearest to the origin."""
+    change = plus(end, -1.0, start)
+    return plus(start, min(max(-dot(start, change) / (dot(change, change) + 1e-30), 0.0), 1.0), change)
 
 
-@kernel
+@inlined
 def _interval(own: Tube, other: Tube, pair: Pair, step: int, normal: Triple) -> tuple[float, float, float]:
     """The least and the greatest offset that suit both tubes, and the spread that makes that widest."""
-    variance = variance_along(normal, own.covariance, _index(own, step))
-    variance += variance_along(normal, other.covariance, _index(other, step))
-    spread = max(np.sqrt(variance), LEAST_SPREAD)
-    back = plus((0.0, 0.0, 0.0), -1.0, normal)
-    low = -_reach(other, step, back, spread, pair.other_radius, pair.quantile)
-    return low, _reach(own, step, normal, spread, pair.own_radius, pair.quantile), spread
+    i, j = index_of(own, step), index_of(other, step)
+    ours, theirs = variance_along(normal, own.covariance, i), variance_along(normal, other.covariance, j)
+    spread = max(np.sqrt(ours + theirs), LEAST_SPREAD)
+    low = dot(normal, at(other.mean, j)) + pair.other_radius + margin(theirs, spread, pair.quantile)
+    return low, dot(normal, at(own.mean, i)) - pair.own_radius - margin(ours, spread, pair.quantile), spread
 
 
-@kernel
+@routine
 def _passing_bias(own: Tube, other: Tube, pair: Pair, step: int) -> Triple:
     """If the paths overlap, the shift that would clear their worst moment.
 
     Normals taken from the shifted path all agree on which side the drones pass. Head on, they keep right.
     """
     scale, distance = (1.0, 1.0, pair.height_scale), max(pair.own_radius + pair.other_radius, 0.01)
-    depth, bias = 0.0, (0.0, 0.0, 0.0)
+    least, bias, end = distance, (0.0, 0.0, 0.0), relative(own, other, step, scale)
     for k in range(len(own.mean) - 1):
-        closest, change = _closest(own, other, step + k, scale, (0.0, 0.0, 0.0))
-        if distance - norm(closest) > depth + 1e-9:
-            depth = distance - norm(closest)
+        start, end = end, relative(own, other, step + k + 1, scale)
+        closest, change = _closest(start, end), plus(end, -1.0, start)
+        if dot(closest, closest) < least**2 and norm(closest) < least - 1e-9:
+            least = norm(closest)
             side = plus(closest, -0.05 * distance, sideways(change)) if norm(change) > 1e-9 else closest
-            bias = plus((0.0, 0.0, 0.0), depth, unit(side))
+            bias = scaled(distance - least, unit(side))
     return bias
+
+
+@routine
+def face(own: Tube, other: Tube, pair: Pair, step: int, tilt: float, normals: Matrix) -> None:
+    """Find a normal for each step from ``step`` on, taken at that step's closest approach.
+
+    It is turned aside by ``tilt`` [rad], so that drones that meet head on slide past each other.
+    """
+    scale, bias = (1.0, 1.0, pair.height_scale), _passing_bias(own, other, pair, step)
+    end, cosine = plus(relative(own, other, step, scale), 1.0, bias), 1 / np.sqrt(1 + tilt**2)
+    for k in range(len(normals)):
+        start, end = end, plus(relative(own, other, step + k + 1, scale), 1.0, bias)
+        closest = _closest(start, end)
+        facing = unit(closest)
+        side = sideways(closest if dot(closest, closest) > 1e-24 else facing)
+        put(normals, k, times(scaled(cosine, plus(facing, tilt, side)), scale))
 
 
 @kernel
 def facing_normals(own: Tube, other: Tube, pair: Pair, step: int, tilt: float) -> Matrix:
-    """A normal for each step from ``step`` on, taken at that step's closest approach.
-
-    It is turned aside by ``tilt`` [rad], so that drones that meet head on slide past each other.
-    """
-    normals, scale = np.empty((len(own.mean) - 1, 3)), (1.0, 1.0, pair.height_scale)
-    bias = _passing_bias(own, other, pair, step)
-    for k in range(len(normals)):
-        facing = unit(_closest(own, other, step + k, scale, bias)[0])
-        normals[k, 0], normals[k, 1], normals[k, 2] = times(unit(plus(facing, tilt, sideways(facing))), scale)
+    normals = np.empty((len(own.mean) - 1, 3))
+    face(own, other, pair, step, tilt, normals)
     return normals
 
 
-@kernel
-def trusted_normals(flown: Matrix, wished: Matrix, least_cosine: float) -> Matrix:
-    """The wished normals, except at steps where they have turned too far from the flown plans'."""
-    normals = wished.copy()
-    for k in range(len(normals)):
-        if dot(unit(at(flown, k)), unit(at(wished, k))) < least_cosine:
-            normals[k, 0], normals[k, 1], normals[k, 2] = at(flown, k)
-    return normals
+@routine
+def distrust(flown: Matrix, wished: Matrix, least_cosine: float) -> None:
+    """Replace each wished normal that has turned too far from the flown plans' by that one."""
+    for k in range(len(wished)):
+        a, b = at(flown, k), at(wished, k)
+        if dot(a, b) < least_cosine * np.sqrt(dot(a, a) * dot(b, b)):
+            put(wished, k, a)
+
+
+@inlined
+def put_midway(
+    own: Tube, other: Tube, pair: Pair, step: int, normal: Triple, planes: Matrix, k: int
+) -> tuple[float, float]:
+    """Make row ``k`` the plane that gives both tubes equal room over ``step``. Returns that at each end."""
+    low, high, planes[k, SPREAD] = _interval(own, other, pair, step, normal)
+    next_low, next_high, planes[k, SPREAD + 1] = _interval(own, other, pair, step + 1, normal)
+    put(planes, k, normal)
+    planes[k, OFFSET], planes[k, OFFSET + 1] = (low + high) / 2, (next_low + next_high) / 2
+    return (high - low) / 2, (next_high - next_low) / 2
 
 
 @kernel
@@ -146,61 +171,60 @@ def midway_planes(own: Tube, other: Tube, pair: Pair, step: int, normals: Matrix
     """The planes with these normals that give both tubes equal room, and that room at each end."""
     planes, room = np.empty((len(normals), COLUMNS)), np.empty((len(normals), 2))
     for k in range(len(normals)):
-        normal = at(normals, k)
-        planes[k, 0], planes[k, 1], planes[k, 2] = normal
-        for end in range(2):
-            low, high, planes[k, SPREAD + end] = _interval(own, other, pair, step + k + end, normal)
-            planes[k, OFFSET + end], room[k, end] = (low + high) / 2, (high - low) / 2
+        room[k, 0], room[k, 1] = put_midway(own, other, pair, step + k, at(normals, k), planes, k)
     return planes, room
 
 
-@kernel
-def _width(own: Tube, other: Tube, pair: Pair, step: int, normal: Triple) -> float:
-    low, high, _ = _interval(own, other, pair, step, normal)
-    next_low, next_high, _ = _interval(own, other, pair, step + 1, normal)
-    return min(high - low, next_high - next_low)
+@routine
+def fit(
+    own: Tube, other: Tube, pair: Pair, step: int, wanted: Matrix, present: Matrix, age: int, planes: Matrix
+) -> None:
+    """Find the ``planes`` nearest to ``wanted`` that both tubes already keep, or else break the least.
 
-
-@kernel
-def fitted_planes(own: Tube, other: Tube, pair: Pair, step: int, wanted: Matrix, present: Matrix) -> Matrix:
-    """The planes nearest to ``wanted`` that both tubes already keep, or else break the least.
-
-    The normals of ``present``, which they kept so far, are the last resort.
+    The last resort is the normals of ``present``, which they have kept for ``age`` steps.
     """
     scale, unscale = (1.0, 1.0, pair.height_scale), (1.0, 1.0, 1 / pair.height_scale)
-    planes = np.empty_like(wanted)
     for k in range(len(wanted)):
-        facing = unit(_closest(own, other, step + k, scale, (0.0, 0.0, 0.0))[0])
-        turn = plus(times(at(wanted, k), unscale), -1.0, facing)
-        normal, widest = at(present, k), -np.inf
-        for share in (1.0, 0.5, 0.25, 0.0, -1.0):
-            trial = times(unit(plus(facing, share, turn)), scale) if share >= 0 else at(present, k)
-            width = _width(own, other, pair, step + k, trial)
-            if width > widest:
-                normal, widest = trial, width
-            if widest >= 0:
-                break
-        planes[k, 0], planes[k, 1], planes[k, 2] = normal
-        for end in range(2):
-            moment = step + k + end
-            low, high, planes[k, SPREAD + end] = _interval(own, other, pair, moment, normal)
+        normal = at(wanted, k)
+        rooms = put_midway(own, other, pair, step + k, normal, planes, k)
+        if min(rooms) < 0:
+            start, end = relative(own, other, step + k, scale), relative(own, other, step + k + 1, scale)
+            facing, widest = unit(_closest(start, end)), min(rooms)
+            turn = plus(times(normal, unscale), -1.0, facing)
+            for share in (0.5, 0.25, 0.0, -1.0):
+                turned = times(unit(plus(facing, share, turn)), scale)
+                trial = turned if share >= 0 else plane_at(present, k + age, 0)[0]
+                room = min(put_midway(own, other, pair, step + k, trial, planes, k))
+                if room > widest:
+                    normal, widest = trial, room
+                if widest >= 0:
+                    break
+            rooms = put_midway(own, other, pair, step + k, normal, planes, k)
+        for side in range(2):
+            moment, middle = step + k + side, planes[k, OFFSET + side]
             # Turning a plane about the point between the drones keeps the share that each was to have.
-            between = plus(at(own.mean, _index(own, moment)), 1.0, at(other.mean, _index(other, moment)))
-            offset = wanted[k, OFFSET + end] + dot(plus(normal, -1.0, at(wanted, k)), between) / 2
-            guard = min((high - low) / 2, 1e-4)
-            planes[k, OFFSET + end] = min(max(offset, low + guard), high - guard)
-    return planes
+            between = plus(at(own.mean, index_of(own, moment)), 1.0, at(other.mean, index_of(other, moment)))
+            offset = wanted[k, OFFSET + side] + dot(plus(normal, -1.0, at(wanted, k)), between) / 2
+            play = max(rooms[side] - 1e-4, 0.0)
+            planes[k, OFFSET + side] = min(max(offset, middle - play), middle + play)
 
 
-@kernel
-def least_room(tube: Tube, planes: Matrix, step: int, radius: float, quantile: float) -> float:
-    """The tube's least room [m] at planes that start at ``step``; negative if it breaks one."""
+@routine
+def least_room(
+    tube: Tube, planes: Matrix, age: int, step: int, side: float, radius: float, quantile: float
+) -> float:
+    """The tube's least room [m] from ``step`` on, at planes that began ``age`` steps before that.
+
+    ``side`` is 1 for the drone that the normals point to, and −1 for the other.
+    """
     least = np.inf
-    for k in range(len(planes)):
-        for end in range(2):
-            reach = _reach(tube, step + k + end, at(planes, k), planes[k, SPREAD + end], radius, quantile)
-            least = min(least, reach - planes[k, OFFSET + end])
-    return least
+    for k in range(len(tube.mean) - 1):
+        for end in range(int(k > 0 and standing(planes, k + age - 1)), 2):
+            normal, offset, spread = plane_at(planes, k + age, end)
+            i = index_of(tube, step + k + end)
+            needed = margin(variance_along(normal, tube.covariance, i), spread, quantile)
+            least = min(least, side * (dot(normal, at(tube.mean, i)) - offset) - needed)
+    return least - radius
 
 
 @kernel

@@ -2,45 +2,56 @@
 
 import numpy as np
 
-from dcs_ros.arrays import Array, Matrix, kernel
+from dcs_ros.arrays import Array, Matrix
+from dcs_ros.kernels import routine
 
 Triple = tuple[float, float, float]
 
 
-@kernel
+@routine
 def at(table: Matrix, row: int) -> Triple:
     return table[row, 0], table[row, 1], table[row, 2]
 
 
-@kernel
+@routine
+def put(table: Matrix, row: int, a: Triple) -> None:
+    table[row, 0], table[row, 1], table[row, 2] = a
+
+
+@routine
 def dot(a: Triple, b: Triple) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
-@kernel
+@routine
 def norm(a: Triple) -> float:
     return float(np.sqrt(dot(a, a)))
 
 
-@kernel
+@routine
 def plus(a: Triple, factor: float, b: Triple) -> Triple:
     """a + factor b."""
     return a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2]
 
 
-@kernel
+@routine
+def scaled(factor: float, a: Triple) -> Triple:
+    return factor * a[0], factor * a[1], factor * a[2]
+
+
+@routine
 def times(a: Triple, b: Triple) -> Triple:
     return a[0] * b[0], a[1] * b[1], a[2] * b[2]
 
 
-@kernel
+@routine
 def unit(a: Triple) -> Triple:
     """``a`` at length 1; the x axis if it has no length."""
     length = norm(a)
-    return (a[0] / length, a[1] / length, a[2] / length) if length > 1e-12 else (1.0, 0.0, 0.0)
+    return scaled(1 / length, a) if length > 1e-12 else (1.0, 0.0, 0.0)
 
 
-@kernel
+@routine
 def sideways(a: Triple) -> Triple:
     """A unit vector across ``a`` that changes sign with it, so that two drones step apart and not together.
 
@@ -50,7 +61,7 @@ def sideways(a: Triple) -> Triple:
     return unit((0.0, -a[2], a[1]) if upright else (-a[1], a[0], 0.0))
 
 
-@kernel
+@routine
 def variance_along(a: Triple, covariances: Array, k: int) -> float:
     total = 0.0
     for i in range(3):

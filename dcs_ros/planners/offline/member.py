@@ -4,8 +4,9 @@ import itertools
 
 import numpy as np
 
-from dcs_ros.arrays import Array, Matrix, Vector, kernel
+from dcs_ros.arrays import Array, Matrix, Vector
 from dcs_ros.errors import InfeasibleError
+from dcs_ros.kernels import kernel
 from dcs_ros.planners.constraints import Constraints
 from dcs_ros.planners.geometry.clearance import in_sight, obstacle_table
 from dcs_ros.planners.geometry.guidance import map_around

@@ -4,41 +4,54 @@ import itertools
 
 import numpy as np
 
-from dcs_ros.arrays import Array, Mask, Matrix, Vector
-from dcs_ros.models.obstacles import ENDLESS, Obstacle
-from dcs_ros.planners.steering.leash import leash_length
-from dcs_ros.planners.steering.neighbour import Neighbour
-from dcs_ros.scenario import Drone, Scenario
+from dcs_ros.arrays import Array, Mask, Matrix, Record, Vector
+from dcs_ros.kernels import routine
+from dcs_ros.models.obstacles import ENDLESS
+from dcs_ros.planners.geometry.planes import index_of
+from dcs_ros.planners.geometry.tube import Tube
+from dcs_ros.planners.geometry.vectors import Triple, at, plus, scaled
 
 BERTH = 0.2  # m
 
 
-def whereabouts(scenario: Scenario, own_radius: float, neighbour: Neighbour, step: int) -> Obstacle:
-    """What is left of its last known plan from ``step`` on, grown by its leash and its size."""
-    tube, drone = neighbour.committed, scenario.drones[neighbour.index]
-    path: Matrix = tube.starting_at(step).mean
-    half_size = np.ptp(path, axis=0) / 2 + leash_length(scenario, drone)
+@routine
+def whereabouts(rules: Record, drone: Record, neighbour: Record, tube: Tube) -> tuple[Triple, Triple]:
+    """The centre and half size of a box round what is left of its last known plan, grown by its leash."""
+    low = high = at(tube.mean, len(tube.mean) - 1)
+    for k in range(index_of(tube, drone.step + 1), len(tube.mean)):
+        x, y, z = at(tube.mean, k)
+        low = min(low[0], x), min(low[1], y), min(low[2], z)
+        high = max(high[0], x), max(high[1], y), max(high[2], z)
+    x, y, z = plus(scaled(0.5, plus(high, -1.0, low)), neighbour.leash, (1.0, 1.0, 1.0))
     # Obstacles are measured without the downwash, so the box takes it on.
-    half_size[2] += (own_radius + drone.radius) * max(1 / scenario.scale[2] - 1, 0)
-    half_size[scenario.dimension :] = ENDLESS
-    spread = float(np.sqrt(max(np.linalg.eigvalsh(tube.covariance).max(), 0)))
-    center = (path.min(axis=0) + path.max(axis=0)) / 2
-    return Obstacle("box", center, half_size, drone.radius, position_std=spread)
+    z += (drone.radius + neighbour.radius) * max(1 / rules.height_scale - 1, 0.0)
+    return scaled(0.5, plus(low, 1.0, high)), (x, y, z if rules.positions == 3 else ENDLESS)
 
 
-def steer_round(place: Obstacle, drone: Drone, path: Matrix, reference: Matrix) -> Matrix:
-    """Where the box stands between ``path`` and ``reference``, head for its edge on the shortest way round.
+def enters(center: Vector, half: Vector, path: Matrix) -> bool:
+    return bool(_crosses(path[:-1] - center, path[1:] - center, half).any())
+
+
+def steer_out(center: Vector, half: Vector, workspace: Matrix, path: Matrix, away: Vector) -> Matrix | None:
+    """Head out of a box by the nearest face that lies towards ``away``. None if the workspace has no room."""
+    faces = center + np.sign(away) * (half + BERTH)
+    usable = (away != 0) & (faces > workspace[0]) & (faces < workspace[1]) & (half < ENDLESS)
+    if not usable.any():
+        return None
+    axis = np.where(usable, np.sign(away) * (faces - path[-1]), np.inf).argmin()
+    return np.where(np.arange(3) == axis, faces + np.sign(away) * BERTH, path)
+
+
+def steer_round(center: Vector, half: Vector, workspace: Matrix, path: Matrix, reference: Matrix) -> Matrix:
+    """Where a box stands between ``path`` and ``reference``, head for its edge on the shortest way round.
 
     Drawn straight at a flat face, a drone would stay there.
     """
-    half = place.half_size + place.radius + drone.radius
-    blocked = _crosses(path - place.center, reference - place.center, half)
+    blocked = _crosses(path - center, reference - center, half)
     sides = np.array([side for side in itertools.product((-1, 0, 1), repeat=3) if np.count_nonzero(side) > 1])
     edges = sides * (half + BERTH)
-    low, high = drone.limits.workspace
-    edges = edges[
-        ((place.center + edges > low) & (place.center + edges < high) & (abs(edges) < ENDLESS)).all(1)
-    ]
+    low, high = workspace
+    edges = edges[((center + edges > low) & (center + edges < high) & (abs(edges) < ENDLESS)).all(1)]
     if not (blocked.any() and len(edges)):
         return reference
 
@@ -46,12 +59,12 @@ def steer_round(place: Obstacle, drone: Drone, path: Matrix, reference: Matrix) 
         a, b = starts[:, None], ends[None]
         return np.where(_crosses(a, b, half), np.inf, np.linalg.norm(b - a, axis=2))
 
-    onward = lengths(edges, reference[-1:] - place.center)[:, 0]
+    onward = lengths(edges, reference[-1:] - center)[:, 0]
     for _ in range(2):
         onward = (lengths(edges, edges) + onward).min(axis=1)
-    ways = lengths(path - place.center, edges) + onward
+    ways = lengths(path - center, edges) + onward
     round_it = blocked & np.isfinite(ways.min(axis=1))
-    legs = place.center + edges[ways.argmin(axis=1)] - path
+    legs = center + edges[ways.argmin(axis=1)] - path
     return np.where(round_it[:, None], path + 1.5 * legs, reference)
 
 

@@ -1,58 +1,57 @@
 """The leash: a drone stays near every plan of its own that a neighbour may still take for its latest.
 
 So a neighbour that stops hearing it knows a bounded place where it must be, and can fly round that place.
+A plan's envelope has, for each step, the least position and the least negated position of that plan, or of
+several that were merged.
 """
-
-from collections import deque
-from typing import NamedTuple
 
 import numpy as np
 
-from dcs_ros.arrays import Matrix
+from dcs_ros.arrays import Array, Matrix, Record
+from dcs_ros.kernels import assign, routine
 from dcs_ros.planners.geometry.tube import Tube
-from dcs_ros.scenario import Drone, Scenario
-from dcs_ros.steering.rows import Rows, limit_rows
-
-ASSUMED_SPEED = 2.0  # m/s, for a drone with no speed limit
-MAX_REMEMBERED = 16  # plans; during a longer silence the oldest are merged
+from dcs_ros.planners.steering.tables import MAX_REMEMBERED
 
 
-def leash_length(scenario: Scenario, drone: Drone) -> float:
-    """How far [m], on each axis, a plan may be from an acknowledged one: a few steps at full speed."""
-    speed = drone.limits.speed[: scenario.dimension].max()
-    steps = 2 + scenario.planner.replan_every
-    return float(max((speed if np.isfinite(speed) else ASSUMED_SPEED) * scenario.dt * steps, drone.radius))
+@routine
+def remember(drone: Record, envelopes: Array, tube: Tube) -> None:
+    envelope, steps = envelopes[drone.remembered], drone.remembered_steps
+    for k in range(len(envelope)):
+        for axis in range(3):
+            envelope[k, axis], envelope[k, 3 + axis] = tube.mean[k, axis], -tube.mean[k, axis]
+    steps[drone.remembered] = tube.step
+    drone.remembered += 1
+    if drone.remembered > MAX_REMEMBERED:
+        _lower(envelopes[1], envelopes[0], steps[1] - steps[0])
+        _forget_oldest(drone, envelopes)
 
 
-class _Envelope(NamedTuple):
-    """At each step, the least position and the least negated position of one plan or of several."""
+@routine
+def tether(drone: Record, envelopes: Array, acknowledged: int, step: int, bounds: Matrix) -> None:
+    """Find the ``bounds`` on position and negated position, for a plan from ``step``.
 
-    step: int
-    extents: Matrix
+    ``acknowledged`` is the oldest plan that a neighbour has acknowledged.
+    """
+    while drone.remembered > 1 and drone.remembered_steps[1] <= acknowledged:
+        _forget_oldest(drone, envelopes)
+    bounds[:] = np.inf
+    for plan in range(drone.remembered):
+        _lower(bounds, envelopes[plan], step - drone.remembered_steps[plan])
+    for k in range(len(bounds)):
+        for side in range(6):
+            bounds[k, side] += drone.leash
 
-    def since(self, step: int) -> Matrix:
-        return self.extents.take(np.arange(len(self.extents)) + step - self.step, 0, mode="clip")
+
+@routine
+def _lower(envelope: Matrix, older: Matrix, age: int) -> None:
+    for k in range(len(envelope)):
+        for side in range(6):
+            envelope[k, side] = min(envelope[k, side], older[min(k + age, len(older) - 1), side])
 
 
-class Leash:
-    def __init__(self, scenario: Scenario, drone: Drone, source: int) -> None:
-        d, model = scenario.dimension, drone.model
-        self._length, self._dimension = leash_length(scenario, drone), d
-        axes = np.eye(d, model.states + model.inputs)
-        rows = limit_rows(np.vstack([axes, -axes]), np.zeros(2 * d), model.states, scenario.horizon, 0.0)
-        self._rows = rows._replace(source=np.full(rows.size, source))
-        self._plans: deque[_Envelope] = deque()
-
-    def record(self, tube: Tube) -> None:
-        path = tube.mean[:, : self._dimension]
-        self._plans.append(_Envelope(tube.step, np.hstack([path, -path])))
-        if len(self._plans) > MAX_REMEMBERED:
-            older, newer = self._plans.popleft(), self._plans.popleft()
-            self._plans.appendleft(_Envelope(newer.step, np.minimum(older.since(newer.step), newer.extents)))
-
-    def rows(self, step: int, acknowledged: int) -> Rows:
-        """Hard rows for a plan from ``step``, given the oldest plan that a neighbour has acknowledged."""
-        while len(self._plans) > 1 and self._plans[1].step <= acknowledged:
-            self._plans.popleft()
-        extents = np.min([plan.since(step) for plan in self._plans], axis=0)
-        return self._rows._replace(bound=extents[1:].ravel() + self._length)
+@routine
+def _forget_oldest(drone: Record, envelopes: Array) -> None:
+    drone.remembered -= 1
+    for plan in range(drone.remembered):
+        drone.remembered_steps[plan] = drone.remembered_steps[plan + 1]
+        assign(envelopes[plan], envelopes[plan + 1])

@@ -1,98 +1,196 @@
 """One drone's problem for one step: ADMM's local solves, and the hard solve that certifies a plan."""
 
-from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from dcs_ros.arrays import Matrix, Vector
-from dcs_ros.planners.base import FlightPlan
-from dcs_ros.planners.constraints import Constraints
-from dcs_ros.planners.steering.neighbour import SPARE, Neighbour
-from dcs_ros.planners.systems import system_of
-from dcs_ros.scenario import Drone, Scenario
-from dcs_ros.steering.receding import Attempt, Gains, RecedingSteering
-from dcs_ros.steering.rows import Rows, join
+from dcs_ros.arrays import Array, Indices, Matrix, Record, Vector
+from dcs_ros.kernels import assign, pasted, routine
+from dcs_ros.models.obstacles import ENDLESS
+from dcs_ros.planners.geometry.clearance import ObstacleTable
+from dcs_ros.planners.steering.leash import tether
+from dcs_ros.planners.steering.mail import WISH, Mail
+from dcs_ros.planners.steering.right_of_way import defers
+from dcs_ros.planners.steering.roster import oldest_acknowledged
+from dcs_ros.planners.steering.rowset import (
+    Rowset,
+    add_contracts,
+    add_leash,
+    add_obstacles,
+    add_penalties,
+    begin_with_limits,
+)
+from dcs_ros.planners.steering.tables import Plans, Roster, policy_of, put_path
+from dcs_ros.steering.mean_qp import ActiveSet, solve_mean
+from dcs_ros.steering.receding import (
+    UNBROKEN,
+    Policy,
+    Regulator,
+    Verdict,
+    aim,
+    best_gains,
+    carry_over,
+    judge,
+    learn,
+    spread,
+)
 
-PENALTY = 5.0  # ρ, in the scaled cost of RecedingSteering
+PENALTY = 5.0  # ρ, in the scaled cost of a Regulator
 # A drone that is parked or giving way feels each price this many times more, and so it moves first.
 DEFERENCE = 6.0
+FIRST_PLAY = 0.5  # of the leash
+# What a solve asks for, and with which gains. New gains can ask for margins that are not there. So to certify
+# a plan, these are tried in turn from CANDIDATES on. A drone's first plan has only the last.
+PENALTIES, CANDIDATES, CONTRACTS, FLOWN_GAINS, TIGHT_GAINS = range(5)
 
 
-class LocalProblem:
-    def __init__(self, scenario: Scenario, drone: Drone, constraints: Constraints) -> None:
-        self._constraints, self._limits = constraints, constraints.limits
-        self._steering = RecedingSteering(
-            system_of(drone), self._limits, scenario.dimension, scenario.horizon, scenario.dt
+class Problem(NamedTuple):
+    """What the drones of a batch have in common, and the room in which each in turn is solved."""
+
+    regulator: Regulator
+    limit_bounds: Vector  # of the limits' rows, which are in order of time
+    obstacles: ObstacleTable
+    rowset: Rowset
+    active: ActiveSet
+    watched: Indices
+    trial: Policy
+    weights: Array  # a matrix on (x, u) for each step, and at least three
+    leash_bounds: Matrix
+    normals: Matrix
+
+
+@pasted
+def pose(problem: Problem, drone: Record, plans: Plans, step: int) -> None:
+    """Move on to the plan that starts at ``step``, warm-started, and fix all that no round changes."""
+    regulator, policy, multipliers = (
+        problem.regulator,
+        policy_of(plans, 1 - drone.flown),
+        plans.limit_multipliers,
+    )
+    steps, drone.posed_for, per_step = step - drone.posed_for, step, len(multipliers) // (len(plans.free) - 1)
+    for index in range(len(multipliers) - steps * per_step):
+        multipliers[index] = multipliers[index + steps * per_step]
+    carry_over(plans.learned, steps)
+    best_gains(regulator, plans.learned, policy.feedback, problem.weights)
+    spread(regulator, policy, problem.weights[0])
+    aim(regulator, plans.start, plans.reference, problem.trial.trajectory, problem.active.y, plans.free)
+
+
+@pasted
+def solve(
+    problem: Problem, rules: Record, drone: Record, plans: Plans, roster: Roster, mail: Mail, first: int
+) -> None:
+    """Solve for the policy that is not flown. From PENALTIES, that is ADMM's step 1 and gives the wish.
+
+    Otherwise it is the best plan that keeps the contracts, or else the least violating.
+    """
+    best, least_strain, sheet = policy_of(plans, 1 - drone.flown), np.inf, problem.rowset.sheet[0]
+    sheet.step = drone.posed_for
+    put_path(drone, plans, sheet.step, problem.rowset.path)
+    if first != PENALTIES:
+        tether(drone, plans.envelopes, oldest_acknowledged(drone, roster), sheet.step, problem.leash_bounds)
+    for demand in range(first, TIGHT_GAINS + 1):
+        if demand == CONTRACTS and not sheet.optional:
+            continue
+        policy = best if demand < FLOWN_GAINS else _fallback(problem, drone, plans, demand)
+        verdict = _attempt(problem, rules, drone, plans, roster, mail, demand, policy)
+        holds = verdict.broken == UNBROKEN
+        if demand == PENALTIES:
+            put_positions(policy, sheet.positions, plans, WISH)
+            return
+        if demand == CANDIDATES:
+            drone.candidates_kept = holds
+            if sheet.optional and not holds:
+                continue
+        if demand < FLOWN_GAINS:
+            latest = problem.weights[: len(plans.learned)]
+            learn(
+                problem.regulator,
+                problem.rowset.programme,
+                problem.active.rows[: sheet.active],
+                latest,
+                plans.learned,
+            )
+        if holds or not verdict.strain >= least_strain:
+            drone.broken, drone.broken_step, least_strain, drone.hindrance = verdict
+            if demand >= FLOWN_GAINS:
+                assign(best.trajectory, policy.trajectory)
+                assign(best.feedback, policy.feedback)
+                assign(best.covariance, policy.covariance)
+        if holds:
+            return
+
+
+@pasted
+def _attempt(
+    problem: Problem,
+    rules: Record,
+    drone: Record,
+    plans: Plans,
+    roster: Roster,
+    mail: Mail,
+    demand: int,
+    policy: Policy,
+) -> Verdict:
+    """Find the mean for the policy's gains. A plan seldom moves far, so near rows are tried first."""
+    rowset, programme, sheet = problem.rowset, problem.rowset.programme, problem.rowset.sheet[0]
+    sheet.play = FIRST_PLAY * drone.leash if drone.remembered else ENDLESS
+    while True:
+        begin_with_limits(rowset, problem.limit_bounds, plans.limit_multipliers, policy.covariance)
+        add_obstacles(rowset, rules, drone, problem.obstacles, roster, mail)
+        add_penalties(rowset, rules, drone, roster, PENALTY * (DEFERENCE if defers(drone) else 1.0))
+        if demand != PENALTIES:
+            add_leash(rowset, problem.leash_bounds, rules.leash_source)
+            add_contracts(rowset, rules, drone, roster, demand == CANDIDATES)
+        sheet.active = solve_mean(
+            problem.regulator.mean,
+            plans.free,
+            programme,
+            sheet.count,
+            problem.active,
+            problem.watched,
+            policy.trajectory,
         )
-        self._limits_per_step = len(drone.limits.names)
-        self._limit_multipliers = np.zeros(self._limits.size)
+        if demand == PENALTIES or sheet.play >= drone.leash or _within_play(rowset, policy.trajectory):
+            break
+        sheet.play = drone.leash
+    active = problem.active.rows[: sheet.active]
+    verdict = judge(problem.regulator, programme.rows[: sheet.count], active, policy.trajectory[-1])
+    if verdict.broken == UNBROKEN:
+        for index in range(len(plans.limit_multipliers)):
+            plans.limit_multipliers[index] = programme.rows[index].multiplier
+    drone.pressed = False
+    for index in active:
+        drone.pressed |= rules.drone_source <= programme.rows[index].source < rules.leash_source
+    return verdict
 
-    def stop(self, state: Vector, here: Matrix, required: Sequence[Rows]) -> Attempt:
-        """A plan to come to rest at ``here``."""
-        rows = join([self._limits, *required])
-        return self._steering.solve(state, here, self._steering.tight_gains, rows, np.zeros(rows.size))
 
-    def pose(self, steps: int, start: Vector, reference: Matrix, fixed: Sequence[Rows], defers: bool) -> None:
-        """Move on by ``steps``, warm-started, and fix all that no round changes."""
-        self._steering.shift(steps)
-        self._limit_multipliers = np.roll(self._limit_multipliers, -steps * self._limits_per_step)
-        self._start, self._reference, self._gains = start, reference, self._steering.best_gains()
-        self._own_rows = join([self._limits, *fixed])
-        self._penalty = PENALTY * (DEFERENCE if defers else 1)
+@routine
+def _within_play(rowset: Rowset, trajectory: Matrix) -> bool:
+    sheet, furthest = rowset.sheet[0], 0.0
+    for k in range(1, len(trajectory)):
+        for axis in range(sheet.positions):
+            furthest = max(furthest, abs(trajectory[k, axis] - rowset.path[k, axis]))
+    return bool(furthest <= sheet.play)
 
-    def wish(self, near: Sequence[Neighbour]) -> Attempt:
-        """ADMM's step 1, in which the neighbours are only penalties."""
-        return self._solve(self._gains, [], near)
 
-    def certify(
-        self,
-        near: Sequence[Neighbour],
-        required: Sequence[Rows],
-        candidates: Rows,
-        flown: FlightPlan,
-        age: int,
-    ) -> tuple[Attempt, bool]:
-        """The best plan that keeps the ``required`` rows, or else the least violating; and if it keeps the
-        ``candidates`` too.
+@routine
+def _fallback(problem: Problem, drone: Record, plans: Plans, demand: int) -> Policy:
+    trial, flown, age = problem.trial, plans.feedback[drone.flown], drone.posed_for - drone.plan_step
+    for k in range(len(flown)):
+        tight = demand == TIGHT_GAINS
+        assign(
+            trial.feedback[k], problem.regulator.tight_gain if tight else flown[min(k + age, len(flown) - 1)]
+        )
+    spread(problem.regulator, trial, problem.weights[0])
+    return trial
 
-        New gains can ask for margins that are not there. So the gains of the ``flown`` plan, which is ``age``
-        steps old, are tried next, and then the stiffest.
-        """
-        steering = self._steering
-        attempt = self._solve(self._gains, [*required, candidates], near)
-        candidates_kept = attempt.holds
-        if not attempt.holds and candidates.size:
-            attempt = self._solve(self._gains, required, near)
-        steering.learn(attempt)
-        if attempt.holds:
-            return attempt, candidates_kept
-        for gains in (steering.continued(flown.feedback[age:], flown.hold_gain), steering.tight_gains):
-            other = self._solve(gains, required, near)
-            if other.holds:
-                return other, False
-            attempt = min(attempt, other, key=lambda each: each.strain)
-        return attempt, False
 
-    def why_not(self, attempt: Attempt) -> str:
-        if attempt.broken is None:
-            return "no plan comes to rest within the horizon"
-        name = self._constraints.name(attempt.rows.source[attempt.broken])
-        return f"no plan keeps {name}, {attempt.rows.step[attempt.broken]} steps ahead"
-
-    def hindrance(self, attempt: Attempt) -> str:
-        """The constraint that pushed hardest on a plan."""
-        if not attempt.multipliers.any():
-            return "its own cost, which pulls too weakly"
-        return self._constraints.name(int(np.bincount(attempt.rows.source, attempt.multipliers).argmax()))
-
-    def _solve(self, gains: Gains, hard: Sequence[Rows], near: Sequence[Neighbour]) -> Attempt:
-        penalties = self._constraints.halves((each.index, each.consensus.targets(SPARE)) for each in near)
-        penalties.compliance[:] = 1 / self._penalty
-        rows = join([self._own_rows, *hard, penalties])
-        between = np.zeros(rows.size - self._limits.size - penalties.size)
-        prices = (self._penalty * each.consensus.prices.ravel()[1:] for each in near)
-        guess = np.concatenate([self._limit_multipliers, between, *prices])
-        attempt = self._steering.solve(self._start, self._reference, gains, rows, guess)
-        if attempt.holds:
-            self._limit_multipliers = attempt.multipliers[: self._limits.size]
-        return attempt
+@routine
+def put_positions(policy: Policy, positions: int, plans: Plans, which: int) -> None:
+    """Make the position part of ``policy`` one of the drone's two tubes."""
+    for k in range(len(policy.trajectory)):
+        for i in range(positions):
+            plans.tube_means[which, k, i] = policy.trajectory[k, i]
+            for j in range(positions):
+                plans.tube_covariances[which, k, i, j] = policy.covariance[k, i, j]

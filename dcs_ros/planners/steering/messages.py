@@ -1,28 +1,17 @@
-"""What drones tell each other. msg/Negotiation.msg is the same on the wire."""
+"""What drones tell each other, outside the tables. msg/Negotiation.msg is the same on the wire."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from dcs_ros.arrays import Matrix
-from dcs_ros.distributed.agreement import Stance
+from dcs_ros.arrays import Matrix, Records
+from dcs_ros.distributed.agreement import NONE
 from dcs_ros.planners.base import Message
 from dcs_ros.planners.geometry.planes import COLUMNS, SPREAD
 from dcs_ros.planners.geometry.tube import Tube
-from dcs_ros.planners.steering.right_of_way import Claim
-
-
-class Terms(NamedTuple):
-    """The part of a message that is meant for one neighbour."""
-
-    stance: Stance
-    offer: Matrix | None  # the planes of the open offer, as the sender sees them
-    heard: int  # the step of the latest message from that neighbour
-    acknowledged: int  # the first step of that neighbour's latest plan that the sender has taken note of
-    position: Sequence[float]  # where the sender takes that neighbour to be; NaN if it has no idea
+from dcs_ros.planners.steering.mail import COMMITTED, WISH, Mail, offer_rows
+from dcs_ros.planners.steering.right_of_way import NO_CLAIM, OWNER
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,23 +20,65 @@ class SteeringMessage(Message):
 
     committed: Tube  # the plan that the sender flies
     wish: Tube  # its latest iterate, from which its copies of the planes follow
-    claim: Claim | None
-    terms: Mapping[int, Terms]
+    claim: tuple[int, int, int] | None
+    complete: bool  # whether it has terms for every drone that the sender knows, or only those with news
+    addressees: Records
+    terms: Records  # for each addressee
+    planes: Matrix  # of the offers
 
     @cached_property
     def fault(self) -> str | None:
         """Why the message cannot be used, if it cannot."""
-        steps = len(self.committed.mean)
+        points = len(self.committed.mean)
         for tube in (self.committed, self.wish):
-            if tube.mean.shape != (steps, 3) or tube.covariance.shape != (steps, 3, 3):
+            if tube.mean.shape != (points, 3) or tube.covariance.shape != (points, 3, 3):
                 return "a tube of the wrong shape"
             if not np.isfinite(tube.mean.sum() + tube.covariance.sum() + self.position.sum()):
                 return "a number that is not finite"
-        for terms in self.terms.values():
-            if terms.offer is None:
-                continue
-            if terms.offer.shape != (steps - 1, COLUMNS):
-                return "planes of the wrong shape"
-            if not (np.isfinite(terms.offer.sum()) and terms.offer[:, SPREAD:].min() > 0):
-                return "planes that are not valid"
-        return None
+        spans = self.terms[["first", "length"]].tolist()
+        if self.planes.shape[1:] != (COLUMNS,) or len(self.planes) > offer_rows(len(spans), points - 1):
+            return "planes of the wrong shape"
+        if any(
+            size and not (size in (1, points - 1) and 0 <= at <= len(self.planes) - size)
+            for at, size in spans
+        ):
+            return "planes of the wrong shape"
+        if self.planes.size and not (np.isfinite(self.planes.sum()) and self.planes[:, SPREAD:].min() > 0):
+            return "planes that are not valid"
+        return None if len(self.addressees) == len(spans) else "terms of the wrong shape"
+
+
+def read(mail: Mail, row: int) -> SteeringMessage:
+    sender, step, round_, position, claim, steps, wish, count, complete, *_ = mail.headers[row].item()
+    means, covariances, terms = (
+        mail.means[row].copy(),
+        mail.covariances[row].copy(),
+        mail.terms[row, :count].copy(),
+    )
+    tubes = [Tube(int(steps[which]), means[which], covariances[which]) for which in range(wish + 1)]
+    return SteeringMessage(
+        sender,
+        step,
+        round_,
+        position.copy(),
+        tubes[COMMITTED],
+        tubes[wish],
+        None if claim[OWNER] == NONE else tuple(claim.tolist()),
+        complete,
+        mail.addressees[row, :count].copy(),
+        terms,
+        mail.planes[row, : terms["length"].sum()].copy(),
+    )
+
+
+def write(mail: Mail, row: int, message: SteeringMessage) -> None:
+    """The message must have no fault, and its terms must fit. Call ``measure_rows`` afterwards."""
+    committed, wish, count = message.committed, message.wish, len(message.terms)
+    mail.means[row, COMMITTED], mail.covariances[row, COMMITTED] = committed.mean, committed.covariance
+    if wish is not committed:
+        mail.means[row, WISH], mail.covariances[row, WISH] = wish.mean, wish.covariance
+    envelope = message.sender, message.step, message.round, message.position
+    tubes = (committed.step, wish.step), COMMITTED if wish is committed else WISH
+    mail.headers[row] = (*envelope, message.claim or NO_CLAIM, *tubes, count, message.complete, 0, 0, 0)
+    mail.addressees[row, :count], mail.terms[row, :count] = message.addressees, message.terms
+    mail.planes[row, : len(message.planes)] = message.planes

@@ -1,165 +1,181 @@
-"""Who a drone's neighbours are, as they come into range, leave it, fall silent and return."""
-
-import math
-from collections.abc import Iterator, Sequence
+"""Who a drone's neighbours are, what it has heard from each, and what it tells them."""
 
 import numpy as np
 
-from dcs_ros.arrays import Vector
-from dcs_ros.distributed.agreement import NONE
-from dcs_ros.planners.base import Message, State
-from dcs_ros.planners.geometry.tube import Tube, tube_of
-from dcs_ros.planners.steering.leash import leash_length
-from dcs_ros.planners.steering.messages import SteeringMessage
-from dcs_ros.planners.steering.neighbour import Neighbour
-from dcs_ros.planners.systems import pair_of
-from dcs_ros.scenario import Scenario
-from dcs_ros.scenario.resolved import GOAL_RADIUS
+from dcs_ros.arrays import Record, Records
+from dcs_ros.distributed.agreement import NONE, Stance, begin, hear, stance_of
+from dcs_ros.kernels import assign, inlined, routine
+from dcs_ros.planners.geometry.extent import put_wall
+from dcs_ros.planners.geometry.planes import index_of, mirror
+from dcs_ros.planners.geometry.tube import Tube
+from dcs_ros.planners.geometry.vectors import at, norm, plus
+from dcs_ros.planners.steering.mail import COMMITTED, Mail, find, tube_in
+from dcs_ros.planners.steering.tables import Roster, in_free_drawer, pair_with, present
 
-LEAST_SILENCE = 1.0  # s before a neighbour can count as lost
-FALSE_ALARM = 1e-9  # the chance that the network's stated loss alone makes so long a silence
-EDGE = 0.9  # of the range; a neighbour that falls silent beyond this has simply left
+RESEND_AFTER = 2  # steps, after which an unanswered offer is taken for lost even on a perfect network
 
 
-def _parked(scenario: Scenario, index: int) -> Tube:
-    """A drone at its start, with two steps of noise: what any other can work out from the scenario."""
-    drone, steps = scenario.drones[index], scenario.horizon + 1
-    covariance = drone.model.A @ drone.noise @ drone.model.A.T + drone.noise
-    if drone.estimation_error is not None:
-        covariance += drone.estimation_error
-    return tube_of(
-        0, np.tile(drone.start, (steps, 1)), np.tile(covariance, (steps, 1, 1)), scenario.dimension
+@routine
+def enter(peers: Records, drone: Record, roster: Roster, mail: Mail, row: int) -> int:
+    """Start afresh with the sender of ``row``, knowing only its tube. Returns its slot."""
+    index = mail.headers[row].sender
+    slot = find(roster.indices, drone.slots, index)
+    if slot == NONE:
+        slot = drone.slots
+        for free in range(drone.slots - 1, -1, -1):
+            slot = free if roster.indices[free] == NONE else slot
+    roster.indices[slot], drone.slots, new = index, max(drone.slots, slot + 1), roster.neighbours[slot]
+    new.radius, new.leash, new.reach = (
+        peers[index].radius,
+        peers[index].leash,
+        drone.leash + peers[index].leash,
     )
+    new.message, new.roll_call, new.turn = row, NONE, NONE
+    new.heard = new.heard_us = new.acknowledged = drone.step
+    assign(new.place, mail.means[row, COMMITTED, 0])
+    new.located, new.in_talks, new.fresh = drone.step == 0, True, True
+    new.lost = new.cornered = new.afar = new.engaged = new.near = new.lively = new.priced = new.news = False
+    new.sized_for = new.faced_for = new.offered = new.candidate = NONE
+    new.room = np.inf
+    begin(new, drone.index < index, NONE)
+    return slot
 
 
-class Roster:
-    def __init__(self, scenario: Scenario, index: int) -> None:
-        self._scenario, self._index = scenario, index
-        network, every = scenario.network, scenario.planner.replan_every
-        self._range = network.range or np.inf
-        self._latency = math.ceil((network.delay + network.jitter) / scenario.dt) + every
-        losses = math.log(FALSE_ALARM) / math.log(network.loss) if 0 < network.loss < 1 else 0
-        quiet = max(LEAST_SILENCE / scenario.dt, every * losses / (scenario.planner.rounds + 1), 3 * every)
-        self.patience = math.ceil(quiet) + 2 * self._latency  # steps
-        self._neighbours: dict[int, Neighbour] = {}
-        self._parked_afar: dict[int, Neighbour] = {}
-        self._rejected: tuple[int, str] | None = None
-        self._step = 0
+@routine
+def start_agreed(rules: Record, drone: Record, roster: Roster, mail: Mail, home: int, slot: int) -> None:
+    """Both drones work out the same first contract from the scenario's starts. Ours is in row ``home``."""
+    neighbour = roster.neighbours[slot]
+    pair = pair_with(rules, drone, neighbour)
+    put_wall(mail.headers[home], mail.headers[neighbour.message], pair, roster.walls[slot, 0])
+    begin(neighbour, neighbour.leads, 0)
+    neighbour.walled[0], neighbour.offered = True, 0
 
-    def __iter__(self) -> Iterator[Neighbour]:
-        return iter(self._neighbours.values())
 
-    def near(self) -> list[Neighbour]:
-        return [each for each in self if each.near and not each.lost]
+@routine
+def give_up(neighbour: Record, mail: Mail) -> None:
+    """Take it for lost. It is kept off by the contract, if there is one, until ``let_go``."""
+    assign(neighbour.place, mail.means[neighbour.message, COMMITTED, -1])
+    neighbour.lost, neighbour.in_talks, neighbour.candidate = True, False, NONE
+    neighbour.engaged = neighbour.near = neighbour.lively = neighbour.priced = False
+    neighbour.cornered = True
 
-    def expect(self, position: Vector, step: int) -> None:
-        """Enter the drones that start within range. At step 0 they are there, and the planes are agreed."""
-        starts, home = self._scenario.starts, _parked(self._scenario, self._index)
-        here = starts[self._index] if step == 0 else position
-        for other in np.flatnonzero(np.linalg.norm(starts - here, axis=1) <= self._range).tolist():
-            if other != self._index:
-                neighbour = self._enter(other, _parked(self._scenario, other), step)
-                if step == 0:
-                    neighbour.start_agreed(home)
 
-    def _enter(self, other: int, tube: Tube, step: int) -> Neighbour:
-        scenario = self._scenario
-        reach = sum(leash_length(scenario, scenario.drones[each]) for each in (self._index, other))
-        neighbour = Neighbour(self._index, other, pair_of(scenario, self._index, other), reach, tube, step)
-        self._neighbours[other] = neighbour
-        self._parked_afar.pop(other, None)
-        return neighbour
+@routine
+def let_go(neighbour: Record) -> None:
+    """Drop a lost drone's contracts, which would wall off half the room. Its leash says where it is instead."""
+    neighbour.cornered = False
+    begin(neighbour, neighbour.leads, NONE)
 
-    def receive(self, inbox: Sequence[Message]) -> None:
-        for message in inbox:
-            if not isinstance(message, SteeringMessage):
-                self.reject(message.sender, "a message of another method")
-            elif fault := self._fault(message):
-                self.reject(message.sender, fault)
-            elif known := self._neighbours.get(message.sender):
-                known.receive(message)
-            else:
-                self._enter(message.sender, message.committed, self._step).receive(message)
 
-    def _fault(self, message: SteeringMessage) -> str | None:
-        if not 0 <= message.sender < len(self._scenario.drones) or message.sender == self._index:
-            return "a message under a wrong name"
-        if abs(message.step - self._step) > self.patience:
-            return f"a stale message, of step {message.step} at step {self._step}"
-        if len(message.committed.mean) != self._scenario.horizon + 1:
-            return "a tube of the wrong shape"
-        return message.fault
-
-    def reject(self, sender: int, reason: str) -> None:
-        known = 0 <= sender < len(self._scenario.drones)
-        self._rejected = (
-            self._step,
-            f"{self._scenario.drones[sender].name if known else 'a peer'} sent {reason}",
+@inlined
+def receive(rules: Record, peers: Records, drone: Record, roster: Roster, mail: Mail, row: int) -> None:
+    header = mail.headers[row]
+    slot = find(roster.indices, drone.slots, header.sender)
+    if slot == NONE or roster.neighbours[slot].afar:
+        slot = enter(peers, drone, roster, mail, row)
+    neighbour, turn = roster.neighbours[slot], header.step * (rules.rounds + 1) + header.round
+    if turn <= neighbour.turn:
+        return
+    neighbour.message, neighbour.turn, neighbour.heard = row, turn, header.step
+    neighbour.cornered = False
+    neighbour.fresh = neighbour.located = neighbour.in_talks = True
+    assign(neighbour.place, header.position)
+    if header.complete or neighbour.roll_call == NONE:
+        neighbour.roll_call = row
+    place = find(mail.addressees[row], header.count, drone.index)
+    if place == NONE:
+        if header.complete:
+            hear(neighbour, Stance(NONE, NONE), False)
+        return
+    terms = mail.terms[row, place]
+    neighbour.heard_us, neighbour.acknowledged = terms.heard, max(neighbour.acknowledged, terms.acknowledged)
+    if hear(neighbour, Stance(terms.held, terms.latest), terms.length > 0):
+        neighbour.walled[1 - neighbour.drawer] = terms.length == 1
+        mirror(
+            mail.planes[row, terms.first : terms.first + terms.length],
+            in_free_drawer(roster, slot, NONE).planes,
         )
 
-    def advance(self, step: int, own: Tube) -> None:
-        """Move on to ``step``, and decide what each silence means."""
-        self._step, here, edge = step, own.position(step), EDGE * self._range
-        for neighbour in [each for each in self._parked_afar.values() if each.distance(own, step) <= edge]:
-            self._neighbours[neighbour.index] = self._parked_afar.pop(neighbour.index)
-        for neighbour in [each for each in self if self._is_silent(each)]:
-            if neighbour.located and neighbour.distance(own, step) > edge:
-                self._leave(neighbour)
-            elif step - neighbour.heard > self.patience and neighbour.in_talks:
-                self._ask_after(neighbour, here)
 
-    def _leave(self, neighbour: Neighbour) -> None:
-        """It may be out of range, or dead. If it was parked it is there either way, so it is remembered."""
-        del self._neighbours[neighbour.index]
-        from_goal = np.abs(neighbour.committed.mean - self._scenario.goals[neighbour.index]).max()
-        if neighbour.lost or from_goal < GOAL_RADIUS:
-            neighbour.give_up()
-            self._parked_afar[neighbour.index] = neighbour
+@routine
+def urgent(neighbour: Record) -> bool:
+    """Whether there is news for it that should not wait for the end of the step."""
+    near = neighbour.lively or (not neighbour.common and neighbour.room < neighbour.reach)
+    return bool(neighbour.news and near)
 
-    def _ask_after(self, neighbour: Neighbour, here: Vector) -> None:
-        """After a long silence, go by what the other neighbours know of it."""
-        reports = [each.message.terms.get(neighbour.index) for each in self._witnesses() if each.message]
-        known = [terms for terms in reports if terms and not math.isnan(sum(terms.position))]
-        latest = max(known, key=lambda terms: terms.heard, default=None)
-        if latest and latest.heard != NONE and self._step - latest.heard <= self.patience:
-            if math.dist(latest.position, here) > EDGE * self._range:
-                del self._neighbours[neighbour.index]
-        elif neighbour.located:
-            if self._in_majority():
-                neighbour.give_up()
-        elif latest:
-            neighbour.locate(latest.position)
-        elif self._range < np.inf:
-            del self._neighbours[neighbour.index]
 
-    def _is_silent(self, neighbour: Neighbour) -> bool:
-        return self._step - neighbour.heard > self._latency + 1
+@routine
+def put_terms(rules: Record, drone: Record, roster: Roster, mail: Mail, row: int) -> None:
+    """A plan is acknowledged only under a common contract, so that until then the leash holds."""
+    header, planes = mail.headers[row], mail.planes[row]
+    header.count = used = 0
+    first = drone.step % max(drone.slots, 1)  # If the offers do not all fit, each gets its turn.
+    for turn in range(first, first + drone.slots):
+        slot = turn if turn < drone.slots else turn - drone.slots
+        neighbour = roster.neighbours[slot]
+        if not (present(roster, slot) and (header.complete or urgent(neighbour))):
+            continue
+        terms, spoken = mail.terms[row, header.count], neighbour.roll_call != NONE
+        mail.addressees[row, header.count], header.count = roster.indices[slot], header.count + 1
+        terms.held, terms.latest = stance_of(neighbour)
+        terms.heard, terms.length, neighbour.news = neighbour.heard if spoken else NONE, 0, False
+        terms.acknowledged = (
+            mail.headers[neighbour.message].tube_step[COMMITTED] if neighbour.common else NONE
+        )
+        for axis in range(3):
+            terms.place[axis] = neighbour.place[axis] if neighbour.located else np.nan
+        if neighbour.leads and neighbour.offer != NONE:
+            offer, overdue = (
+                in_free_drawer(roster, slot, neighbour.offer).planes,
+                drone.step - neighbour.offer,
+            )
+            due = not (rules.terse and neighbour.offer_sent) or overdue >= RESEND_AFTER
+            if due and used + len(offer) <= len(planes):
+                terms.first, terms.length, neighbour.offer_sent = used, len(offer), True
+                assign(planes[used : used + len(offer)], offer)
+                used += len(offer)
 
-    def _witnesses(self) -> list[Neighbour]:
-        """The neighbours that this drone hears, and that hear it."""
-        recent = self._step - self.patience // 2
-        return [each for each in self if each.message and min(each.heard, each.heard_us) >= recent]
 
-    def _in_majority(self) -> bool:
-        """Only one side of a split network may fly on. In a tie, it is the side with the first drone."""
-        side = {self._index, *(witness.index for witness in self._witnesses())}
-        everyone = {self._index, *self._neighbours}
-        return 2 * len(side) + (min(everyone) in side) > len(everyone)
+@routine
+def see_off(rules: Record, peers: Records, drone: Record, own: Tube, roster: Roster, mail: Mail) -> bool:
+    """Drop those that have flown out of range. Returns whether any other has been silent for too long.
 
-    def oldest_acknowledged(self, own: Tube) -> int:
-        """The leash is tied to this plan. A lost neighbour does not hold it."""
-        return min((each.acknowledged for each in self if not each.lost), default=own.step)
+    One that falls silent out there may be dead. If it was parked it is there either way, so it is remembered.
+    """
+    step, missing = drone.step, False
+    for slot in range(drone.slots):
+        neighbour, index = roster.neighbours[slot], roster.indices[slot]
+        if index == NONE or step - neighbour.heard <= rules.latency + 1:
+            continue
+        tube = tube_in(mail, neighbour.message, COMMITTED)
+        gap = plus(at(own.mean, index_of(own, step)), -1.0, at(tube.mean, index_of(tube, step)))
+        if neighbour.located and norm(gap) > rules.edge:
+            if neighbour.lost or _furthest(mail.headers[neighbour.message], peers[index]) < rules.goal_radius:
+                give_up(neighbour, mail)
+                let_go(neighbour)
+                neighbour.afar, neighbour.roll_call = True, NONE
+            else:
+                roster.indices[slot] = NONE
+        else:
+            neighbour.afar = False
+            missing |= step - neighbour.heard > rules.patience and neighbour.in_talks
+    return missing
 
-    def trouble(self) -> tuple[State, str] | None:
-        """The most pressing fault among the neighbours."""
-        if self._rejected and self._step - self._rejected[0] <= self.patience:
-            return State.BAD_MESSAGE, self._rejected[1]
-        drones, worry = self._scenario.drones, self._step - self.patience // 2
-        if silent := [each for each in self if each.heard < worry and not each.lost]:
-            who = ", ".join(drones[each.index].name for each in silent)
-            if not self._in_majority():
-                return State.CUT_OFF, f"holding, since it hears too few neighbours: not {who}"
-            return State.NEIGHBOUR_SILENT, f"no word from {who}"
-        if lost := [drones[each.index].name for each in self if each.lost]:
-            return State.NEIGHBOUR_LOST, f"keeping clear of where {', '.join(lost)} may be"
-        return None
+
+@routine
+def _furthest(extent: Record, peer: Record) -> float:
+    """How far [m], on any axis, a tube strays from the drone's goal."""
+    furthest = 0.0
+    for axis in range(3):
+        furthest = max(furthest, extent.high[axis] - peer.goal[axis], peer.goal[axis] - extent.low[axis])
+    return furthest
+
+
+@routine
+def oldest_acknowledged(drone: Record, roster: Roster) -> int:
+    """The leash is tied to this plan. A lost neighbour does not hold it."""
+    oldest = drone.plan_step
+    for slot in range(drone.slots):
+        if roster.indices[slot] != NONE and not roster.neighbours[slot].lost:
+            oldest = min(oldest, roster.neighbours[slot].acknowledged)
+    return int(oldest)

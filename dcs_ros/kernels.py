@@ -1,0 +1,80 @@
+"""The ways to compile a function with Numba, and where the results are kept."""
+
+import hashlib
+import re
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.extending import register_jitable
+from numpy.typing import NDArray
+
+from dcs_ros.resources import cache_folder
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile ``function`` on first use, and keep the result on disk."""
+    return _compiled(function, _nrt=True)
+
+
+def batch_kernel(function: _Function) -> _Function:
+    """A kernel that works in place on arrays that it is given, and lets other threads run.
+
+    Neither it nor its routines can allocate. In return they count no references, so views cost nothing.
+    """
+    return _compiled(function, _nrt=False, nogil=True, fastmath={"contract", "reassoc", "nsz", "arcp"})
+
+
+def routine(function: _Function) -> _Function:
+    """A function that is compiled into each kernel that calls it. Called from Python, it is plain Python."""
+    return register_jitable(function)
+
+
+def inlined(function: _Function) -> _Function:
+    """A routine that is never really called, as passing its tables would cost more than its work."""
+    return register_jitable(forceinline=True)(function)
+
+
+def pasted(function: _Function) -> _Function:
+    """Compiled only as part of its one caller, which spares its callees one round of optimising."""
+    return cast(_Function, numba.njit(error_model="numpy", inline="always")(function))
+
+
+@inlined
+def assign(target: NDArray[Any], source: NDArray[Any]) -> None:
+    """``target[:] = source`` for contiguous arrays of one shape that do not overlap."""
+    into, values = target.flat, source.flat
+    for place in range(source.size):
+        into[place] = values[place]
+
+
+def _compiled(function: _Function, **options: Any) -> _Function:
+    """Numba's cache misses a change in a callee's file. So each state of the sources has its own folder."""
+    settings: Any = numba.config
+    usual, settings.CACHE_DIR = settings.CACHE_DIR, str(_folder(function.__module__))
+    try:
+        return cast(_Function, numba.njit(cache=True, error_model="numpy", **options)(function))
+    finally:
+        settings.CACHE_DIR = usual
+
+
+@cache
+def _folder(module: str) -> Path:
+    """Named after the text of ``module``, and of each of our modules that it imports, directly or not."""
+    digest, modules = hashlib.sha256(), [module]
+    for each in modules:
+        source = _source(each)
+        digest.update(source)
+        imported = dict.fromkeys(re.findall(rb"^from (dcs_ros\S*) import", source, re.MULTILINE))
+        modules += [name.decode() for name in imported if name.decode() not in modules]
+    return cache_folder() / "kernels" / digest.hexdigest()[:16]
+
+
+@cache
+def _source(module: str) -> bytes:
+    file = Path(__file__).parent.joinpath(*module.split(".")[1:]).with_suffix(".py")
+    return file.read_bytes() if file.is_file() else b""

@@ -1,0 +1,113 @@
+"""Puts the standing of each drone of a batch into words."""
+
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+
+from dcs_ros.arrays import Matrix, Record
+from dcs_ros.distributed.agreement import NONE
+from dcs_ros.planners.base import Report, State
+from dcs_ros.planners.constraints import Constraints
+from dcs_ros.planners.disturbances import disturbed, weigh_errors
+from dcs_ros.planners.steering.heading import Headings
+from dcs_ros.planners.steering.right_of_way import OWNER, giving_way
+from dcs_ros.planners.steering.silence import Neighbourhood
+from dcs_ros.planners.steering.step import Batch
+from dcs_ros.planners.steering.tables import INFEASIBLE, JOINING, NO_ODOMETRY, OVERRUN, SOUND
+from dcs_ros.scenario import Scenario
+from dcs_ros.scenario.resolved import GOAL_RADIUS
+from dcs_ros.steering.receding import RESTLESS, UNBROKEN
+
+Finding = tuple[State, str]
+_FAULTS = {
+    JOINING: (State.JOINING, "about to make its first plan"),
+    OVERRUN: (State.OVERRUN, "the last plan was not ready in time"),
+    NO_ODOMETRY: (State.NO_ODOMETRY, "no usable odometry"),
+}
+
+
+def why_not(drone: Record, constraints: Constraints) -> str:
+    """Why the drone's latest solve gave no certificate."""
+    if drone.broken == RESTLESS:
+        return "no plan comes to rest within the horizon"
+    return f"no plan keeps {constraints.name(drone.broken)}, {drone.broken_step} steps ahead"
+
+
+class Reporter:
+    def __init__(self, scenario: Scenario, members: Sequence[int], constraints: Constraints) -> None:
+        self._scenario, self._constraints, self._drone = scenario, constraints, scenario.drones[members[0]]
+        self._rejected: dict[int, tuple[int, str]] = {}
+        self._step, self._predicted = 0, np.full((len(members), self._drone.model.states), np.nan)
+        self._evidence, self._disturbed = np.zeros_like(self._predicted), np.zeros(len(members), bool)
+        # A filter round the planner changes its states or its controls, so its predictions would not hold.
+        self._predicts = self._drone.estimation_error is None and not scenario.planner.safety_filter
+
+    def reject(self, i: int, sender: int, reason: str) -> None:
+        drones = self._scenario.drones
+        name = drones[sender].name if 0 <= sender < len(drones) else "a peer"
+        self._rejected[i] = self._step, f"{name} sent {reason}"
+
+    def weigh(self, step: int, states: Matrix, following: Matrix) -> None:
+        """Compare the states with their predictions, and keep those of the ``following`` step."""
+        if self._predicts and step == self._step + 1:
+            errors = states - self._predicted
+            self._disturbed = weigh_errors(self._evidence, errors, self._drone.noise.diagonal())
+        self._step, self._predicted = step, following + 0 * states
+
+    def reports(
+        self,
+        batch: Batch,
+        headings: Headings,
+        neighbourhood: Callable[[int], Neighbourhood],
+        which: Iterable[int],
+    ) -> list[Report]:
+        drones, standings, reports = batch.drones, batch.standings.tolist(), []
+        owners = drones["claim"][:, OWNER]
+        plain = (drones["fault"] == SOUND) & (owners == NONE) & ~drones["stuck"] & ~self._disturbed
+        remaining = np.where(plain, drones["remaining"], np.inf).tolist()
+        for i in which:
+            stranger, count, troubled, primal, dual = standings[i]
+            neighbours = tuple(batch.present[i, :count].tolist())
+            if remaining[i] < np.inf and stranger == NONE and not troubled and i not in self._rejected:
+                there = remaining[i] < GOAL_RADIUS and headings.final(i)
+                reports.append(
+                    Report(State.AT_GOAL if there else State.FLYING, True, "", neighbours, primal, dual)
+                )
+                continue
+            fault = self._fault(drones[i], stranger)
+            state, detail = (
+                fault
+                or self._bad_message(i, batch.rules[0].patience)
+                or (troubled and neighbourhood(i).trouble(self._scenario))
+                or self._progress(drones[i], headings.final(i))
+            )
+            report = Report(state, fault is None, detail, neighbours, primal, dual)
+            reports.append(
+                disturbed(report, self._drone, self._evidence[i]) if self._disturbed[i] else report
+            )
+        return reports
+
+    def _fault(self, drone: Record, stranger: int) -> Finding | None:
+        if drone.step < drone.joining_until:
+            return State.JOINING, "holding until it has heard its neighbours"
+        if drone.fault == INFEASIBLE:
+            return State.INFEASIBLE, why_not(drone, self._constraints)
+        if drone.fault == SOUND and stranger != NONE:
+            return State.NO_AGREEMENT, f"no planes agreed yet with {self._scenario.drones[stranger].name}"
+        return _FAULTS.get(drone.fault)
+
+    def _bad_message(self, i: int, patience: int) -> Finding | None:
+        if i in self._rejected and self._step - self._rejected[i][0] > patience:
+            del self._rejected[i]
+        return (State.BAD_MESSAGE, self._rejected[i][1]) if i in self._rejected else None
+
+    def _progress(self, drone: Record, final: bool) -> Finding:
+        if not np.isfinite(drone.remaining):
+            return State.NO_ROUTE, "the obstacles leave no way to its goal"
+        if drone.stuck and drone.hindrance == UNBROKEN:
+            return State.BLOCKED, "held back by its own cost, which pulls too weakly"
+        if drone.stuck:
+            return State.BLOCKED, f"held back by {self._constraints.name(drone.hindrance)}"
+        if giving_way(drone):
+            return State.GIVING_WAY, f"giving way to {self._scenario.drones[drone.claim[OWNER]].name}"
+        return State.AT_GOAL if final and drone.remaining < GOAL_RADIUS else State.FLYING, ""

@@ -1,0 +1,51 @@
+"""The constants of the protocol that follow from a scenario. Every drone works out the same."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from dcs_ros.scenario import Drone, Scenario
+from dcs_ros.scenario.radio_range import stopping_range
+
+ASSUMED_SPEED = 2.0  # m/s, for a drone with no speed limit
+LEAST_SILENCE = 1.0  # s before a neighbour can count as lost
+FALSE_ALARM = 1e-9  # the chance that the network's stated loss alone makes so long a silence
+EDGE = 0.9  # of the range; a neighbour that falls silent beyond this has simply left
+
+
+def leash_length(scenario: Scenario, drone: Drone) -> float:
+    """How far [m], on each axis, a plan may be from an acknowledged one: a few steps at full speed."""
+    speed = drone.limits.speed[: scenario.dimension].max()
+    steps = 3 + scenario.planner.replan_every
+    return float(max((speed if np.isfinite(speed) else ASSUMED_SPEED) * scenario.dt * steps, drone.radius))
+
+
+def latency(scenario: Scenario) -> int:
+    """The steps within which a message that is not lost is taken in."""
+    network = scenario.network
+    return math.ceil((network.delay + network.jitter) / scenario.dt) + scenario.planner.replan_every
+
+
+def patience(scenario: Scenario) -> int:
+    """The steps of silence that loss alone does not explain."""
+    loss, every = scenario.network.loss, scenario.planner.replan_every
+    losses = math.log(FALSE_ALARM) / math.log(loss) if 0 < loss < 1 else 0
+    quiet = max(LEAST_SILENCE / scenario.dt, every * losses / (scenario.planner.rounds + 1), 3 * every)
+    return math.ceil(quiet) + 2 * latency(scenario)
+
+
+@lru_cache(maxsize=4)
+def may_be_terse(scenario: Scenario) -> bool:
+    """Whether a drone may say only what is new, and say nothing in a round that changes nothing.
+
+    Where messages are lost or reordered, the repeats are needed. And a stranger is heard a step later, for
+    which the range must have room.
+    """
+    network, d = scenario.network, scenario.dimension
+    if network.loss or network.jitter:
+        return False
+    if network.range is None:
+        return True
+    limited = all(np.isfinite(limits.speed[:d]).all() for limits in {each.limits for each in scenario.drones})
+    return limited and stopping_range(scenario, scenario.planner.replan_every * scenario.dt) <= network.range

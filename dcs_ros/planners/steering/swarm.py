@@ -1,0 +1,98 @@
+"""Every drone of a scenario under steering, in as few batches as there are kinds of drone and threads."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+import numpy as np
+
+from dcs_ros.arrays import Indices, Vector
+from dcs_ros.errors import InfeasibleError
+from dcs_ros.planners.base import FlightPlan, Message, Report
+from dcs_ros.planners.methods import cannot_hold_station
+from dcs_ros.planners.steering.batch import kinds
+from dcs_ros.planners.steering.mail import Mailbag
+from dcs_ros.planners.steering.messages import read
+from dcs_ros.planners.steering.tables import Inbox
+from dcs_ros.planners.steering.team import Team
+from dcs_ros.scenario import Scenario
+
+Item = TypeVar("Item")
+LEAST_SHARE = 40  # drones that make a thread worth waking
+
+
+class Swarm:
+    """A message is known outside by its ticket. ``in_flight`` gives the tickets that are yet to be delivered.
+
+    The result does not depend on the number of ``workers``.
+    """
+
+    def __init__(self, scenario: Scenario, workers: int, in_flight: Callable[[], Indices]) -> None:
+        self.rounds, self._bag, self._teams = scenario.planner.rounds, Mailbag(scenario.horizon), []
+        self._inbound = np.zeros(0, np.int64)
+        self._bag.holders += [in_flight, lambda: self._inbound]
+        for kind in kinds(scenario):
+            for members in np.array_split(
+                _in_strips(scenario, kind), max(min(workers, len(kind) // LEAST_SHARE), 1)
+            ):
+                try:
+                    self._teams.append(Team(scenario, members.tolist(), self._bag))
+                except InfeasibleError as error:
+                    raise cannot_hold_station(scenario.drones[kind[0]], error) from None
+        self._places = np.concatenate([team.members for team in self._teams]).argsort().tolist()
+        self._threads = (
+            ThreadPoolExecutor(workers) if min(workers, len(self._places) // LEAST_SHARE) > 1 else None
+        )
+
+    @property
+    def replanning(self) -> bool:
+        return self._teams[0].replanning
+
+    @property
+    def plans(self) -> list[FlightPlan]:
+        return self._in_order([plan for team in self._teams for plan in team.plans()])
+
+    @property
+    def reports(self) -> list[Report]:
+        return self._in_order([report for team in self._teams for report in team.reports])
+
+    def observe(self, step: int, states: Sequence[Vector]) -> list[Vector]:
+        controls = (team.observe(step, np.array([states[i] for i in team.members])) for team in self._teams)
+        return self._in_order([control for each in controls for control in each])
+
+    def take_turn(self, round_: int, receivers: Indices, rows: Indices) -> Indices:
+        """Returns the ticket of each drone's message, or −1.
+
+        ``receivers`` is in order, and ``rows`` has the ticket that each gets.
+        """
+        self._inbound = rows
+        tickets = self._bag.reserve(len(self._places)).copy()
+        inboxes = [_inbox(team.members, receivers, rows) for team in self._teams]
+        for team, inbox in zip(self._teams, inboxes, strict=True):
+            team.make_room(inbox)
+
+        def turn(team: Team, inbox: Inbox) -> None:
+            outbox = tickets[team.members]
+            team.take_turn(round_, inbox, outbox)
+            if round_ == self.rounds:
+                team.commit(outbox)
+            tickets[team.members] = outbox
+
+        list((self._threads.map if self._threads else map)(turn, self._teams, inboxes))
+        return tickets
+
+    def message(self, ticket: int) -> Message:
+        return read(self._bag.mail, ticket)
+
+    def _in_order(self, by_team: list[Item]) -> list[Item]:
+        return [by_team[place] for place in self._places]
+
+
+def _in_strips(scenario: Scenario, indices: list[int]) -> Indices:
+    """Drones that start near each other read the same messages, which are then still in the cache."""
+    x, y, _ = scenario.starts[indices].T
+    return np.array(indices)[np.lexsort((y, x // (scenario.network.range or np.inf)))]
+
+
+def _inbox(members: Indices, receivers: Indices, rows: Indices) -> Inbox:
+    return Inbox(np.searchsorted(receivers, members), np.searchsorted(receivers, members, "right"), rows)

@@ -1,0 +1,133 @@
+"""Flies a batch of drones of one kind: states and messages in, controls and messages out."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dcs_ros.arrays import Array, Indices, Mask, Matrix
+from dcs_ros.distributed.agreement import NONE
+from dcs_ros.models.linear import LinearModel
+from dcs_ros.planners.base import FlightPlan, Report, saturate_all
+from dcs_ros.planners.geometry.clearance import obstacle_table
+from dcs_ros.planners.geometry.nearby import within_range
+from dcs_ros.planners.steering import step as kernels
+from dcs_ros.planners.steering.batch import Tables, post_guesses
+from dcs_ros.planners.steering.heading import Headings
+from dcs_ros.planners.steering.mail import Mailbag
+from dcs_ros.planners.steering.reports import Reporter
+from dcs_ros.planners.steering.silence import Neighbourhood
+from dcs_ros.planners.steering.tables import Inbox, roster_of
+from dcs_ros.scenario import Scenario
+
+
+class Team:
+    """The methods are those of a Planner, for all ``members`` at once. Messages are rows of ``bag``.
+
+    Teams that share a bag may take a turn in threads of their own. All else is for one thread.
+    """
+
+    def __init__(self, scenario: Scenario, members: Sequence[int], bag: Mailbag) -> None:
+        self._scenario, self._drone, self._bag = scenario, scenario.drones[members[0]], bag
+        self.members = np.array(members, np.int64)
+        self._tables = Tables(scenario, members, obstacle_table(scenario.obstacles))
+        bag.holders.append(self._tables.held_rows)
+        self.headings = Headings(scenario, members)
+        self.reporter = Reporter(scenario, members, self._tables.constraints)
+        self.step, self.replanning = NONE, False
+        self.reports: list[Report] = []
+        self._plans: dict[int, FlightPlan] = {}
+        self._copied = np.full(len(members), NONE)  # the step of each
+        self._seen = np.zeros(len(scenario.drones), np.int64)
+
+    def observe(self, step: int, states: Matrix) -> Matrix:
+        """The controls for ``states``, NaN where a state is. The first states must all be usable."""
+        drone, measured = self._drone, np.asarray(np.isfinite(states).all(axis=1))
+        if self.step == NONE:
+            self._take_off(step, states)
+        self.step, self.replanning = step, step % self._scenario.planner.replan_every == 0
+        batch, missing = self._tables.batch, np.zeros(len(states), bool)
+        known, controls = self._follow_plans(step, states, measured)
+        controls = saturate_all(drone, known, controls)
+        batch.drones["measured"], batch.drones["position"] = measured, drone.position(known)
+        batch.plans.start[:] = _following(drone.model, known, controls)
+        kernels.begin_step(batch, self._bag.mail, step, self.replanning, missing)
+        for i in np.flatnonzero(missing).tolist():
+            self._neighbourhood(i).ask_around()
+        kernels.review(batch)
+        if self.replanning:
+            self.headings.draw(step + 1, batch, self._neighbourhood)
+        self.reporter.weigh(step, states, batch.plans.start)
+        self.reports = self.reporter.reports(batch, self.headings, self._neighbourhood, range(len(states)))
+        return np.where(measured[:, None], controls, np.nan)
+
+    def make_room(self, inbox: Inbox) -> None:
+        """Call before ``take_turn``."""
+        tables = self._tables
+        needed = kernels.make_room(tables.batch.roster, inbox, self._bag.mail, self._seen)
+        if needed > tables.slots:
+            tables.widen(min(needed + needed // 2 + 8, len(self._scenario.drones) - 1))
+        self._bag.widen(tables.slots)
+
+    def take_turn(self, round_: int, inbox: Inbox, outbox: Indices) -> None:
+        """A round, with each message in its row of ``outbox``; or after the last round, the solve."""
+        batch = self._tables.batch
+        unsure = np.flatnonzero(batch.standings["stranger"] != NONE).tolist() if round_ == 0 else []
+        kernels.take_turn(batch, self._tables.problem, self._bag.mail, inbox, round_, outbox)
+        if unsure:
+            for i, report in zip(
+                unsure, self.reporter.reports(batch, self.headings, self._neighbourhood, unsure), strict=True
+            ):
+                self.reports[i] = report
+
+    def commit(self, outbox: Indices) -> None:
+        self.replanning = False
+        kernels.commit(self._tables.batch, self._bag.mail, outbox)
+
+    def plans(self) -> list[FlightPlan]:
+        """Copies of the plans that are flown. One that has not changed is the same object as before."""
+        drones, plans, n = self._tables.batch.drones, self._tables.batch.plans, self._drone.model.states
+        new = np.flatnonzero(drones["plan_step"] != self._copied)
+        self._copied, flown = drones["plan_step"].copy(), (new, drones["flown"][new])
+        trajectories, feedback = plans.trajectories[flown], plans.feedback[flown]
+        means, covariances = trajectories[..., :n], plans.covariances[..., :n, :n][flown]
+        parts = means, covariances, trajectories[:, :-1, n:], feedback[:, :-1], feedback[:, -1]
+        self._plans |= zip(new.tolist(), map(FlightPlan, self._copied[new].tolist(), *parts), strict=True)
+        return list(self._plans.values())
+
+    def _follow_plans(self, step: int, states: Matrix, measured: Mask) -> tuple[Matrix, Matrix]:
+        """What ``FlightPlan.control`` gives for each drone, with the plan's state where none is measured."""
+        drones, plans, n = self._tables.batch.drones, self._tables.batch.plans, states.shape[1]
+        ahead = np.clip(step - drones["plan_step"], 0, self._scenario.horizon)
+        now = np.arange(len(states)), drones["flown"], ahead
+        means, feedforward = np.hsplit(plans.trajectories[now], [n])
+        known = np.where(measured[:, None], states, means)
+        return known, feedforward + _times(plans.feedback[now], known - means)
+
+    def _take_off(self, step: int, states: Matrix) -> None:
+        """The first plan is to stop. A drone that joins a flight under way holds until it has listened."""
+        scenario, here = self._scenario, self._drone.position(states)
+        places, reach = scenario.starts[self.members] if step == 0 else here, scenario.network.range or np.inf
+        first, around = within_range(places, self.members, scenario.starts, float(reach))
+        known, order = np.unique(np.concatenate([self.members, around]), return_inverse=True)
+        rows = self._bag.reserve(len(known) + len(states))
+        post_guesses(scenario, known, self._bag, rows[: len(known)])
+        homes, inbox = rows[order[: len(states)]], Inbox(first[:-1], first[1:], rows[order[len(states) :]])
+        self.make_room(inbox)
+        self._tables.stand_at(step, states, here)
+        self.take_turn(kernels.TAKE_OFF, inbox, homes)
+        self.commit(rows[len(known) :])
+
+    def _neighbourhood(self, i: int) -> Neighbourhood:
+        batch = self._tables.batch
+        return Neighbourhood(batch.rules[0], batch.drones[i], roster_of(batch.roster, i), self._bag)
+
+
+def _times(matrices: Array, vectors: Matrix) -> Matrix:
+    """Each matrix times its vector. Unlike BLAS, this rounds alike however many there are."""
+    return np.asarray((matrices * vectors[:, None]).sum(axis=-1))
+
+
+def _following(model: LinearModel, states: Matrix, controls: Matrix) -> Matrix:
+    if type(model) is LinearModel:
+        return _times(model.A, states) + _times(model.B, controls)
+    return np.array([model.step(*each) for each in zip(states, controls, strict=True)])
