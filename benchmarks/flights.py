@@ -24,7 +24,7 @@ def main(names: list[str]) -> None:
             f"{mean(times):.1f}, {max(times):.1f}" if times else "",
             f"{min(flight.min_separation or 0.0 for flight in flights):.3f}",
             f"{uncertified:.2%}",
-            f"{mean(flight.cpu_ms_per_drone_step for flight in flights):.1f}",
+            f"{mean(flight.cpu_ms_per_drone_step for flight in flights):.2f}",
         )
         print(f"| {' | '.join(cells)} |", flush=True)
 

@@ -8,7 +8,7 @@ from scipy.spatial.distance import pdist
 
 from dcs_ros import load_scenario
 from dcs_ros.campaign.intervals import Proportion
-from dcs_ros.sim.flight import Simulation
+from dcs_ros.sim.flight import BatchSimulation
 from dcs_ros.sim.referee import Referee
 from dcs_ros.sim.result import FlightStatus
 
@@ -46,11 +46,11 @@ def measure_violations(scene: str, risk: float, runs: int) -> Rate:
     scenario = load_scenario("circle8", [f"safety.risk={risk}", f"noise.position={NOISE}", *SCENES[scene]])
     broken, close = np.zeros((STEPS, math.comb(len(scenario.drones), 2)), int), 0
     for seed in range(runs):
-        simulation = Simulation(scenario, seed, "steering", "model")
+        simulation = BatchSimulation(scenario, seed, "model")
         simulation.world.referee = _Lenient(scenario, seed)
         for step in range(STEPS):
             simulation.step()
-            planned = pdist([planner.plan.state(step + 1)[:3] for planner in simulation.planners])
+            planned = pdist([plan.state(step + 1)[:3] for plan in simulation.swarm.plans])
             close += int((planned < DISTANCE + CLOSE).sum())
             broken[step] += pdist([plant.state[:3] for plant in simulation.world.plants]) < DISTANCE
     return Rate(int(broken.sum()), close, broken.size * runs, int(broken.max()))
@@ -68,7 +68,7 @@ def report(scene: str, risk: float, runs: int) -> None:
         print(f"{name}: {count} of {trials}, {count / trials:.4%} ({share.low:.4%} to {share.high:.4%})")
 
 
-if __name__ == "__main__":
+def main() -> None:
     report("corridor", 0.01, 500)
     report("corridor", 0.3, 100)
     report("circle8", 0.01, 100)
