@@ -1,5 +1,7 @@
 """The ``dcs`` command. Each command imports what it needs when it runs, so that all start quickly."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -54,6 +56,10 @@ def main() -> None:
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(name, "1")
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # It would scan every installed package.
+    # Importing Numba makes half a million objects that live to the end. Collections over them, on the way and
+    # at the exit, would be a quarter of a short run.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     arguments = sys.argv[1:]
