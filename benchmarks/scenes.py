@@ -44,7 +44,8 @@ def field(count: int) -> Path:
     """One drone to a square metre, on three levels. Each flies 3 to 6 m, and hears those within 4 m."""
     random, side = np.random.default_rng(0), math.ceil(math.sqrt(count))
     cells = np.array(list(itertools.product(range(side), range(side), (1, 2, 3))), float)
-    starts, taken = cells[random.choice(len(cells), count, replace=False)], []
+    starts = cells[random.choice(len(cells), count, replace=False)]
+    taken: list[int] = []
     for start in starts:
         distances = np.linalg.norm(cells - start, axis=1)
         taken.append(random.choice(np.setdiff1d(np.flatnonzero(abs(distances - 4.5) <= 1.5), taken)))

@@ -246,6 +246,8 @@ def test_a_drone_that_restarts_rejoins(scenario_of):
         (lambda m: replace(m, wish=m.wish._replace(mean=m.wish.mean * np.nan)), "not finite"),
         (lambda m: replace(m, committed=m.committed._replace(mean=m.committed.mean[:4])), "wrong shape"),
         (lambda m: replace(m, step=m.step - 500), "stale"),
+        (lambda m: replace(m, round=65535), "round"),
+        (lambda m: replace(m, claim=(0, 99, 0)), "claim"),
     ],
 )
 def test_a_bad_message_is_named_and_has_no_effect(scenario_of, spoil, cause):

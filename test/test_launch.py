@@ -11,6 +11,7 @@ from test_cli import DCS, dcs, read_log, read_summary, wait_for
 from transforms3d.quaternions import quat2mat
 
 import dcs_ros
+from benchmarks import scenes
 
 pytestmark = pytest.mark.ros
 
@@ -33,6 +34,13 @@ def test_lockstep_over_dds_gives_the_simulators_log_even_on_a_lossy_network(tmp_
         dcs("launch", "circle8_lossy", "--lockstep", "--seed", 5, "--out", tmp_path / "ros").returncode == 0
     )
     assert dcs("sim", "circle8_lossy", "--seed", 5, "--out", tmp_path / "sim").returncode == 0
+    assert read_log(tmp_path / "ros") == read_log(tmp_path / "sim")
+
+
+def test_drones_that_share_a_process_give_the_simulators_log_too(tmp_path):
+    flight = scenes.field(20), "--set", "planner.replan_every=2", "--set", "network.range=4.5"
+    assert dcs("launch", *flight, "--lockstep", "--out", tmp_path / "ros").returncode == 0
+    assert dcs("sim", *flight, "--out", tmp_path / "sim").returncode == 0
     assert read_log(tmp_path / "ros") == read_log(tmp_path / "sim")
 
 

@@ -115,7 +115,7 @@ class DroneNode(LeanNode):
         with self._timed():
             control = self._planner.observe(step, state)
         if control is not None and state is not None:
-            self._links.move_to(step, self._drone.position(state))
+            self._links.position = self._drone.position(state)
             self._send_command(state, control)
         if self._scenario.network.range and step % max(round(BEACON_PERIOD / self._scenario.dt), 1) == 0:
             self._links.announce()
@@ -123,9 +123,15 @@ class DroneNode(LeanNode):
             self._step_due.set(self._seconds_until(step + 1 + ODOMETRY_DUE))
         if self._planner.replanning:
             self._round = 0
-            self._take_turns()
+            self._proceed()
         else:
             self._finish()
+
+    def _proceed(self) -> None:
+        if self._lockstep:
+            self.switchboard.wake()
+        else:
+            self._take_turns()
 
     def _take_turns(self) -> None:
         """In real time the turns are evenly spaced. In lockstep one comes when all have taken the last."""
@@ -145,7 +151,7 @@ class DroneNode(LeanNode):
             if self._lockstep:
                 self.switchboard.stop_waiting(self._last_turn)
             self._turn(self._round)
-            self._take_turns()
+            self._proceed()
 
     def _turn(self, round_: int) -> None:
         planner, self._last_turn = self._planner, (self._step, round_)

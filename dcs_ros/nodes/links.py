@@ -14,6 +14,7 @@ from dcs_ros.planners.base import Message, Planner
 from dcs_ros.scenario import Scenario
 from dcs_ros.sim.radio import Receiver
 
+KEPT_STEPS = 8
 BEACON_PERIOD = 0.3  # s of mission time
 
 
@@ -32,18 +33,15 @@ class Links:
         self._planner, self._receiver, self._switchboard, self._wake = planner, receiver, switchboard, wake
         self._codecs = {channel: codec_for(channel) for channel in planner.channels}
         self._publishers = {
-            channel: node.advertise(codec.TYPE, codec.TOPIC, wire.KEPT)
+            channel: node.advertise(codec.TYPE, codec.TOPIC, wire.turns(planner.rounds))
             for channel, codec in self._codecs.items()
         }
         self._beacon = node.advertise(Presence, wire.PRESENCE, wire.RELIABLE)
         self._sent: dict[str, Any] = {}  # the latest on each channel
         self._arrived: dict[int, list[Message]] = defaultdict(list)  # by step
-        self._step = 0
-        self.position = self._previous = scenario.starts[index]
+        self._places: dict[int, Vector] = {}  # at the last two steps that had turns
+        self.position = scenario.starts[index]
         switchboard.connect(index, self)
-
-    def move_to(self, step: int, position: Vector) -> None:
-        self._step, self._previous, self.position = step, self.position, position
 
     def send(self, messages: Sequence[Message], passing: bool) -> None:
         """With ``passing``, a channel with no message repeats its last, so that nobody waits for it."""
@@ -62,8 +60,9 @@ class Links:
     def inbox(self, turn: Turn) -> list[Message]:
         """What the scenario's network delivers by this turn. Range is judged at the step of sending."""
         self._switchboard.poll(turn)
+        self._places = dict([*(self._places | {turn[0]: self.position}).items()][-2:])
         for step, messages in self._arrived.items():
-            self._receiver.hear(messages, self._previous if step < self._step else self.position)
+            self._receiver.hear(messages, self._places.get(step, self.position))
         self._arrived.clear()
         return self._receiver.deliver(*turn)
 
@@ -73,6 +72,8 @@ class Links:
 
     def hear(self, message: Message) -> None:
         self._arrived[message.step].append(message)
+        if len(self._arrived) > KEPT_STEPS:  # This drone takes no turns, but others in its process do.
+            del self._arrived[next(iter(self._arrived))]
 
     def refuse(self, sender: int, reason: str) -> None:
         self._planner.reject(sender, reason)

@@ -51,8 +51,8 @@ class Switchboard:
         self._codecs, self._range = list(map(codec_for, planner.channels)), scenario.network.range or np.inf
         # In real time a resent message would come too late, and a node that fell behind must not queue them.
         fresh = QoSProfile(depth=min(self._rounds + 1, 3), reliability=ReliabilityPolicy.BEST_EFFORT)
-        self._qos, self._lockstep = wire.KEPT if lockstep else fresh, lockstep
-        self._polled, self._presence = BEFORE_ALL, None
+        self._qos, self._lockstep = wire.turns(self._rounds) if lockstep else fresh, lockstep
+        self._polled, self._presence, self._stirred = BEFORE_ALL, None, False
         self._listeners: dict[int, Listener] = {}
         self._streams: dict[int, list[_Stream]] = {}
         if scenario.network.range:
@@ -85,9 +85,17 @@ class Switchboard:
         for stream in self._behind(turn):
             self._read(stream)
             if stream.taken < turn:
-                stream.mailbox.wait(self._wake)
+                stream.mailbox.wait(self.wake)
                 return False
         return True
+
+    def wake(self) -> None:
+        """Let the listeners take their turns. One may read what another awaits, and then nothing rings."""
+        self._stirred = True
+        while self._stirred:
+            self._stirred = False
+            for listener in self._listeners.values():
+                listener.wake()
 
     def stop_waiting(self, turn: Turn) -> None:
         """Wait no more for those who have not taken ``turn``, until they are heard again."""
@@ -107,10 +115,6 @@ class Switchboard:
 
     def _behind(self, turn: Turn) -> list[_Stream]:
         return [stream for stream in self._all() if stream.awaited and stream.taken < turn]
-
-    def _wake(self) -> None:
-        for listener in self._listeners.values():
-            listener.wake()
 
     def _subscribe(self, other: int) -> Sequence[_Stream]:
         if other not in self._streams:
@@ -136,7 +140,7 @@ class Switchboard:
             self._on_wire(stream, encoded)
 
     def _on_wire(self, stream: _Stream, encoded: Any) -> None:
-        sender = stream.sender
+        sender, self._stirred = stream.sender, True
         envelope, others = encoded.envelope, [each for i, each in self._listeners.items() if i != sender]
         turn: Turn = envelope.step, envelope.round
         if (

@@ -26,6 +26,11 @@ def stream(lockstep: bool) -> QoSProfile:
     return KEPT if lockstep else BEST_EFFORT
 
 
+def turns(rounds: int) -> QoSProfile:
+    """For what drones say at each turn. A late subscriber gets more than a whole step of it."""
+    return QoSProfile(depth=max(KEPT.depth, 2 * (rounds + 1)), durability=KEPT.durability)
+
+
 def doubles(values: Array) -> "array.array[float]":
     """Messages take an ``array.array`` whole, whereas they check a list entry by entry."""
     return array.array("d", np.asarray(values, float).tobytes())

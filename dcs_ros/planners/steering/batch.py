@@ -74,7 +74,8 @@ class Tables:
         drones["index"], drones["radius"], drones["leash"] = members, drone.radius, peers["leash"][members[0]]
         plans, roster = blank_plans(count, T, n, m, self._limits.size), blank_roster(count, T)
         standings, present = np.zeros(count, STANDING), np.zeros((count, 0), np.int32)
-        self.batch = Batch(_rules(scenario, constraints), peers, drones, standings, present, plans, roster)
+        rules, slots = _rules(scenario, constraints), np.zeros(len(peers) + 1, np.int64)
+        self.batch = Batch(rules, peers, drones, standings, present, slots, plans, roster)
 
         regulator = regulator_for(system_of(drone), constraints.limits, scenario.dimension, T, scenario.dt)
         sheet, programme = np.zeros(1, SHEET), programme_with(self._limits, 0)

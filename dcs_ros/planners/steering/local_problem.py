@@ -19,6 +19,7 @@ from dcs_ros.planners.steering.rowset import (
     add_obstacles,
     add_penalties,
     begin_with_limits,
+    put_variances,
 )
 from dcs_ros.planners.steering.tables import Plans, Roster, policy_of, put_path
 from dcs_ros.steering.mean_qp import ActiveSet, solve_mean
@@ -73,6 +74,7 @@ def pose(problem: Problem, drone: Record, plans: Plans, step: int) -> None:
     carry_over(plans.learned, steps)
     best_gains(regulator, plans.learned, policy.feedback, problem.weights)
     spread(regulator, policy, problem.weights[0])
+    put_variances(problem.rowset.programme, policy.covariance, plans.limit_variances)
     aim(regulator, plans.start, plans.reference, problem.trial.trajectory, problem.active.y, plans.free)
 
 
@@ -136,7 +138,9 @@ def _attempt(
     rowset, programme, sheet = problem.rowset, problem.rowset.programme, problem.rowset.sheet[0]
     sheet.play = FIRST_PLAY * drone.leash if drone.remembered else ENDLESS
     while True:
-        begin_with_limits(rowset, problem.limit_bounds, plans.limit_multipliers, policy.covariance)
+        begin_with_limits(
+            rowset, problem.limit_bounds, plans.limit_variances, plans.limit_multipliers, policy.covariance
+        )
         add_obstacles(rowset, rules, drone, problem.obstacles, roster, mail)
         add_penalties(rowset, rules, drone, roster, PENALTY * (DEFERENCE if defers(drone) else 1.0))
         if demand != PENALTIES:
@@ -183,6 +187,7 @@ def _fallback(problem: Problem, drone: Record, plans: Plans, demand: int) -> Pol
             trial.feedback[k], problem.regulator.tight_gain if tight else flown[min(k + age, len(flown) - 1)]
         )
     spread(problem.regulator, trial, problem.weights[0])
+    put_variances(problem.rowset.programme, trial.covariance, plans.limit_variances)
     return trial
 
 
@@ -190,7 +195,8 @@ def _fallback(problem: Problem, drone: Record, plans: Plans, demand: int) -> Pol
 def put_positions(policy: Policy, positions: int, plans: Plans, which: int) -> None:
     """Make the position part of ``policy`` one of the drone's two tubes."""
     for k in range(len(policy.trajectory)):
-        for i in range(positions):
-            plans.tube_means[which, k, i] = policy.trajectory[k, i]
-            for j in range(positions):
-                plans.tube_covariances[which, k, i, j] = policy.covariance[k, i, j]
+        for i in range(3):
+            plans.tube_means[which, k, i] = policy.trajectory[k, i] if i < positions else 0.0
+            for j in range(3):
+                within = max(i, j) < positions
+                plans.tube_covariances[which, k, i, j] = policy.covariance[k, i, j] if within else 0.0

@@ -66,12 +66,15 @@ def put_tube(mail: Mail, row: int, which: int, tube: Tube) -> None:
 
 
 @inlined
-def find(indices: Records, count: int, index: int) -> int:
-    """The place of ``index`` among the first ``count``, or NONE. With no branch, this vectorises."""
-    found, wanted = np.int32(NONE), np.int32(index)
-    for place in range(count):
-        found = max(found, np.int32(place) if indices[place] == wanted else np.int32(NONE))
-    return int(found)
+def find(indices: Records, count: int, index: int, guess: int) -> int:
+    """The place of ``index`` among the first ``count``, or NONE. The search spreads from a ``guess``."""
+    start = min(guess, count - 1)
+    for away in range(max(count - start, start + 1) if count else 0):
+        if start + away < count and indices[start + away] == index:
+            return start + away
+        if away <= start and indices[start - away] == index:
+            return start - away
+    return NONE
 
 
 @batch_kernel

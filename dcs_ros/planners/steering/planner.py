@@ -9,6 +9,7 @@ from dcs_ros.distributed.agreement import NONE
 from dcs_ros.planners.base import Message, Planner, Report, State
 from dcs_ros.planners.steering.mail import Mailbag, measure_rows
 from dcs_ros.planners.steering.messages import SteeringMessage, read, write
+from dcs_ros.planners.steering.right_of_way import HOPS, OWNER
 from dcs_ros.planners.steering.settings import patience
 from dcs_ros.planners.steering.tables import Inbox
 from dcs_ros.planners.steering.team import Team
@@ -83,6 +84,10 @@ class SteeringPlanner(Planner):
             fault = "a message under a wrong name"
         elif abs(message.step - step) > self._patience:
             fault = f"a stale message, of step {message.step} at step {step}"
+        elif not 0 <= message.round <= self.rounds:
+            fault = "a message of an unknown round"
+        elif message.claim and not (0 <= message.claim[OWNER] < count and message.claim[HOPS] >= 0):
+            fault = "a claim that is not valid"
         elif len(message.committed.mean) != self._scenario.horizon + 1:
             fault = "a tube of the wrong shape"
         elif len(message.terms) >= count:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dcs_ros.arrays import Record, Records
+from dcs_ros.arrays import Indices, Record, Records
 from dcs_ros.distributed.agreement import NONE, Stance, begin, hear, stance_of
 from dcs_ros.kernels import assign, inlined, routine
 from dcs_ros.planners.geometry.extent import put_wall
@@ -19,7 +19,7 @@ RESEND_AFTER = 2  # steps, after which an unanswered offer is taken for lost eve
 def enter(peers: Records, drone: Record, roster: Roster, mail: Mail, row: int) -> int:
     """Start afresh with the sender of ``row``, knowing only its tube. Returns its slot."""
     index = mail.headers[row].sender
-    slot = find(roster.indices, drone.slots, index)
+    slot = find(roster.indices, drone.slots, index, 0)
     if slot == NONE:
         slot = drone.slots
         for free in range(drone.slots - 1, -1, -1):
@@ -62,32 +62,36 @@ def give_up(neighbour: Record, mail: Mail) -> None:
 
 @routine
 def let_go(neighbour: Record) -> None:
-    """Drop a lost drone's contracts, which would wall off half the room. Its leash says where it is instead."""
+    """Drop a lost drone's contracts, which would wall off half the room. Its leash says where it is."""
     neighbour.cornered = False
     begin(neighbour, neighbour.leads, NONE)
 
 
 @inlined
-def receive(rules: Record, peers: Records, drone: Record, roster: Roster, mail: Mail, row: int) -> None:
+def receive(
+    rules: Record, peers: Records, drone: Record, roster: Roster, mail: Mail, row: int, slots: Indices
+) -> None:
+    """``slots`` has the slot of each drone in the roster, and may have anything for the rest."""
     header = mail.headers[row]
-    slot = find(roster.indices, drone.slots, header.sender)
-    if slot == NONE or roster.neighbours[slot].afar:
-        slot = enter(peers, drone, roster, mail, row)
+    slot = slots[header.sender]
+    if not 0 <= slot < drone.slots or roster.indices[slot] != header.sender or roster.neighbours[slot].afar:
+        slot = slots[header.sender] = enter(peers, drone, roster, mail, row)
     neighbour, turn = roster.neighbours[slot], header.step * (rules.rounds + 1) + header.round
     if turn <= neighbour.turn:
         return
     neighbour.message, neighbour.turn, neighbour.heard = row, turn, header.step
     neighbour.cornered = False
     neighbour.fresh = neighbour.located = neighbour.in_talks = True
-    assign(neighbour.place, header.position)
+    for axis in range(3):
+        neighbour.place[axis] = header.position[axis]
     if header.complete or neighbour.roll_call == NONE:
         neighbour.roll_call = row
-    place = find(mail.addressees[row], header.count, drone.index)
+    place = find(mail.addressees[row], header.count, drone.index, neighbour.our_place)
     if place == NONE:
         if header.complete:
             hear(neighbour, Stance(NONE, NONE), False)
         return
-    terms = mail.terms[row, place]
+    terms, neighbour.our_place = mail.terms[row, place], place if header.complete else neighbour.our_place
     neighbour.heard_us, neighbour.acknowledged = terms.heard, max(neighbour.acknowledged, terms.acknowledged)
     if hear(neighbour, Stance(terms.held, terms.latest), terms.length > 0):
         neighbour.walled[1 - neighbour.drawer] = terms.length == 1
@@ -98,9 +102,10 @@ def receive(rules: Record, peers: Records, drone: Record, roster: Roster, mail: 
 
 
 @routine
-def urgent(neighbour: Record) -> bool:
+def urgent(drone: Record, neighbour: Record) -> bool:
     """Whether there is news for it that should not wait for the end of the step."""
-    near = neighbour.lively or (not neighbour.common and neighbour.room < neighbour.reach)
+    pressing = neighbour.lively and (neighbour.engaged or drone.pressed)
+    near = pressing or (not neighbour.common and neighbour.room < neighbour.reach)
     return bool(neighbour.news and near)
 
 
@@ -109,11 +114,9 @@ def put_terms(rules: Record, drone: Record, roster: Roster, mail: Mail, row: int
     """A plan is acknowledged only under a common contract, so that until then the leash holds."""
     header, planes = mail.headers[row], mail.planes[row]
     header.count = used = 0
-    first = drone.step % max(drone.slots, 1)  # If the offers do not all fit, each gets its turn.
-    for turn in range(first, first + drone.slots):
-        slot = turn if turn < drone.slots else turn - drone.slots
+    for slot in range(drone.slots):
         neighbour = roster.neighbours[slot]
-        if not (present(roster, slot) and (header.complete or urgent(neighbour))):
+        if not (present(roster, slot) and (header.complete or urgent(drone, neighbour))):
             continue
         terms, spoken = mail.terms[row, header.count], neighbour.roll_call != NONE
         mail.addressees[row, header.count], header.count = roster.indices[slot], header.count + 1
@@ -129,8 +132,9 @@ def put_terms(rules: Record, drone: Record, roster: Roster, mail: Mail, row: int
                 in_free_drawer(roster, slot, neighbour.offer).planes,
                 drone.step - neighbour.offer,
             )
+            listening = drone.step - neighbour.heard <= rules.patience  # Else it would only take up room.
             due = not (rules.terse and neighbour.offer_sent) or overdue >= RESEND_AFTER
-            if due and used + len(offer) <= len(planes):
+            if due and listening and used + len(offer) <= len(planes):
                 terms.first, terms.length, neighbour.offer_sent = used, len(offer), True
                 assign(planes[used : used + len(offer)], offer)
                 used += len(offer)

@@ -53,16 +53,25 @@ def rows_needed(horizon: int, slots: int, obstacles: int) -> int:
 
 
 @routine
-def begin_with_limits(rowset: Rowset, bounds: Vector, multipliers: Vector, covariance: Array) -> None:
-    sheet, programme = rowset.sheet[0], rowset.programme
+def put_variances(programme: Programme, covariance: Array, variances: Vector) -> None:
+    """Of each of the limits' rows."""
+    for index in range(len(variances)):
+        variances[index] = variance_of(programme, index, covariance)
+
+
+@routine
+def begin_with_limits(
+    rowset: Rowset, bounds: Vector, variances: Vector, multipliers: Vector, covariance: Array
+) -> None:
+    sheet = rowset.sheet[0]
     for index in range(len(bounds)):
-        row = programme.rows[index]
-        tighten(row, bounds[index], variance_of(programme, index, covariance), 0.0, rowset.stiffest)
+        row = rowset.programme.rows[index]
+        tighten(row, bounds[index], variances[index], 0.0, rowset.stiffest)
         row.multiplier = multipliers[index]
     for k in range(len(covariance)):
-        for i in range(sheet.positions):
-            for j in range(sheet.positions):
-                rowset.covariance[k, i, j] = covariance[k, i, j]
+        for i in range(3):
+            for j in range(3):
+                rowset.covariance[k, i, j] = covariance[k, i, j] if max(i, j) < sheet.positions else 0.0
     sheet.count = len(bounds)
     measure(Tube(sheet.step, rowset.path, rowset.covariance), sheet)
 
@@ -120,8 +129,8 @@ def _add_half(
             normal, offset, spread = plane_at(planes, k + age, end)
             price = prices[k, end] if penalty else 0.0
             needed = offset + radius + (price + SPARE if penalty else 0.0)
-            room = dot(normal, at(path, k + end)) - needed - margin(widest, spread, quantile)
-            if room <= _travel(normal, play):
+            room = dot(normal, at(path, k + end)) - needed - _travel(normal, play)
+            if 2 * spread * room <= quantile * (widest + spread**2 / 2):  # The margin, with no division.
                 variance = variance_along(normal, rowset.covariance, k + end)
                 row = _new_row(sheet, programme, k + end, normal, source)
                 row.curvature, row.multiplier = quantile / (2 * spread), penalty * price

@@ -45,7 +45,9 @@ class Neighbourhood:
                 self.drone.variance + mail.headers[lost.message].variance
             )
             if lost.cornered and enters(center, half + margin, path):
-                away = held_by(self.roster, find(self.roster.indices, self.drone.slots, index)).planes[-1, :3]
+                away = held_by(self.roster, find(self.roster.indices, self.drone.slots, index, 0)).planes[
+                    -1, :3
+                ]
                 escape = steer_out(center, half + margin, workspace, path, away)
                 continue
             if lost.cornered:
@@ -82,7 +84,7 @@ class Neighbourhood:
 
     def _sightings(self, index: int) -> list[Record]:
         mail, rows = self.bag.mail, [each.roll_call for each in self._witnesses().values()]
-        places = [(row, find(mail.addressees[row], mail.headers[row].count, index)) for row in rows]
+        places = [(row, find(mail.addressees[row], mail.headers[row].count, index, 0)) for row in rows]
         terms = [mail.terms[row, place] for row, place in places if place != NONE]
         return [each for each in terms if not np.isnan(each.place).any()]
 

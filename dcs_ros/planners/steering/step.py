@@ -52,6 +52,7 @@ class Batch(NamedTuple):
     drones: Records
     standings: Records
     present: Records  # for each drone, the neighbours that its standing counts
+    slots: Indices  # scratch: an entry for each drone of the scenario, and one for NONE
     plans: Plans
     roster: Roster
 
@@ -130,8 +131,10 @@ def take_turn(batch: Batch, problem: Problem, mail: Mail, inbox: Inbox, round_: 
         if round_ == TAKE_OFF:
             _expect(rules, batch.peers, drone, roster, mail, rows, outbox[i])
         else:
+            for slot in range(drone.slots):
+                batch.slots[roster.indices[slot]] = slot
             for row in rows:
-                receive(rules, batch.peers, drone, roster, mail, row)
+                receive(rules, batch.peers, drone, roster, mail, row, batch.slots)
         if round_ == 0:
             if batch.standings[i].stranger != NONE:  # Its answer was given before this step began.
                 _review(rules, drone, roster, batch.standings[i], batch.present[i])
@@ -219,7 +222,12 @@ def _talk(
         if settled(neighbour, drone.step + 1):
             continue
         talk(rules, drone, own, wish, roster, slot, mail, round_ >= rules.rounds - 2, normals)
-        moved |= neighbour.lively and not neighbour.lost and (neighbour.priced or drone.wish == COMMITTED)
+        moved |= (
+            neighbour.lively
+            and neighbour.engaged
+            and not neighbour.lost
+            and (neighbour.priced or drone.wish == COMMITTED)
+        )
     if not drone.measured or drone.step < drone.joining_until:
         return NONE
     return CANDIDATES if round_ == rules.rounds else PENALTIES if moved else NONE
@@ -229,7 +237,7 @@ def _talk(
 def _has_news(drone: Record, roster: Roster) -> bool:
     news = drone.step == 0 or drone.step < drone.joining_until  # It has yet to introduce itself.
     for slot in range(drone.slots):
-        news |= present(roster, slot) and urgent(roster.neighbours[slot])
+        news |= present(roster, slot) and urgent(drone, roster.neighbours[slot])
     return news
 
 

@@ -6,10 +6,11 @@ import numpy as np
 
 from dcs_ros.arrays import Array, Indices, Matrix, Record, Records, grown, record, untouched
 from dcs_ros.distributed.agreement import END, NONE
-from dcs_ros.kernels import assign, inlined, routine
+from dcs_ros.kernels import inlined, routine
 from dcs_ros.planners.geometry.extent import EXTENT
 from dcs_ros.planners.geometry.planes import COLUMNS, Pair
 from dcs_ros.planners.geometry.tube import Tube
+from dcs_ros.planners.geometry.vectors import at, put
 from dcs_ros.steering.receding import Policy
 
 MAX_REMEMBERED = 16  # plans on the leash; during a longer silence the oldest are merged
@@ -83,6 +84,7 @@ NEIGHBOUR = record(
     roll_call=int,  # the row of its latest complete message; NONE if it has not spoken
     turn=int,  # of that latest message
     heard=int,  # the step of its latest message, or from which one is due
+    our_place=int,  # among the terms of that complete message
     heard_us=int,  # the same of ours, as it last told us
     acknowledged=int,  # the first step of our latest plan that it has taken note of
     place=(float, 3),
@@ -137,6 +139,7 @@ class Plans(NamedTuple):
     free: Array  # the trajectory that no row holds back
     learned: Array
     limit_multipliers: Array
+    limit_variances: Array  # under the gains that are being tried
 
 
 class Contract(NamedTuple):
@@ -160,7 +163,7 @@ def blank_plans(drones: int, horizon: int, states: int, inputs: int, limits: int
     points, width = horizon + 1, states + inputs
     shapes = [(2, points, width), (2, points, inputs, states), (2, points, width, width)]
     shapes += [(2, points, 3), (2, points, 3, 3), (MAX_REMEMBERED + 1, points, 6)]
-    more = [(states,), (points, 3), (points, width), (points, width, width), (limits,)]
+    more = [(states,), (points, 3), (points, width), (points, width, width), (limits,), (limits,)]
     return Plans._make(untouched((drones, *shape)) for shape in [*shapes, *more])
 
 
@@ -185,6 +188,7 @@ def plans_of(p: Plans, i: int) -> Plans:
         p.free[i],
         p.learned[i],
         p.limit_multipliers[i],
+        p.limit_variances[i],
     )
 
 
@@ -203,7 +207,7 @@ def own_tube(drone: Record, plans: Plans, which: int) -> Tube:
 def put_path(drone: Record, plans: Plans, step: int, path: Matrix) -> None:
     """The flown plan's positions from ``step`` on."""
     for k in range(len(path)):
-        assign(path[k], plans.tube_means[0, min(k + step - drone.plan_step, len(path) - 1)])
+        put(path, k, at(plans.tube_means[0], min(k + step - drone.plan_step, len(path) - 1)))
 
 
 @inlined

@@ -37,11 +37,12 @@ class Team:
         self.reports: list[Report] = []
         self._plans: dict[int, FlightPlan] = {}
         self._copied = np.full(len(members), NONE)  # the step of each
-        self._seen = np.zeros(len(scenario.drones), np.int64)
 
     def observe(self, step: int, states: Matrix) -> Matrix:
         """The controls for ``states``, NaN where a state is. The first states must all be usable."""
         drone, measured = self._drone, np.asarray(np.isfinite(states).all(axis=1))
+        if step <= self.step:
+            raise ValueError(f"step {step} does not come after step {self.step}")
         if self.step == NONE:
             self._take_off(step, states)
         self.step, self.replanning = step, step % self._scenario.planner.replan_every == 0
@@ -63,7 +64,7 @@ class Team:
     def make_room(self, inbox: Inbox) -> None:
         """Call before ``take_turn``."""
         tables = self._tables
-        needed = kernels.make_room(tables.batch.roster, inbox, self._bag.mail, self._seen)
+        needed = kernels.make_room(tables.batch.roster, inbox, self._bag.mail, tables.batch.slots)
         if needed > tables.slots:
             tables.widen(min(needed + needed // 2 + 8, len(self._scenario.drones) - 1))
         self._bag.widen(tables.slots)
