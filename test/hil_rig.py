@@ -13,7 +13,8 @@ import numpy as np
 
 from dcs_ros.hil.control import TICK
 from dcs_ros.hil.faults import Fault
-from dcs_ros.hil.fleet import MavlinkDriver, make_fleet, open_port_of
+from dcs_ros.hil.fleet import make_fleet
+from dcs_ros.hil.mavlink_driver import MavlinkDriver, open_port_of
 from dcs_ros.hil.remote import is_running, send_fault
 from dcs_ros.hil.truth import Sample, Witness
 from dcs_ros.scenario import save_scenario

@@ -9,7 +9,8 @@ from transforms3d.quaternions import quat2mat
 
 from dcs_ros.calibration.log import NOT_IN_COMMAND, STEP_TOLERANCE, Track
 from dcs_ros.errors import InputError
-from dcs_ros.resources import require, shipped
+from dcs_ros.reading.bag_types import message_types
+from dcs_ros.resources import require
 
 Rows = list[list[float]]
 
@@ -48,13 +49,9 @@ def read_bag(path: Path) -> list[Track]:
 
 def _read_rows(path: Path) -> dict[tuple[str, str], Rows]:
     from rosbags.highlevel import AnyReader
-    from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
     # Bags from before ROS 2 Iron do not hold the definitions of their messages.
-    store = get_typestore(Stores.ROS2_JAZZY)
-    for name in ("Command", "DroneStatus"):
-        definition = (shipped("msg") / f"{name}.msg").read_text(encoding="utf-8")
-        store.register(get_types_from_msg(definition, f"dcs_ros/msg/{name}"))
+    store = message_types()
     rows = defaultdict(list)
     with AnyReader([path], default_typestore=store) as reader:
         wanted = [c for c in reader.connections if _TOPICS.get(c.topic.rpartition("/")[2]) == c.msgtype]

@@ -77,13 +77,8 @@ def calibrate_flight(
         _check_match(scenario, log)
     simulated = scenario is not None and not scenario.vehicles
     blocks = blocks_of(fit_log(log, late=bag or not simulated), log)
-    if (
-        scenario
-        and simulated
-        and (wind := scenario.drones[0].wind)
-        and wind.velocity.any()
-        and "wind" in blocks
-    ):
+    wind = scenario.drones[0].wind if scenario and simulated else None
+    if wind and wind.velocity.any() and "wind" in blocks:
         blocks["wind"]["velocity"] = wind.velocity.tolist()  # A simulated wind is known, and stays as it was.
     return Calibration(log, blocks, drone)
 

@@ -9,6 +9,7 @@ from dcs_ros.campaign.cases import Case
 from dcs_ros.campaign.intervals import CONFIDENCE, Proportion, Sample
 from dcs_ros.campaign.runs import Run, Status
 from dcs_ros.campaign.violations import KINDS
+from dcs_ros.view.tables import aligned
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,6 @@ def _violations(kind: str, runs: Sequence[Run]) -> Violations:
 
 
 def tables(summaries: Sequence[Summary]) -> str:
-    """Aligned for a terminal, and valid Markdown."""
     keys = list(summaries[0].swept)
     outcomes = [[*keys, "Arrived", "Success, %", "Arrival, s", "Effort, m²/s³", "Separation, m", "Failures"]]
     violations = [[*keys, "Constraints", "Broken in", "Runs, %", "Broken checks", "Rate per check"]]
@@ -81,7 +81,7 @@ def tables(summaries: Sequence[Summary]) -> str:
             if of.runs.trials
         ]
     note = f"Brackets and ± are {CONFIDENCE:.0%} intervals. A check is one constraint at one step. "
-    shown = [_aligned(cells) for cells in (outcomes, violations) if len(cells) > 1]
+    shown = [aligned(cells) for cells in (outcomes, violations) if len(cells) > 1]
     return "\n\n".join([*shown, note + "A flight ends at its first collision."])
 
 
@@ -97,9 +97,3 @@ def _mean(sample: Sample) -> str:
     if sample.mean is None:
         return "-"
     return f"{sample.mean:.2f}" + ("" if sample.high is None else f" ± {sample.high - sample.mean:.2f}")
-
-
-def _aligned(cells: list[list[str]]) -> str:
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    lines = [cells[0], ["-" * width for width in widths], *cells[1:]]
-    return "\n".join(f"| {' | '.join(map(str.ljust, line, widths))} |" for line in lines)

@@ -131,11 +131,8 @@ def viewer(
         from dcs_ros.nodes.viewer import ViewerNode
         from dcs_ros.scenario import load_scenario
 
-        loaded, probability, page = (
-            load_scenario(scenario),
-            Options(probability=probability).probability,
-            None,
-        )
+        loaded, page = load_scenario(scenario), None
+        probability = Options(probability=probability).probability
         if view:
             from dcs_ros.view.page.live import LivePage
 

@@ -8,11 +8,10 @@ from typing import Any, Final
 
 import numpy as np
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
-from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from dcs_ros.arrays import Vector
 from dcs_ros.models.linear import LinearModel
-from dcs_ros.resources import shipped
+from dcs_ros.reading.bag_types import message_types
 from dcs_ros.view.ellipsoids import DEFAULT_PROBABILITY
 from dcs_ros.view.recording import Recording
 from dcs_ros.view.scene import MARKER_TYPES, Shape
@@ -48,10 +47,7 @@ class _Messages:
     """The topics of a live flight, as far as the log can tell them. It has no attitudes."""
 
     def __init__(self, recording: Recording) -> None:
-        self._recording, self.store = recording, get_typestore(Stores.ROS2_JAZZY)
-        for name in ("Command", "DroneStatus"):
-            definition = (shipped("msg") / f"{name}.msg").read_text(encoding="utf-8")
-            self.store.register(get_types_from_msg(definition, f"dcs_ros/msg/{name}"))
+        self._recording, self.store = recording, message_types()
         self._accelerates = [_input_is_acceleration(drone.model) for drone in recording.scenario.drones]
 
     def _new(self, kind: str, *values: Any, **fields: Any) -> Any:
@@ -102,15 +98,10 @@ class _Messages:
         )
 
     def _status(self, header: Any, step: int, index: int, goal: Vector, neighbours: tuple[int, ...]) -> Any:
-        recording, trajectory, intentions = (
-            self._recording,
-            self._recording.trajectory,
-            self._recording.intentions,
-        )
-        logged = intentions and step < recording.planned_steps
-        primal, dual = (
-            intentions.residuals[step, index].tolist() if intentions and logged else (np.nan, np.nan)
-        )
+        recording, trajectory = self._recording, self._recording.trajectory
+        primal = dual = np.nan
+        if recording.intentions and step < recording.planned_steps:
+            primal, dual = recording.intentions.residuals[step, index].tolist()
         return self._new(
             "dcs_ros/DroneStatus",
             header=header,

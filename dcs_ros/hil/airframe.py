@@ -30,10 +30,8 @@ class Airframe:
     def __init__(self, scenario: Scenario, index: int, seed: int) -> None:
         spec, drone = scenario.vehicles[index], scenario.drones[index]
         cos, sin = math.cos(spec.heading), math.sin(spec.heading)
-        self._origin, self._to_world = (
-            np.array(spec.origin),
-            np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]]),
-        )
+        self._origin = np.array(spec.origin)
+        self._to_world = np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]])
         self.home = (spec.ground_below(scenario.starts[index].tolist()) - self._origin) @ self._to_world
         self.body = RotorpyVehicle(self.home, yaw=-spec.heading, ground=self.home[2])
         self.hardest_touchdown = 0.0  # m/s

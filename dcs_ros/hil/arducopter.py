@@ -9,11 +9,10 @@ import numpy as np
 from pymavlink.dialects.v20 import common as mav
 
 from dcs_ros.hil.control import STOP, TICK, Gains, PathLimits, Target, axes, climb_to, descend_at, free
-from dcs_ros.hil.mavlink import MavlinkVehicle, asks_for_force, read_setpoint
+from dcs_ros.hil.mavlink import ARRIVED, MavlinkVehicle, asks_for_force, read_setpoint
 from dcs_ros.scenario import Scenario
 
 ARMING_DELAY = 2.0  # s before the motors may spin up
-ARRIVED = 0.1  # m below the height of a take-off
 CENTIMETRE = 0.01
 _GROUPS = {
     mav.MAV_DATA_STREAM_EXTENDED_STATUS: [mav.MAVLINK_MSG_ID_SYS_STATUS],

@@ -1,41 +1,14 @@
-"""Which stand-in a ``vehicle`` block calls for, and how it meets the world outside."""
+"""Which stand-in a ``vehicle`` block calls for, with the user's faults and parameters."""
 
-import time
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Protocol
 
 from dcs_ros.errors import InputError
 from dcs_ros.hil.faults import Fault, PlannedFault
-from dcs_ros.hil.ports import Port, open_port
 from dcs_ros.hil.vehicle import Vehicle
 from dcs_ros.resources import require
 from dcs_ros.scenario import Scenario
 
-if TYPE_CHECKING:
-    from dcs_ros.hil.mavlink import MavlinkVehicle
-
 EVERYONE = "all"
-
-
-class Driver(Protocol):
-    def exchange(self, timeout: float) -> None:
-        """Send what the vehicle has to say, then take in what arrives for ``timeout`` seconds."""
-
-
-class MavlinkDriver:
-    def __init__(self, vehicle: "MavlinkVehicle", port: Port) -> None:
-        self._vehicle, self._port = vehicle, port
-
-    def exchange(self, timeout: float) -> None:
-        deadline = time.monotonic() + timeout
-        while True:
-            for packet in self._vehicle.transmit():
-                self._port.write(packet)
-            data = self._port.read(max(deadline - time.monotonic(), 0))
-            self._vehicle.receive(data)
-            # What is waiting is read even when time is up, but a flood must not stop the physics.
-            if time.monotonic() >= deadline + bool(data) * 0.01:
-                return
 
 
 def make_vehicle(scenario: Scenario, index: int, seed: int = 0) -> Vehicle:
@@ -50,16 +23,6 @@ def make_vehicle(scenario: Scenario, index: int, seed: int = 0) -> Vehicle:
     from dcs_ros.hil.generic import GenericVehicle
 
     return GenericVehicle(scenario, index, seed) if spec.link == "ros" else Crazyflie(scenario, index, seed)
-
-
-def open_port_of(scenario: Scenario, index: int) -> Port:
-    address, key = str(scenario.vehicles[index].address), ("drones", index, "vehicle", "address")
-    try:
-        return open_port(address)
-    except ValueError as error:
-        raise scenario.error(key, f"{error}.") from None
-    except OSError as error:
-        raise scenario.error(key, f"the rig cannot open {address}: {error.strerror}.") from None
 
 
 def make_fleet(

@@ -15,6 +15,7 @@ from dcs_ros.hil.faults import Fault
 from dcs_ros.hil.vehicle import Vehicle
 from dcs_ros.scenario import Scenario
 
+ARRIVED = 0.1  # m below the height of a take-off
 FORCE = 21196  # as the second parameter of a disarming, it is obeyed in the air
 COMPONENT = mav.MAV_COMP_ID_AUTOPILOT1
 

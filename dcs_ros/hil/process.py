@@ -8,16 +8,21 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
-from typing import Any, cast
+from typing import Any, Protocol, cast
 
 from dcs_ros.hil.control import TICK
 from dcs_ros.hil.faults import Fault
-from dcs_ros.hil.fleet import Driver, MavlinkDriver
+from dcs_ros.hil.mavlink_driver import MavlinkDriver
 from dcs_ros.hil.ports import Port
 from dcs_ros.hil.truth import Sample
 from dcs_ros.hil.vehicle import Vehicle
 from dcs_ros.interrupts import catch_signals
 from dcs_ros.nodes.description import localhost_only
+
+
+class Driver(Protocol):
+    def exchange(self, timeout: float) -> None:
+        """Send what the vehicle has to say, then take in what arrives for ``timeout`` seconds."""
 
 
 def send(pipe: Connection, message: Any) -> None:

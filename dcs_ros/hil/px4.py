@@ -9,11 +9,10 @@ import numpy as np
 from pymavlink.dialects.v20 import common as mav
 
 from dcs_ros.hil.control import STOP, Gains, Target, axes, climb_to, descend_at
-from dcs_ros.hil.mavlink import MavlinkVehicle, asks_for_force, read_setpoint
+from dcs_ros.hil.mavlink import ARRIVED, MavlinkVehicle, asks_for_force, read_setpoint
 from dcs_ros.hil.telemetry import altitude
 from dcs_ros.scenario import Scenario
 
-ARRIVED = 0.1  # m below the height of a take-off
 _MAIN_AND_SUB = {
     "MANUAL": (1, 0),
     "ALTCTL": (2, 0),

@@ -15,7 +15,8 @@ from dcs_ros.errors import InputError, SetupError
 from dcs_ros.hil import remote
 from dcs_ros.hil.control import TICK
 from dcs_ros.hil.faults import Fault
-from dcs_ros.hil.fleet import open_port_of, victims
+from dcs_ros.hil.fleet import victims
+from dcs_ros.hil.mavlink_driver import open_port_of
 from dcs_ros.hil.ports import Port
 from dcs_ros.hil.process import receive, run_vehicle, send
 from dcs_ros.hil.truth import Sample, TruthLog, Witness

@@ -91,9 +91,8 @@ def _with_starts(drones: list[Keys], options: Options) -> tuple[list[Keys], list
         drone if "start" in drone else drone | {"start": drone["waypoints"][0]["position"]}
         for drone in drones
     ]
-    return started, [f"With no row for time 0, the start is the first waypoint for {listed(late)}."] * bool(
-        late
-    )
+    note = f"With no row for time 0, the start is the first waypoint for {listed(late)}."
+    return started, [note] if late else []
 
 
 def _on_a_grid(

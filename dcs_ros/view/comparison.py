@@ -9,6 +9,8 @@ import numpy as np
 from dcs_ros.scenario import Scenario
 from dcs_ros.sim.result import Flight
 from dcs_ros.view.palette import drone_colour
+from dcs_ros.view.separation import safety_distance
+from dcs_ros.view.tables import aligned
 
 
 @dataclass(frozen=True)
@@ -54,12 +56,9 @@ def _cell(row: Figures, name: str) -> str:
 
 
 def table(rows: Sequence[Figures]) -> str:
-    """Aligned for a terminal, and valid Markdown."""
     cells = [["Method", "Status", *(heading for heading, _ in _COLUMNS.values())]]
     cells += [[row.method, row.status, *(_cell(row, name) for name in _COLUMNS)] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    cells.insert(1, ["-" * width for width in widths])
-    return "\n".join(f"| {' | '.join(map(str.ljust, line, widths))} |" for line in cells)
+    return aligned(cells)
 
 
 def draw_comparison(
@@ -83,7 +82,7 @@ def draw_comparison(
         axes.set(title=_COLUMNS[name][0], xlim=(0, 1.3 * values.max() or 1))
         axes.invert_yaxis()
     if len(scenario.drones) > 1:
-        least = np.sort(scenario.radii)[:2].sum()
+        _, least = safety_distance(scenario)
         over_time.axhline(least, color="black", linestyle="--", linewidth=1, label="safety distance")
         over_time.legend(loc="lower right", frameon=False)
         panels[0].axvline(least, color="black", linestyle="--", linewidth=1)

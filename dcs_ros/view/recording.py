@@ -38,10 +38,8 @@ class Recording:
         d, count = scenario.dimension, len(scenario.drones)
         ordered = [policies[drone.name] for drone in scenario.drones]
         tubes = [tube_of(0, policy.mean, policy.covariance, d) for policy in ordered]
-        positions, covariances = (
-            np.stack([t.mean for t in tubes], 1),
-            np.stack([t.covariance for t in tubes], 1),
-        )
+        positions = np.stack([tube.mean for tube in tubes], 1)
+        covariances = np.stack([tube.covariance for tube in tubes], 1)
         velocities = np.stack([in_space(policy.mean[:, d : 2 * d]) for policy in ordered], 1)
         steps = np.arange(len(positions))
         trajectory = Trajectory(

@@ -99,9 +99,9 @@ class LivePage(Page):
         self._ask(self._chosen, np.array(self._typed.value, float), event.client)
 
     def _ask(self, index: int, goal: Vector, client: Any) -> None:
-        drone, goal[self._scenario.dimension :] = self._scenario.drones[index], 0
+        goal[self._scenario.dimension :] = 0
         try:
-            check_goal(self._scenario, drone, goal)
+            check_goal(self._scenario, self._scenario.drones[index], goal)
         except InputError as error:
             self._held_until[index] = 0
             client.add_notification("Goal refused", str(error), color="red", auto_close_seconds=8)

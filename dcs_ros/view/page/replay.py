@@ -59,13 +59,9 @@ class ReplayPage(Page):
         self.stage.draw(recording.scene(step, self._probability))
         if self._playing:
             self._slider.value = round(step * dt, 6)
+        drones, states, details = self._scenario.drones, trajectory.states[step], trajectory.details[step]
         causes = [
-            ": ".join(
-                filter(
-                    None,
-                    (self._scenario.drones[i].name, trajectory.states[step][i], trajectory.details[step][i]),
-                )
-            )
+            ": ".join(filter(None, (drones[i].name, states[i], details[i])))
             for i in np.flatnonzero(~trajectory.certified[step]).tolist()
         ]
         lines = [f"At {trajectory.times[step]:g} s, {len(causes) or 'none'} uncertified.", *some(causes)]
