@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from dcs_ros.errors import InfeasibleError, InputError, SetupError
     from dcs_ros.nodes.interfaces import load_messages
     from dcs_ros.planners.offline import Plan, load_plan, plan
+    from dcs_ros.planners.reactive import Neighbour, ReactivePlanner
     from dcs_ros.scenario import Scenario, load_scenario
     from dcs_ros.sim.flight import simulate
     from dcs_ros.sim.result import Flight
@@ -21,8 +22,10 @@ __all__ = [
     "Flight",
     "InfeasibleError",
     "InputError",
+    "Neighbour",
     "Plan",
     "Policy",
+    "ReactivePlanner",
     "Scenario",
     "SetupError",
     "load_messages",
@@ -36,6 +39,7 @@ _HOMES = {
     "errors": ("InfeasibleError", "InputError", "SetupError"),
     "nodes.interfaces": ("load_messages",),
     "planners.offline": ("Plan", "load_plan", "plan"),
+    "planners.reactive": ("Neighbour", "ReactivePlanner"),
     "scenario": ("Scenario", "load_scenario"),
     "sim.flight": ("simulate",),
     "sim.result": ("Flight",),

@@ -22,7 +22,11 @@ Out = Annotated[
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the results already in --out.")]
 Seed = Annotated[int, typer.Option(min=0, help="Seeds the noise and the network.")]
 Method = Annotated[
-    str, typer.Option(help="steering, cbf, consensus, hierarchical, hierarchical-barrier or centralized.")
+    str,
+    typer.Option(
+        help="steering, cbf, consensus, hierarchical, hierarchical-barrier, centralized, "
+        "or module:Class for your own."
+    ),
 ]
 Plant = Annotated[
     str,

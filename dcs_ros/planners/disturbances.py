@@ -44,3 +44,22 @@ def disturbed(report: Report, drone: Drone, evidence: Vector) -> Report:
     warning += "Run dcs calibrate on this flight"
     state = State.DISTURBED if report.state in _ROUTINE else report.state
     return replace(report, state=state, detail="; ".join(filter(None, (report.detail, warning))))
+
+
+class DisturbanceWatch:
+    """The test for one drone. It is off behind a Kalman filter, which has its own, and where the control is
+    ``overridden`` by another, since the predictions would not hold."""
+
+    def __init__(self, drone: Drone, *, overridden: bool = False) -> None:
+        self._drone, self._on = drone, drone.estimation_error is None and not overridden
+        self._evidence = np.zeros(drone.model.states)
+        self._expected_step, self._expected = -1, self._evidence.copy()
+
+    def review(self, report: Report, step: int, state: Vector, control: Vector) -> Report:
+        """``report``, with the warning if it is due. Give it each measured state, and the control sent."""
+        if not self._on:
+            return report
+        errors = state - self._expected if step == self._expected_step else np.full(len(state), np.nan)
+        self._expected_step, self._expected = step + 1, self._drone.model.step(state, control)
+        due = weigh_errors(self._evidence, errors, self._drone.noise.diagonal())
+        return disturbed(report, self._drone, self._evidence) if due else report

@@ -8,6 +8,7 @@ from typing import Any
 from dcs_ros.errors import InfeasibleError, InputError
 from dcs_ros.models.quadrotor import QuadrotorModel
 from dcs_ros.planners.base import Message, Planner
+from dcs_ros.planners.reactive import ReactivePlanner
 from dcs_ros.scenario import Drone, Scenario, load_scenario
 from dcs_ros.scenario.checks import check_flyable
 
@@ -20,6 +21,7 @@ METHODS = {
     "centralized": "centralized.planner.CentralizedPlanner",
     "cbf": "cbf.planner.BarrierPlanner",
 }
+Method = str | type[ReactivePlanner]  # one of METHODS, or a user's class, or its "module:Class"
 _SAFETY_FILTER = "cbf.safety_filter.SafetyFilter"
 _ESTIMATOR = "estimation.planner.EstimatingPlanner"
 
@@ -29,16 +31,27 @@ def _load(path: str) -> Any:
     return getattr(import_module(f"dcs_ros.planners.{module}"), name)
 
 
-def _filtered(scenario: Scenario, method: str) -> bool:
+def _find(method: Method) -> Any:
+    """What checks a scenario for ``method``, and makes its planners."""
+    if method in METHODS:
+        return _load(METHODS[str(method)])
+    if isinstance(method, str) and ":" not in method:
+        raise InputError(
+            f'there is no method "{method}". Use one of {", ".join(METHODS)}, or module:Class for your own.'
+        )
+    return _load("reactive.planner.ReactiveMethod")(_load("reactive.loading.find_planner")(method))
+
+
+def _filtered(scenario: Scenario, method: Method) -> bool:
     return scenario.planner.safety_filter and method != "cbf"
 
 
-def is_wrapped(scenario: Scenario, method: str) -> bool:
+def is_wrapped(scenario: Scenario, method: Method) -> bool:
     """Whether ``make_planner`` puts a Kalman filter or the safety filter round any drone's planner."""
     return _filtered(scenario, method) or any(drone.estimated for drone in scenario.drones)
 
 
-def planned_scenario(scenario: Scenario, method: str) -> Scenario:
+def planned_scenario(scenario: Scenario, method: Method) -> Scenario:
     """The scenario as ``method`` sees it, which differs only for drones with a Kalman filter."""
     if not any(drone.estimated for drone in scenario.drones):
         return scenario
@@ -47,7 +60,7 @@ def planned_scenario(scenario: Scenario, method: str) -> Scenario:
     return as_planned(scenario, error_apart=method == "steering" and not _filtered(scenario, method))
 
 
-def _check_response(scenario: Scenario, method: str) -> None:
+def _check_response(scenario: Scenario, method: Method) -> None:
     """Lag and drag change the linear model, which not every method plans with."""
     barriers = method == "cbf" or _filtered(scenario, method)
     for drone in scenario.drones:
@@ -63,15 +76,14 @@ def _check_response(scenario: Scenario, method: str) -> None:
         raise scenario.error(key, f"{problem}. Remove it, or use steering with no filter.")
 
 
-def check_flight(scenario: Scenario, method: str) -> None:
+def check_flight(scenario: Scenario, method: Method) -> None:
     """Raise InputError unless ``method`` can fly the scenario."""
-    if method not in METHODS:
-        raise InputError(f'there is no method "{method}". Use one of {", ".join(METHODS)}.')
+    found = _find(method)
     check_flyable(scenario)
     _check_response(scenario, method)
     if (planned := planned_scenario(scenario, method)) is not scenario:
         check_flyable(scenario := planned)
-    _load(METHODS[method]).check(scenario)
+    found.check(scenario)
     if _filtered(scenario, method):
         _load(_SAFETY_FILTER).check(scenario)
     elif scenario.centroid_region is not None and method != "cbf":
@@ -85,10 +97,10 @@ def cannot_hold_station(drone: Drone, error: InfeasibleError) -> InfeasibleError
     return InfeasibleError(f"{drone.name} cannot hold station: {error}")
 
 
-def make_planner(scenario: Scenario, index: int, method: str) -> Planner:
+def make_planner(scenario: Scenario, index: int, method: Method) -> Planner:
     planned = planned_scenario(scenario, method)
     try:
-        planner: Planner = _load(METHODS[method])(planned, index)
+        planner: Planner = _find(method)(planned, index)
     except InfeasibleError as error:
         raise cannot_hold_station(scenario.drones[index], error) from None
     if _filtered(scenario, method):
@@ -96,11 +108,11 @@ def make_planner(scenario: Scenario, index: int, method: str) -> Planner:
     return _load(_ESTIMATOR)(scenario, index, planner) if scenario.drones[index].estimated else planner
 
 
-def warm_up(method: str) -> None:
+def warm_up(method: Method) -> None:
     """Load the kernels, compiling them if need be, so that the first steps of a flight do not pay for it."""
     if method == "steering":
         _rehearse()
-    elif method.startswith("hierarchical"):
+    elif method in ("hierarchical", "hierarchical-barrier"):
         _load("hierarchical.local.warm_up")()
 
 

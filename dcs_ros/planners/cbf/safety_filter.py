@@ -16,6 +16,7 @@ from dcs_ros.planners.cbf.neighbours import Neighbours
 from dcs_ros.planners.cbf.obstacles import ObstacleWalls
 from dcs_ros.planners.cbf.program import Command, Program
 from dcs_ros.planners.cbf.walls import Motion, Walls, join
+from dcs_ros.planners.disturbances import DisturbanceWatch
 from dcs_ros.scenario import Scenario
 
 FORESIGHT = 0.5  # s for which a drone's wish follows its nominal command
@@ -35,6 +36,7 @@ class SafetyFilter(Planner):
         self._obstacles = ObstacleWalls(scenario, self._drone, self._braking)
         self._neighbours = Neighbours(scenario, index, self._braking)
         self._centroid = CentroidShare(scenario, index, self._braking, late=False)
+        self._watch = DisturbanceWatch(self._drone)
         self._latest: dict[int, BarrierMessage] = {}
         self._news: set[int] = set()  # the senders heard since the last offers
         self._rejected: tuple[int, str] | None = None
@@ -74,7 +76,7 @@ class SafetyFilter(Planner):
         motion = self._motion_to(self._drone.model.step(state, command.control))
         self._motion = replace(motion, wish=self._braking.stop(state) + FORESIGHT * drift)
         self._obstacles.turn(step + 1, self._motion)
-        self.report = self._report(command)
+        self.report = self._watch.review(self._report(command), step, state, command.control)
         return command.control
 
     def _take_off(self, step: int, state: Vector) -> None:

@@ -10,6 +10,7 @@ from dcs_ros.arrays import Matrix, Vector
 from dcs_ros.distributed.status import Status
 from dcs_ros.errors import InfeasibleError
 from dcs_ros.planners.base import Message, Planner, Report, State, saturate
+from dcs_ros.planners.disturbances import DisturbanceWatch
 from dcs_ros.planners.mpc.course import Course, Track
 from dcs_ros.planners.mpc.horizon import Horizon
 from dcs_ros.planners.mpc.messages import TrackMessage, fault_in
@@ -48,6 +49,7 @@ class PredictivePlanner(Planner, Generic[_Message]):
         self._horizons = _horizons(scenario)
         self._horizon, self._spacing = self._horizons[index], Spacing(scenario, self._horizons)
         self._navigator = Navigator(scenario, self._drone)
+        self._watch = DisturbanceWatch(self._drone, overridden=scenario.planner.safety_filter)
         self.goal = self._navigator.goal
         self._step, self._round = -1, 0
         self._heard: dict[int, _Message] = {}  # the latest from each drone
@@ -102,6 +104,8 @@ class PredictivePlanner(Planner, Generic[_Message]):
         self._targets = self._steer(self._drone.position(self._guess.states))
         self._forget_departed()
         self.report, self._rejected = self._report(), None
+        if self._measured:
+            self.report = self._watch.review(self.report, step, state, control)
         if self.replanning:
             self._round, self._fault = 0, None
             self._proposal: Course | None = None
