@@ -1,6 +1,5 @@
 """What users stored or wrote against a release keeps working. Add to ``stored``; never edit it."""
 
-import re
 from pathlib import Path
 
 import numpy as np
@@ -21,14 +20,7 @@ def test_a_stored_scenario_still_gives_its_stored_plan(folder):
 
 
 def test_every_public_name_exists_and_is_in_the_manual():
-    manual = (ROOT / "docs" / "commands.md").read_text()
+    manual = (ROOT / "docs" / "python.md").read_text()
     for name in dcs_ros.__all__:
         assert getattr(dcs_ros, name).__name__ == name
         assert f"`{name}" in manual
-
-
-@pytest.mark.parametrize("page", ["README.md", "docs/commands.md"])
-def test_the_python_examples_run(page, capsys):
-    (example,) = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
-    exec(example, {})
-    assert capsys.readouterr().out.startswith(("arrived", "3"))

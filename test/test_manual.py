@@ -1,0 +1,142 @@
+"""The manual's examples run, its links lead somewhere, and it leaves out no command or flag."""
+
+import re
+import shlex
+import signal
+import sys
+from pathlib import Path
+
+import pytest
+import typer.main
+import yaml
+
+import dcs_ros
+from dcs_ros import cli
+from dcs_ros.planners.methods import check_flight
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+DCS = typer.main.get_command(cli.app)
+FENCE = re.compile(r"^```(\w*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+# On these pages the quick commands are run. All others are only parsed.
+GUIDES, QUICK = ("getting-started.md", "extending.md"), ("new", "check", "sim", "compare")
+
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def text_of(page):
+    return page.read_text(encoding="utf-8")
+
+
+def blocks(page, language):
+    return [body for kind, body in FENCE.findall(text_of(page)) if kind == language]
+
+
+def pages_with(language):
+    pages = [page for page in PAGES if blocks(page, language)]
+    return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
+
+
+def commands(page):
+    lines = [line for block in blocks(page, "sh") for line in block.splitlines()]
+    return [shlex.split(line, comments=True)[1:] for line in lines if re.match("(scripts/)?dcs ", line)]
+
+
+def file_name(block):
+    """A block that begins with a file's name is one that the reader saves."""
+    named = re.match(r"# (\w+\.(?:py|yaml))\n", block)
+    return named and named[1]
+
+
+def links(text):
+    return [link for link in re.findall(r"\]\(([^)]+)\)", FENCE.sub("", text)) if "://" not in link]
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", FENCE.sub("", text_of(page)), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.fixture
+def readers_folder(page, tmp_path, monkeypatch):
+    saved = {name: block for _, block in FENCE.findall(text_of(page)) if (name := file_name(block))}
+    for name, block in saved.items():
+        (tmp_path / name).write_text(block, encoding="utf-8")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    yield tmp_path
+    for name in saved:
+        sys.modules.pop(Path(name).stem, None)
+
+
+@pages_with("python")
+def test_the_python_examples_print_what_they_say(page, readers_folder, capsys):
+    code = "\n".join(block for block in blocks(page, "python") if not file_name(block))
+    exec(code, {})
+    promised = re.findall(r"print\(.*\)  # (.*)", code)
+    assert promised
+    assert capsys.readouterr().out.splitlines() == promised
+
+
+@pages_with("yaml")
+def test_the_scenarios_can_be_flown(page, tmp_path):
+    for block in blocks(page, "yaml"):
+        if "drones" not in (yaml.safe_load(block) or {}):
+            block += "drones: [{name: cf1, start: [0, 0, 1], goal: [1, 0, 1]}]\n"
+        (tmp_path / "example.yaml").write_text(block, encoding="utf-8")
+        check_flight(dcs_ros.load_scenario(tmp_path / "example.yaml"), "steering")
+
+
+@pytest.mark.parametrize("page", [ROOT / "docs" / name for name in GUIDES], ids=GUIDES)
+def test_a_guide_can_be_followed(page, readers_folder, monkeypatch):
+    monkeypatch.setattr(signal, "signal", lambda *_: None)  # A flight would keep pytest's Ctrl-C.
+    quick = [words for words in commands(page) if words[0] in QUICK]
+    assert quick
+    for words in quick:
+        assert not cli.app(words, standalone_mode=False), words
+    for block in blocks(page, "text"):
+        typed, refusal = block.splitlines()
+        with pytest.raises(dcs_ros.InputError, match=f"^{re.escape(refusal)}$"):
+            cli.app(shlex.split(typed)[2:], standalone_mode=False)
+
+
+@pages_with("sh")
+def test_every_command_shown_is_one_that_dcs_accepts(page):
+    for words in commands(page):
+        command = DCS
+        while hasattr(command, "commands"):
+            command = command.commands[words.pop(0)]
+        given = command.make_context(command.name, words).params
+        if (scenario := given.get("scenario")) and not scenario.endswith(".yaml"):
+            dcs_ros.load_scenario(scenario, given.get("settings") or ())
+
+
+@each_page
+def test_every_link_leads_to_a_file_and_a_heading(page):
+    for link in links(text_of(page)):
+        path, _, anchor = link.partition("#")
+        target = page.parent / path if path else page
+        assert target.exists(), link
+        assert not anchor or anchor in anchors(target), link
+
+
+def test_the_readme_lists_every_page_and_every_picture_is_shown():
+    table = text_of(PAGES[0]).partition("## Manual")[2]
+    assert {ROOT / link for link in links(table)} == set(PAGES[1:])
+    shown = {Path(link).name for page in PAGES for link in links(text_of(page))}
+    assert {picture.name for picture in (ROOT / "docs" / "images").iterdir()} <= shown
+
+
+@pytest.mark.parametrize("name", DCS.commands)
+def test_a_command_has_a_row_that_leads_to_all_its_flags(name):
+    reference = text_of(ROOT / "docs" / "commands.md")
+    row = re.search(rf"^\| `dcs {name}[ `].*", reference, re.MULTILINE)
+    assert row
+    (link,) = links(row[0])
+    shared = reference.partition("## Shared flags")[2].partition("##")[0]
+    manual = shared + text_of(ROOT / "docs" / (link.partition("#")[0] or "commands.md"))
+    group = getattr(DCS.commands[name], "commands", {})
+    assert [word for word in group if not re.search(f"`(dcs {name} )?{word}[ `]", manual)] == []
+    parameters = [each for command in (DCS.commands[name], *group.values()) for each in command.params]
+    flags = {flag for parameter in parameters for flag in parameter.opts if flag.startswith("-")}
+    assert flags - set(re.findall(r"(?<![\w-])--?[a-z][a-z-]*", manual)) == set()
