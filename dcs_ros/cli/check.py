@@ -12,6 +12,10 @@ def check(scenario: ScenarioName, settings: Settings = None, method: Method = "s
     from dcs_ros.scenario import load_scenario
 
     loaded = load_scenario(scenario, settings or ())
+    if loaded.vehicles:
+        from dcs_ros.vehicles.preflight import check_vehicles
+
+        check_vehicles(loaded)
     planning = is_for_planning(loaded)
     with progress("Checking"):
         problems = list(unreachable_in_plan(loaded) if planning else unreachable_in_flight(loaded, method))

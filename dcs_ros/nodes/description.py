@@ -16,8 +16,11 @@ from dcs_ros.results import ResultFolder
 from dcs_ros.scenario import Scenario, load_scenario
 from dcs_ros.view.ellipsoids import DEFAULT_PROBABILITY
 
-# DDS on one machine stops finding its peers at about 32 processes, so a larger team shares them.
+# A team shares one process for each core if it is larger than either of these. DDS on one machine stops
+# finding its peers at about 32 processes. And processes that take turns on a core each decode every message,
+# with cold caches, at three times the cost.
 MAX_DRONE_PROCESSES = 16
+DRONE_PROCESSES_PER_CORE = 4
 DOMAINS = range(100)
 WATCH_DURATION = 600  # s, the least for a flight with a page: someone must have time to open it and drag
 _claims: list[IO[str]] = []
@@ -122,8 +125,8 @@ def describe_drones(scenario: Scenario, file: str, names: Sequence[str], options
     shared = f"--seed={options.seed}", f"--method={options.method}"
     real = [name for name in names if scenario.indices[name] in scenario.vehicles]
     most = max(MAX_DRONE_PROCESSES - len(real), MAX_DRONE_PROCESSES // 4)
-    # Drones that share a process read each message once, so those that must share do so as far as they can.
-    size = 1 if len(names) <= most else math.ceil(len(names) / min(usable_cores(), most))
+    apart = len(names) <= min(most, DRONE_PROCESSES_PER_CORE * usable_cores())
+    size = 1 if apart else math.ceil(len(names) / min(usable_cores(), most))
     planners = [
         Process(group[0], "drone", _node("drone", file, options, *group, *shared, lockstep=options.lockstep))
         for group in (names[first : first + size] for first in range(0, len(names), size))
@@ -172,10 +175,9 @@ def without_shared_memory() -> dict[str, str]:
 def flight_environment(options: Options, scenario: Scenario | None = None) -> dict[str, str]:
     """What to add to each process's environment. It holds the flight's ROS domain until this process ends."""
     real = bool(scenario and scenario.vehicles)
+    alone = not (real or options.remote)  # Else other programs must find it.
     return {
-        "ROS_DOMAIN_ID": str(
-            claim_domain(any_free=not (real or options.remote))
-        ),  # Else others must find it.
+        "ROS_DOMAIN_ID": str(claim_domain(any_free=alone)),
         **({} if options.network else localhost_only()),
         **(without_shared_memory() if real else {}),
     }

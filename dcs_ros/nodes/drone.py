@@ -27,7 +27,7 @@ from dcs_ros.sim.radio import Receiver
 
 # Shares of a step, in real time: when to go on without odometry, when to start the solve, and after
 # which a new plan would reach the vehicle too late.
-ODOMETRY_DUE, SOLVE_DUE, COMMIT_DUE = 0.5, 0.6, 0.97
+ODOMETRY_DUE, SOLVE_DUE, COMMIT_DUE = 0.5, 0.5, 0.97
 LOCKSTEP_PATIENCE = 20.0  # s that a drone waits for a neighbour's turn, once
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from dcs_ros.arrays import Indices, Vector
 from dcs_ros.errors import InputError
 from dcs_ros.planners.base import Message
-from dcs_ros.planners.methods import check_flight, is_wrapped, make_planner, warm_up
+from dcs_ros.planners.methods import Method, check_flight, is_wrapped, make_planner, warm_up
 from dcs_ros.scenario import Scenario
 from dcs_ros.sim.radio import Air, Receiver
 from dcs_ros.sim.result import Flight
@@ -21,7 +21,7 @@ def simulate(
     scenario: Scenario,
     seed: int = 0,
     *,
-    method: str = "steering",
+    method: Method = "steering",
     plant: str = "model",
     stay: bool = False,
     workers: int = 1,
@@ -36,7 +36,7 @@ def simulate(
 
 
 def make_simulation(
-    scenario: Scenario, seed: int, method: str, plant: str, *, stay: bool = False, workers: int = 1
+    scenario: Scenario, seed: int, method: Method, plant: str, *, stay: bool = False, workers: int = 1
 ) -> "Stepper":
     if method == "steering" and not is_wrapped(scenario, method):
         return BatchSimulation(scenario, seed, plant, stay=stay, workers=workers)
@@ -46,7 +46,7 @@ def make_simulation(
 class Stepper(ABC):
     """Each drone sees only its own plant's measurement, and what the network delivers to it."""
 
-    def __init__(self, scenario: Scenario, seed: int, method: str, plant: str, stay: bool) -> None:
+    def __init__(self, scenario: Scenario, seed: int, method: Method, plant: str, stay: bool) -> None:
         if seed < 0:
             raise InputError(f"the seed must not be negative, and is {seed}.")
         warm_up(method)
@@ -64,7 +64,9 @@ class Stepper(ABC):
 class Simulation(Stepper):
     """A planner and a receiver for each drone, just as in its node."""
 
-    def __init__(self, scenario: Scenario, seed: int, method: str, plant: str, *, stay: bool = False) -> None:
+    def __init__(
+        self, scenario: Scenario, seed: int, method: Method, plant: str, *, stay: bool = False
+    ) -> None:
         indices = range(len(scenario.drones))
         self.planners = [make_planner(scenario, index, method) for index in indices]
         super().__init__(scenario, seed, method, plant, stay)

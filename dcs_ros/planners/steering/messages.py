@@ -4,13 +4,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dcs_ros.arrays import Matrix, Records
 from dcs_ros.distributed.agreement import NONE
 from dcs_ros.planners.base import Message
 from dcs_ros.planners.geometry.planes import COLUMNS, SPREAD
 from dcs_ros.planners.geometry.tube import Tube
-from dcs_ros.planners.steering.mail import COMMITTED, WISH, Mail, offer_rows
+from dcs_ros.planners.steering.mail import COMMITTED, HEADER, WISH, Mail, offer_rows
 from dcs_ros.planners.steering.right_of_way import NO_CLAIM, OWNER
 
 
@@ -25,6 +26,14 @@ class SteeringMessage(Message):
     addressees: Records
     terms: Records  # for each addressee
     planes: Matrix  # of the offers
+
+    @cached_property
+    def header(self) -> NDArray[np.uint8]:
+        """The bytes of its HEADER, but for the extent."""
+        envelope, claim = (self.sender, self.step, self.round, self.position), self.claim or NO_CLAIM
+        tubes = (self.committed.step, self.wish.step), COMMITTED if self.wish is self.committed else WISH
+        fields = (*envelope, claim, *tubes, len(self.terms), self.complete, 0, 0, 0)
+        return np.array([fields], HEADER).view(np.uint8)
 
     @cached_property
     def fault(self) -> str | None:
@@ -77,8 +86,8 @@ def write(mail: Mail, row: int, message: SteeringMessage) -> None:
     mail.means[row, COMMITTED], mail.covariances[row, COMMITTED] = committed.mean, committed.covariance
     if wish is not committed:
         mail.means[row, WISH], mail.covariances[row, WISH] = wish.mean, wish.covariance
-    envelope = message.sender, message.step, message.round, message.position
-    tubes = (committed.step, wish.step), COMMITTED if wish is committed else WISH
-    mail.headers[row] = (*envelope, message.claim or NO_CLAIM, *tubes, count, message.complete, 0, 0, 0)
-    mail.addressees[row, :count], mail.terms[row, :count] = message.addressees, message.terms
+    # As bytes, since NumPy copies records field by field, at ten times the cost.
+    mail.headers[row : row + 1].view(np.uint8)[:] = message.header
+    mail.terms[row, :count].view(np.uint8)[:] = message.terms.view(np.uint8)
+    mail.addressees[row, :count] = message.addressees
     mail.planes[row, : len(message.planes)] = message.planes
