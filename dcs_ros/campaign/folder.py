@@ -18,6 +18,7 @@ from dcs_ros.campaign.runs import Identity, Run
 from dcs_ros.campaign.summary import Summary
 from dcs_ros.campaign.violations import KINDS
 from dcs_ros.errors import InputError
+from dcs_ros.reading.cells import as_text
 from dcs_ros.results import ResultFolder, written_whole
 from dcs_ros.scenario import Scenario
 
@@ -163,11 +164,10 @@ def _write_csv(path: Path, records: Sequence[Mapping[str, Any]]) -> None:
 
 
 def _flattened(record: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, object]]:
-    """A spreadsheet would run a cell of text that starts like a formula."""
     for key, value in record.items():
         if isinstance(value, Mapping):
             yield from _flattened(value, f"{prefix}{key}.")
-        elif isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) and not _NUMBER.fullmatch(value):
-            yield prefix + key, f"'{value}"
+        elif isinstance(value, str) and not _NUMBER.fullmatch(value):
+            yield prefix + key, as_text(value)
         else:
             yield prefix + key, value

@@ -87,13 +87,12 @@ def fault(
 
 def _prepare_ros(links: set[str]) -> None:
     from dcs_ros.nodes.crazyflie_interfaces import load_crazyflie_interfaces
+    from dcs_ros.nodes.description import asked_domain
     from dcs_ros.nodes.interfaces import require_ros
 
     if links - {"mavlink"}:
         require_ros()
-        domain = os.environ.get("ROS_DOMAIN_ID") or "0"
-        if not (domain.isdecimal() and int(domain) <= 232):
-            raise InputError(f'ROS_DOMAIN_ID is "{domain}". Set it to a number from 0 to 232, or unset it.')
+        asked_domain()
     if "crazyswarm2" in links:
         with progress("Generating Crazyswarm2's messages, once") as update:
             load_crazyflie_interfaces(update)

@@ -183,6 +183,14 @@ def flight_environment(options: Options, scenario: Scenario | None = None) -> di
     }
 
 
+def asked_domain() -> str:
+    """ROS_DOMAIN_ID, which may be empty."""
+    asked = os.environ.get("ROS_DOMAIN_ID", "")
+    if asked and not (asked.isdecimal() and int(asked) <= 232):
+        raise InputError(f'ROS_DOMAIN_ID is "{asked}". Set it to a number from 0 to 232, or unset it.')
+    return asked
+
+
 def claim_domain(any_free: bool = True) -> int:
     """ROS_DOMAIN_ID if it is set, or else the first that no flight holds: two would share their topics.
 
@@ -190,9 +198,7 @@ def claim_domain(any_free: bool = True) -> int:
     """
     import fcntl
 
-    asked = os.environ.get("ROS_DOMAIN_ID") or ("" if any_free else "0")
-    if asked and not (asked.isdecimal() and int(asked) <= 232):
-        raise InputError(f'ROS_DOMAIN_ID is "{asked}". Set it to a number from 0 to 232, or unset it.')
+    asked = asked_domain() or ("" if any_free else "0")
     for domain in [int(asked)] if asked else DOMAINS:
         claim = (cache_folder() / f"domain-{domain}.lock").open("w")
         try:

@@ -12,6 +12,7 @@ import numpy as np
 from dcs_ros.arrays import Array, Mask, Matrix, Vector
 from dcs_ros.errors import InputError
 from dcs_ros.planners.base import FlightPlan, Report, State
+from dcs_ros.reading.cells import as_text, as_written
 from dcs_ros.scenario import Scenario
 from dcs_ros.sim.journal import Journal
 from dcs_ros.sim.plan_log import PlanLog
@@ -20,7 +21,6 @@ COLUMNS = ("t", "drone", "x", "y", "z", "vx", "vy", "vz", "ax", "ay", "az", "cer
 # Beside the trajectory. Step times have a file of their own, as they alone differ between runs of one seed.
 PLANS, TIMING = "plans.bin", "timing.csv"
 _ROW = "%s,%s," + "%.9g," * 9 + "%s"
-_FORMULA = ("=", "+", "-", "@", "\t", "\r")
 
 
 class TrajectoryLog:
@@ -58,9 +58,9 @@ class TrajectoryLog:
 
 @lru_cache(maxsize=4096)
 def _standing(certified: bool, state: State, detail: str) -> str:
-    """The end of a row. A spreadsheet would run a cell that starts like a formula."""
+    """The end of a row."""
     text = io.StringIO()
-    cell = (f"'{detail}" if detail.startswith(_FORMULA) else detail).replace("\0", "")
+    cell = as_text(detail).replace("\0", "")
     # With both characters in the terminator, every Python quotes a cell that holds either.
     csv.writer(text, lineterminator="\r\n").writerow([int(certified), state.value, cell])
     return text.getvalue()[:-2] + "\n"
@@ -104,12 +104,8 @@ def read_trajectory(path: Path, names: Sequence[str]) -> Trajectory:
         accelerations=motion[:, :, 2],
         certified=np.array([row[11] == "1" for row in rows], bool).reshape(-1, count),
         states=[[row[12] for row in step] for step in steps],
-        details=[[_as_reported(row[13]) for row in step] for step in steps],
+        details=[[as_written(row[13]) for row in step] for step in steps],
     )
-
-
-def _as_reported(cell: str) -> str:
-    return cell[1:] if cell[:1] == "'" and cell.startswith(_FORMULA, 1) else cell
 
 
 def read_timing(path: Path) -> Matrix:

@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from dcs_ros.errors import InputError
+from dcs_ros.reading.cells import as_text
 from dcs_ros.scenario import Scenario
 from dcs_ros.vehicles.team import Bulletin, Phase, Standing
 
@@ -48,9 +49,7 @@ class Logbook:
 
 
 def _cell(words: str) -> str:
-    """A spreadsheet would run a cell that starts like a formula."""
-    words = " ".join(words.replace("\0", "").split())
-    return f"'{words}" if words.startswith(("=", "+", "-", "@")) else words
+    return as_text(" ".join(words.replace("\0", "").split()))
 
 
 def last_words(folder: Path) -> dict[str, dict[str, str]]:

@@ -12,7 +12,7 @@ from dcs_ros.planners.cbf.messages import BarrierMessage, Term
 from dcs_ros.planners.cbf.planes import Pair
 from dcs_ros.planners.cbf.shared import NO_TERM, SharedValue
 from dcs_ros.planners.cbf.walls import Motion, Walls, fixed_walls
-from dcs_ros.planners.steering.settings import EDGE, patience
+from dcs_ros.planners.steering.settings import EDGE, latency, patience
 from dcs_ros.scenario import Scenario
 
 AT_EASE = 0.6  # m; a plane that is this far from both drones, and from their wishes, is left as it is
@@ -32,10 +32,7 @@ class Neighbours:
         self._scenario, self._index, self._braking = scenario, index, braking
         self._radius, network = scenario.drones[index].radius, scenario.network
         self._range = network.range or np.inf
-        self._latency = (
-            math.ceil((network.delay + network.jitter) / scenario.dt) + scenario.planner.replan_every
-        )
-        self.patience = patience(scenario)
+        self._latency, self.patience = latency(scenario), patience(scenario)
         self.known: dict[int, Neighbour] = {}
 
     def expect(self, step: int) -> None:

@@ -63,7 +63,8 @@ class Reporter:
     ) -> list[Report]:
         drones, standings, reports = batch.drones, batch.standings.tolist(), []
         owners = drones["claim"][:, OWNER]
-        plain = (drones["fault"] == SOUND) & (owners == NONE) & ~drones["stuck"] & ~self._disturbed
+        unhindered = ((owners == NONE) | (owners == drones["index"])) & ~drones["stuck"]
+        plain = (drones["fault"] == SOUND) & unhindered & ~self._disturbed
         remaining = np.where(plain, drones["remaining"], np.inf).tolist()
         for i in which:
             stranger, count, troubled, primal, dual = standings[i]
