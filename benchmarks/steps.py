@@ -59,7 +59,7 @@ def measure(quick: bool) -> list[Cost]:
         *(in_batches("field", [load_scenario(scenes.field(size))] * runs) for size, runs in fields.items()),
         in_batches("field, 12 states", [load_scenario(scenes.field(100), [quadrotors])]),
         *(
-            in_batches(f"circle, horizon {steps}", [load_scenario("circle32", [f"horizon={steps}"])])
+            in_batches(f"circle, horizon {steps}", [load_scenario("circle8", [f"horizon={steps}"])] * 3)
             for steps in (15, 150)
         ),
     ]

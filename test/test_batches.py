@@ -38,6 +38,12 @@ def test_a_hundred_drones_arrive_alike_in_any_number_of_threads():
     assert np.array_equal(one.positions, two.positions)
 
 
+def test_a_long_horizon_flies_as_well_as_a_short_one():
+    short, long = (simulate(load_scenario("window8", [f"horizon={steps}"])) for steps in (15, 90))
+    assert long.status == "arrived" and long.arrival_time <= short.arrival_time + 0.5
+    assert long.uncertified_steps == 0 and long.min_separation >= 0.3
+
+
 def test_a_team_at_rest_sends_one_message_a_step_and_offers_nothing():
     simulation, sent = BatchSimulation(load_scenario("circle8"), 0, "model", stay=True), []
     for _ in range(80):

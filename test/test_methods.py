@@ -67,7 +67,7 @@ class TestEveryMethod:
     def test_still_commands_when_its_last_step_was_cut_short(self, method):
         simulation = flying(method, 3)
         planner, state = simulation.planners[0], simulation.world.plants[0].state
-        planner.observe(3, state)
+        state = simulation.world.scenario.drones[0].model.step(state, planner.observe(3, state))
         assert np.abs(planner.observe(4, state)).max() <= 4 + 1e-9
         # The barriers have no plan that could be late.
         assert planner.report.state is (State.FLYING if method == "cbf" else State.OVERRUN)

@@ -54,6 +54,7 @@ class ActiveSet(NamedTuple):
     """The active rows, their directions in y, and the Cholesky factor of Gram matrix plus compliance."""
 
     rows: Indices
+    reaches: Indices  # how many entries of y each depends on. The rest of its direction is not kept
     directions: Matrix
     factor: Matrix
     free_excess: Vector  # of each, at y*
@@ -92,8 +93,8 @@ def blank_active_set(model: MeanModel) -> ActiveSet:
     capacity = 3 * variables + 64  # Soft rows are never dependent, so more can be active than variables.
     directions, factor = np.zeros((capacity, variables)), np.zeros((capacity, capacity))
     excess, multipliers, target = np.zeros((3, capacity))
-    rows, y = np.zeros(capacity, np.int64), np.zeros(variables)
-    return ActiveSet(rows, directions, factor, excess, multipliers, target, y)
+    (rows, reaches), y = np.zeros((2, capacity), np.int64), np.zeros(variables)
+    return ActiveSet(rows, reaches, directions, factor, excess, multipliers, target, y)
 
 
 @routine
@@ -165,14 +166,14 @@ def _append(active: ActiveSet, size: int, model: MeanModel, programme: Programme
     row, directions, factor = programme.rows[index], active.directions, active.factor
     active.rows[size], active.multipliers[size], row.active = index, row.multiplier, True
     reach, direction = _reach(model, row), directions[size]
-    direction[:] = 0.0
+    direction[:reach], active.reaches[size] = 0.0, reach
     for column in range(row.first, row.last):
         entry, response = programme.directions[index, column], model.responses[row.step, column]
         for j in range(reach if entry != 0.0 else 0):
             direction[j] += entry * response[j]
     for other in range(size + 1):
         total = 0.0
-        for j in range(reach):
+        for j in range(min(reach, active.reaches[other])):
             total += direction[j] * directions[other, j]
         for j in range(other):
             total -= factor[size, j] * factor[other, j]
@@ -190,7 +191,8 @@ def _remove(active: ActiveSet, size: int, place: int) -> None:
         active.rows[i] = active.rows[i + 1]
         active.free_excess[i] = active.free_excess[i + 1]
         active.multipliers[i] = active.multipliers[i + 1]
-        assign(active.directions[i], active.directions[i + 1])
+        reach = active.reaches[i] = active.reaches[i + 1]
+        assign(active.directions[i, :reach], active.directions[i + 1, :reach])
         for j in range(i + 2):
             factor[i, j] = factor[i + 1, j]
     for j in range(place, size - 1):
@@ -236,7 +238,7 @@ def _project(model: MeanModel, active: ActiveSet, size: int, free: Matrix, traje
     y[:] = 0.0
     for i in range(size):
         multiplier = active.multipliers[i]
-        for j in range(len(y)):
+        for j in range(active.reaches[i]):
             y[j] -= multiplier * active.directions[i, j]
     trajectory[0], trajectory[-1] = 0.0, 0.0
     _roll_out(model, y, trajectory)

@@ -29,6 +29,7 @@ REST_TOLERANCE = 1e-2  # the most that any state may still change in a second at
 # The share of the latest multipliers in the gains' weights. Below 1, it damps the alternation.
 LEARNING_RATE = 0.3
 TAIL = 5  # steps past the horizon over which the last step's constraints are priced too
+FINE = 20  # steps, each of which is drawn to the reference
 UNBROKEN, RESTLESS = -1, -2  # in place of a broken row's source
 
 
@@ -40,6 +41,8 @@ class Regulator(NamedTuple):
     noise: Matrix
     estimation_error: Matrix
     weights: Array  # on (x_k, u_k): of a step, and of the end
+    pull: Array  # at each step, the force on (x_k, u_k) for each metre of the reference
+    shares: Vector  # for how many steps each step's position counts
     drift: Matrix  # the change in a second of a state with no input
     compliance: Vector  # of a hard row at each step
     tight_gain: Matrix
@@ -62,13 +65,29 @@ class Verdict(NamedTuple):
     hindrance: int  # the source whose rows push hardest; UNBROKEN if none does
 
 
+def _shares(horizon: int) -> Vector:
+    """Far ahead, a few steps stand for those before them in the mean's cost of position.
+
+    A plan that rests against a row would otherwise make that row active at every step of a long horizon.
+    """
+    shares, step = 1.0 * (np.arange(horizon + 1) <= FINE), FINE
+    while step < horizon:
+        last, step = step, min(step + step // 3, horizon)
+        shares[step] = step - last
+    shares[-1] = 1.0  # The cost to go has the rest.
+    return shares
+
+
 def regulator_for(system: System, limits: Rows, positions: int, horizon: int, dt: float) -> Regulator:
     station, (n, m) = hold_station(system), system.B.shape
     unit = np.linalg.eigvalsh(station.cost_to_go[:positions, :positions])[-1]
     weights = np.zeros((2, n + m, n + m))
     weights[0, :n, :n], weights[0, n:, n:] = station.Q / unit, system.R / unit
     weights[1, :n, :n] = station.cost_to_go / unit
-    drift, stopping = (system.A - np.eye(n)) / dt, weights[[0] * horizon + [1]]
+    shares, scales = _shares(horizon), np.ones((horizon + 1, n + m))
+    scales[:, :positions] = np.sqrt(shares)[:, None]
+    stopping = weights[[0] * horizon + [1]] * scales[:, :, None] * scales[:, None]
+    drift, pull = (system.A - np.eye(n)) / dt, 2 * stopping[:, :, :positions]
     stopping[-1, :n, :n] += REST_WEIGHT * drift.T @ drift
     tight = tightest_station(system, station, limits, positions)
     return Regulator(
@@ -77,6 +96,8 @@ def regulator_for(system: System, limits: Rows, positions: int, horizon: int, dt
         np.ascontiguousarray(system.noise),
         np.ascontiguousarray(system.estimation_error),
         weights,
+        pull,
+        shares,
         np.ascontiguousarray(drift),
         np.geomspace(NEAR_COMPLIANCE, FAR_COMPLIANCE, horizon + 1),
         np.ascontiguousarray(tight.gain),
@@ -122,11 +143,10 @@ def aim(
 ) -> None:
     """The ``free`` trajectory: drawn towards a ``reference`` position at each step, with no rows."""
     for k in range(len(forces)):
-        weight = regulator.weights[int(k == len(forces) - 1)]
         for i in range(forces.shape[1]):
             total = 0.0
             for axis in range(regulator.positions):
-                total += 2 * weight[i, axis] * reference[k, axis]
+                total += regulator.pull[k, i, axis] * reference[k, axis]
             forces[k, i] = total
     free_trajectory(regulator.mean, start, forces, y, free)
 

@@ -43,6 +43,7 @@ class Rowset(NamedTuple):
     sheet: Records
     programme: Programme
     stiffest: Vector  # the compliance of a hard row at each step
+    shares: Vector  # of the cost, at each step. A step with none gets no penalty either
     path: Matrix  # the flown plan's positions, from the new plan's start on
     covariance: Array  # of the position, under the gains of this solve
 
@@ -126,6 +127,8 @@ def _add_half(
     widest, play = sheet.variance * sheet.stretch**2, sheet.play
     for k in range(len(path) - 1):
         for end in range(int(k == 0 or standing(planes, k + age - 1)), 2):
+            if penalty and not rowset.shares[k + end]:
+                continue
             normal, offset, spread = plane_at(planes, k + age, end)
             price = prices[k, end] if penalty else 0.0
             needed = offset + radius + (price + SPARE if penalty else 0.0)
