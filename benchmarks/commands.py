@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -25,11 +26,16 @@ class Usage:
 def _python(*arguments: object) -> Usage:
     started = time.monotonic()
     process = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
+    peak = 0  # The peak in the usage is no use, as a child starts with its parent's.
+    while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
+        found = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())
+        peak = int(found[1]) if found else peak
+        time.sleep(0.005)
+    _, status, usage = ended
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:
         raise RuntimeError(f"{' '.join(map(str, arguments))} ended with status {process.returncode}")
-    return Usage(time.monotonic() - started, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1e3)
+    return Usage(time.monotonic() - started, usage.ru_utime + usage.ru_stime, peak / 1e3)
 
 
 def _dcs(*arguments: object) -> tuple[Usage, dict[str, Any]]:

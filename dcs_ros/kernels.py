@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.runtime import rtsys
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
@@ -57,9 +58,25 @@ def _compiled(function: _Function, **options: Any) -> _Function:
     settings: Any = numba.config
     usual, settings.CACHE_DIR = settings.CACHE_DIR, str(_folder(function.__module__))
     try:
-        return cast(_Function, numba.njit(cache=True, error_model="numpy", **options)(function))
+        compiled = numba.njit(cache=True, error_model="numpy", **options)(function)
     finally:
         settings.CACHE_DIR = usual
+    _load_lightly(getattr(compiled, "_cache", None))
+    return cast(_Function, compiled)
+
+
+def _load_lightly(store: Any) -> None:
+    """Before it reads its cache, Numba imports all that it could compile, and SciPy: a third of a short run.
+
+    Code that is already compiled needs only the runtime. A Numba that is built otherwise is left as it is.
+    """
+
+    def load(signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        return store._load_overload(signature, context)
+
+    if hasattr(store, "_load_overload"):
+        store.load_overload = load
 
 
 @cache

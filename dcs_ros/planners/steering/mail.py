@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcs_ros.arrays import Array, Indices, Record, Records, grown, record
+from dcs_ros.arrays import Array, Indices, Records, grown, record
 from dcs_ros.distributed.agreement import NONE
 from dcs_ros.kernels import assign, batch_kernel, inlined, routine
 from dcs_ros.planners.geometry.extent import EXTENT, measure
@@ -104,6 +104,7 @@ class Mailbag:
         )
         self.holders: list[Callable[[], Indices]] = []  # each gives its rows, among which may be NONE
         self._horizon, self._free, self._since_sweep = horizon, np.zeros(0, np.int64), 0
+        self._used = 0  # No row past this many has been written to.
 
     def reserve(self, count: int) -> Indices:
         """Free rows. They must be given to a holder before the next call."""
@@ -111,6 +112,7 @@ class Mailbag:
             self._sweep(count)
         self._since_sweep += count
         rows, self._free = self._free[:count], self._free[count:]
+        self._used = max(self._used, int(rows.max(initial=NONE)) + 1)
         return rows
 
     def _sweep(self, count: int) -> None:
@@ -122,18 +124,16 @@ class Mailbag:
         self._free, self._since_sweep = np.flatnonzero(~held[:size]), 0
         if len(self._free) < count:
             larger = 2 * size + 16 * count
-            self.mail = Mail._make(grown(table, larger) for table in self.mail)
+            self.mail = Mail._make(grown(table[: self._used], larger) for table in self.mail)
             self._free = np.r_[self._free, size:larger]
 
     def widen(self, terms: int) -> None:
         """Make room for this many terms in a message."""
-        mail, size = self.mail, len(self.mail.headers)
+        mail, size, used = self.mail, len(self.mail.headers), self._used
         if terms > mail.terms.shape[1]:
+            terms += terms // 2
             self.mail = mail._replace(
-                addressees=grown(mail.addressees, size, terms),
-                terms=grown(mail.terms, size, terms),
-                planes=grown(mail.planes, size, offer_rows(terms, self._horizon)),
+                addressees=grown(mail.addressees[:used], size, terms),
+                terms=grown(mail.terms[:used], size, terms),
+                planes=grown(mail.planes[:used], size, offer_rows(terms, self._horizon)),
             )
-
-    def header(self, row: int) -> Record:
-        return self.mail.headers[row]
