@@ -70,7 +70,7 @@ def _shares(horizon: int) -> Vector:
 
     A plan that rests against a row would otherwise make that row active at every step of a long horizon.
     """
-    shares, step = 1.0 * (np.arange(horizon + 1) <= FINE), FINE
+    shares, step = (np.arange(horizon + 1) <= FINE).astype(float), FINE
     while step < horizon:
         last, step = step, min(step + step // 3, horizon)
         shares[step] = step - last
