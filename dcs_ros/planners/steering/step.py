@@ -81,9 +81,10 @@ def begin_step(batch: Batch, mail: Mail, step: int, replanning: bool, missing: M
     rules = batch.rules[0]
     for i in range(len(batch.drones)):
         drone, plans = batch.drones[i], plans_of(batch.plans, i)
-        if drone.replanning or step > drone.step + 1:
+        # A drone that slept through steps has also missed their odometry, but that is not the cause.
+        if step > drone.step + 1 or (drone.replanning and drone.measured):
             drone.fault = OVERRUN
-        if not drone.measured:
+        elif not drone.measured:
             drone.fault = NO_ODOMETRY
         drone.step, drone.replanning, drone.ready, drone.candidates_kept = step, replanning, False, False
         own = own_tube(drone, plans, COMMITTED)
