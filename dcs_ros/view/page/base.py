@@ -12,6 +12,7 @@ import viser
 from dcs_ros.arrays import Matrix
 from dcs_ros.scenario import Scenario
 from dcs_ros.view.axes import floor_lines
+from dcs_ros.view.page.guard import guarding
 from dcs_ros.view.page.stage import Stage
 
 HOST = "127.0.0.1"
@@ -29,7 +30,7 @@ class Page:
     """If ``port`` is taken, it is served on the next free one."""
 
     def __init__(self, scenario: Scenario, bounds: Matrix, port: int) -> None:
-        with redirect_stdout(io.StringIO()):  # viser's banner
+        with guarding(), redirect_stdout(io.StringIO()):  # viser's banner
             self._server = server = _LocalServer(HOST, port, label=scenario.name[:40], verbose=False)
         self._scenario = scenario
         server.gui.configure_theme(control_layout="fixed", show_logo=False, show_share_button=False)
