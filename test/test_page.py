@@ -2,6 +2,10 @@
 
 import os
 import signal
+import subprocess
+import sys
+from contextlib import closing
+from http.client import HTTPConnection
 
 import numpy as np
 import psutil
@@ -45,6 +49,54 @@ def test_a_replay_shows_ellipsoids_where_its_slider_says_and_to_this_machine_onl
         page.get_by_role("checkbox", name="Ellipsoids").uncheck()
         wait_for(lambda: not bluish(scene_pixels(page)).any())
     assert process.returncode == 0
+
+
+def test_the_live_page_lets_in_itself_through_any_tunnel_and_no_other_site(scenario_of):
+    viser = pytest.importorskip("viser")
+    from dcs_ros.view.page.live import LivePage
+
+    handshake = {
+        "Upgrade": "websocket",
+        "Connection": "Upgrade",
+        "Sec-WebSocket-Key": "A" * 22 + "==",
+        "Sec-WebSocket-Version": "13",
+        "Sec-WebSocket-Protocol": f"viser-v{viser.__version__}",
+    }
+    with closing(LivePage(scenario_of([([0, 0, 1], [1, 0, 1])]), 0)) as page:
+        own = page.url.removeprefix("http://")
+
+        def answer(path="/", **headers):
+            """It always goes to the page. Only the headers say otherwise."""
+            with closing(HTTPConnection(own, timeout=60)) as connection:
+                connection.request("GET", path, headers=headers)
+                return connection.getresponse()
+
+        assert answer(**handshake).status == 101
+        for host in (own, "localhost:9000", "localhost", "[::1]:9000", "192.0.2.7:8080"):
+            assert answer(**handshake, Host=host, Origin=f"http://{host}").status == 101
+        for origin in ("https://site.invalid", "null", "", "http://127.0.0.1:1", f"{page.url}.site.invalid"):
+            assert answer(**handshake, Origin=origin).status == 403
+        for host in ("site.invalid:8080", "localhost.site.invalid", "127.0.0.1.site.invalid", "["):
+            assert answer(**handshake, Host=host, Origin=f"http://{host}").status == 403
+            assert answer(Host=host).status == 403
+        assert answer("/?websocket=ws://site.invalid").status == 403
+        assert answer().status == 200
+        assert answer().headers["Content-Security-Policy"] == "frame-ancestors 'none'"
+
+
+def test_a_viewer_that_is_still_starting_stops_on_a_sigint_that_its_parent_ignored():
+    program = """
+import signal, sys
+from dcs_ros.cli import main
+signal.signal(signal.SIGINT, signal.SIG_IGN)
+def interrupt(event, details):
+    if event == "import" and details[0] == "dcs_ros.nodes.runtime":
+        signal.raise_signal(signal.SIGINT)
+sys.addaudithook(interrupt)
+main()
+"""
+    command = [sys.executable, "-c", program, "node", "viewer", "circle8"]
+    assert subprocess.run(command, timeout=60, check=False).returncode == 130
 
 
 @pytest.mark.ros

@@ -4,6 +4,7 @@ import atexit
 import gc
 import io
 import os
+import signal
 import sys
 from typing import Annotated
 
@@ -63,6 +64,9 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     arguments = sys.argv[1:]
+    if arguments[:1] == ["node"]:
+        # A launch in a script's background hands down an ignored SIGINT, yet stops its nodes with one.
+        signal.signal(signal.SIGINT, signal.default_int_handler)
     if "--ros-args" in arguments:
         first = arguments.index("--ros-args")
         arguments, node.ros_arguments[:] = arguments[:first], arguments[first:]
