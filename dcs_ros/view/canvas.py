@@ -5,7 +5,7 @@ Every run draws a picture, and importing Matplotlib alone takes longer than a sm
 
 import itertools
 import math
-from functools import cache
+from functools import cache, lru_cache
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -18,6 +18,8 @@ from dcs_ros.view.palette import INK, WHITE, Colour, to_bytes
 Point = tuple[float, float] | Vector
 OVERSAMPLING = 2  # Pillow draws hard edges, so the image is drawn larger and then averaged down.
 _FAR = 1e5  # px; Pillow's coordinates are C integers
+_TURNS = np.arange(10) * np.pi / 5
+_STAR = np.tile([[1], [0.4]], (5, 1)) * np.c_[np.sin(_TURNS), -np.cos(_TURNS)]
 
 
 class Canvas:
@@ -47,8 +49,7 @@ class Canvas:
         self._draw.ellipse(corners, to_bytes(WHITE), to_bytes(colour), math.ceil(OVERSAMPLING * radius / 4))
 
     def star(self, center: Point, radius: float, colour: Colour) -> None:
-        angles, reach = np.arange(10) * np.pi / 5, radius * np.tile([1, 0.4], 5)
-        self.polygon(center + np.c_[reach * np.sin(angles), -reach * np.cos(angles)], colour)
+        self.polygon(center + radius * _STAR, colour)
 
     def text(
         self,
@@ -77,6 +78,7 @@ def _fine(points: Array) -> list[float]:
     return list(np.fmin(np.fmax(OVERSAMPLING * points, -_FAR), _FAR).ravel().tolist())
 
 
+@lru_cache(maxsize=16)  # One drone's shapes come in a row.
 def _ink(colour: Colour, opacity: float) -> tuple[int, ...]:
     return (*to_bytes(colour), round(255 * opacity))
 

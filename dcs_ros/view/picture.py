@@ -127,8 +127,9 @@ def _ellipses(points: Array, covariances: Array) -> Array:
 
 def _draw_paths(axes: Axes, points: Array, ellipses: Array) -> None:
     for index, own in enumerate(axes.pixels(ellipses).swapaxes(0, 1)):
+        colour = drone_colour(index)
         for ellipse in own:
-            axes.canvas.polygon(ellipse, drone_colour(index), 0.18, edge=0.35)
+            axes.canvas.polygon(ellipse, colour, 0.18, edge=0.35)
     for index, path in enumerate(axes.pixels(points).swapaxes(0, 1)):
         axes.canvas.line(path, drone_colour(index), 1.5 if points.shape[1] <= 100 else 0.5)
 

@@ -22,7 +22,8 @@ def film_of(recording: Recording) -> dict[str, Any]:
     steps, (low, high) = spaced(0, recording.steps - 1, max(MAX_POSITIONS // count, 2)), recording.bounds
     middle = (low + high) / 2
     goals = np.array([recording.goals(step) for step in steps.tolist()]) - middle
-    moved = np.argwhere(np.diff(goals, axis=0, prepend=np.inf).any(axis=2))
+    moved = np.diff(goals, axis=0, prepend=np.inf).any(axis=2)
+    moves = zip(np.argwhere(moved).tolist(), np.nan_to_num(goals[moved]).tolist(), strict=True)
     obstacles = zip(scenario.obstacles, draw_obstacles(scenario, 0.0), strict=True)
     return {
         "names": [drone.name for drone in scenario.drones],
@@ -35,9 +36,7 @@ def film_of(recording: Recording) -> dict[str, Any]:
         "times": trajectory.times[steps].tolist(),
         "positions": _encode(trajectory.positions[steps] - middle, "<f4"),
         "certified": _encode(trajectory.certified[steps], "u1"),
-        "goals": [
-            [frame, drone, np.nan_to_num(goals[frame, drone]).tolist()] for frame, drone in moved.tolist()
-        ],
+        "goals": [[frame, drone, goal] for (frame, drone), goal in moves],
         "obstacles": [
             {
                 "kind": shape.kind,
