@@ -3,7 +3,7 @@
 import itertools
 import json
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -77,8 +77,8 @@ class ResultFolder:
     @classmethod
     def check_free(cls, path: Path | None, overwrite: bool) -> None:
         """Refuse before any work is done, and before anything is deleted."""
-        if path and not overwrite and (file := next(filter(Path.exists, cls(path)._files), None)):
-            raise InputError(f"{file} already exists. Choose another --out, or add --overwrite.")
+        if path:
+            check_free(cls(path)._files, overwrite)
 
     @classmethod
     def create(cls, scenario: Scenario, path: Path | None, overwrite: bool = False) -> "ResultFolder":
@@ -202,10 +202,19 @@ class ResultFolder:
             draft.write_text(json.dumps({"format": FORMAT, **figures}, indent=2) + "\n", encoding="utf-8")
 
 
+def check_free(files: Iterable[Path], overwrite: bool) -> None:
+    """Nothing is replaced unasked, and nothing but a file at all."""
+    for file in filter(Path.exists, files):
+        if not file.is_file():
+            raise InputError(f"{file} already exists, and is not a file. Choose another --out.")
+        if not overwrite:
+            raise InputError(f"{file} already exists. Choose another --out, or add --overwrite.")
+
+
 @contextmanager
 def written_whole(path: Path) -> Iterator[Path]:
     """Yields a path to write to, which becomes ``path`` only if all goes well: a disk may fill."""
-    draft = path.with_name(f".{path.name}.part")
+    draft = path.with_name(f".{path.name[-60:]}.part")  # The name may be as long as a name can be.
     try:
         yield draft
         draft.replace(path)

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from dcs_ros.cli.console import complain, progress
+from dcs_ros.cli.options import Overwrite
 from dcs_ros.errors import InputError
 
 LogPath = Annotated[
@@ -21,7 +22,6 @@ Flown = Annotated[
 Out = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Also write that scenario with the fitted blocks in it.")
 ]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the file at --out.")]
 
 
 def calibrate(
@@ -35,12 +35,13 @@ def calibrate(
 ) -> None:
     """Fit the noise, the inner loop's lag, the sensor and the wind to a flight, and print their blocks."""
     from dcs_ros.calibration.flight import calibrate_flight, flown_scenario
+    from dcs_ros.results import check_free
 
     flown = flown_scenario(log, scenario)
     if out and flown is None:
         raise InputError(f"{log} has no scenario beside it to write to --out. Name one with --scenario.")
-    if out and out.exists() and not overwrite:
-        raise InputError(f"{out} already exists. Choose another --out, or add --overwrite.")
+    if out:
+        check_free([out], overwrite)
     with progress("Fitting"):
         calibration = calibrate_flight(log, flown, drone, start, end)
     print(calibration.text)

@@ -29,7 +29,7 @@ def compare(
     overwrite: shared.Overwrite = False,
 ) -> None:
     """Fly a scenario with several methods on the same noise, and tabulate and draw the results."""
-    from dcs_ros.results import ResultFolder, new_folder
+    from dcs_ros.results import ResultFolder, check_free, new_folder
     from dcs_ros.scenario import load_scenario
     from dcs_ros.sim.plant import make_plant
     from dcs_ros.view.comparison import Figures, draw_comparison, table
@@ -38,10 +38,8 @@ def compare(
     loaded = load_scenario(scenario, settings or ())
     chosen = _choose(loaded, methods)
     make_plant(plant, loaded, 0, seed)  # A bad name is refused before any folder is made.
-    if out and not overwrite and (out / "comparison.json").exists():
-        raise InputError(
-            f"{out / 'comparison.json'} already exists. Choose another --out, or add --overwrite."
-        )
+    if out:
+        check_free([out / "comparison.json"], overwrite)
     for method in chosen:
         ResultFolder.check_free(out and out / method, overwrite)
     out = out or new_folder(f"{loaded.name}-compare")

@@ -7,7 +7,6 @@ import typer
 
 from dcs_ros.cli.console import progress
 from dcs_ros.cli.options import Out, Overwrite
-from dcs_ros.errors import InputError
 
 
 class Example(str, Enum):
@@ -20,10 +19,10 @@ def example(
 ) -> None:
     """Run and draw an example of violation-free optimisation."""
     from dcs_ros import examples
-    from dcs_ros.results import new_folder
+    from dcs_ros.results import check_free, new_folder
 
-    if out and not overwrite and (existing := next(out.glob(f"{name.value.replace('-', '?')}.*"), None)):
-        raise InputError(f"{existing} already exists. Choose another --out, or add --overwrite.")
+    if out:
+        check_free(out.glob(f"{name.value.replace('-', '?')}.*"), overwrite)
     folder = out or new_folder(name.value)
     with progress(f"Running {name.value}"):
         (examples.run_formation if name is Example.FORMATION else examples.run_resource_allocation)(folder)

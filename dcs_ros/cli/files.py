@@ -1,6 +1,5 @@
 """``dcs import``, ``dcs new`` and ``dcs schema``."""
 
-import os
 import shlex
 import sys
 from collections.abc import Sequence
@@ -10,16 +9,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from dcs_ros.cli.console import complain
-from dcs_ros.cli.options import Settings
+from dcs_ros.cli.options import OutFile, Overwrite, Settings
 from dcs_ros.errors import InputError
 
 if TYPE_CHECKING:
     from dcs_ros.importers import Conversion
-
-OutFile = Annotated[
-    Path | None, typer.Option("--out", metavar="FILE", help="The file to write. By default, standard output.")
-]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace --out if it exists.")]
 
 
 def register(app: typer.Typer) -> None:
@@ -87,14 +81,13 @@ def schema(out: OutFile = None, overwrite: Overwrite = False) -> None:
 
 
 def _check_free(out: Path | None, overwrite: bool, sources: Sequence[Path] = ()) -> None:
-    if out is None or not out.exists():
+    from dcs_ros.results import check_free
+
+    if out is None:
         return
-    if not out.is_file():
-        raise InputError(f"--out {out} is not a file. Name one, such as scenario.yaml.")
-    if any(source.exists() and out.samefile(source) for source in sources):
+    if out.is_file() and any(source.exists() and out.samefile(source) for source in sources):
         raise InputError(f"--out {out} is the file to import. Choose another name.")
-    if not overwrite:
-        raise InputError(f"{out} already exists. Choose another --out, or add --overwrite.")
+    check_free([out], overwrite)
 
 
 def _deliver(conversion: "Conversion", out: Path | None) -> None:
@@ -107,18 +100,15 @@ def _deliver(conversion: "Conversion", out: Path | None) -> None:
 
 
 def _write(text: str, out: Path | None) -> None:
+    from dcs_ros.results import written_whole
+
     if out is None:
         sys.stdout.buffer.write(text.encode())
         return
-    # The old file stays whole until the new one is.
-    target = out.resolve()
-    partial = target.with_name(f".{os.getpid()}.partial")
+    target = out.resolve()  # A link stays one.
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            partial.write_text(text, encoding="utf-8")
-            partial.replace(target)
-        finally:
-            partial.unlink(missing_ok=True)
+        with written_whole(target) as draft:
+            draft.write_text(text, encoding="utf-8")
     except OSError as error:
         raise InputError(f"{out}: cannot be written: {error.strerror}.") from None

@@ -10,7 +10,6 @@ from dcs_ros.cli import options as shared
 from dcs_ros.cli.console import complain, progress
 from dcs_ros.cli.node import Arm, save_bag
 from dcs_ros.cli.vehicles import account_for_vehicles
-from dcs_ros.cli.view import Bag, Port, View
 from dcs_ros.interrupts import catch_signals
 from dcs_ros.resources import require
 
@@ -33,9 +32,9 @@ def launch(
     probability: shared.Probability = 0.99,
     network: shared.Network = False,
     overwrite: shared.Overwrite = False,
-    view: View = False,
-    port: Port = 8080,
-    bag: Bag = False,
+    view: shared.View = False,
+    port: shared.Port = 8080,
+    bag: shared.Bag = False,
     arm: Arm = False,
     remote: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="This drone's nodes run on another computer.")
@@ -106,7 +105,7 @@ def sim(
     plant: shared.Plant = "model",
     stay: shared.Stay = False,
     overwrite: shared.Overwrite = False,
-    bag: Bag = False,
+    bag: shared.Bag = False,
     workers: Annotated[
         int | None, typer.Option(min=1, help="Threads for a large team. All cores by default.")
     ] = None,

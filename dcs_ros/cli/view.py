@@ -3,7 +3,7 @@
 import os
 import signal
 import sys
-from collections.abc import Iterable
+from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from enum import Enum
 from pathlib import Path
@@ -21,19 +21,13 @@ from dcs_ros.resources import require
 if TYPE_CHECKING:
     from dcs_ros.view.recording import Recording
 
-View = Annotated[bool, typer.Option("--view", help="Serve a 3-D page, on which goals can be dragged.")]
-Port = Annotated[int, typer.Option(min=0, max=65000, help="The page's port, or the next that is free.")]
-Bag = Annotated[bool, typer.Option("--bag", help="Also record the flight as a ROS 2 bag.")]
-Run = Annotated[Path, typer.Argument(metavar="RUN", help="A folder that sim, launch or plan wrote.")]
-Replace = Annotated[bool, typer.Option("--overwrite", help="Replace what is already at --out.")]
-
 
 class Target(str, Enum):
     BAG = "bag"
     CRAZYSWARM = "crazyswarm"
 
 
-def view(run: Run, port: Port = 8080, probability: shared.Probability = 0.99) -> None:
+def view(run: shared.Run, port: shared.Port = 8080, probability: shared.Probability = 0.99) -> None:
     """Replay a flight or a plan on a 3-D page, until Ctrl-C."""
     require("viser", "view", "dcs view")
     from dcs_ros.nodes.description import Options
@@ -49,9 +43,9 @@ def view(run: Run, port: Port = 8080, probability: shared.Probability = 0.99) ->
 
 
 def report(
-    run: Run,
+    run: shared.Run,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="By default, RUN/report.html.")] = None,
-    overwrite: Replace = False,
+    overwrite: shared.Overwrite = False,
 ) -> None:
     """Write a run's HTML report: for a plan, or for a flight that was cut short and left none."""
     from dcs_ros.results import ResultFolder
@@ -64,7 +58,7 @@ def report(
 
 
 def export(
-    run: Run,
+    run: shared.Run,
     to: Annotated[
         Target | None, typer.Option(help="By default, bag for a flight and crazyswarm for a plan.")
     ] = None,
@@ -74,7 +68,7 @@ def export(
     height: Annotated[
         float, typer.Option(help="The height [m] at which Crazyflies fly a planar plan.")
     ] = 1.0,
-    overwrite: Replace = False,
+    overwrite: shared.Overwrite = False,
 ) -> None:
     """Write a run as a ROS 2 bag, or a plan as Crazyswarm's trajectory files."""
     from dcs_ros.results import ResultFolder
@@ -96,9 +90,9 @@ def export(
 
 
 def animate(
-    run: Run,
+    run: shared.Run,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="By default, RUN/animation.gif.")] = None,
-    overwrite: Replace = False,
+    overwrite: shared.Overwrite = False,
 ) -> None:
     """Draw a flight or a plan as an animated GIF."""
     from dcs_ros.results import ResultFolder, written_whole
@@ -118,8 +112,8 @@ def viewer(
     scenario: shared.ScenarioName,
     probability: shared.Probability = 0.99,
     network: shared.Network = False,
-    view: View = False,
-    port: Port = 8080,
+    view: shared.View = False,
+    port: shared.Port = 8080,
 ) -> None:
     """Markers for RViz, and TF. With --view, also the 3-D page."""
     from dcs_ros.nodes.runtime import ros_running
@@ -158,11 +152,11 @@ def _export_polynomials(recording: "Recording", out: Path, height: float, overwr
     print(f"{pieces} pieces for each drone, within {1e3 * polynomials.deviation:.2g} mm of the planned means")
 
 
-def _make_room(files: Iterable[Path], overwrite: bool) -> None:
+def _make_room(files: Sequence[Path], overwrite: bool) -> None:
+    from dcs_ros.results import check_free
+
+    check_free(files, overwrite)
     for file in files:
-        if file.exists() and not (overwrite and file.is_file()):
-            remedy = ", or add --overwrite" if file.is_file() else ""
-            raise InputError(f"{file} already exists. Choose another --out{remedy}.")
         try:
             file.parent.mkdir(parents=True, exist_ok=True)
         except OSError as error:
