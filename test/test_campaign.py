@@ -9,7 +9,7 @@ import numpy as np
 import psutil
 import pytest
 from scipy import stats
-from test_cli import DCS, dcs, wait_for
+from test_cli import DCS, dcs_here, wait_for
 
 from dcs_ros import InputError, load_scenario, simulate
 from dcs_ros.campaign.cases import Setup, make_cases
@@ -80,7 +80,7 @@ def test_a_campaign_survives_ctrl_c_a_kill_and_a_torn_line_and_flies_each_run_on
     whole = lines()[:-1]
     (folder / "runs.jsonl").write_bytes(b"".join(lines())[:-20])
     runs = max(json.loads(line)["seed"] for line in whole) + 3
-    result = dcs(*arguments, "--runs", runs, cwd=tmp_path)
+    result = dcs_here(*arguments, "--runs", runs, cwd=tmp_path)
     assert result.returncode == 0 and f"{len(whole)} of {2 * runs} runs are already" in result.stderr
     assert lines()[: len(whole)] == whole and len(lines()) == 2 * runs
 
@@ -94,6 +94,12 @@ def test_a_campaign_survives_ctrl_c_a_kill_and_a_torn_line_and_flies_each_run_on
     assert float(last["arrival_time"]) == flight.arrival_time
     assert float(last["effort"]) == pytest.approx((flight.accelerations[:-1] ** 2).sum() * 0.1 / 2)
     assert (folder / "campaign.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_an_interrupted_overwrite_is_not_told_to_overwrite_again(file, tmp_path, monkeypatch):
+    monkeypatch.setattr("dcs_ros.cli.campaign.catch_signals", lambda *_: [signal.SIGINT])
+    result = dcs_here("campaign", file, "--overwrite", cwd=tmp_path)
+    assert result.returncode == 1 and "the same command without --overwrite to resume" in result.stderr
 
 
 def test_a_dask_cluster_flies_the_same_runs(hop):
@@ -148,6 +154,8 @@ def test_sweeps_multiply_and_keep_bracketed_values_whole(hop):
         (["dt=0.1,,0.2"], "expected key.path=a,b,c"),
         (["dt=0.1,0.1"], "a value twice"),
         (["dt=0.1", "dt=0.2"], "swept twice"),
+        (["seed=1,2"], "Use --seed and --runs"),
+        (["limits.velocity=[1,2"], "brackets do not pair up"),
         (["dt=0.1,-1"], "--sweep dt=-1: dt"),
         (["safety.rsk=0.1"], 'Did you mean "risk"'),
         (["plant=model,paper"], 'no plant "paper"'),

@@ -1,14 +1,18 @@
 import csv
+import gc
+import io
 import json
 import signal
 import subprocess
 import sys
 import time
+from contextlib import redirect_stderr, redirect_stdout
 
 import numpy as np
 import pytest
 
 from dcs_ros import load_plan, load_scenario
+from dcs_ros.cli import main
 
 DCS = [sys.executable, "-m", "dcs_ros"]
 
@@ -19,6 +23,23 @@ def dcs(*arguments, cwd=None):
     )
     assert "Traceback" not in result.stderr, result.stderr
     return result
+
+
+def dcs_here(*arguments, cwd=None):
+    """Like ``dcs``, but in this process, which spares a second of imports. What ``main`` sets is put back."""
+    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+    thresholds, out, err = gc.get_threshold(), io.StringIO(), io.StringIO()
+    with pytest.MonkeyPatch.context() as patch, redirect_stdout(out), redirect_stderr(err):
+        patch.setattr(sys, "argv", ["dcs", *map(str, arguments)])
+        patch.chdir(cwd or ".")
+        try:
+            with pytest.raises(SystemExit) as ended:
+                main()
+        finally:
+            gc.set_threshold(*thresholds)
+            for number, handler in handlers.items():
+                signal.signal(number, handler)
+    return subprocess.CompletedProcess(arguments, ended.value.code, out.getvalue(), err.getvalue())
 
 
 def read_log(folder):
@@ -58,12 +79,15 @@ def test_plan_leaves_its_files_and_overwrites_only_when_asked(tmp_path):
     assert set(before) == {"plan.npz", "summary.json", "scenario.yaml", "picture.png"}
     assert load_plan(tmp_path / "plan.npz")["system"].gains.shape == (30, 30, 1, 2)
 
-    refused = dcs("plan", "plan_corridor", "--out", tmp_path)
+    refused = dcs_here("plan", "plan_corridor", "--out", tmp_path)
     assert refused.returncode == 2 and "--overwrite" in refused.stderr
-    assert dcs("plan", "plan_corridor", "--out", tmp_path, "--overwrite", "--solver", "none").returncode == 2
+    assert (
+        dcs_here("plan", "plan_corridor", "--out", tmp_path, "--overwrite", "--solver", "none").returncode
+        == 2
+    )
     assert before == {path.name: path.read_bytes() for path in tmp_path.iterdir()}
 
-    failed = dcs("plan", "plan_corridor", "--out", tmp_path, "--overwrite", "--set", "horizon=10")
+    failed = dcs_here("plan", "plan_corridor", "--out", tmp_path, "--overwrite", "--set", "horizon=10")
     assert failed.returncode == 1 and "limits.velocity" in failed.stderr
     assert read_summary(tmp_path)["status"] == "infeasible" and not (tmp_path / "plan.npz").exists()
 
@@ -90,7 +114,7 @@ def test_plan_leaves_its_files_and_overwrites_only_when_asked(tmp_path):
     ],
 )
 def test_the_exit_status_and_message_say_what_is_wrong(tmp_path, arguments, status, words):
-    result = dcs(*arguments, cwd=tmp_path)
+    result = dcs_here(*arguments, cwd=tmp_path)
     assert result.returncode == status and words in result.stdout + result.stderr, result.stderr
     assert not list(tmp_path.iterdir())
 

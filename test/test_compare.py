@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from test_cli import dcs_here
 
 from dcs_ros import load_scenario, simulate
 from dcs_ros.planners.hierarchical.messages import PredictionMessage
@@ -28,6 +29,10 @@ def dcs(command, out, *arguments):
     return subprocess.run(line, env=environment, capture_output=True, text=True, timeout=600)
 
 
+def compare(out, *arguments):
+    return dcs_here("compare", "circle8", "--out", out, *(f"--set={each}" for each in PAIR), *arguments)
+
+
 def motion(folder):
     """Positions, velocities and commands, by step and drone."""
     table = np.genfromtxt(folder / "trajectory.csv", delimiter=",", skip_header=1, usecols=range(2, 11))
@@ -37,7 +42,7 @@ def motion(folder):
 def test_the_chosen_methods_meet_the_same_noise_and_are_tabulated(tmp_path):
     methods = ["centralized", "hierarchical-barrier"]
     arguments = [f"--method={method}" for method in methods]
-    result = dcs("compare", tmp_path, *arguments)
+    result = compare(tmp_path, *arguments)
     assert result.returncode == 0, result.stderr
     rows, noises = json.loads((tmp_path / "comparison.json").read_text())["methods"], []
     for method, row, line in zip(methods, rows, result.stdout.splitlines()[2:], strict=False):
@@ -50,16 +55,16 @@ def test_the_chosen_methods_meet_the_same_noise_and_are_tabulated(tmp_path):
     assert rows[1]["bytes_per_drone_step"] == 8 * (3 * 6 + 5 * 34)
     assert (tmp_path / "comparison.png").read_bytes().startswith(b"\x89PNG")
 
-    again = dcs("compare", tmp_path, *arguments)
+    again = compare(tmp_path, *arguments)
     assert again.returncode == 2 and "--overwrite" in again.stderr
 
 
 def test_a_method_that_cannot_fly_is_left_out_unless_it_was_named(tmp_path):
     lossy = "--set=network.loss=0.1", "--set=duration=0.3"
-    named = dcs("compare", tmp_path / "named", *lossy, "--method=consensus")
+    named = compare(tmp_path / "named", *lossy, "--method=consensus")
     assert named.returncode == 2 and "network.loss" in named.stderr
     assert not (tmp_path / "named").exists()
-    every = dcs("compare", tmp_path, *lossy)
+    every = compare(tmp_path, *lossy)
     assert every.returncode == 1 and "leaving out consensus" in every.stderr
     assert "| steering | timeout" in every.stdout
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import yaml
-from test_cli import dcs, read_log
+from test_cli import dcs, dcs_here, read_log
 from test_report import STORED, fly
 
 import dcs_ros
@@ -57,7 +57,7 @@ def test_a_second_library_reads_the_flight_from_its_bag(flown):
     assert [each.child_frame_id for each in topics["/tf"][0].transforms] == ["cf1", "cf2"]
     assert {marker.ns for marker in topics["/swarm/markers"][5].markers} >= {"drones", "ellipsoids", "links"}
 
-    assert "--overwrite" in dcs("export", flown.path).stderr
+    assert "--overwrite" in dcs_here("export", flown.path).stderr
     ResultFolder.create(flown.read().scenario, flown.path, overwrite=True)
     assert [path.name for path in flown.path.iterdir()] == ["scenario.yaml"]
 
@@ -86,7 +86,7 @@ def test_ros_itself_deserialises_each_message_of_a_bag(flown):
 @pytest.mark.parametrize(("steps", "dt"), [(24, 0.15), (90, 0.04)])
 def test_crazyswarms_polynomials_fit_its_memory_and_follow_the_means_smoothly(tmp_path, steps, dt):
     folder = planned(tmp_path, f"horizon={steps}", f"dt={dt}", "noise={position: 0.001, velocity: 0.01}")
-    result = dcs("export", tmp_path)
+    result = dcs_here("export", tmp_path)
     assert result.returncode == 0 and "feedback is dropped" in result.stderr
     table = np.loadtxt(tmp_path / "crazyswarm" / "cf1.csv", delimiter=",", skiprows=1, usecols=range(33))
     assert table.astype(np.float32).nbytes <= 4096 and not table[:, 25:].any()
@@ -119,6 +119,6 @@ def test_a_wrong_request_is_refused_and_changes_nothing(flown, tmp_path):
         (["report", flown.path, "--out", flown.trajectory], "already exists"),
         (["view", tmp_path], "not a run's folder"),
     ):
-        result = dcs(*arguments)
+        result = dcs_here(*arguments)
         assert result.returncode == 2 and words in result.stderr
     assert sorted(tmp_path.rglob("*")) == before

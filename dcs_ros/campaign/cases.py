@@ -53,6 +53,8 @@ def make_cases(scenario: Scenario, sweeps: Sequence[str], method: str, plant: st
     axes: dict[str, list[str]] = {}
     for sweep in sweeps:
         key, values = _parse_sweep(sweep)
+        if key == "seed":
+            raise InputError(f"--sweep {sweep}: every case flies the same seeds. Use --seed and --runs.")
         if key in axes:
             raise InputError(f"--sweep {sweep}: {key} is swept twice. List all its values in one --sweep.")
         axes[key] = values
@@ -94,6 +96,8 @@ def _parse_sweep(sweep: str) -> tuple[str, list[str]]:
     key, values = key.strip(), [value.strip() for value in values]
     if not (key and all(values)):
         raise InputError(f"--sweep {sweep}: expected key.path=a,b,c, such as safety.risk=1e-2,1e-4.")
+    if depth:
+        raise InputError(f"--sweep {sweep}: its brackets do not pair up.")
     if len(set(values)) < len(values):
         raise InputError(f"--sweep {sweep}: lists a value twice. For more flights, raise --runs.")
     return key, values

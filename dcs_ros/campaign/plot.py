@@ -34,6 +34,8 @@ def draw_campaign(name: str, summaries: Sequence[Summary], runs: Sequence[Sequen
             if (sample := getattr(case, figure_name)).low is not None:
                 _interval(axes, line, sample.mean, sample.low, sample.high)
     _draw_rates(rates, shown)
+    effort.plot([], [], "|", color=drone_colour(0), alpha=0.6, markersize=14, label="one run")
+    figure.legend(loc="outside lower center", ncols=6, frameon=False, markerscale=0.8)
     labels = [textwrap.fill(label(case.swept), 40, max_lines=2) for case in shown]
     success.set_yticks(range(len(shown)), labels, parse_math=False)
     success.set(title="Success, %", xlim=(-4, 104), ylim=(len(shown) - 0.5, -0.5))
@@ -70,4 +72,3 @@ def _draw_rates(axes: Axes, summaries: Sequence[Summary]) -> None:
     axes.plot(risks, range(len(risks)), "|", color="black", markersize=22, label="safety.risk")
     axes.set(title="Violations per constraint and step", xscale="log")
     axes.xaxis.set_minor_formatter(NullFormatter())
-    axes.figure.legend(loc="outside lower center", ncols=5, frameon=False, markerscale=0.8)

@@ -79,8 +79,10 @@ def campaign(
         dask_workers(dask) if dask else nullcontext() as cluster,
         open_campaign(out or default_folder(loaded, setup), loaded, setup, overwrite) as folder,
     ):
-        trouble = _fly_the_rest(folder, cases, seeds, cluster, workers)
-        trouble += _report(folder, cases, seeds)
+        cut_short = _fly_the_rest(folder, cases, seeds, cluster, workers)
+        trouble = _report(folder, cases, seeds)
+    if cut_short:
+        trouble.insert(0, f"{cut_short}. Run the same command{' without --overwrite' * overwrite} to resume.")
     for line in trouble:
         complain(line)
     if trouble:
@@ -93,7 +95,7 @@ def _fly_the_rest(
     seeds: range,
     cluster: "Workers | None",
     count: int | None,
-) -> list[str]:
+) -> str | None:
     """Returns what cut the campaign short, if anything did."""
     from dcs_ros.campaign.runs import identity_of
     from dcs_ros.campaign.workers import WorkersLost
@@ -110,7 +112,7 @@ def _fly_the_rest(
             f"{done:,} of {total:,} runs are already in {folder.path}. To fly them again, add --overwrite."
         )
     if not jobs:
-        return []
+        return None
     if cluster and not cluster.count:
         complain("The cluster has no workers yet. Waiting for some.")
     with nullcontext(cluster) if cluster else _start_here(cases, len(jobs), count) as workers:
@@ -123,7 +125,7 @@ def _fly_the_rest(
                     update(done / total, f"{done:,} of {total:,} done")
         except WorkersLost as error:
             cause = f"the workers were lost ({error})"
-    return [f"{cause} after {done:,} of {total:,} runs. Run the same command to resume."] * (done < total)
+    return f"{cause} after {done:,} of {total:,} runs" if done < total else None
 
 
 def _start_here(cases: Sequence["Case"], jobs: int, count: int | None) -> AbstractContextManager["Workers"]:
