@@ -23,7 +23,7 @@ def guarding() -> Iterator[None]:
 
     def serve_guarded(*arguments: Any, **options: Any) -> Any:
         guarded.append(True)
-        return serve(*arguments, **options | {"process_response": _screen})
+        return serve(*arguments, **options, process_response=_screen)
 
     setattr(server, "serve", serve_guarded)  # noqa: B010
     try:
