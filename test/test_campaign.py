@@ -80,7 +80,7 @@ def test_a_campaign_survives_ctrl_c_a_kill_and_a_torn_line_and_flies_each_run_on
     whole = lines()[:-1]
     (folder / "runs.jsonl").write_bytes(b"".join(lines())[:-20])
     runs = max(json.loads(line)["seed"] for line in whole) + 3
-    result = dcs_here(*arguments, "--runs", runs, cwd=tmp_path)
+    result = dcs_here(*arguments, "--runs", runs, "--workers", 1, cwd=tmp_path)
     assert result.returncode == 0 and f"{len(whole)} of {2 * runs} runs are already" in result.stderr
     assert lines()[: len(whole)] == whole and len(lines()) == 2 * runs
 

@@ -4,6 +4,7 @@ The likelihood is that of the filter's innovations: each measurement given all e
 Feedback makes the commands depend on earlier noise only, so it does not bias the fit (Ljung's direct method).
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -36,11 +37,15 @@ class AxisLikelihood:
         motion = np.concatenate([stretch[:, :, axis] for stretch in log.stretches])
         self._states, self._commands = motion[:, :2].copy(), motion[:, 2].copy()
         self._ends = np.cumsum([len(stretch) for stretch in log.stretches])
+        # Most steps of a search change neither.
+        self._response = lru_cache(maxsize=8)(
+            lambda lag, drag: response_of(self._point, np.array([lag]), drag)
+        )
         self.count = len(motion) - SETTLING * len(log.stretches)
 
     def deviance(self, model: AxisModel) -> float:
         """−2 log-likelihood, less a constant."""
-        response = response_of(self._point, np.array([model.lag]), model.drag)
+        response = self._response(model.lag, model.drag)
         deviations = np.array([model.position_sensor, model.velocity_sensor])[self._measured]
         noise = np.diag([model.position_noise**2, model.velocity_noise**2])
         system = observed(response, noise, Sensor(self._measured, deviations, model.latency), None)
