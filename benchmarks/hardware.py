@@ -26,8 +26,10 @@ from dcs_ros.vehicles.autopilots import AUTOPILOTS
 from dcs_ros.vehicles.logbook import last_words
 
 DCS = [sys.executable, "-m", "dcs_ros"]
-LINKS = ("odometry", "poses", "crazyswarm2", "px4", "ardupilot")
-FAULTS = ("none", "cut", "freeze", "kill-planner", "refuse-mode", "takeover")
+LINKS = ("odometry", "poses", "go_to", "crazyswarm2", "px4", "ardupilot")
+FAULTS = ("none", "cut", "freeze", "kill-planner", "kill-pilot", "refuse-mode", "joystick", "takeover")
+# A plain driver has no modes, and an autopilot takes no joystick from ROS.
+NOT_FOR = {"refuse-mode": ("odometry", "poses"), "joystick": tuple(AUTOPILOTS)}
 STRIKE, PATIENCE = 1.0, 180.0  # s
 # What docs/first-flight.md asks of an ArduCopter.
 AGILE = ("PSC_JERK_XY=20", "PSC_JERK_Z=50", "WPNAV_ACCEL=500", "WPNAV_ACCEL_Z=500")
@@ -36,6 +38,8 @@ AGILE = ("PSC_JERK_XY=20", "PSC_JERK_Z=50", "WPNAV_ACCEL=500", "WPNAV_ACCEL_Z=50
 def vehicle(link: str, number: int, start: list[float]) -> dict[str, Any]:
     if link == "crazyswarm2":
         return {"link": link}
+    if link == "go_to":
+        return {"link": "crazyswarm2", "setpoints": link}
     if link not in AUTOPILOTS:
         return {"link": "ros", "feedback": "odometry" if link == "odometry" else "pose"}
     with socket.socket(type=socket.SOCK_DGRAM) as probe:
@@ -53,8 +57,9 @@ def vehicle(link: str, number: int, start: list[float]) -> dict[str, Any]:
 
 
 def strike(fault: str, launch: psutil.Process, rig: Path) -> None:
-    if fault == "kill-planner":
-        next(node for node in launch.children() if {"drone", "v1"} <= set(node.cmdline())).kill()
+    if fault.startswith("kill"):
+        kind = "pilot" if fault == "kill-pilot" else "drone"
+        next(node for node in launch.children() if {kind, "v1"} <= set(node.cmdline())).kill()
     elif fault != "none":
         send_fault(rig, "v1", Fault(fault))
 
@@ -103,7 +108,7 @@ def main(chosen: list[str]) -> None:
     print("| --- " * 8 + "|")
     for link in [link for link in LINKS if link in chosen] or LINKS:
         for fault in [fault for fault in FAULTS if fault in chosen] or FAULTS:
-            if fault != "refuse-mode" or link not in ("odometry", "poses"):  # Those have no modes.
+            if link not in NOT_FOR.get(fault, ()):
                 cells = fly(link, fault, new_folder(f"hardware-{link}-{fault}"))
                 print(f"| {' | '.join(cells)} |", flush=True)
 

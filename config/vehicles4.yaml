@@ -13,7 +13,7 @@ drones:
   - name: cf1
     start: [1.5, 0, 1]
     goal: [-1.5, 0, 1]
-    vehicle: {link: crazyswarm2}
+    vehicle: {link: crazyswarm2, setpoints: go_to}
   - name: custom
     start: [0, 1.5, 1]
     goal: [0, -1.5, 1]

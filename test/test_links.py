@@ -11,8 +11,10 @@ from airfield import mavlink
 from hil_rig import PATIENCE, Bench, free_port
 
 import dcs_ros
+from dcs_ros.vehicles.hearing import Hearing
 from dcs_ros.vehicles.leg import Leg
 from dcs_ros.vehicles.link import Setpoint
+from dcs_ros.vehicles.team import Phase, Standing
 
 GROUND, TOP = np.array([1.0, 2.0, 0.0]), np.array([1.0, 2.0, 0.6])
 OWN_FRAME = {"origin": [-4, 1, 0.5], "heading": 2.0}
@@ -20,13 +22,18 @@ BLOCKS = {
     "odometry": lambda _: {"link": "ros"},
     "poses": lambda _: {"link": "ros", "feedback": "pose"},
     "crazyswarm2": lambda _: {"link": "crazyswarm2"},
+    "go_to": lambda _: {"link": "crazyswarm2", "setpoints": "go_to"},
     "px4": lambda _: mavlink("px4", system=7)["vehicle"],
     "px4 by tcp": lambda _: mavlink("px4", address=f"tcp:127.0.0.1:{free_port(1)}")["vehicle"],
     "ardupilot": lambda _: mavlink("ardupilot", address=f"udpout:127.0.0.1:{free_port()}")["vehicle"],
     "ardupilot by serial": lambda folder: mavlink("ardupilot", address=str(folder / "tty"))["vehicle"],
 }
-ON_ROS = ("odometry", "poses", "crazyswarm2")
-KINDS = [pytest.param(kind, marks=[pytest.mark.ros] * (kind in ON_ROS)) for kind in BLOCKS]
+ON_ROS = ("odometry", "poses", "crazyswarm2", "go_to")
+
+
+def each(*kinds):
+    marked = [pytest.param(kind, marks=[pytest.mark.ros] * (kind in ON_ROS)) for kind in kinds]
+    return pytest.mark.parametrize("stand", marked, indirect=True)
 
 
 class Stand(ExitStack):
@@ -58,9 +65,16 @@ class Stand(ExitStack):
         node, self.executor = LeanNode("pilot", "cf1"), SingleThreadedExecutor()
         self.callback(node.destroy_node)
         self.executor.add_node(node)
+        self.node, self.scenario = node, scenario
         self.link = open_link(node, "cf1", scenario.vehicles[0])
         self.bench = self.enter_context(Bench(scenario, rclpy.get_default_context()))
-        self._deliver(lambda: all(client.service_is_ready() for client in node.clients))
+        self.connect()
+
+    def connect(self):
+        self._deliver(lambda: all(client.service_is_ready() for client in self.node.clients))
+
+    def answer(self):
+        self._deliver(lambda: not any(client._pending_requests for client in self.node.clients))
 
     def _deliver(self, done):
         deadline = time.monotonic() + PATIENCE
@@ -78,6 +92,7 @@ class Stand(ExitStack):
                 self.link.send(target, self.bench.time)
             if self.executor:
                 self.bench.exchange(0.001)
+                self.answer()
                 self._deliver(lambda: self.link._call is None)
             self.bench.step(0.04)
 
@@ -108,7 +123,7 @@ def stand(request, scenario_of, tmp_path):
         yield made
 
 
-@pytest.mark.parametrize("stand", KINDS, indirect=True)
+@each(*BLOCKS)
 def test_a_link_flies_its_vehicle_in_the_world_frame_and_lands_it(stand):
     stand.climb()
     leg = Leg(TOP, TOP + np.array([0.8, -0.4, 0.2]), 0.5)
@@ -132,7 +147,7 @@ def test_a_link_flies_its_vehicle_in_the_world_frame_and_lands_it(stand):
     assert stand.bench.witness.status == "safe" and not (stand.link.refusal or stand.link.taken_over)
 
 
-@pytest.mark.parametrize("stand", [KINDS[i] for i in (0, 2, 3, 5)], indirect=True)
+@each("odometry", "crazyswarm2", "go_to", "px4", "ardupilot")
 def test_a_released_link_passes_no_setpoint_yet_can_still_stop_the_motors(stand):
     stand.climb()
     stand.run(0.3, lambda _: Setpoint(TOP))
@@ -143,14 +158,61 @@ def test_a_released_link_passes_no_setpoint_yet_can_still_stop_the_motors(stand)
     stand.until(lambda: not stand.vehicle.armed, patience=0.3)
 
 
-@pytest.mark.parametrize("stand", [KINDS[i] for i in (0, 3, 5)], indirect=True)
+@each("odometry", "go_to")
+def test_a_joystick_on_the_setpoint_topic_is_told_as_a_take_over_and_our_own_stream_is_not(stand):
+    stand.climb()
+    stand.run(0.3, lambda _: Setpoint(TOP))
+    assert not stand.link.taken_over
+    stand.bench.inject("cf1", "joystick")
+    stand.until(lambda: stand.link.taken_over, lambda _: Setpoint(TOP), patience=2)
+    assert "another node is commanding it on /cf1/" in stand.link.objection()
+
+
+@each("go_to")
+def test_a_crazyflie_on_go_to_follows_unseen_and_hovers_when_its_radio_is_cut(stand):
+    stand.climb()
+    leg = Leg(TOP, TOP + np.array([2, 0, 0]), 0.6)
+    stand.run(0.2, lambda _: Setpoint(TOP))
+    stand.bench.inject("cf1", "mute")
+    stand.run(1.4, leg.setpoint)
+    assert stand.off(leg.setpoint(1.4).position) < 0.15
+    stand.bench.inject("cf1", "cut")
+    stand.bench.step(2.6)
+    assert stand.vehicle.armed and stand.off(leg.setpoint(1.4).position) < 0.4
+
+
+@each("crazyswarm2")
+def test_the_guard_makes_a_crazyflie_hover_when_its_stream_stops_unless_it_was_released(stand):
+    from dcs_ros.nodes.guard import make_guards
+
+    hearing = Hearing(stand.scenario)
+    (guard,) = make_guards(stand.node, stand.scenario, hearing)
+    stand.connect()
+    stand.climb()
+    leg = Leg(TOP, TOP + np.array([2, 0, 0]), 0.6)
+
+    def watch():
+        guard.watch(stand.bench.time)
+
+    for phase, stream, silence, mode in (
+        (Phase.RELEASED, lambda _: Setpoint(TOP), 0.7, "level"),
+        (Phase.FLYING, leg.setpoint, 2.6, "high-level"),
+    ):
+        hearing.vehicle(Standing(0, 0.0, phase, TOP, np.zeros(3), True, TOP, False), 0.0)
+        stand.run(1.0, lambda elapsed, stream=stream: watch() or stream(elapsed))
+        stand.run(silence, lambda _: watch())
+        assert stand.vehicle.mode == mode
+    assert stand.vehicle.armed and stand.off(leg.setpoint(1.5).position) < 0.15
+
+
+@each("odometry", "px4", "ardupilot")
 def test_a_refusal_to_arm_is_told(stand):
     stand.bench.inject("cf1", "refuse-arm")
     stand.arm()
     assert "arm" in stand.link.refusal and not stand.link.armed
 
 
-@pytest.mark.parametrize("stand", ["px4", "ardupilot"], indirect=True)
+@each("px4", "ardupilot")
 def test_commands_are_repeated_until_they_get_through(stand):
     stand.bench.inject("cf1", "drop-commands")
     stand.climb()

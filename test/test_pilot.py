@@ -9,6 +9,7 @@ from dcs_ros.vehicles.preflight import check_vehicles
 from dcs_ros.vehicles.team import Order, Phase, Refused
 
 SAFETY = {"distance": 0.5, "risk": 1e-4}
+BRISK = {"land_after": 2.5, "vertical_speed": 0.7}
 EAST, NORTH = ((-1.2, 0, 0.7), (1.2, 0, 0.7)), ((0, -1.2, 0.7), (0, 1.2, 0.7))
 
 
@@ -17,7 +18,7 @@ def field_of(scenario_of):
     made = []
 
     def make(drones, **keys):
-        keys = {"limits": ROOM, "safety": SAFETY, "monitor": {"land_after": 3}, **keys}
+        keys = {"limits": ROOM, "safety": SAFETY, "monitor": BRISK, **keys}
         made.append(Airfield(scenario_of(drones, **keys)))
         return made[-1]
 
@@ -136,6 +137,19 @@ def test_a_vehicle_that_is_seen_but_deaf_to_its_setpoints_is_noticed(field_of):
     field.until(lambda: field.bulletin.reason == "cf1: it does not follow its setpoints", patience=5)
 
 
+def test_a_vehicle_that_is_stopped_unannounced_is_noticed_before_its_follower_hits_it(field_of):
+    leader = mavlink(follow_tolerance=0.2)
+    field = field_of([((-1.5, 0, 0.7), (2.5, 0, 0.7), leader), ((-2.5, 0, 0.7), (1.5, 0, 0.7), mavlink())])
+    field.launch()
+    field.run(1.2)
+    assert field.bulletin.order is Order.FLY
+    field.pilots["cf1"]._link._on_mode = lambda mode: None  # As on the links that have no modes.
+    field.inject("cf1", "takeover")
+    field.until(lambda: field.bulletin.reason == "cf1: it does not follow its setpoints", patience=0.8)
+    field.run(2)
+    assert field.bulletin.order is Order.HOLD and field.witness.status == "safe"
+
+
 def test_an_emergency_stop_cuts_the_motors_in_flight(crossing):
     crossing.monitor.stop()
     crossing.run(0.3)
@@ -244,6 +258,7 @@ def test_the_monitor_lands_the_team_at_once_for_a_breach(field_of, shove, reason
 
 
 ROS = {"vehicle": {"link": "ros"}}
+GO_TO = {"vehicle": {"link": "crazyswarm2", "setpoints": "go_to"}}
 
 
 @pytest.mark.parametrize(
@@ -254,6 +269,10 @@ ROS = {"vehicle": {"link": "ros"}}
             "cf2 would climb too near cf1 on the ground",
         ),
         ([((0, 0, 0.1), (0, 0, 1), ROS)], "Raise the start"),
+        (
+            [((0, 0, 1), (0, 0, 1), GO_TO)],
+            "go_to is for slow flight",
+        ),
         ([((0, 0), (0, 1), ROS)], "dimension 3"),
         (
             [((0, 0, 1), (0, 0, 1), {"vehicle": {"link": "crazyswarm2", "feedback": "odometry"}})],

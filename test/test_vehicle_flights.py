@@ -5,6 +5,7 @@ import json
 import os
 import signal
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 import psutil
@@ -62,13 +63,8 @@ def assert_all_down(rig):
     assert all(vehicle["landed"] and not vehicle["armed"] for vehicle in verdict["vehicles"].values())
 
 
-def test_a_mixed_team_waits_to_be_started_and_then_flies_from_ground_to_ground(scenario_of, tmp_path):
-    drones = [
-        ((0, 0, 0.6), (0.8, 0, 0.6), {"vehicle": {"link": "crazyswarm2"}}),
-        ((0, 1.2, 0.6), (0.8, 1.2, 0.6), mavlink("px4", rate=20, origin=[5, 0, 0], setpoint_timeout=3)),
-        ((0.8, 2.4, 0.6), (0, 2.4, 0.6)),
-    ]
-    with flying(scenario_of(drones, **ROOMY), tmp_path) as flight:
+def start_and_arrive(scenario, folder):
+    with flying(scenario, folder) as flight:
         flight.wait_for("grounded", "cf1", "cf2")
         other = flight.team("start", "--set", "duration=31")
         assert other.returncode == 1 and "different scenario" in other.stderr
@@ -86,12 +82,8 @@ def test_a_mixed_team_waits_to_be_started_and_then_flies_from_ground_to_ground(s
     assert abs(flight.rig.position("cf2")[0] - float(rows[-2]["x"])) < 0.25
 
 
-def test_the_team_holds_when_a_planner_is_killed_and_lands_on_ctrl_c(scenario_of, tmp_path):
-    drones = [
-        ((0, 0, 0.6), (30, 0, 0.6), {"vehicle": {"link": "ros"}}),
-        ((0, 1.2, 0.6), (30, 1.2, 0.6), mavlink("ardupilot", rate=20, address=str(tmp_path / "tty"))),
-    ]
-    with flying(scenario_of(drones, **ROOMY), tmp_path, "--arm") as flight:
+def kill_a_planner_and_interrupt(scenario, folder):
+    with flying(scenario, folder, "--arm") as flight:
         flight.wait_for("flying", "cf1", "cf2")
         flight.rig.wait_for(lambda: flight.rig.position("cf1")[0] > 0.2)
         nodes = psutil.Process(flight.launch.pid).children()
@@ -103,6 +95,28 @@ def test_the_team_holds_when_a_planner_is_killed_and_lands_on_ctrl_c(scenario_of
         assert not any(node.is_running() for node in nodes)
         assert_all_down(flight.rig)
     assert {row["phase"] for row in last_words(flight.folder).values()} == {"landed"}
+
+
+def test_a_mixed_team_arrives_once_started_and_another_holds_for_a_killed_planner_and_lands_on_ctrl_c(
+    scenario_of, tmp_path
+):
+    """The two flights mostly wait for the clock, so they run side by side."""
+    mixed = [
+        ((0, 0, 0.6), (0.8, 0, 0.6), {"vehicle": {"link": "crazyswarm2"}}),
+        ((0, 1.2, 0.6), (0.8, 1.2, 0.6), mavlink("px4", rate=20, origin=[5, 0, 0], setpoint_timeout=3)),
+        ((0.8, 2.4, 0.6), (0, 2.4, 0.6)),
+    ]
+    endless = [
+        ((0, 0, 0.6), (30, 0, 0.6), {"vehicle": {"link": "ros", "rate": 20}}),
+        ((0, 1.2, 0.6), (30, 1.2, 0.6), mavlink("ardupilot", rate=20, address=str(tmp_path / "tty"))),
+    ]
+    with ThreadPoolExecutor() as pool:
+        flights = []
+        for fly, drones in ((start_and_arrive, mixed), (kill_a_planner_and_interrupt, endless)):
+            (folder := tmp_path / fly.__name__).mkdir()
+            flights.append(pool.submit(fly, scenario_of(drones, **ROOMY), folder))
+        for flight in flights:
+            flight.result()
 
 
 def test_lockstep_is_refused_with_real_vehicles_and_sim_ignores_them(tmp_path):

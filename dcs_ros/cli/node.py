@@ -59,7 +59,7 @@ def plant(
     late: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Start without this drone.")] = None,
     network: shared.Network = False,
     overwrite: shared.Overwrite = False,
-    bag: Annotated[bool, typer.Option("--bag", help="Also record the flight as a ROS 2 bag.")] = False,
+    bag: shared.Bag = False,
 ) -> None:
     """The simulated vehicles, the clock and the log. It starts the flight once the drones are connected."""
     from dcs_ros.nodes.runtime import ros_running
@@ -143,6 +143,21 @@ def monitor(
             loaded, Logbook(out, loaded) if out else None, catch_signals(*_INTERRUPTS), arm=arm
         )
         spin([node], until=lambda: node.monitor.done)
+
+
+@app.command()
+def guard(scenario: shared.ScenarioName, network: shared.Network = False) -> None:
+    """Makes a streamed Crazyflie hover if its setpoints stop. For the computer that has the radio."""
+    from dcs_ros.nodes.runtime import ros_running
+
+    with ros_running(ros_arguments, network) as spin:
+        from dcs_ros.nodes.guard import GuardNode, guarded
+        from dcs_ros.scenario import load_scenario
+
+        loaded = load_scenario(scenario)
+        if not guarded(loaded):
+            raise InputError(f"no drone of {scenario} streams cmd_full_state, so there is nothing to guard.")
+        spin([GuardNode(loaded)])
 
 
 def save_bag(folder: "ResultFolder") -> None:

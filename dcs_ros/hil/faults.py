@@ -16,6 +16,7 @@ class Fault(Enum):
     DROP_ACKS = "drop-acks"
     DROP_COMMANDS = "drop-commands"
     TAKEOVER = "takeover"
+    JOYSTICK = "joystick"
     PILOT_LANDS = "pilot-lands"
     RESTORE = "restore"
 

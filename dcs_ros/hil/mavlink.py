@@ -44,7 +44,7 @@ class _Stream:
 
 
 class MavlinkVehicle(Vehicle):
-    FAULTS = frozenset(Fault)
+    FAULTS = frozenset(Fault) - {Fault.JOYSTICK}
     AUTOPILOT: ClassVar[int]
     VERSION: ClassVar[tuple[int, int]]
     MODES: ClassVar[Mapping[str, int]]  # the heartbeat's custom_mode

@@ -11,6 +11,7 @@ from multiprocessing.process import BaseProcess
 from pathlib import Path
 from typing import Any
 
+from dcs_ros import results
 from dcs_ros.errors import InputError, SetupError
 from dcs_ros.hil import remote
 from dcs_ros.hil.control import TICK
@@ -21,7 +22,6 @@ from dcs_ros.hil.ports import Port
 from dcs_ros.hil.process import receive, run_vehicle, send
 from dcs_ros.hil.truth import Sample, TruthLog, Witness
 from dcs_ros.hil.vehicle import Vehicle
-from dcs_ros.results import new_folder
 from dcs_ros.scenario import Scenario
 
 SAMPLE_PERIOD = 0.1  # s
@@ -105,15 +105,13 @@ class Rig(ExitStack):
 def check_free(folder: Path | None, overwrite: bool) -> None:
     if folder and remote.is_running(folder):
         raise InputError(f"another rig is running in {folder}. Choose another --out.")
-    if folder and not overwrite and (folder / TruthLog.TABLE).exists():
-        raise InputError(
-            f"{folder / TruthLog.TABLE} already exists. Choose another --out, or add --overwrite."
-        )
+    if folder:
+        results.check_free([folder / TruthLog.TABLE], overwrite)
 
 
 def make_folder(scenario: Scenario, folder: Path | None) -> Path:
     try:
-        folder = folder or new_folder(f"{scenario.name}-hil")
+        folder = folder or results.new_folder(f"{scenario.name}-hil")
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{error.filename}: cannot hold results: {error.strerror}.") from None

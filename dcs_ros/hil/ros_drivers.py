@@ -6,16 +6,15 @@ from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import Point, Pose, PoseStamped, Quaternion, Vector3
+from geometry_msgs.msg import Point, Pose, PoseStamped, Quaternion, Transform, Vector3
 from nav_msgs.msg import Odometry
 from rclpy.context import Context
 from rclpy.duration import Duration
 from rclpy.executors import SingleThreadedExecutor
-from rclpy.node import Node
 from rclpy.qos import QoSProfile, qos_profile_sensor_data
 from std_msgs.msg import Header
 from std_srvs.srv import Empty, SetBool, Trigger
-from trajectory_msgs.msg import MultiDOFJointTrajectory
+from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectoryPoint
 from transforms3d.quaternions import quat2mat
 
 from dcs_ros.arrays import Matrix, Vector
@@ -26,29 +25,44 @@ from dcs_ros.hil.faults import Fault
 from dcs_ros.hil.generic import GenericVehicle
 from dcs_ros.hil.vehicle import Vehicle
 from dcs_ros.nodes.crazyflie_interfaces import load_crazyflie_interfaces
+from dcs_ros.nodes.lean import LeanNode
+from dcs_ros.nodes.mailbox import Mailbox
 
 RELIABLE = QoSProfile(depth=10)
 STATUS_PERIOD = 1.0  # s
+COAST = 0.4  # s of its velocity, to where the joystick holds it
 
 
 class RosDriver(ABC):
-    def __init__(self, vehicle: Vehicle, context: Context, qos: QoSProfile) -> None:
+    def __init__(
+        self,
+        vehicle: Vehicle,
+        context: Context,
+        qos: QoSProfile,
+        setpoint_type: Any,
+        setpoint_qos: QoSProfile,
+    ) -> None:
         self._vehicle, self._prefix = vehicle, vehicle.spec.prefix(vehicle.name)
-        self._node: Any = Node(
-            "hil", namespace=f"/{vehicle.name}", context=context, start_parameter_services=False
-        )
+        self._node: Any = LeanNode("hil", f"/{vehicle.name}", context)
         self._executor = SingleThreadedExecutor(context=context)
         self._executor.add_node(self._node)
         kind = PoseStamped if vehicle.spec.poses_only else Odometry
-        self._feedback = self._node.create_publisher(kind, vehicle.spec.feedback_on(vehicle.name), qos)
+        self._feedback = self._node.advertise(kind, vehicle.spec.feedback_on(vehicle.name), qos)
         self._poses_sent = 0
+        topic = vehicle.spec.setpoints_on(vehicle.name)
+        self._setpoints = Mailbox(self._node, setpoint_type, topic, setpoint_qos)
+        self._joystick = self._node.advertise(setpoint_type, topic, RELIABLE)
+        self._held: Any = None
+        self._held_at = -1
 
     def exchange(self, timeout: float) -> None:
         deadline = time.monotonic() + timeout
         self._publish()
+        self._work_joystick()
         self._executor.spin_once(timeout_sec=max(deadline - time.monotonic(), 0))
         while (left := deadline - time.monotonic()) > 0:
             self._executor.spin_once(timeout_sec=left)
+        self._take_setpoints()
 
     def close(self) -> None:
         self._executor.shutdown()
@@ -70,8 +84,29 @@ class RosDriver(ABC):
                 self._complete(odometry, seen)
                 self._feedback.publish(odometry)
 
+    def _take_setpoints(self) -> None:
+        for message in self._setpoints.messages():
+            self._on_setpoint(message)
+
+    def _work_joystick(self) -> None:
+        """A second stream on the setpoint topic. The vehicle obeys whichever came last."""
+        vehicle, body = self._vehicle, self._vehicle.airframe.body
+        if Fault.JOYSTICK not in vehicle.faults:
+            self._held = None
+        elif vehicle.ticks > self._held_at:
+            turn = Quaternion(z=math.sin(body.yaw / 2), w=math.cos(body.yaw / 2))
+            self._held = self._held or self._setpoint(body.position + COAST * body.velocity, turn)
+            self._held_at = vehicle.ticks
+            self._joystick.publish(self._held)
+
     def _stamp(self) -> Any:
         return self._node.get_clock().now().to_msg()
+
+    @abstractmethod
+    def _on_setpoint(self, message: Any) -> None: ...
+
+    @abstractmethod
+    def _setpoint(self, position: Vector, orientation: Quaternion) -> Any: ...
 
     @abstractmethod
     def _complete(self, odometry: Odometry, seen: Measurement) -> None:
@@ -82,15 +117,17 @@ class PlainDriver(RosDriver):
     _vehicle: GenericVehicle
 
     def __init__(self, vehicle: GenericVehicle, context: Context) -> None:
-        super().__init__(vehicle, context, qos_profile_sensor_data)
-        topic = vehicle.spec.setpoints_on(vehicle.name)
-        self._node.create_subscription(MultiDOFJointTrajectory, topic, self._on_setpoint, RELIABLE)
+        super().__init__(vehicle, context, qos_profile_sensor_data, MultiDOFJointTrajectory, RELIABLE)
         self._node.create_service(
             SetBool, f"{self._prefix}/arm", lambda request, reply: _answer(reply, vehicle.arm(request.data))
         )
         self._node.create_service(
             Trigger, f"{self._prefix}/emergency", lambda _, reply: _answer(reply, vehicle.emergency())
         )
+
+    def _setpoint(self, position: Vector, orientation: Quaternion) -> Any:
+        place = Transform(translation=_message(Vector3, position), rotation=orientation)
+        return MultiDOFJointTrajectory(points=[MultiDOFJointTrajectoryPoint(transforms=[place])])
 
     def _on_setpoint(self, message: MultiDOFJointTrajectory) -> None:
         if message.points and (point := message.points[0]).transforms:
@@ -122,10 +159,8 @@ class CrazyswarmDriver(RosDriver):
         load_crazyflie_interfaces()
         from crazyflie_interfaces import msg, srv
 
-        super().__init__(vehicle, context, RELIABLE)
-        topic = vehicle.spec.setpoints_on(vehicle.name)
-        self._node.create_subscription(msg.FullState, topic, self._on_full_state, qos_profile_sensor_data)
-        self._status = self._node.create_publisher(msg.Status, f"{self._prefix}/status", RELIABLE)
+        super().__init__(vehicle, context, RELIABLE, msg.FullState, qos_profile_sensor_data)
+        self._status = self._node.advertise(msg.Status, f"{self._prefix}/status", RELIABLE)
         self._status_due = 0.0
         self._serve(srv.Arm, "arm", lambda asked: vehicle.arm(asked.arm))
         self._serve(Empty, "emergency", lambda _: vehicle.emergency())
@@ -144,13 +179,17 @@ class CrazyswarmDriver(RosDriver):
         """The server replies whether or not the radio got through. The vehicle is in no group."""
 
         def reply(request: Any, response: Any) -> Any:
+            self._take_setpoints()  # They came first.
             if name == "notify_setpoints_stop" or not getattr(request, "group_mask", 0):
                 send(request)
             return response
 
         self._node.create_service(kind, f"{self._prefix}/{name}", reply)
 
-    def _on_full_state(self, message: Any) -> None:
+    def _setpoint(self, position: Vector, orientation: Quaternion) -> Any:
+        return self._joystick.msg_type(pose=Pose(position=_message(Point, position), orientation=orientation))
+
+    def _on_setpoint(self, message: Any) -> None:
         position, velocity, acceleration = map(
             _vector, (message.pose.position, message.twist.linear, message.acc)
         )

@@ -1,29 +1,40 @@
 """The link to a Crazyflie through Crazyswarm2. Call ``load_crazyflie_interfaces`` before importing this.
 
 The firmware's high-level commander takes off and lands. A streamed setpoint overrides it, and it gets control
-back only after ``notify_setpoints_stop``.
+back only after ``notify_setpoints_stop``. With ``go_to`` for setpoints, it keeps control throughout.
 """
+
+from typing import Any
 
 from builtin_interfaces.msg import Duration
 from crazyflie_interfaces.msg import FullState
-from crazyflie_interfaces.srv import Arm, Land, NotifySetpointsStop, Takeoff
+from crazyflie_interfaces.srv import Arm, GoTo, Land, NotifySetpointsStop, Takeoff
+from geometry_msgs.msg import Twist
 from std_srvs.srv import Empty
 
 from dcs_ros.arrays import Vector
 from dcs_ros.nodes.lean import LeanNode
 from dcs_ros.nodes.ros_link import DriverLink, fill, fill_yaw
-from dcs_ros.nodes.team_wire import to_stamp
 from dcs_ros.scenario.hardware import VehicleSpec
-from dcs_ros.vehicles.link import Setpoint
+from dcs_ros.vehicles.go_to import DURATION, Chaser
+from dcs_ros.vehicles.link import Sample, Setpoint
 
 # A Crazyflie levels out 0.5 s after its last setpoint, so a handover that takes this long [s] is given up.
 HANDOVER_PATIENCE = 0.35
 REACH = 32.7  # m; beyond, the radio's integers wrap round
 CUT_HEIGHT = 0.02  # m above the floor, where its landing ends and its motors stop
+LANDING_SPEED = 0.5  # m/s, at most and on average
 
 
 def _duration(seconds: float) -> Duration:
     return Duration(sec=int(seconds), nanosec=int(seconds % 1 * 1e9))
+
+
+def go_to_request(goal: Vector, yaw: float, seconds: float, *, relative: bool = False) -> Any:
+    """The yaw is in radians, whatever the service's comment says: it reaches the firmware as it is."""
+    request = GoTo.Request(relative=relative, yaw=yaw, duration=_duration(seconds))
+    fill(request.goal, goal)
+    return request
 
 
 class CrazyswarmLink(DriverLink):
@@ -34,23 +45,23 @@ class CrazyswarmLink(DriverLink):
         self._arm, self._emergency = self._client(Arm, "arm"), self._client(Empty, "emergency")
         self._take_off, self._land = self._client(Takeoff, "takeoff"), self._client(Land, "land")
         self._notify = self._client(NotifySetpointsStop, "notify_setpoints_stop")
+        self._needed = [self._take_off, self._notify, self._land, self._emergency]
+        self._rivals.listen(Twist, f"{spec.prefix(name)}/cmd_vel_legacy")
         self._handing_over = False
 
     def missing(self, now: float) -> str:
-        needed = self._take_off, self._notify, self._land, self._emergency
-        absent = [client.srv_name for client in needed if not client.service_is_ready()]
+        absent = [client.srv_name for client in self._needed if not client.service_is_ready()]
         return f"Crazyswarm2 does not serve {absent[0]}" if absent else super().missing(now)
 
     def send(self, setpoint: Setpoint, now: float) -> None:
         if not self._streaming:
             return
         own, message = self._frame.to_vehicle(setpoint), FullState()
-        message.header.stamp, message.header.frame_id = to_stamp(now), self._frame_id
         fill(message.pose.position, own.position.clip(-REACH, REACH))
         fill_yaw(message.pose.orientation, own.yaw)
         fill(message.twist.linear, own.velocity)
         fill(message.acc, own.acceleration)
-        self._setpoints.publish(message)
+        self._publish(message, now)
 
     def arm(self, now: float) -> None:
         self.refusal, self._handing_over = "", False
@@ -87,3 +98,36 @@ class CrazyswarmLink(DriverLink):
 
     def _height(self, position: Vector) -> float:
         return float(self._frame.to_vehicle(Setpoint(position)).position[2])
+
+
+class GoToLink(CrazyswarmLink):
+    """Its setpoints are calls of ``go_to``, so that a Crazyflie which is cut off stops and hovers."""
+
+    def __init__(self, node: LeanNode, name: str, spec: VehicleSpec) -> None:
+        super().__init__(node, name, spec)
+        self._go_to, self._chaser = self._client(GoTo, "go_to"), Chaser()
+        self._needed.append(self._go_to)
+        self._sent: Any = None  # the last call, whose answer says nothing
+
+    def poll(self, now: float) -> list[Sample]:
+        samples = super().poll(now)
+        for sample in samples:
+            self._chaser.see(sample, now)
+        return samples
+
+    def send(self, setpoint: Setpoint, now: float) -> None:
+        if not (self._streaming and (goal := self._chaser.goal(setpoint, now))):
+            return
+        own = self._frame.to_vehicle(Setpoint(goal.position, yaw=setpoint.yaw))
+        position, yaw = (goal.position @ self._frame.axes, 0.0) if goal.relative else (own.position, own.yaw)
+        if self._sent is not None:
+            self._go_to.remove_pending_request(self._sent)
+        self._sent = self._go_to.call_async(go_to_request(position, yaw, DURATION, relative=goal.relative))
+
+    def take_off(self, ground: Vector, top: Vector, seconds: float) -> bool:
+        self._chaser = Chaser()
+        return super().take_off(ground, top, seconds)
+
+    def land(self, ground: Vector, seconds: float) -> None:
+        """One that was cut off may get this late, and still at its full height."""
+        super().land(ground, max(seconds, (self._chaser.last_seen[2] - ground[2]) / LANDING_SPEED))

@@ -19,10 +19,14 @@ except ImportError:  # Humble
 class LeanNode(Node):
     """The handlers left out only warn of mismatched QoS, which the profiles in ``wire`` rule out."""
 
-    def __init__(self, name: str, namespace: str) -> None:
+    def __init__(self, name: str, namespace: str, context: Any = None) -> None:
         no_service = [Parameter("start_type_description_service", value=False)]
         super().__init__(
-            name, namespace=namespace, start_parameter_services=False, parameter_overrides=no_service
+            name,
+            context=context,
+            namespace=namespace,
+            start_parameter_services=False,
+            parameter_overrides=no_service,
         )
 
     def advertise(self, kind: Any, topic: str, qos: QoSProfile) -> Any:

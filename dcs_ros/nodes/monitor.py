@@ -6,6 +6,7 @@ from std_msgs.msg import String
 
 from dcs_ros.msg import TeamOrder
 from dcs_ros.nodes import team_wire, wire
+from dcs_ros.nodes.guard import make_guards
 from dcs_ros.nodes.lean import LeanNode
 from dcs_ros.nodes.mailbox import seconds_now
 from dcs_ros.scenario import Scenario
@@ -27,6 +28,7 @@ class MonitorNode(LeanNode):
         self._scenario, self._logbook, self._unattended = scenario, logbook, arm
         self.monitor = monitor = Monitor(scenario)
         self._team = team_wire.TeamEars(self, scenario, monitor.hearing, range(len(scenario.drones)))
+        self._crazyflie_guards = make_guards(self, scenario, monitor.hearing)
         self.subscribe(String, team_wire.END, lambda reason: monitor.land(reason.data), wire.RELIABLE)
         self._orders = self.advertise(TeamOrder, team_wire.ORDER, wire.LATEST)
         for request in ("check", "arm", "take_off", "fly", "start", "hold", "resume", "land", "stop"):
@@ -46,6 +48,8 @@ class MonitorNode(LeanNode):
     def _tick(self) -> None:
         monitor, now = self.monitor, seconds_now(self)
         self._team.listen(now)
+        for guard in self._crazyflie_guards:
+            guard.watch(now)
         if self._interrupts:
             monitor.land("the monitor was interrupted")
         bulletin = monitor.watch(now)

@@ -34,9 +34,9 @@ def open_link(node: LeanNode, name: str, spec: VehicleSpec) -> Link:
         from dcs_ros.nodes.crazyflie_interfaces import load_crazyflie_interfaces
 
         load_crazyflie_interfaces()
-        from dcs_ros.nodes.crazyswarm_link import CrazyswarmLink
+        from dcs_ros.nodes.crazyswarm_link import CrazyswarmLink, GoToLink
 
-        return CrazyswarmLink(node, name, spec)
+        return (GoToLink if spec.by_go_to else CrazyswarmLink)(node, name, spec)
     from dcs_ros.nodes.ros_link import RosLink
 
     return RosLink(node, name, spec)
@@ -70,6 +70,10 @@ class PilotNode(LeanNode):
         self._step, self._said, self._busy_at = -1, "", -math.inf
         self._alarm = Alarm(self, self._tick)
         self._alarm.set(0.0)
+        if scenario.vehicles[index].falls_without_setpoints:
+            self.get_logger().warning(
+                "it falls if its radio is cut in flight. With vehicle.setpoints: go_to, it would hover"
+            )
 
     @property
     def done(self) -> bool:
@@ -96,6 +100,8 @@ class PilotNode(LeanNode):
         if step != self._step:
             self._step = step
             self._report(pilot.standing(origin + step * dt))
+        elif pilot.phase in OUT_OF_HAND and pilot.phase is not self._said:  # The guard must not catch it.
+            self._report(pilot.standing(now))
         if not pilot.done:
             self._busy_at = now
         self._alarm.set(pilot.period - (seconds_now(self) - origin) % pilot.period)

@@ -15,6 +15,7 @@ from dcs_ros.arrays import Vector
 from dcs_ros.nodes import convert, wire
 from dcs_ros.nodes.lean import LeanNode
 from dcs_ros.nodes.mailbox import Mailbox
+from dcs_ros.nodes.rivals import Rivals
 from dcs_ros.nodes.team_wire import to_seconds, to_stamp
 from dcs_ros.scenario.hardware import VehicleSpec
 from dcs_ros.vehicles.frames import Frame, yaw_of
@@ -23,6 +24,7 @@ from dcs_ros.vehicles.link import Link, Sample, Setpoint
 PATIENCE = 3.0  # s for a service to answer
 _FEEDBACK = QoSProfile(depth=3, reliability=ReliabilityPolicy.BEST_EFFORT)
 _SETPOINTS = QoSProfile(depth=1)
+LATEST_SETPOINT = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
 def fill(vector: Any, values: Vector) -> None:
@@ -33,7 +35,7 @@ def fill_yaw(quaternion: Any, yaw: float) -> None:
     quaternion.w, quaternion.z = math.cos(yaw / 2), math.sin(yaw / 2)
 
 
-def _vector(vector: Any) -> Vector:
+def to_vector(vector: Any) -> Vector:
     return np.array([vector.x, vector.y, vector.z])
 
 
@@ -47,12 +49,14 @@ class DriverLink(Link):
         kind = PoseStamped if spec.poses_only else Odometry
         self._feedback = Mailbox(node, kind, spec.feedback_on(name), _FEEDBACK)
         self._setpoints = node.create_publisher(setpoint_type, spec.setpoints_on(name), _SETPOINTS)
+        self._rivals = Rivals(node)
+        self._rivals.listen(setpoint_type, spec.setpoints_on(name))
         self._frame_id, self._heard, self._now = wire.WORLD, False, 0.0
         self._streaming = False
         self._call: tuple[Any, Any, float] | None = None  # the client, its future, and when to give up
 
     def poll(self, now: float) -> list[Sample]:
-        self._now = now
+        self._now, self.taken_over = now, self._rivals.news(now)
         if self._call and now > self._call[2]:
             self._on_refusal(f"{self._call[0].srv_name} did not answer")
         return [self._sample(message, came) for message, came in self._feedback.take(now)]
@@ -61,7 +65,7 @@ class DriverLink(Link):
         if not self._heard:
             kind = "PoseStamped" if self._spec.poses_only else "Odometry"
             return f"no {kind} has come on {self._spec.feedback_on(self._name)}"
-        if not self._setpoints.get_subscription_count():
+        if self._setpoints.get_subscription_count() < 2:  # One is our own.
             return f"no driver listens on {self._setpoints.topic_name}"
         return ""
 
@@ -70,11 +74,16 @@ class DriverLink(Link):
             return (
                 f"another node publishes /{self._name}/odom, where the pilot feeds the planner: turn that off"
             )
-        return ""
+        return self.taken_over
 
     def release(self) -> None:
         self._streaming = False
         self._hang_up()
+
+    def _publish(self, message: Any, now: float) -> None:
+        message.header.stamp, message.header.frame_id = to_stamp(now), self._frame_id
+        self._rivals.disregard(message)
+        self._setpoints.publish(message)
 
     def _client(self, kind: Any, service: str) -> Any:
         return self._node.create_client(kind, f"{self._spec.prefix(self._name)}/{service}")
@@ -116,12 +125,12 @@ class DriverLink(Link):
             velocity = (
                 convert.from_odometry(message, 3, False)[3:]
                 if turned
-                else _vector(message.twist.twist.linear)
+                else to_vector(message.twist.twist.linear)
             )
             std = math.sqrt(max(message.pose.covariance[[0, 7, 14]].max(), 0))
         turn, time = pose.orientation, to_seconds(message.header.stamp) or came
         yaw = yaw_of(turn.w, turn.x, turn.y, turn.z)
-        return self._frame.to_world(Sample(time, _vector(pose.position), velocity, yaw, std))
+        return self._frame.to_world(Sample(time, to_vector(pose.position), velocity, yaw, std))
 
 
 class RosLink(DriverLink):
@@ -142,9 +151,7 @@ class RosLink(DriverLink):
         point = MultiDOFJointTrajectoryPoint(
             transforms=[pose], velocities=[velocity], accelerations=[acceleration]
         )
-        message = MultiDOFJointTrajectory(joint_names=[self._name], points=[point])
-        message.header.stamp, message.header.frame_id = to_stamp(now), self._frame_id
-        self._setpoints.publish(message)
+        self._publish(MultiDOFJointTrajectory(joint_names=[self._name], points=[point]), now)
 
     def arm(self, now: float) -> None:
         self.refusal, self._streaming = "", True

@@ -1,5 +1,6 @@
 """The topics between pilots, the monitor and the plant."""
 
+import math
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -11,7 +12,7 @@ from std_srvs.srv import Trigger
 from dcs_ros.msg import TeamOrder, VehicleStatus
 from dcs_ros.nodes import wire
 from dcs_ros.nodes.lean import LeanNode
-from dcs_ros.nodes.mailbox import Mailbox
+from dcs_ros.nodes.mailbox import Mailbox, seconds_now
 from dcs_ros.scenario import Scenario
 from dcs_ros.vehicles.hearing import Hearing
 from dcs_ros.vehicles.team import Bulletin, Order, Phase, Refused, Standing
@@ -79,7 +80,7 @@ class TeamEars:
     """Fills a ``Hearing`` from the vehicles at ``indices``, and from the monitor."""
 
     def __init__(self, node: LeanNode, scenario: Scenario, hearing: Hearing, indices: Iterable[int]) -> None:
-        self._scenario, self._hearing = scenario, hearing
+        self._node, self._scenario, self._hearing = node, scenario, hearing
         self._orders = Mailbox(node, TeamOrder, ORDER, wire.BEST_EFFORT)
         self._statuses = {
             index: Mailbox(node, VehicleStatus, status_topic(scenario.drones[index].name), wire.BEST_EFFORT)
@@ -88,7 +89,9 @@ class TeamEars:
 
     def listen(self, now: float) -> None:
         hearing, ours = self._hearing, self._scenario.fingerprint
-        for order, came in self._orders.take(now):
+        # One may have come since ``now``. Dated back to then, it would seem that the clocks disagree.
+        for order, received in self._orders.take(math.inf):
+            came = min(received, seconds_now(self._node))
             if order.scenario == ours and order.order in tuple(Order):
                 hearing.monitor(
                     Bulletin(to_seconds(order.header.stamp), Order(order.order), order.reason), came

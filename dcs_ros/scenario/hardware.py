@@ -7,9 +7,10 @@ from pydantic import AfterValidator, Field, model_validator
 
 from dcs_ros.scenario.fields import READ, Block, NonNegative, Number, Numbers, Positive
 
+GO_TO_RATE = 10.0  # Hz
 _KEYS_OF_LINK = {
     "ros": {"namespace", "feedback", "feedback_topic", "setpoint_topic"},
-    "crazyswarm2": {"namespace", "feedback", "feedback_topic"},
+    "crazyswarm2": {"namespace", "feedback", "feedback_topic", "setpoints"},
     "mavlink": {"autopilot", "address", "baud", "system", "setpoint_timeout"},
 }
 
@@ -48,11 +49,13 @@ class VehicleSpec(Block):
     origin: Position = Field(default_factory=lambda: [0.0, 0.0, 0.0])  # of its own frame, in the world frame
     heading: Number = 0.0  # rad, anticlockwise from the world's x axis to its own (for MAVLink, to east)
     rate: Annotated[float, Field(allow_inf_nan=False, ge=5, le=500), READ] = 30.0  # Hz, of the setpoints
+    follow_tolerance: Positive | None = None  # m from where its last half second of setpoints should take it
 
     namespace: Topic | None = None
     feedback: Literal["odometry", "pose"] | None = None
     feedback_topic: Topic | None = None
     setpoint_topic: Topic | None = None
+    setpoints: Literal["cmd_full_state", "go_to"] | None = None
 
     autopilot: Literal["px4", "ardupilot"] | None = None
     address: Annotated[str, AfterValidator(_address)] | None = None
@@ -80,6 +83,18 @@ class VehicleSpec(Block):
     @property
     def baud_rate(self) -> int:
         return self.baud or 57600
+
+    @property
+    def by_go_to(self) -> bool:
+        return self.setpoints == "go_to"
+
+    @property
+    def falls_without_setpoints(self) -> bool:
+        return self.link == "crazyswarm2" and not self.by_go_to
+
+    @property
+    def setpoint_rate(self) -> float:
+        return GO_TO_RATE if self.by_go_to else self.rate
 
     @property
     def poses_only(self) -> bool:

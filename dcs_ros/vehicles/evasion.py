@@ -1,8 +1,9 @@
 """Gives way to a vehicle that is adrift: unseen, cut off, or in someone else's hands.
 
 Plans are safe only while each vehicle keeps its own, and one that is cut off runs straight on. So while any
-is adrift, the others follow their last plans only as far as a velocity barrier lets them: each closes on a
-hazard no faster than ``CLOSING`` times the room that is left. This is a last resort, and is not certified.
+is adrift, the others follow their last plans only while a velocity barrier lets them: each closes on a
+hazard no faster than ``CLOSING`` times the room that is left. One that is hindered brakes, and backs away if
+it must: to slide on round would take it into its neighbours. This is a last resort, and is not certified.
 """
 
 import math
@@ -13,14 +14,16 @@ import numpy as np
 from dcs_ros.arrays import Vector
 from dcs_ros.scenario import Scenario
 from dcs_ros.vehicles.hearing import Hearing
-from dcs_ros.vehicles.link import Setpoint
+from dcs_ros.vehicles.link import Setpoint, within
 from dcs_ros.vehicles.team import Standing
 
 CLOSING, RETURNING = 2.0, 1.5  # 1/s: the barrier's gain, and the pull back to the plan
 RUN_ON = 2.0  # s of its last velocity, within which a failsafe stops a vehicle
 BERTH, PEER_BERTH = 0.25, 0.1  # m on top of the safety distance, from a vehicle adrift and from the others
-RESPONSE = 0.15  # s in which to reach a velocity
+RETURN_SPEED = 0.6  # m/s
+RESPONSE = 0.2  # s in which to reach a velocity
 AGILITY, TOP_SPEED = 3.0, 1.5  # m/s² and m/s, where the scenario sets no limit
+URGENCY = 2.0  # times the limit on its acceleration, for braking. To flee so hard would set it swinging.
 BACK = 0.15  # m from the plan, and m/s
 
 Barrier = tuple[Vector, float]  # normal · velocity ≥ bound
@@ -33,31 +36,42 @@ class Evasion:
         self._speed = np.where(np.isfinite(limits.speed), limits.speed, TOP_SPEED)
         self._agility = np.where(np.isfinite(limits.acceleration), limits.acceleration, AGILITY)
         self.setpoint: Setpoint | None = None  # while it is off its plan
-        self._time = 0.0
+        self._time, self._gap = math.inf, 2 * max(scenario.dt, 1 / scenario.vehicles[index].setpoint_rate)
 
     @property
     def still(self) -> bool:
         return self.setpoint is not None and bool(np.linalg.norm(self.setpoint.velocity) < BACK)
 
     def steer(self, now: float, planned: Setpoint, position: Vector, velocity: Vector) -> Setpoint | None:
-        """A setpoint, unless the plan, whose mean is now at ``planned``, may be flown."""
+        """A setpoint, unless the plan, whose mean is now at ``planned``, may be flown.
+
+        It is called at each tick in which the vehicle is seen, or is off its plan.
+        """
+        # One that was unseen, and is found off its plan, must mind the others on its way back.
+        strayed = now > self._time + self._gap and math.dist(position, planned.position) > 2 * BACK
         elapsed, self._time = min(now - self._time, RESPONSE), now
         adrift = self._hearing.adrift(now)
-        if not (adrift or self.setpoint):
+        if not (adrift or self.setpoint or strayed):
             return None
         if last := self.setpoint:
             position, velocity = (
-                last.position + elapsed * last.velocity,
+                last.position + elapsed * (last.velocity + elapsed / 2 * last.acceleration),
                 last.velocity + elapsed * last.acceleration,
             )
-        wish = planned.velocity + RETURNING * (planned.position - position)
-        allowed = _nearest(wish.clip(-self._speed, self._speed), list(self._barriers(now, position, adrift)))
-        unhindered = math.dist(allowed, wish.clip(-self._speed, self._speed)) < BACK
-        if unhindered and (last is None or (not adrift and math.dist(position, planned.position) < BACK)):
+        wish = (planned.velocity + within(RETURNING * (planned.position - position), RETURN_SPEED)).clip(
+            -self._speed, self._speed
+        )
+        barriers = list(self._barriers(now, position, adrift))
+        allowed = _nearest(wish, barriers)
+        unhindered = math.dist(allowed, wish) < BACK
+        back = not adrift and math.dist(position, planned.position) < BACK
+        if unhindered and (back or not (last or strayed)):
             self.setpoint = None
         else:
+            allowed = _nearest(np.zeros(3), barriers) if adrift else allowed
             push = (allowed.clip(-self._speed, self._speed) - velocity) / RESPONSE
-            self.setpoint = Setpoint(position, velocity, push.clip(-self._agility, self._agility))
+            most = np.where((push * velocity < 0) & bool(adrift), URGENCY, 1) * self._agility
+            self.setpoint = Setpoint(position, velocity, push.clip(-most, most))
         return self.setpoint
 
     def _barriers(self, now: float, position: Vector, adrift: list[Standing]) -> Iterator[Barrier]:
@@ -72,9 +86,10 @@ class Evasion:
         for other in hearing.placed():
             if not hearing.silent(other.index, now):
                 there = other.position + other.velocity * min(max(now - other.time, 0), 2 * scenario.dt)
-                yield self._from(
-                    other, position - there, other.velocity, BERTH if other in adrift else PEER_BERTH
-                )
+                if other in adrift:
+                    yield self._from(other, position - there, other.velocity, BERTH)
+                else:  # It may brake at any moment, and answers for its own approach.
+                    yield self._from(other, position - there, np.zeros(3), PEER_BERTH)
         low, high = scenario.drones[self._index].limits.workspace
         for axis, above, below in zip(np.eye(3), position - low, high - position, strict=True):
             yield from ((axis, -CLOSING * above), (-axis, -CLOSING * below))

@@ -27,6 +27,11 @@ class Setpoint:
     yaw: float = 0.0
 
 
+def within(vector: Vector, length: float) -> Vector:
+    """The same direction, and no longer than ``length``."""
+    return vector * length / max(float(np.linalg.norm(vector)), length)
+
+
 class Link(ABC):
     """No call waits. A command is begun, ``poll`` carries it on, and the attributes tell how it went.
 

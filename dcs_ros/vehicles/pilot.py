@@ -15,7 +15,8 @@ from dcs_ros.scenario import Scenario
 from dcs_ros.vehicles import preflight, procedures
 from dcs_ros.vehicles.evasion import Evasion
 from dcs_ros.vehicles.hearing import Hearing
-from dcs_ros.vehicles.link import Link, Sample, Setpoint
+from dcs_ros.vehicles.link import Link, Sample, Setpoint, within
+from dcs_ros.vehicles.obedience import Obedience, lag_of
 from dcs_ros.vehicles.procedures import Craft, Procedure
 from dcs_ros.vehicles.streamer import Streamer
 from dcs_ros.vehicles.team import (
@@ -34,8 +35,7 @@ from dcs_ros.vehicles.tracker import Tracker
 
 ARMED_PATIENCE = 30.0  # s on the ground with the motors on
 MONITOR_FIRST = 1.0  # s in which a monitor that is heard may land the whole team instead
-STRAY = 0.75  # m from its setpoint
-DISOBEDIENCE, USUAL_ACCELERATION = 0.75, (1.0, 5.0)  # a share of its limit, taken to lie between these [m/s²]
+LEASH = 0.5  # m: the furthest that a setpoint is sent from its vehicle, which would lunge at it
 NEWS = 0.2  # m/s²
 MOVING = 0.2  # m/s
 
@@ -44,11 +44,14 @@ class Pilot:
     def __init__(self, scenario: Scenario, index: int, link: Link) -> None:
         self._scenario, self._index, self._link = scenario, index, link
         self.hearing, self.streamer = Hearing(scenario), Streamer(scenario.drones[index])
-        self._tracker = Tracker(scenario.monitor)
+        self._tracker = Tracker(scenario.monitor, lag_of(scenario.drones[index]))
+        self._obedience = Obedience(scenario, index, self._tracker)
         self._evasion = Evasion(scenario, index, self.hearing)
         self._craft = Craft(scenario, index, link, self._tracker, self.hearing)
         # A whole number of setpoints to a step, so that one is sent as each step begins.
-        self.period = scenario.dt / math.ceil(scenario.vehicles[index].rate * scenario.dt - 1e-9)
+        spec = scenario.vehicles[index]
+        self.period = scenario.dt / math.ceil(spec.setpoint_rate * scenario.dt - 1e-9)
+        self._lead = 0.0 if spec.by_go_to else self.period / 2  # A streamed setpoint is kept for a period.
         self.phase, self._outcome = Phase.CONNECTING, ""
         self._flight: Generator[Setpoint | None, None, None] | None = None
         self._setpoint: Setpoint | None = None
@@ -199,7 +202,7 @@ class Pilot:
     def _fault_in_flight(self, now: float) -> str:
         if fault := self._tracker.fault(now):
             return fault
-        if self._unresponsive:
+        if self._unresponsive(now):
             return UNRESPONSIVE
         if self._craft.recalled:  # It needs nobody now.
             return ""
@@ -211,14 +214,12 @@ class Pilot:
             else ""
         )
 
-    @property
-    def _unresponsive(self) -> bool:
-        """In flight its setpoints start from where it is, so there only its acceleration can tell."""
-        if self._setpoint is None or self.phase not in ON_MISSION:
+    def _unresponsive(self, now: float) -> bool:
+        if self._setpoint is None or self.phase not in (*ON_MISSION, Phase.LANDING):
             return False
-        most = self._scenario.drones[self._index].limits.acceleration.clip(*USUAL_ACCELERATION)
-        strays = math.dist(self._craft.position, self._setpoint.position) > STRAY
-        return strays or bool((np.abs(self._tracker.unbidden) > DISOBEDIENCE * most).any())
+        on_plan = self.phase in ON_MISSION and not self._evasion.setpoint
+        wanted = self.streamer.mean(now) if on_plan else self._setpoint
+        return self._obedience.lost(now, wanted.position, on_plan=on_plan)
 
     def _obey(self, now: float) -> None:
         """An order to arm counts only as it is given: one that was standing already is not meant for us."""
@@ -255,9 +256,15 @@ class Pilot:
         if self._setpoint is None:  # The nose stays as it was when the stream began.
             self._yaw = self._tracker.yaw
         self._setpoint = next(self._flight, None) if self._flight else None
-        self._tracker.push(now, self._setpoint.acceleration if self._setpoint else np.zeros(3))
         if self._setpoint:
-            self._link.send(replace(self._setpoint, yaw=self._yaw), now)
+            position, here = self._setpoint.position, self._craft.position
+            if self._craft.located:
+                position = here + within(position - here, LEASH)
+            self._link.send(replace(self._setpoint, position=position, yaw=self._yaw), now)
+        elif self.phase is Phase.TAKING_OFF:  # It climbs by itself.
+            self._tracker.doubt()
+            self._tracker.forgive()
+        self._tracker.push(now, self._setpoint.acceleration if self._setpoint else np.zeros(3))
 
     def _enter(self, phase: Phase) -> None:
         self.phase, self._craft.detail = phase, ""
@@ -298,7 +305,6 @@ class Pilot:
     def _mission(self) -> Procedure:
         """Hover at the start until step 0, and fly the plans until it is at rest and wanted down."""
         craft, streamer, evasion = self._craft, self.streamer, self._evasion
-        lead = self.period / 2  # The vehicle keeps each setpoint for a period.
         while True:
             aside = None
             if craft.located or evasion.setpoint:
@@ -311,4 +317,4 @@ class Pilot:
             craft.detail = f"coming to rest, to land: {craft.recalled}" if craft.recalled else craft.paused
             begun = streamer.step_at(craft.now) >= 0
             self.phase = Phase.READY if not begun else Phase.HOLDING if craft.detail else Phase.FLYING
-            yield aside or streamer.setpoint(craft.now, lead)
+            yield aside or streamer.setpoint(craft.now, self._lead)

@@ -1,10 +1,12 @@
 """A vehicle's position and velocity at any time, from its samples, and whether to believe them.
 
-Between samples it is taken to accelerate as it was told. That also keeps the velocity that is found from
-poses alone smooth. Differencing them would feed the jitter of their stamps to the vehicle's own stiff loop.
+Between samples it is taken to accelerate as it was told, after a lag. That also keeps the velocity that is
+found from poses alone smooth. Differencing them would feed the jitter of their stamps to the vehicle's own
+stiff loop. The price is that the filter is slow to believe in a vehicle that disobeys, until ``doubt``.
 """
 
 import math
+from collections import deque
 
 import numpy as np
 
@@ -14,19 +16,23 @@ from dcs_ros.vehicles.link import Sample
 
 # The Kalman filter for poses alone: their noise [m], that of their stamps [s], and the velocity's [m/s/√s].
 POSE_STD, STAMP_STD, WANDER = 0.01, 0.02, 0.15
+DOUBT = 0.5  # m/s
 MEMORY = 0.8  # s, several times a vehicle's lag
+LOOK_BACK = 0.55  # s; a longer one shows a take-over no sooner, and a shorter one is noisier
 FUTURE = 0.1  # s; a stamp further ahead would keep a dead pose fresh
 
 
 class Tracker:
-    def __init__(self, limits: MonitorSpec) -> None:
-        self._limits = limits
+    def __init__(self, limits: MonitorSpec, lag: Vector | float = 0.0) -> None:
+        self._limits, self._lag = limits, np.maximum(lag, np.full(3, 1e-6))
         self._sample: Sample | None = None
         self._time, self._motion = 0.0, np.full((2, 3), np.nan)  # position and velocity
-        self._acceleration = np.zeros(3)
+        self._told_at, self._told, self._owed = 0.0, np.zeros(3), np.zeros(3)  # Its lag owes it the last.
         self._covariance = np.eye(2)  # of the motion, the same on each axis
         self._frozen, self._rejected = False, ""
         self.unbidden = np.zeros(3)  # m/s²: how its acceleration has lately differed from what it was told
+        self.astray = np.zeros(3)  # m from where its orders of the last LOOK_BACK should have taken it
+        self._corrections: deque[tuple[float, Matrix]] = deque()
 
     @property
     def yaw(self) -> float:
@@ -57,7 +63,17 @@ class Tracker:
     def push(self, now: float, acceleration: Vector) -> None:
         """What the vehicle is told to do from now on."""
         self._motion = self._motion_at(now)
-        self._time, self._acceleration = now, acceleration
+        actual = self._told - self._owed * np.exp(-max(now - self._told_at, 0) / self._lag)
+        self._time, self._told_at, self._told, self._owed = now, now, acceleration, acceleration - actual
+
+    def forgive(self) -> None:
+        """What it has done so far was not on our orders, and is not held against it."""
+        self._corrections.clear()
+        self.astray, self.unbidden = np.zeros(3), np.zeros(3)
+
+    def doubt(self) -> None:
+        """It may not be doing as it was told, so take its velocity from the next poses."""
+        self._covariance[1, 1] = max(self._covariance[1, 1], DOUBT**2)
 
     def update(self, sample: Sample, now: float, *, moving: bool) -> None:
         """``moving`` says that the vehicle should be, so that the same position twice is a frozen source."""
@@ -75,10 +91,24 @@ class Tracker:
         self._time, self._motion = sample.time, motion
         if gap <= self._limits.stale_after:
             self.unbidden += (motion[1] - expected[1] - gap * self.unbidden) / max(MEMORY, gap)
+            self._corrections.append((sample.time, motion - expected))
+        while self._corrections and self._corrections[0][0] <= sample.time - LOOK_BACK:
+            self._corrections.popleft()
+        self.astray = sample.position - motion[0]
+        for time, (shift, kick) in self._corrections:
+            self.astray += shift + (sample.time - time) * kick
 
     def _motion_at(self, time: float) -> Matrix:
-        (position, velocity), push, dt = self._motion, self._acceleration, time - self._time
-        return np.array([position + dt * (velocity + dt / 2 * push), velocity + dt * push])
+        position, velocity = self._motion - self._driven(self._time)
+        return np.array([position + (time - self._time) * velocity, velocity]) + self._driven(time)
+
+    def _driven(self, time: float) -> Matrix:
+        """The motion that comes of its acceleration alone, counted from the last push."""
+        dt = time - self._told_at
+        if dt <= 0:
+            return np.outer((dt**2 / 2, dt), self._told - self._owed)
+        late = -self._lag * np.expm1(-dt / self._lag)
+        return np.outer((dt**2 / 2, dt), self._told) - np.array([self._lag * (dt - late), late]) * self._owed
 
     def _filtered(self, expected: Matrix, sample: Sample, dt: float) -> Matrix:
         A, noise = np.array([[1, dt], [0, 1]]), np.array([[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]])

@@ -1,0 +1,47 @@
+"""The guards of a team's streamed Crazyflies. The monitor keeps them, and so may a node beside the radio."""
+
+from typing import TYPE_CHECKING
+
+from dcs_ros.nodes import team_wire
+from dcs_ros.nodes.crazyflie_interfaces import load_crazyflie_interfaces
+from dcs_ros.nodes.lean import LeanNode
+from dcs_ros.nodes.mailbox import seconds_now
+from dcs_ros.scenario import Scenario
+from dcs_ros.vehicles.hearing import Hearing
+
+if TYPE_CHECKING:
+    from dcs_ros.nodes.crazyswarm_guard import Guard
+
+PERIOD = 0.05  # s
+
+
+def guarded(scenario: Scenario) -> list[int]:
+    return [index for index, spec in scenario.vehicles.items() if spec.falls_without_setpoints]
+
+
+def make_guards(node: LeanNode, scenario: Scenario, hearing: Hearing) -> list["Guard"]:
+    if not guarded(scenario):
+        return []
+    load_crazyflie_interfaces()
+    from dcs_ros.nodes.crazyswarm_guard import Guard
+
+    return [Guard(node, scenario, index, hearing) for index in guarded(scenario)]
+
+
+class GuardNode(LeanNode):
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__("guard", "swarm")
+        self._hearing = Hearing(scenario)
+        self._team = team_wire.TeamEars(self, scenario, self._hearing, guarded(scenario))
+        self._crazyflie_guards = make_guards(self, scenario, self._hearing)
+        self.create_timer(PERIOD, self._tick)
+
+    def _tick(self) -> None:
+        now = seconds_now(self)
+        self._team.listen(now)
+        for guard in self._crazyflie_guards:
+            guard.watch(now)
+        if stranger := self._hearing.stranger:
+            self.get_logger().warning(
+                f"{stranger} runs a different scenario, and nothing is guarded", once=True
+            )

@@ -1,0 +1,73 @@
+"""Notices a vehicle that does not do as it is told: taken over unannounced, deaf, or held back.
+
+Its neighbours fly into the room that its plans promise to leave, so this must show within about half a
+second. In flight its setpoints start from where it is, so its distance from them says little.
+"""
+
+import math
+
+import numpy as np
+
+from dcs_ros.arrays import Vector
+from dcs_ros.scenario import Drone, Scenario
+from dcs_ros.vehicles.tracker import LOOK_BACK, Tracker
+
+USUAL_LAG = 0.08  # s
+# The tolerance is the greatest of these: m; s², times its limit on acceleration; and standard deviations.
+LEAST_TOLERANCE, SLOPPINESS, DEVIATIONS = 0.2, 0.1, 4.0
+STRAY = 0.75  # m from where it is wanted
+DISOBEDIENCE, USUAL_ACCELERATION = 0.75, (1.0, 5.0)  # a share of its limit, taken to lie between these [m/s²]
+PROBATION, BACK = 1.0, 0.25  # It is believed again after so long [s] so near [m] to where it is wanted.
+
+
+def lag_of(drone: Drone) -> Vector | float:
+    return USUAL_LAG if drone.lag is None else drone.lag
+
+
+def _agility(drone: Drone) -> Vector:
+    return drone.limits.acceleration.clip(*USUAL_ACCELERATION)
+
+
+def follow_tolerance(scenario: Scenario, index: int) -> float:
+    """A MAVLink vehicle announces a take-over, and its autopilot may smooth the setpoints on purpose."""
+    spec, drone = scenario.vehicles[index], scenario.drones[index]
+    if spec.follow_tolerance or spec.link == "mavlink":
+        return spec.follow_tolerance or math.inf
+    covariance, A = np.zeros((6, 6)), drone.model.A
+    if drone.sensor:
+        covariance[drone.sensor.measured, drone.sensor.measured] = 2 * drone.sensor.deviations**2
+    for _ in range(math.ceil(LOOK_BACK / scenario.dt)):
+        covariance = A @ covariance @ A.T + drone.noise
+    spread, agility = math.sqrt(covariance.diagonal()[:3].max()), _agility(drone).max()
+    return float(max(LEAST_TOLERANCE, SLOPPINESS * agility, DEVIATIONS * spread))
+
+
+class Obedience:
+    def __init__(self, scenario: Scenario, index: int, tracker: Tracker) -> None:
+        self._tracker, self._tolerance = tracker, follow_tolerance(scenario, index)
+        self._most = DISOBEDIENCE * _agility(scenario.drones[index])
+        self._lost, self._sign_at = False, -math.inf
+
+    def lost(self, now: float, wanted: Vector, *, on_plan: bool) -> bool:
+        """``wanted`` is where it would be had it obeyed all along.
+
+        Off its plan it moves too sharply for the tracker to judge, but its setpoints do not move with it.
+        """
+        tracker = self._tracker
+        off = math.dist(tracker.at(now)[0], wanted)
+        if self._lost:
+            self._sign_at = now if off > BACK else self._sign_at
+            tracker.doubt()
+        elif off > STRAY or (on_plan and self._disobeys):
+            self._sign_at = now
+        if self._lost or not on_plan:
+            tracker.forgive()
+        self._lost = now < self._sign_at + PROBATION
+        return self._lost
+
+    @property
+    def _disobeys(self) -> bool:
+        tracker = self._tracker
+        return math.hypot(*tracker.astray) > self._tolerance or bool(
+            (abs(tracker.unbidden) > self._most).any()
+        )
