@@ -1,9 +1,9 @@
 """Four vehicles swap across a room through each link, against ``dcs hil`` in real time, with each fault.
 
-    python benchmarks/hardware.py [LINK ...] [FAULT ...]
+    python benchmarks/hardware.py [LINK ...] [FAULT ...] [@SECONDS]
 
-The fault strikes the first vehicle a second into the mission, at full speed and before they cross. Each
-flight leaves a folder in runs/.
+The fault strikes the first vehicle so long into the mission: by default a second, at full speed and before
+they cross. Each flight leaves a folder in runs/.
 """
 
 import json
@@ -64,7 +64,7 @@ def strike(fault: str, launch: psutil.Process, rig: Path) -> None:
         send_fault(rig, "v1", Fault(fault))
 
 
-def fly(link: str, fault: str, folder: Path) -> tuple[str, ...]:
+def fly(link: str, fault: str, moment: float, folder: Path) -> tuple[str, ...]:
     scenario = yaml.safe_load((shipped("config") / "vehicles4.yaml").read_text())
     for number, drone in enumerate(scenario["drones"]):
         drone.update(name=f"v{number + 1}", vehicle=vehicle(link, number, drone["start"]))
@@ -79,7 +79,7 @@ def fly(link: str, fault: str, folder: Path) -> tuple[str, ...]:
             [*DCS, "launch", file, "--arm", "--out", run.path], stdout=output, stderr=output
         )
         try:
-            while launch.poll() is None and (run.time_logged() or 0) < STRIKE - 0.15:
+            while launch.poll() is None and (run.time_logged() or 0) < moment - 0.15:
                 time.sleep(0.02)
             if launch.poll() is None:
                 strike(fault, psutil.Process(launch.pid), rig)
@@ -104,12 +104,13 @@ def fly(link: str, fault: str, folder: Path) -> tuple[str, ...]:
 
 def main(chosen: list[str]) -> None:
     os.environ.setdefault("ROS_DOMAIN_ID", "77")  # Away from a real flight, which takes domain 0.
+    moment = next((float(word[1:]) for word in chosen if word.startswith("@")), STRIKE)
     print("| Link | Fault | Mission | First vehicle | Others down | Least separation [m] | Rig | Lag [s] |")
     print("| --- " * 8 + "|")
     for link in [link for link in LINKS if link in chosen] or LINKS:
         for fault in [fault for fault in FAULTS if fault in chosen] or FAULTS:
             if link not in NOT_FOR.get(fault, ()):
-                cells = fly(link, fault, new_folder(f"hardware-{link}-{fault}"))
+                cells = fly(link, fault, moment, new_folder(f"hardware-{link}-{fault}"))
                 print(f"| {' | '.join(cells)} |", flush=True)
 
 
