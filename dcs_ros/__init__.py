@@ -7,6 +7,8 @@ starts quickly, and none of them but ``load_messages`` needs ROS.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from dcs_ros.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from dcs_ros.errors import InfeasibleError, InputError, SetupError
     from dcs_ros.nodes.interfaces import load_messages
@@ -17,7 +19,6 @@ if TYPE_CHECKING:
     from dcs_ros.sim.result import Flight
     from dcs_ros.steering.policy import Policy
 
-__version__ = "0.1.0"
 __all__ = [
     "Flight",
     "InfeasibleError",

@@ -3,7 +3,6 @@
 import threading
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from importlib import import_module
 from typing import Literal
 
 from pydantic import TypeAdapter
@@ -12,12 +11,13 @@ from dcs_ros.campaign.cases import Case, Setup
 from dcs_ros.campaign.violations import Count, count_violations
 from dcs_ros.errors import InfeasibleError
 from dcs_ros.sim.flight import simulate
+from dcs_ros.version import __version__
 from dcs_ros.view.comparison import Figures
 
 Status = Literal["arrived", "timeout", "collision", "aborted", "infeasible", "error"]
 Identity = tuple[frozenset[tuple[str, str]], int]
 
-VERSION: str = import_module("dcs_ros").__version__  # An import statement would point up the layers.
+
 # A Dask worker may have several threads, and the planners' solvers are not made to be shared.
 _ONE_FLIGHT = threading.Lock()
 
@@ -38,7 +38,7 @@ class Run:
     uncertified_steps: int = 0
     cpu_ms_per_drone_step: float | None = None
     violations: dict[str, Count] = field(default_factory=dict)
-    version: str = VERSION  # of the dcs_ros that flew it
+    version: str = __version__  # of the dcs_ros that flew it
 
     @property
     def identity(self) -> Identity:
