@@ -33,3 +33,9 @@ def grown(array: NDArray[Any], *sizes: int) -> NDArray[Any]:
     larger = untouched(sizes + array.shape[len(sizes) :], array.dtype)
     larger[tuple(map(slice, array.shape))] = array
     return larger
+
+
+def page_in(*blanks: NDArray[Any]) -> None:
+    """Make the system supply the memory of these blank arrays now, not at the first write to each page."""
+    for array in blanks:
+        array.view(np.uint8)[...] = 0

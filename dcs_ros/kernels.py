@@ -3,7 +3,7 @@
 import hashlib
 import re
 from collections.abc import Callable
-from functools import cache
+from functools import cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -26,8 +26,22 @@ def batch_kernel(function: _Function) -> _Function:
     """A kernel that works in place on arrays that it is given, and lets other threads run.
 
     Neither it nor its routines can allocate. In return they count no references, so views cost nothing.
+
+    **Each call must have the types of the first**, and contiguous arrays. Numba would take longer to inspect
+    seventy tables than one drone's turn takes, so later calls go straight to the compiled code.
     """
-    return _compiled(function, _nrt=False, nogil=True, fastmath={"contract", "reassoc", "nsz", "arcp"})
+    compiled: Any = _compiled(
+        function, _nrt=False, nogil=True, fastmath={"contract", "reassoc", "nsz", "arcp"}
+    )
+    entry = None
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        nonlocal entry
+        entry = entry or compiled.compile(tuple(map(numba.typeof, arguments)))
+        return entry(*arguments)
+
+    return cast(_Function, call if hasattr(compiled, "compile") else compiled)
 
 
 def routine(function: _Function) -> _Function:

@@ -1,5 +1,9 @@
 """The simulator's batches against one planner for each drone, and the bounds that let work be skipped."""
 
+import itertools
+from pathlib import Path
+
+import numba
 import numpy as np
 import pytest
 from hypothesis import given
@@ -8,9 +12,21 @@ from hypothesis import strategies as st
 from benchmarks import radio, scenes
 from dcs_ros import load_scenario, simulate
 from dcs_ros.arrays import record
-from dcs_ros.planners.geometry.extent import EXTENT, measure, put_wall, room_at_wall, room_between_boxes
-from dcs_ros.planners.geometry.planes import COLUMNS, Pair, least_room
+from dcs_ros.planners import methods
+from dcs_ros.planners.geometry.clearance import obstacle_table
+from dcs_ros.planners.geometry.extent import (
+    EXTENT,
+    has_room,
+    measure,
+    put_wall,
+    room_at_wall,
+    room_between_boxes,
+)
+from dcs_ros.planners.geometry.planes import COLUMNS, Pair
 from dcs_ros.planners.geometry.tube import Tube
+from dcs_ros.planners.steering.batch import Tables
+from dcs_ros.planners.steering.packets import PARTS
+from dcs_ros.planners.steering.tables import held_by, own_tube, plans_of, roster_of
 from dcs_ros.sim.flight import BatchSimulation, Simulation
 
 
@@ -56,13 +72,76 @@ def test_a_team_at_rest_sends_one_message_a_step_and_offers_nothing():
 
     simulation.broadcast = note
     simulation.step()
-    assert [(each.round, each.complete, each.planes.size) for each in sent] == [(2, True, 0)] * 8
+    assert [each.round for each in sent] == [2] * 8
+    for _, partial, parts in (each.parts() for each in sent):
+        assert not (partial or parts[PARTS.index("planes")] or parts[PARTS.index("walls")])
 
 
 def test_skipping_cuts_the_traffic():
     terse, full = (radio.meter("", load_scenario(scenes.field(64), c)) for c in ([], ["network.loss=1e-12"]))
     assert full.messages == pytest.approx(30)
     assert terse.messages < full.messages and terse.kilobytes < 0.75 * full.kilobytes
+
+
+def least_room(tube, planes, age, side, radius, quantile, first_point=True):
+    """At both ends of each step of the tube, which starts ``age`` steps into the table."""
+    rooms = []
+    for k, end in itertools.product(range(len(tube.mean) - 1), range(2)):
+        row, which = (k + age, end) if k + age < len(planes) > 1 else (-1, 1)
+        normal, offset, spread = planes[row, :3], planes[row, 3 + which], planes[row, 5 + which]
+        margin = quantile * (normal @ tube.covariance[k + end] @ normal / (2 * spread) + spread / 4)
+        rooms.append(side * (normal @ tube.mean[k + end] - offset) - radius - margin)
+    return min(rooms[0 if first_point else 1 :])
+
+
+def test_each_certified_plan_keeps_the_contracts_that_its_solve_did_not_read():
+    scenario = load_scenario(scenes.room(12))
+    simulation, unread, rooms = BatchSimulation(scenario, 0, "model"), 0, []
+    while not simulation.world.over:
+        (team,) = simulation.swarm._teams
+        before = team._tables.batch.roster.neighbours[["clear_of", "clear_until"]].copy()
+        simulation.step()
+        batch = team._tables.batch
+        for i, drone in enumerate(batch.drones):
+            roster, tube = roster_of(batch.roster, i), own_tube(drone, plans_of(batch.plans, i), 0)
+            assert drone.plan_holds
+            for slot in range(drone.slots):
+                if (held := held_by(roster, slot)).number == before[i, slot]["clear_of"] and (
+                    roster.neighbours[slot].clear_until == before[i, slot]["clear_until"]
+                ):
+                    unread, age = unread + 1, tube.step - held.number
+                    rooms.append(
+                        least_room(tube, held.planes, age, 1, drone.radius, scenario.quantile, False)
+                    )
+    assert unread > 200 and min(rooms) >= 0
+
+
+@given(seed=st.integers(0, 2**16), age=st.integers(0, 7), rows=st.sampled_from([1, 5]))
+def test_room_at_a_contract_is_what_a_look_at_every_plane_finds(seed, age, rows):
+    rng, (extent,), pair = (
+        np.random.default_rng(seed),
+        np.zeros(1, record(**EXTENT)),
+        Pair(0.1, 0.2, 4.0, 0.5),
+    )
+    roots = 0.03 * rng.standard_normal((6, 3, 3))
+    tube = Tube(age, rng.uniform(-0.3, 0.3, (6, 3)), roots @ roots.swapaxes(1, 2))
+    planes = np.c_[rng.uniform(-1, 1, (rows, 5)), rng.uniform(0.01, 0.1, (rows, 2))]
+    measure(tube, extent)
+    for side, radius in zip((1.0, -1.0), pair[:2], strict=True):
+        least = least_room(tube, planes, age, side, radius, pair.quantile)
+        assert has_room(tube, extent, planes, age, age, side, pair, least - 1e-9)
+        assert not has_room(tube, extent, planes, age, age, side, pair, least + 1e-9)
+
+
+def test_every_kind_of_drone_gives_the_kernels_tables_of_the_same_types():
+    """A batch kernel does not look at the types again after its first call."""
+    scenarios = [load_scenario(name) for name in ("circle8", "forest20", "window8")]
+    scenarios += [load_scenario("circle8", [c]) for c in ("model.type=linear_quadrotor", "network.range=2.5")]
+    scenarios.append(load_scenario(Path(methods.__file__).with_name("rehearsal.yaml"), ["limits={}"]))
+    tables = [Tables(each, [0, 1], obstacle_table(each.obstacles)) for each in scenarios]
+    tables[0].widen(5)
+    (kind,) = {numba.typeof((each.batch, each.problem)) for each in tables}
+    assert ", C)" in str(kind) and ", F)" not in str(kind) and ", A)" not in str(kind)
 
 
 @given(seed=st.integers(0, 2**16), height_scale=st.sampled_from([0.5, 1.0, 2.0]))
@@ -79,4 +158,4 @@ def test_the_bounds_from_boxes_never_claim_more_room_than_a_wall_leaves(seed, he
     for tube, extent, side, radius in zip(tubes, extents, (1.0, -1.0), pair[:2], strict=True):
         bound = room_at_wall(extent, wall, side, radius, pair.quantile)
         assert room_between_boxes(*extents, pair) - 1e-9 <= bound
-        assert bound <= least_room(tube, wall, 0, 0, side, radius, pair.quantile) + 1e-9
+        assert bound <= least_room(tube, wall, 0, side, radius, pair.quantile) + 1e-9

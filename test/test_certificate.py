@@ -13,6 +13,8 @@ from dcs_ros import load_scenario, simulate
 from dcs_ros.distributed.agreement import Agreement, Contract
 from dcs_ros.planners.base import State
 from dcs_ros.planners.methods import make_planner
+from dcs_ros.planners.steering.messages import packet_of
+from dcs_ros.planners.steering.packets import PARTS
 from dcs_ros.sim.flight import Simulation
 
 SQUARE = [([1.5, 0], [-1.5, 0]), ([0, 1.5], [0, -1.5]), ([-1.5, 0], [1.5, 0]), ([0, -1.5], [0, 1.5])]
@@ -240,14 +242,36 @@ def test_a_drone_that_restarts_rejoins(scenario_of):
     assert State.JOINING in simulation.states[0]
 
 
+def changed(name, change):
+    def spoil(message):
+        steps, partial, parts = message.parts()
+        parts = [np.frombuffer(part) for part in parts]
+        parts[PARTS.index(name)] = change(parts[PARTS.index(name)])
+        return replace(message, packet=packet_of(steps, partial, parts))
+
+    return spoil
+
+
+def with_a_wall_of_no_spread(message):
+    parts = {"neighbour": [1], "whereabouts": np.zeros(3), "walled_to": [1], "walls": np.eye(7)[0]}
+    for name, part in (parts | dict.fromkeys(("held", "latest", "heard", "acknowledged"), (0,))).items():
+        message = changed(name, lambda _, part=part: np.array(part))(message)
+    return message
+
+
 @pytest.mark.parametrize(
     ("spoil", "cause"),
     [
-        (lambda m: replace(m, wish=m.wish._replace(mean=m.wish.mean * np.nan)), "not finite"),
-        (lambda m: replace(m, committed=m.committed._replace(mean=m.committed.mean[:4])), "wrong shape"),
+        (changed("committed.mean", lambda mean: mean * np.nan), "not finite"),
+        (changed("committed.mean", lambda mean: mean[:12]), "wrong shape"),
         (lambda m: replace(m, step=m.step - 500), "stale"),
         (lambda m: replace(m, round=65535), "round"),
-        (lambda m: replace(m, claim=(0, 99, 0)), "claim"),
+        (changed("claim", lambda _: np.array([0, 99, 0])), "claim"),
+        (changed("claim", lambda _: np.array([0, 1])), "claim"),
+        (changed("wish.covariance", lambda _: np.ones(9)), "tube of the wrong shape"),
+        (changed("heard", lambda heard: np.r_[heard, 0]), "terms of the wrong shape"),
+        (changed("walled_to", lambda to: np.r_[to, 0]), "planes of the wrong shape"),
+        (with_a_wall_of_no_spread, "planes that are not valid"),
     ],
 )
 def test_a_bad_message_is_named_and_has_no_effect(scenario_of, spoil, cause):

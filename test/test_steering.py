@@ -9,9 +9,11 @@ from dcs_ros import SetupError, load_scenario, plan
 from dcs_ros.models.linear import double_integrator
 from dcs_ros.planners.systems import limits_of, system_of
 from dcs_ros.steering.lqr import propagate, riccati
-from dcs_ros.steering.mean_qp import blank_active_set, free_trajectory, mean_model, programme_with, solve_mean
+from dcs_ros.steering.mean_qp import blank_active_set, free_trajectory, mean_model, solve_mean
 from dcs_ros.steering.mean_reference import solve_mean_osqp
 from dcs_ros.steering.problem import Problem, System
+from dcs_ros.steering.programme import in_runs, programme_with, put_excess, put_margins
+from dcs_ros.steering.receding import best_gains, regulator_for
 from dcs_ros.steering.rows import blank_rows, join, limit_rows
 from dcs_ros.steering.solvers import get_solver
 from dcs_ros.steering.station import hold_station
@@ -158,19 +160,43 @@ def test_the_mean_programme_matches_osqp_from_any_guess(seed):
     box = limit_rows(np.vstack([np.eye(6), -np.eye(6)]), np.tile([5, 5, 1, 1, 2, 2.0], 2), 4, T, 0.0)
     planes = blank_rows(30, 6)._replace(step=rng.integers(1, T + 1, 30), bound=rng.uniform(0.1, 0.5, 30))
     planes.direction[:, :2], planes.compliance[:15] = rng.standard_normal((30, 2)), 0.05
-    rows, start = join([box, planes]), np.r_[0, 0, rng.uniform(-0.1, 0.1, 2)]
+    rows, start = join([in_runs(box, T), planes]), np.r_[0, 0, rng.uniform(-0.1, 0.1, 2)]
     forces = np.tile(np.r_[6 * rng.standard_normal(2), np.zeros(4)], (T + 1, 1))
 
     expected = solve_mean_osqp(model.A, model.B, weights, start, forces, rows, rows.bound)
     mean, free, trajectory = mean_model(model.A, model.B, weights), *np.zeros((2, T + 1, 6))
-    programme, active = programme_with(rows, 0), blank_active_set(mean)
-    programme.rows["bound"], programme.rows["compliance"] = rows.bound, rows.compliance + 1e-10
+    programme, active = programme_with(rows, box.size // T, 0), blank_active_set(mean)
+    programme.rows["compliance"] += 1e-10
     free_trajectory(mean, start, forces, active.y, free)
     for guess in (np.zeros(rows.size), 1.0 * (rng.random(rows.size) < 0.1)):
-        programme.rows["multiplier"] = guess
-        assert solve_mean(mean, free, programme, rows.size, active, np.zeros(rows.size, int), trajectory) > 0
+        programme.multipliers[:] = guess
+        assert solve_mean(mean, free, programme, rows.size, active, trajectory) > 0
         assert np.allclose(trajectory, expected, atol=1e-4)
-        assert programme.rows["multiplier"].any()
+        assert programme.multipliers.any()
+
+
+def test_the_limits_margins_and_excess_are_those_of_each_row_alone():
+    rng, T = np.random.default_rng(0), 7
+    directions = np.vstack([np.eye(6)[[0, 5]], rng.standard_normal((2, 6)), [1, 0, 0, -2, 0, 0]])
+    rows = in_runs(limit_rows(directions, rng.random(5), 4, T, 2.5), T)
+    programme, margins = programme_with(rows, 5, 0), np.zeros(rows.size)
+    roots, trajectory = rng.standard_normal((T + 1, 6, 6)), rng.standard_normal((T + 1, 6))
+    put_margins(programme, roots @ roots.swapaxes(1, 2), margins)
+    put_excess(programme, rows.size, trajectory)
+    deviations = np.linalg.norm(np.einsum("ri,rij->rj", rows.direction, roots[rows.step]), axis=1)
+    assert np.allclose(margins, 2.5 * deviations)
+    assert np.allclose(programme.excess, (rows.direction * trajectory[rows.step]).sum(1) - rows.bound)
+
+
+def test_gains_that_leave_out_the_steps_with_nothing_learned_are_those_of_the_whole_pass():
+    scenario = load_scenario("circle8", ["drones.0.goal_std.position=[0.01, 1, 1]"])
+    drone, T = scenario.drones[0], scenario.horizon
+    regulator = regulator_for(system_of(drone), limits_of(drone, scenario), 3, T, scenario.dt)
+    learned, (short, whole) = np.zeros((T + 1, 9, 9)), np.zeros((2, T + 1, 3, 6))
+    learned[3:6, 0, 0] = 5.0
+    best_gains(regulator, learned, 6, short, np.zeros((3, 9, 9)))
+    best_gains(regulator, learned, T + 1, whole, np.zeros((3, 9, 9)))
+    assert np.allclose(short, whole, atol=1e-6) and not np.allclose(whole[2], whole[-1], atol=0.1)
 
 
 def test_the_station_is_the_lqr_until_a_bound_stiffens_it():

@@ -22,12 +22,12 @@ NONE = -1
 
 # The fields of one end. Its owner keeps two bodies in drawers: the held contract's, and the offer's.
 END = {
+    "held": "i4",
+    "offer": "i4",  # made and kept by the leader, or awaiting the follower's answer
+    "answered": "i4",
+    "drawer": "i1",  # that of the held contract
     "leads": bool,
     "common": bool,  # False while the other end may have forgotten, or never knew
-    "held": int,
-    "offer": int,  # made and kept by the leader, or awaiting the follower's answer
-    "answered": int,
-    "drawer": int,  # that of the held contract
 }
 
 

@@ -2,7 +2,7 @@
 
 import tempfile
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, Final
 
@@ -97,7 +97,7 @@ class _Messages:
             new("geometry_msgs/TwistWithCovariance", twist, exact),
         )
 
-    def _status(self, header: Any, step: int, index: int, goal: Vector, neighbours: tuple[int, ...]) -> Any:
+    def _status(self, header: Any, step: int, index: int, goal: Vector, neighbours: Sequence[int]) -> Any:
         recording, trajectory = self._recording, self._recording.trajectory
         primal = dual = np.nan
         if recording.intentions and step < recording.planned_steps:

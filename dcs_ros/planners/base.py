@@ -55,7 +55,7 @@ class Report:
     state: State = State.FLYING
     certified: bool = True
     detail: str = ""
-    neighbours: tuple[int, ...] = ()
+    neighbours: Sequence[int] = ()
     primal_residual: float = 0.0
     dual_residual: float = 0.0
 

@@ -69,7 +69,7 @@ def _cannot_hover(scenario: Scenario, members: list[int]) -> Iterator[tuple[int,
     )
     for _ in range(2):
         tables.stand_at(0, states, scenario.goals[members])
-        take_turn(batch, tables.problem, mail, Inbox(nothing, nothing, nothing), TAKE_OFF, nothing)
+        take_turn(batch, tables.problem, mail, Inbox(nothing, nothing, nothing), TAKE_OFF, False, nothing)
         states = batch.plans.trajectories[:, 1, -1, : states.shape[1]]
     for drone in batch.drones[batch.drones["broken"] != UNBROKEN]:
         why = why_not(drone, tables.constraints)

@@ -97,7 +97,7 @@ class PlanLog:
             rows["covariances"] = pack(covariances)
             rows["residuals"] = [(report.primal_residual, report.dual_residual) for report in reports]
         rows["neighbours"] = [len(report.neighbours) for report in reports]
-        neighbours = np.fromiter(itertools.chain.from_iterable(r.neighbours for r in reports), _INDEX)
+        neighbours = np.concatenate([np.asarray(report.neighbours, _INDEX) for report in reports])
         self._journal.append(rows.tobytes() + neighbours.tobytes())
 
     def close(self) -> None:

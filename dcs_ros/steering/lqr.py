@@ -7,23 +7,13 @@ fixed, the best gains are those of an LQR whose weights include the constraints.
 import numpy as np
 
 from dcs_ros.arrays import Array, Matrix, Vector
+from dcs_ros.intrinsics import add_product, add_scaled, shaped
 from dcs_ros.kernels import inlined, kernel, routine
 from dcs_ros.steering.rows import Rows
 
 # The states and inputs of a point in space. Loops of a size that the compiler knows run twice as fast, so the
 # busiest are compiled once for these and once for any.
 USUAL = (6, 3)
-
-
-@inlined
-def _eliminate_one(H: Matrix, j: int) -> None:
-    scale = 1 / H[j, j]
-    for i in range(j - 1, -1, -1):
-        factor = H[j, i] * scale
-        if factor != 0.0:
-            for other in range(i + 1):
-                H[i, other] -= factor * H[j, other]
-        H[j, i] = -factor
 
 
 @kernel
@@ -38,40 +28,42 @@ def eliminate(H: Matrix, first: int, size: int) -> None:
     for j in range(size - 1, first - 1, -1):
         if H[j, j] <= abs(floor[j]):
             H[j, :j] = 0.0
-        else:
-            _eliminate_one(H, j)
+            continue
+        scale = 1 / H[j, j]
+        for i in range(j - 1, -1, -1):
+            factor = H[j, i] * scale
+            if factor != 0.0:
+                for other in range(i + 1):
+                    H[i, other] -= factor * H[j, other]
+            H[j, i] = -factor
 
 
 @inlined
-def _add_to_go(dynamics: Matrix, P: Matrix, H: Matrix, half: Matrix, n: int, width: int) -> None:
-    """H += [A B]ᵀ P [A B]. On matrices this small and sparse, loops beat BLAS."""
-    half[:] = 0.0
-    for i in range(n):
-        for column in range(width):
-            entry = dynamics[i, column]
-            if entry != 0.0:
-                for j in range(n):
-                    half[j, column] += entry * P[i, j]
-    for i in range(n):
-        for column in range(width):
-            entry = dynamics[i, column]
-            if entry != 0.0:
-                for j in range(width):
-                    H[column, j] += entry * half[i, j]
+def _add_congruent(out: Matrix, M: Matrix, S: Matrix, half: Matrix) -> None:
+    """out += Mᵀ S M, in the top left of each."""
+    rows, columns = M.shape
+    for i in range(rows):
+        for j in range(columns):
+            half[i, j] = 0.0
+        add_product(half[i], 1.0, S[i], M, rows, columns)
+    for i in range(columns):
+        add_product(out[i], 1.0, M[:, i], half, rows, columns)
 
 
 @inlined
-def _best_input(H: Matrix, P: Matrix, gain: Matrix, n: int, m: int) -> None:
-    """Minimise the form H on (x, u) over u, and leave the rest in P."""
-    for j in range(n + m - 1, n - 1, -1):
-        _eliminate_one(H, j)
+def _best_input(H: Matrix, P: Matrix, gain: Matrix) -> None:
+    """Minimise the form H on (x, u) over u, by Gauss-Jordan on the inputs' rows, and leave the rest in P."""
+    m, n = gain.shape
+    for j in range(n, n + m):
+        for i in range(n, n + m):
+            if i != j:
+                add_scaled(H[i], -H[i, j] / H[j, j], H[j], n + m)
     for i in range(m):
+        scale = -1 / H[n + i, n + i]
         for j in range(n):
-            total = H[n + i, j]
-            for earlier in range(i):
-                total += H[n + i, n + earlier] * gain[earlier, j]
-            gain[i, j] = total
+            gain[i, j] = scale * H[n + i, j]
     for i in range(n):
+        add_product(H[i], 1.0, H[i, n:], gain, m, n)
         for j in range(i + 1):
             P[i, j] = P[j, i] = H[i, j]
 
@@ -81,11 +73,18 @@ def riccati_step(dynamics: Matrix, weight: Matrix, P: Matrix, gain: Matrix, scra
     """Take the cost to go, P, one step back in time. It overwrites that step's ``weight`` on (x, u)."""
     m, n = gain.shape
     if (n, m) == USUAL:
-        _add_to_go(dynamics, P, weight, scratch, USUAL[0], USUAL[0] + USUAL[1])
-        _best_input(weight, P, gain, USUAL[0], USUAL[1])
+        _riccati_step(dynamics, weight, P, gain, scratch, USUAL[0], USUAL[1])
     else:
-        _add_to_go(dynamics, P, weight, scratch, n, n + m)
-        _best_input(weight, P, gain, n, m)
+        _riccati_step(dynamics, weight, P, gain, scratch, n, m)
+
+
+@inlined
+def _riccati_step(
+    dynamics: Matrix, weight: Matrix, P: Matrix, gain: Matrix, half: Matrix, n: int, m: int
+) -> None:
+    H, P, half = shaped(weight, n + m, n + m), shaped(P, n + m, n + m), shaped(half, n + m, n + m)
+    _add_congruent(H, shaped(dynamics, n, n + m), P, half)
+    _best_input(H, P, shaped(gain, m, n))
 
 
 @kernel
@@ -99,29 +98,29 @@ def riccati(A: Matrix, B: Matrix, weights: Array) -> tuple[Array, Array]:
     dynamics, P, half = np.ascontiguousarray(np.hstack((A, B))), weights[T].copy(), np.empty((n + m, n + m))
     for k in range(T - 1, -1, -1):
         H = weights[k].copy()
-        _add_to_go(dynamics, P, H, half, n, n + m)
+        _add_congruent(H, dynamics, P, half)
         for i in range(m):
             for j in range(m):
                 curvatures[k, i, j] = H[n + i, n + j]
-        _best_input(H, P, gains[k], n, m)
+        _best_input(H, P, gains[k])
     return gains, curvatures
 
 
 @routine
 def propagate_jointly(
-    dynamics: Matrix, noise: Matrix, start: Matrix, gains: Array, covariance: Array, half: Matrix
+    transposed: Matrix, noise: Matrix, start: Matrix, gains: Array, covariance: Array, half: Matrix
 ) -> None:
-    """The covariance Z_k of (x_k, u_k) under u = K_k x, by Σ_{k+1} = [A B] Z_k [A B]ᵀ + W."""
-    n, width = dynamics.shape
+    """The covariance Z_k of (x_k, u_k) under u = K_k x, by Σ_{k+1} = [A B] Z_k [A B]ᵀ + W, given [A B]ᵀ."""
+    width, n = transposed.shape
     if (n, width - n) == USUAL:
-        _propagate(dynamics, noise, start, gains, covariance, half, USUAL[0], USUAL[0] + USUAL[1])
+        _propagate(transposed, noise, start, gains, covariance, half, USUAL[0], USUAL[0] + USUAL[1])
     else:
-        _propagate(dynamics, noise, start, gains, covariance, half, n, width)
+        _propagate(transposed, noise, start, gains, covariance, half, n, width)
 
 
 @inlined
 def _propagate(
-    dynamics: Matrix,
+    transposed: Matrix,
     noise: Matrix,
     start: Matrix,
     gains: Array,
@@ -130,44 +129,35 @@ def _propagate(
     n: int,
     width: int,
 ) -> None:
+    transposed, noise, start = shaped(transposed, width, n), shaped(noise, n, n), shaped(start, n, n)
+    gains, covariance = shaped(gains, width - n, n), shaped(covariance, width, width)
+    half = shaped(half, width, width)
     for k in range(len(covariance)):
-        Z = covariance[k]
-        for i in range(n):
+        Z, added = covariance[k], noise if k else start
+        for i in range(width):
             for j in range(n):
-                Z[i, j] = noise[i, j] if k else start[i, j]
+                Z[i, j] = 0.0
         if k:
-            _add_carried(dynamics, covariance[k - 1], Z, half, n, width)
+            _add_congruent(Z, transposed, covariance[k - 1], half)
+        for i in range(n):
+            add_scaled(Z[i], 1.0, added[i], n)
         for i in range(n, width if k < len(gains) else n):
-            for j in range(i + 1):
+            add_product(Z[i], 1.0, gains[k, i - n], Z, n, n)
+            for j in range(n):
+                Z[j, i] = Z[i, j]
+            for j in range(n, i + 1):
                 total = 0.0
                 for other in range(n):
                     total += gains[k, i - n, other] * Z[j, other]
                 Z[i, j] = Z[j, i] = total
 
 
-@inlined
-def _add_carried(dynamics: Matrix, Z: Matrix, out: Matrix, half: Matrix, n: int, width: int) -> None:
-    half[:] = 0.0
-    for i in range(n):
-        for column in range(width):
-            entry = dynamics[i, column]
-            if entry != 0.0:
-                for j in range(width):
-                    half[j, i] += entry * Z[column, j]
-    for i in range(n):
-        for column in range(width):
-            entry = dynamics[i, column]
-            if entry != 0.0:
-                for j in range(n):
-                    out[i, j] += entry * half[column, j]
-
-
 @kernel
 def propagate(A: Matrix, B: Matrix, noise: Matrix, start: Matrix, gains: Array) -> Array:
     """Σ_{k+1} = F Σ_k Fᵀ + W, with F = A + BK_k."""
     n, width = len(A), len(A) + B.shape[1]
-    covariance, dynamics = np.empty((len(gains) + 1, width, width)), np.ascontiguousarray(np.hstack((A, B)))
-    propagate_jointly(dynamics, noise, start, gains, covariance, np.empty((width, width)))
+    covariance, transposed = np.empty((len(gains) + 1, width, width)), np.hstack((A, B)).T.copy()
+    propagate_jointly(transposed, noise.copy(), start.copy(), gains, covariance, np.empty((width, width)))
     return covariance[:, :n, :n].copy()
 
 

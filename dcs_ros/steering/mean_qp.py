@@ -9,297 +9,241 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcs_ros.arrays import Array, Indices, Matrix, Record, Records, Vector, record
+from dcs_ros.arrays import Array, Indices, Matrix, Record, Vector, untouched
+from dcs_ros.intrinsics import (
+    add_product,
+    add_scaled,
+    flattened,
+    inner,
+    next_above,
+    padded,
+    shaped,
+    unsigned,
+    whole_vectors,
+)
 from dcs_ros.kernels import assign, inlined, routine
 from dcs_ros.steering.lqr import USUAL, riccati
-from dcs_ros.steering.rows import Rows
+from dcs_ros.steering.programme import Programme, excess_of, put_excess
 
 TOLERANCE = 1e-6
-SPAN = 3
-
-# direction · (x_k, u_k) ≤ bound at k = step, where the direction is zero outside the columns first to last.
-# Those are at least SPAN, which is all that most rows need.
-ROW = record(
-    step=np.uint32,
-    first=np.uint16,
-    last=np.uint16,
-    active=bool,
-    hard=bool,
-    bound=float,
-    compliance=float,  # above zero: exceeding the bound by e costs e² / (2 compliance)
-    multiplier=float,
-    excess=float,
-    # What the bound was worked out from. The solver does not read these.
-    source=np.int32,
-    quantile=float,
-    curvature=float,
-    variance=float,
-)
 
 
 class MeanModel(NamedTuple):
+    """The rows of its tables are padded."""
+
     states: int
-    stages: Array  # for each step, the matrix that takes (x_k, y_k) to (x_{k+1}, u_k)
+    stages: Array  # for each step, the matrix M with (u_k, x_{k+1}) = (x_k, y_k) M
     responses: Array  # for each step, the gradient in y of each entry of (x_k, u_k)
 
 
-class Programme(NamedTuple):
-    """Room for rows, of which some number are in use."""
-
-    rows: Records
-    directions: Matrix
-
-
 class ActiveSet(NamedTuple):
-    """The active rows, their directions in y, and the Cholesky factor of Gram matrix plus compliance."""
+    """With D the active rows' directions in y, L is the Cholesky factor of D Dᵀ plus their compliance."""
 
     rows: Indices
-    reaches: Indices  # how many entries of y each depends on. The rest of its direction is not kept
-    directions: Matrix
-    factor: Matrix
-    free_excess: Vector  # of each, at y*
+    factor: Matrix  # L, with the reciprocals on its diagonal
+    basis: Matrix  # L⁻¹ D, which but for the compliance is orthonormal
+    reaches: Indices  # past this many entries, each row of the basis is zero
+    forward: Vector  # L⁻¹ times the rows' excess at y*
     multipliers: Vector
     target: Vector
+    solved: Vector
     y: Vector
+    watched: Indices
 
 
 def mean_model(A: Matrix, B: Matrix, weights: Array) -> MeanModel:
     (n, m), T = B.shape, len(weights) - 1
     gains, curvatures = riccati(A, B, weights)
     whitening = np.linalg.inv(np.linalg.cholesky(2 * curvatures)).swapaxes(1, 2)
-    stages = np.block([[A + B @ gains, B @ whitening], [gains, whitening]])
+    stages = np.block([[gains, whitening], [A + B @ gains, B @ whitening]])
     responses = np.zeros((T + 1, n + m, T * m))
     for k, stage in enumerate(stages):
         outputs = stage[:, :n] @ responses[k, :n]
         outputs[:, k * m : (k + 1) * m] += stage[:, n:]
-        responses[k + 1, :n], responses[k, n:] = outputs[:n], outputs[n:]
-    return MeanModel(n, np.ascontiguousarray(stages), responses)
-
-
-def programme_with(limits: Rows, capacity: int) -> Programme:
-    """These rows, yet to be given their bounds, and room for ``capacity`` more."""
-    size, width = limits.size + capacity, limits.direction.shape[1]
-    programme = Programme(np.zeros(size, ROW), np.zeros((size, width)))
-    rows, used = programme.rows[: limits.size], limits.direction != 0
-    programme.directions[: limits.size] = limits.direction
-    rows["first"] = np.minimum(used.argmax(axis=1), used.shape[1] - SPAN)
-    rows["last"] = np.maximum(used.shape[1] - used[:, ::-1].argmax(axis=1), rows["first"] + SPAN)
-    rows["step"], rows["quantile"], rows["source"] = limits.step, limits.quantile, limits.source
-    return programme
+        responses[k, n:], responses[k + 1, :n] = outputs[:m], outputs[m:]
+    return MeanModel(n, padded(stages.swapaxes(1, 2)), padded(responses))
 
 
 def blank_active_set(model: MeanModel) -> ActiveSet:
     variables = model.responses.shape[2]
     capacity = 3 * variables + 64  # Soft rows are never dependent, so more can be active than variables.
-    directions, factor = np.zeros((capacity, variables)), np.zeros((capacity, capacity))
-    excess, multipliers, target = np.zeros((3, capacity))
-    (rows, reaches), y = np.zeros((2, capacity), np.int64), np.zeros(variables)
-    return ActiveSet(rows, reaches, directions, factor, excess, multipliers, target, y)
-
-
-@routine
-def _roll_out(model: MeanModel, y: Vector, trajectory: Matrix) -> None:
-    """Fill in (x_k, u_k) from x_0."""
-    n, width = model.states, trajectory.shape[1]
-    if (n, width - n) == USUAL:
-        _roll_out_sized(model.stages, y, trajectory, USUAL[0], USUAL[1])
-    else:
-        _roll_out_sized(model.stages, y, trajectory, n, width - n)
+    basis, factor = untouched((capacity, variables)), untouched((capacity, capacity))
+    forward, multipliers, target, solved = untouched((4, capacity))
+    (rows, reaches, watched), y = np.zeros((3, capacity), np.int64), untouched((variables,))
+    return ActiveSet(rows, factor, basis, reaches, forward, multipliers, target, solved, y, watched)
 
 
 @inlined
-def _roll_out_sized(stages: Array, y: Vector, trajectory: Matrix, n: int, m: int) -> None:
+def _roll_out(model: MeanModel, y: Vector, points: Vector) -> None:
+    """Fill in a flattened trajectory, which is zero but for x_0."""
+    n, width = model.states, model.stages.shape[1]
+    if (n, width - n) == USUAL:
+        _roll_out_sized(model.stages, y, points, USUAL[0], USUAL[1])
+    else:
+        _roll_out_sized(model.stages, y, points, n, width - n)
+
+
+@inlined
+def _roll_out_sized(stages: Array, y: Vector, points: Vector, n: int, m: int) -> None:
+    stages = shaped(stages, n + m, whole_vectors(n + m))
     for k in range(len(stages)):
-        for i in range(n + m):
-            total = 0.0
-            for j in range(n):
-                total += stages[k, i, j] * trajectory[k, j]
-            for j in range(m):
-                total += stages[k, i, n + j] * y[k * m + j]
-            trajectory[k + (i < n), i] = total
+        state, following = points[k * (n + m) :], points[k * (n + m) + n :]
+        add_product(following, 1.0, y[k * m :], stages[k, n:], m, n + m)
+        add_product(following, 1.0, state, stages[k], n, n + m)
 
 
 @routine
 def free_trajectory(model: MeanModel, start: Vector, forces: Matrix, y: Vector, trajectory: Matrix) -> None:
     """Minimise the model's cost − Σ_k forces[k] · (x_k, u_k), with no rows. It overwrites ``forces``."""
-    n, width = model.states, forces.shape[1]
-    y[:] = 0.0
+    n, width, pulls, points = model.states, forces.shape[1], flattened(forces), flattened(trajectory)
     for k in range(len(model.stages) - 1, -1, -1):
-        for i in range(width):
-            force = forces[k + (i < n), i]
-            for j in range(n):
-                forces[k, j] += force * model.stages[k, i, j]
-            for j in range(width - n):
-                y[k * (width - n) + j] += force * model.stages[k, i, n + j]
-    trajectory[-1] = 0.0
-    for j in range(n):
-        trajectory[0, j] = start[j]
-    _roll_out(model, y, trajectory)
+        following = pulls[k * width + n :]
+        for j in range(width):
+            total = 0.0
+            for i in range(width):
+                total += model.stages[k, j, i] * following[i]
+            if j < n:
+                forces[k, j] += total
+            else:
+                y[k * (width - n) + j - n] = total
+    points[:] = 0.0
+    assign(points[:n], start)
+    _roll_out(model, y, points)
 
 
 @inlined
-def along(programme: Programme, index: int, vectors: Matrix, which: int) -> float:
-    """A row's direction, times one of these ``vectors``."""
-    row, total = programme.rows[index], 0.0
-    for j in range(SPAN):
-        total += programme.directions[index, row.first + j] * vectors[which, row.first + j]
-    if row.last > row.first + SPAN:
-        for j in range(row.first + SPAN, row.last):
-            total += programme.directions[index, j] * vectors[which, j]
-    return float(total)
-
-
-@inlined
-def _excess(programme: Programme, index: int, trajectory: Matrix) -> float:
-    row = programme.rows[index]
-    return float(along(programme, index, trajectory, row.step) - row.bound)
-
-
-@routine
 def _reach(model: MeanModel, row: Record) -> int:
     """The number of entries of y that the row depends on."""
-    return int(min(row.step + 1, len(model.stages)) * (model.stages.shape[1] - model.states))
+    return whole_vectors(min(row.step + 1, len(model.stages)) * (model.stages.shape[1] - model.states))
 
 
-@routine
-def _append(active: ActiveSet, size: int, model: MeanModel, programme: Programme, index: int) -> None:
-    row, directions, factor = programme.rows[index], active.directions, active.factor
-    active.rows[size], active.multipliers[size], row.active = index, row.multiplier, True
-    reach, direction = _reach(model, row), directions[size]
-    direction[:reach], active.reaches[size] = 0.0, reach
-    for column in range(row.first, row.last):
-        entry, response = programme.directions[index, column], model.responses[row.step, column]
-        for j in range(reach if entry != 0.0 else 0):
-            direction[j] += entry * response[j]
-    for other in range(size + 1):
-        total = 0.0
-        for j in range(min(reach, active.reaches[other])):
-            total += direction[j] * directions[other, j]
-        for j in range(other):
-            total -= factor[size, j] * factor[other, j]
-        if other < size:
-            factor[size, other] = total / factor[other, other]
-        else:
-            factor[size, size] = np.sqrt(max(total, 0.0) + row.compliance)
+@inlined
+def _append(
+    active: ActiveSet, size: int, model: MeanModel, programme: Programme, index: int, free: Matrix
+) -> None:
+    """One step of Gram-Schmidt."""
+    row, direction, new = programme.rows[index], active.basis[size], active.factor[size]
+    active.rows[size], active.multipliers[size], row.active = index, programme.multipliers[index], True
+    own = _reach(model, row)
+    reach = active.reaches[size] = max(own, active.reaches[size - 1] if size else 0)
+    entries, responses = programme.directions[index, row.first :], model.responses[row.step, row.first :]
+    direction[:] = 0.0
+    add_product(direction, 1.0, entries, responses, row.last - row.first, own)
+    squares, excess = inner(direction, direction, own), excess_of(programme, index, free)
+    for other in range(size):
+        entry = new[other] = inner(direction, active.basis[other], own)
+        squares, excess = squares - entry**2, excess - entry * active.forward[other]
+    add_product(direction, -1.0, new, active.basis, size, reach)
+    scale = new[size] = 1 / np.sqrt(max(squares, 0.0) + row.compliance)
+    active.forward[size] = scale * excess
+    for j in range(reach):
+        direction[j] *= scale
 
 
-@routine
+@inlined
 def _remove(active: ActiveSet, size: int, place: int) -> None:
     """Close the gap, and restore the factor's triangle by Givens rotations."""
-    factor = active.factor
+    factor, basis, forward = active.factor, active.basis, active.forward
     for i in range(place, size - 1):
-        active.rows[i] = active.rows[i + 1]
-        active.free_excess[i] = active.free_excess[i + 1]
+        assign(factor[i, : i + 2], factor[i + 1, : i + 2])
+        active.rows[i], active.reaches[i] = active.rows[i + 1], active.reaches[i + 1]
         active.multipliers[i] = active.multipliers[i + 1]
-        reach = active.reaches[i] = active.reaches[i + 1]
-        assign(active.directions[i, :reach], active.directions[i + 1, :reach])
-        for j in range(i + 2):
-            factor[i, j] = factor[i + 1, j]
     for j in range(place, size - 1):
-        length = np.sqrt(factor[j, j] ** 2 + factor[j, j + 1] ** 2)
-        cos, sin = factor[j, j] / length, factor[j, j + 1] / length
-        for i in range(j, size - 1):
-            left, right = factor[i, j], factor[i, j + 1]
-            factor[i, j], factor[i, j + 1] = cos * left + sin * right, cos * right - sin * left
+        left, right = factor[j, j], 1 / factor[j, j + 1]
+        factor[j, j] = 1 / np.sqrt(left**2 + right**2)
+        turn = left * factor[j, j], right * factor[j, j]
+        for i in range(j + 1, size - 1):
+            factor[i, j], factor[i, j + 1] = _rotated(turn, factor[i, j], factor[i, j + 1])
+        forward[j], forward[j + 1] = _rotated(turn, forward[j], forward[j + 1])
+        upper, lower = basis[j], basis[j + 1]
+        for i in range(active.reaches[j]):
+            upper[i], lower[i] = _rotated(turn, upper[i], lower[i])
 
 
-@routine
-def _settle(active: ActiveSet, size: int, rows: Records) -> int:
+@inlined
+def _rotated(turn: tuple[float, float], left: float, right: float) -> tuple[float, float]:
+    cos, sin = turn
+    return cos * left + sin * right, cos * right - sin * left
+
+
+@inlined
+def _settle(active: ActiveSet, size: int, programme: Programme) -> int:
     """Move the multipliers to their optimum on the active set, dropping each row whose own reaches zero."""
     factor, multipliers, target = active.factor, active.multipliers, active.target
     while True:
-        for i in range(size):
-            total = active.free_excess[i]
-            for j in range(i):
-                total -= factor[i, j] * target[j]
-            target[i] = total / factor[i, i]
-        for i in range(size - 1, -1, -1):
-            solved = target[i] = target[i] / factor[i, i]
-            for j in range(i):
-                target[j] -= factor[i, j] * solved
+        assign(target[:size], active.forward[:size])
         length, blocking = 1.0, -1
+        for i in range(size - 1, -1, -1):
+            solved = target[i] * factor[i, i]
+            # This spoils the entries from i on, but whole vectors are quicker than exact lengths.
+            add_scaled(target, -solved, factor[i], whole_vectors(i))
+            active.solved[i] = solved
+            if solved < 0.0 and multipliers[i] <= length * (multipliers[i] - solved):
+                length, blocking = multipliers[i] / (multipliers[i] - solved), i
         for i in range(size):
-            if target[i] < 0.0 and multipliers[i] <= length * (multipliers[i] - target[i]):
-                length, blocking = multipliers[i] / (multipliers[i] - target[i]), i
-        for i in range(size):
-            multipliers[i] += length * (target[i] - multipliers[i])
+            multipliers[i] += length * (active.solved[i] - multipliers[i])
         if blocking < 0:
             return size
-        dropped = rows[active.rows[blocking]]
-        dropped.active, dropped.multiplier = False, 0.0
+        dropped = active.rows[blocking]
+        programme.rows[dropped].active, programme.multipliers[dropped] = False, 0.0
         _remove(active, size, blocking)
         size -= 1
 
 
-@routine
-def _project(model: MeanModel, active: ActiveSet, size: int, free: Matrix, trajectory: Matrix) -> None:
-    """The trajectory to which the active rows' multipliers push the free one."""
+@inlined
+def _project(model: MeanModel, active: ActiveSet, size: int, free: Vector, points: Vector) -> None:
+    """The trajectory to which the active rows' multipliers push the free one. Both are flattened."""
     y = active.y
-    y[:] = 0.0
-    for i in range(size):
-        multiplier = active.multipliers[i]
-        for j in range(active.reaches[i]):
-            y[j] -= multiplier * active.directions[i, j]
-    trajectory[0], trajectory[-1] = 0.0, 0.0
-    _roll_out(model, y, trajectory)
-    moved, unmoved = trajectory.flat, free.flat
-    for place in range(free.size):
-        moved[place] += unmoved[place]
+    y[:], points[:] = 0.0, 0.0
+    if size:
+        add_product(y, -1.0, active.forward, active.basis, size, active.reaches[size - 1])
+        _roll_out(model, y, points)
+    add_scaled(points, 1.0, free, len(free))
 
 
 @routine
 def solve_mean(
-    model: MeanModel,
-    free: Matrix,
-    programme: Programme,
-    count: int,
-    active: ActiveSet,
-    watched: Indices,
-    trajectory: Matrix,
+    model: MeanModel, free: Matrix, programme: Programme, count: int, active: ActiveSet, trajectory: Matrix
 ) -> int:
     """Find the ``trajectory`` that is best for the first ``count`` rows, given the best for none.
 
     A tiny compliance makes a row hard, and rows that cannot all hold give the least violating answer. It
     starts from the rows' multipliers, and leaves theirs and their excess. Returns how many rows are active.
     """
-    rows, capacity, size, watching = programme.rows, len(active.rows), 0, 0
-    for index in range(count):
-        row = rows[index]
-        if row.multiplier > 0.0 and size < capacity // 2:
-            _append(active, size, model, programme, index)
-            active.free_excess[size] = _excess(programme, index, free)
-            size += 1
-        else:
-            row.active, row.multiplier = False, 0.0
+    rows, watched, capacity, size, watching = programme.rows, active.watched, len(active.rows), 0, 0
+    unmoved, points = flattened(free), flattened(trajectory)
+    index = next_above(programme.multipliers, 0, count, 0.0)
+    while index < count and size < capacity // 2:
+        _append(active, size, model, programme, index, free)
+        index, size = next_above(programme.multipliers, index + 1, count, 0.0), size + 1
+    programme.multipliers[index:count] = 0.0
 
-    for _ in range(20 * capacity):
-        size = _settle(active, size, rows)
-        _project(model, active, size, free, trajectory)
+    for iterations_left in range(20 * capacity, -1, -1):
+        size = _settle(active, size, programme)
+        _project(model, active, size, unmoved, points)
         # Most rows are far from binding. Only those last seen violated are tested at every iteration.
-        worst, entering = TOLERANCE, -1
-        for index in watched[:watching]:
-            if not rows[index].active:
-                excess = _excess(programme, index, trajectory)
+        worst, entering, exhausted = TOLERANCE, -1, size == capacity or not iterations_left
+        suspects, watching = watched[: 0 if exhausted else watching], 0
+        for index in suspects:
+            excess = excess_of(programme, index, trajectory)
+            if excess > TOLERANCE and not rows[index].active:
+                watched[unsigned(watching)], watching = index, watching + 1
                 if excess > worst:
                     worst, entering = excess, index
         if entering < 0:
-            watching = 0
-            for index in range(count):
-                excess = rows[index].excess = _excess(programme, index, trajectory)
-                if excess > TOLERANCE and not rows[index].active:
-                    watched[watching] = index
-                    watching += 1
-                    if excess > worst:
-                        worst, entering = excess, index
-        if entering < 0 or size == capacity:
+            put_excess(programme, count, trajectory)
+            index = next_above(programme.excess, 0, count, TOLERANCE)
+            while index < count:
+                if not rows[index].active:
+                    watched[min(watching, capacity - 1)], watching = index, watching + 1
+                    if programme.excess[index] > worst:
+                        worst, entering = programme.excess[index], index
+                index = next_above(programme.excess, index + 1, count, TOLERANCE)
+        if entering < 0 or exhausted:
             break
-        _append(active, size, model, programme, entering)
-        active.free_excess[size] = _excess(programme, entering, free)
+        _append(active, size, model, programme, entering, free)
         size += 1
 
-    if entering >= 0:
-        for index in range(count):
-            rows[index].excess = _excess(programme, index, trajectory)
     for i in range(size):
-        rows[active.rows[i]].multiplier = active.multipliers[i]
+        rows[active.rows[i]].active, programme.multipliers[active.rows[i]] = False, active.multipliers[i]
     return size

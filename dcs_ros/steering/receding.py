@@ -12,11 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcs_ros.arrays import Array, Indices, Matrix, Record, Records, Vector
+from dcs_ros.arrays import Array, Indices, Matrix, Vector
+from dcs_ros.intrinsics import flattened, next_above
 from dcs_ros.kernels import assign, inlined, routine
 from dcs_ros.steering.lqr import propagate_jointly, riccati_step
-from dcs_ros.steering.mean_qp import MeanModel, Programme, along, free_trajectory, mean_model
+from dcs_ros.steering.mean_qp import MeanModel, free_trajectory, mean_model
 from dcs_ros.steering.problem import System
+from dcs_ros.steering.programme import Programme, put_margins, variance_of
 from dcs_ros.steering.rows import Rows
 from dcs_ros.steering.station import hold_station, tightest_station
 
@@ -28,6 +30,7 @@ REST_WEIGHT = 1e7
 REST_TOLERANCE = 1e-2  # the most that any state may still change in a second at the end of a plan
 # The share of the latest multipliers in the gains' weights. Below 1, it damps the alternation.
 LEARNING_RATE = 0.3
+FAINT = 0.05  # of the cost's own weights. Learned ones that have faded below it are dropped
 TAIL = 5  # steps past the horizon over which the last step's constraints are priced too
 FINE = 20  # steps, each of which is drawn to the reference
 UNBROKEN, RESTLESS = -1, -2  # in place of a broken row's source
@@ -38,6 +41,7 @@ class Regulator(NamedTuple):
 
     mean: MeanModel
     dynamics: Matrix  # [A B]
+    transposed: Matrix
     noise: Matrix
     estimation_error: Matrix
     weights: Array  # on (x_k, u_k): of a step, and of the end
@@ -45,6 +49,7 @@ class Regulator(NamedTuple):
     shares: Vector  # for how many steps each step's position counts
     drift: Matrix  # the change in a second of a state with no input
     compliance: Vector  # of a hard row at each step
+    gain: Matrix  # the best with no rows
     tight_gain: Matrix
     greatest_weight: float  # on position. Squeezing the covariance harder could not be kept up
     positions: int
@@ -56,6 +61,8 @@ class Policy(NamedTuple):
     trajectory: Matrix
     feedback: Array
     covariance: Array
+    in_space: Array  # the position's block of that, padded with zeros to 3 × 3
+    margins: Vector  # of the limits' rows
 
 
 class Verdict(NamedTuple):
@@ -90,9 +97,11 @@ def regulator_for(system: System, limits: Rows, positions: int, horizon: int, dt
     drift, pull = (system.A - np.eye(n)) / dt, 2 * stopping[:, :, :positions]
     stopping[-1, :n, :n] += REST_WEIGHT * drift.T @ drift
     tight = tightest_station(system, station, limits, positions)
+    dynamics = np.ascontiguousarray(np.hstack([system.A, system.B]))
     return Regulator(
         mean_model(system.A, system.B, stopping),
-        np.hstack([system.A, system.B]),
+        dynamics,
+        dynamics.T.copy(),
         np.ascontiguousarray(system.noise),
         np.ascontiguousarray(system.estimation_error),
         weights,
@@ -100,6 +109,7 @@ def regulator_for(system: System, limits: Rows, positions: int, horizon: int, dt
         shares,
         np.ascontiguousarray(drift),
         np.geomspace(NEAR_COMPLIANCE, FAR_COMPLIANCE, horizon + 1),
+        np.ascontiguousarray(station.gain),
         np.ascontiguousarray(tight.gain),
         float(max((tight.Q - station.Q)[0, 0] / unit, 1e-12)),
         positions,
@@ -107,11 +117,13 @@ def regulator_for(system: System, limits: Rows, positions: int, horizon: int, dt
 
 
 @routine
-def best_gains(regulator: Regulator, learned: Array, feedback: Array, scratch: Array) -> None:
-    """The LQR whose weights include what was ``learned`` of the rows."""
+def best_gains(regulator: Regulator, learned: Array, taught: int, feedback: Array, scratch: Array) -> None:
+    """The LQR whose weights include what was ``learned`` of the rows: nothing, from step ``taught`` on."""
     T, (weight, to_go) = len(feedback) - 1, (scratch[0], scratch[1])
+    for k in range(taught, T + 1):
+        assign(feedback[k], regulator.gain)
     _add(regulator.weights[1], learned[T], to_go)
-    for k in range(T + TAIL - 1, -1, -1):
+    for k in range(T + TAIL - 1 if taught > T else taught - 1, -1, -1):
         _add(regulator.weights[0], learned[min(k, T)], weight)
         riccati_step(regulator.dynamics, weight, to_go, feedback[min(k, T)], scratch[2])
 
@@ -124,17 +136,22 @@ def _add(left: Matrix, right: Matrix, out: Matrix) -> None:
 
 
 @routine
-def spread(regulator: Regulator, policy: Policy, scratch: Matrix) -> None:
-    """Fill in the covariances. The feedback acts on the estimate, and the rows on the true state."""
+def spread(regulator: Regulator, programme: Programme, policy: Policy, scratch: Matrix) -> None:
+    """Fill in what follows from the gains. They act on the estimate, and the rows on the true state."""
     covariance, error = policy.covariance, regulator.estimation_error
     propagate_jointly(
-        regulator.dynamics, regulator.noise, regulator.noise, policy.feedback, covariance, scratch
+        regulator.transposed, regulator.noise, regulator.noise, policy.feedback, covariance, scratch
     )
     for i in range(len(error)):
         for j in range(len(error)):
             if error[i, j] != 0.0:
                 for k in range(len(covariance)):
                     covariance[k, i, j] += error[i, j]
+    for i in range(regulator.positions):
+        for j in range(regulator.positions):
+            for k in range(len(covariance)):
+                policy.in_space[k, i, j] = covariance[k, i, j]
+    put_margins(programme, covariance, policy.margins)
 
 
 @routine
@@ -152,26 +169,17 @@ def aim(
 
 
 @inlined
-def variance_of(programme: Programme, index: int, covariance: Array) -> float:
-    row, directions, total = programme.rows[index], programme.directions, 0.0
-    for i in range(row.first, row.last):
-        if directions[index, i] != 0.0:
-            total += directions[index, i] * along(programme, index, covariance[row.step], i)
-    return max(total, 0.0)
-
-
-@inlined
-def tighten(row: Record, bound: float, variance: float, compliance: float, stiffest: Vector) -> None:
-    """Bound the mean by what the row's variance leaves. With no ``compliance``, the row is hard."""
-    row.hard, row.variance, row.compliance = compliance == 0.0, variance, compliance + stiffest[row.step]
-    row.bound = bound - row.curvature * variance - AIM_INSIDE * row.hard
-    if row.quantile != 0.0:
-        row.bound -= row.quantile * np.sqrt(variance)
+def put_bound(programme: Programme, index: int, bound: float, compliance: float, stiffest: Vector) -> None:
+    """Bound a row's mean. With no ``compliance``, the row is hard."""
+    row = programme.rows[index]
+    row.hard, row.compliance = compliance == 0.0, compliance + stiffest[row.step]
+    programme.bounds[index] = bound - AIM_INSIDE * row.hard
 
 
 @routine
-def judge(regulator: Regulator, rows: Records, active: Indices, last: Vector) -> Verdict:
-    """What a solve came to, whose trajectory ends in ``last``."""
+def judge(regulator: Regulator, programme: Programme, count: int, active: Indices, last: Vector) -> Verdict:
+    """What a solve of ``count`` rows came to, whose trajectory ends in ``last``."""
+    rows, excess, multipliers = programme.rows, programme.excess, programme.multipliers
     broken, step, worst, strain = UNBROKEN, 0, AIM_INSIDE, 0.0
     for i in range(len(regulator.drift)):
         change = 0.0
@@ -179,42 +187,75 @@ def judge(regulator: Regulator, rows: Records, active: Indices, last: Vector) ->
             change += regulator.drift[i, j] * last[j]
         if not abs(change) < REST_TOLERANCE:
             broken = RESTLESS
-    for index in range(len(rows)):
-        if rows[index].hard and not rows[index].excess <= worst:
-            broken, step, worst = rows[index].source, rows[index].step, rows[index].excess
-    hindrance, strongest = UNBROKEN, 0.0
+    index = next_above(excess, 0, count, worst)
+    while index < count:
+        if rows[index].hard:
+            broken, step, worst = rows[index].source, rows[index].step, excess[index]
+        index = next_above(excess, index + 1, count, worst)
+    hindrance, strongest, source, push = UNBROKEN, 0.0, UNBROKEN, 0.0
     for index in active:
-        row, push = rows[index], 0.0
-        strain += row.hard * row.excess * row.multiplier
-        for other in active:
-            push += rows[other].multiplier * (rows[other].source == row.source)
-        if push > strongest:
-            hindrance, strongest = row.source, push
+        strain += rows[index].hard * excess[index] * multipliers[index]
+        if rows[index].source != source:
+            source, push = rows[index].source, 0.0
+            for other in active:
+                push += multipliers[other] * (rows[other].source == source)
+            if push > strongest:
+                hindrance, strongest = source, push
     return Verdict(broken, step, strain, hindrance)
 
 
 @routine
-def carry_over(learned: Array, steps: int) -> None:
-    """Move the learned weights to a horizon that starts ``steps`` later."""
-    for k in range(len(learned) - 1 if steps else 0):
+def carry_over(learned: Array, taught: int, steps: int) -> int:
+    """Move the learned weights to a horizon that starts ``steps`` later. Returns the new ``taught``."""
+    for k in range(min(taught, len(learned) - 1) if steps else 0):
         assign(learned[k], learned[min(k + steps, len(learned) - 1)])
+    return taught if taught == len(learned) else max(taught - steps, 0)
 
 
 @routine
-def learn(regulator: Regulator, programme: Programme, active: Indices, latest: Array, learned: Array) -> None:
-    """Weigh each active row's variance by what it costs the mean: λ (curvature + z / 2σ)."""
-    latest[:] = 0.0
+def learn(
+    regulator: Regulator,
+    programme: Programme,
+    active: Indices,
+    covariance: Array,
+    latest: Array,
+    learned: Array,
+    taught: int,
+) -> int:
+    """Weigh each active row's variance by what it costs the mean: λ (curvature + z / 2σ).
+
+    Returns the new ``taught``.
+    """
+    binding = 0
+    for index in active:
+        binding = max(binding, programme.rows[index].step + 1)
+    taught = max(taught, binding)
+    old, new = flattened(learned[:taught]), flattened(latest[:taught])
+    new[:] = 0.0
     for index in active:
         row, direction = programme.rows[index], programme.directions[index]
-        slope = row.curvature + row.quantile / (2 * np.sqrt(row.variance + 1e-6))
+        variance = variance_of(programme, index, covariance) + row.extra_variance
+        slope = row.curvature + row.quantile / (2 * np.sqrt(variance + 1e-6))
+        weight = min(programme.multipliers[index], 10.0) * slope
         for i in range(row.first, row.last):
             for j in range(row.first, row.last):
-                latest[row.step, i, j] += min(row.multiplier, 10.0) * slope * direction[i] * direction[j]
-    for k in range(len(latest)):
+                latest[row.step, i, j] += weight * direction[i] * direction[j]
+    for k in range(taught):
         _cap(latest[k], regulator.positions, regulator.greatest_weight)
-    old, new = learned.flat, latest.flat
-    for place in range(learned.size):
+    for place in range(len(old)):
         old[place] += LEARNING_RATE * (new[place] - old[place])
+    while taught > binding and _faint(learned[taught - 1], regulator.weights[0]):
+        taught -= 1
+        flattened(learned[taught])[:] = 0.0
+    return taught
+
+
+@routine
+def _faint(learned: Matrix, weight: Matrix) -> bool:
+    faint = True
+    for i in range(len(weight)):
+        faint &= learned[i, i] <= FAINT * weight[i, i] + 1e-9
+    return faint
 
 
 @routine

@@ -58,7 +58,7 @@ class Track:
     trail: list[Vector] = field(default_factory=list)
     tube: Tube | None = None
     certified: bool = True
-    neighbours: tuple[int, ...] = ()
+    neighbours: Sequence[int] = ()
 
 
 def trail_length(team: int) -> int:

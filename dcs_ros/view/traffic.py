@@ -20,8 +20,8 @@ def payload(value: Any) -> int:
         return sum(map(payload, value.items()))
     if isinstance(value, tuple | list):
         return sum(map(payload, value))
-    if isinstance(value, np.ndarray) and value.dtype.names:
-        return int(value.nbytes)
+    if isinstance(value, bytes):
+        return len(value)
     return 0 if value is None else 8 * int(np.size(value))
 
 

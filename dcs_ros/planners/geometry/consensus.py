@@ -12,8 +12,9 @@ The penalty is one-sided, so a plane with room to spare costs nothing and causes
 import numpy as np
 
 from dcs_ros.arrays import Matrix
+from dcs_ros.intrinsics import shaped
 from dcs_ros.kernels import kernel, routine
-from dcs_ros.planners.geometry.planes import COLUMNS, OFFSET, Pair, index_of, put_midway
+from dcs_ros.planners.geometry.planes import COLUMNS, OFFSET, Pair, index_of, normal_in, put_midway
 from dcs_ros.planners.geometry.tube import Tube
 from dcs_ros.planners.geometry.vectors import at, dot, plus
 
@@ -35,15 +36,18 @@ def agree(
     Returns the least room; the change in price, which is how far the two copies disagree; and how far a
     binding plane moved.
     """
+    planes, prices = shaped(planes, len(planes), COLUMNS), shaped(prices, len(prices), 2)
     least, primal, dual = np.inf, 0.0, 0.0
     for k in range(len(planes)):
-        normal, offsets = at(planes, k), (planes[k, OFFSET], planes[k, OFFSET + 1])
+        normal, offsets = normal_in(planes, k), (planes[k, OFFSET], planes[k, OFFSET + 1])
         rooms = put_midway(own, other, pair, step + k, at(normals, k), planes, k)
         for end in range(int(k == 0), 2):
             price = max(prices[k, end] + spare - rooms[end], 0.0)
             least, primal = min(least, rooms[end]), max(primal, abs(price - prices[k, end]))
             if price > 0.0 and dot(normal, normal) > 0.0:
-                turned = dot(plus(at(planes, k), -1.0, normal), at(own.mean, index_of(own, step + k + end)))
+                turned = dot(
+                    plus(normal_in(planes, k), -1.0, normal), at(own.mean, index_of(own, step + k + end))
+                )
                 dual = max(dual, abs(planes[k, OFFSET + end] - offsets[end] - turned))
             if repricing:
                 prices[k, end] = price

@@ -3,10 +3,23 @@
 import numpy as np
 
 from dcs_ros.arrays import Matrix, Record
+from dcs_ros.intrinsics import shaped
 from dcs_ros.kernels import routine
-from dcs_ros.planners.geometry.planes import LEAST_SPREAD, OFFSET, SPREAD, Pair, margin, plane_at, relative
+from dcs_ros.planners.geometry.planes import (
+    LEAST_SPREAD,
+    OFFSET,
+    SPREAD,
+    Pair,
+    index_of,
+    margin,
+    moving_steps,
+    plane_at,
+    put_normal,
+    relative,
+    standing,
+)
 from dcs_ros.planners.geometry.tube import Tube
-from dcs_ros.planners.geometry.vectors import Triple, dot, norm, put, times, unit
+from dcs_ros.planners.geometry.vectors import Triple, at, dot, norm, times, unit, variance_along
 
 # The box round the means, and a bound on the variance in any direction.
 EXTENT = {"low": (float, 3), "high": (float, 3), "variance": float}
@@ -14,11 +27,11 @@ EXTENT = {"low": (float, 3), "high": (float, 3), "variance": float}
 
 @routine
 def measure(tube: Tube, extent: Record) -> None:
-    variance, covariance = 0.0, tube.covariance
+    variance, mean, covariance = 0.0, shaped(tube.mean, len(tube.mean), 3), shaped(tube.covariance, 3, 3)
     for axis in range(3):
         low, high = np.inf, -np.inf
         for k in range(len(tube.mean)):
-            low, high = min(low, tube.mean[k, axis]), max(high, tube.mean[k, axis])
+            low, high = min(low, mean[k, axis]), max(high, mean[k, axis])
             total = abs(covariance[k, axis, 0]) + abs(covariance[k, axis, 1]) + abs(covariance[k, axis, 2])
             variance = max(variance, total)
         extent.low[axis], extent.high[axis] = low, high
@@ -82,14 +95,39 @@ def put_wall(own: Record, other: Record, pair: Pair, planes: Matrix) -> None:
     spread = max(np.sqrt(ours + theirs), LEAST_SPREAD)
     high = _nearest(own, normal, 1.0) - pair.own_radius - margin(ours, spread, pair.quantile)
     low = -_nearest(other, normal, -1.0) + pair.other_radius + margin(theirs, spread, pair.quantile)
-    put(planes, 0, normal)
+    put_normal(planes, 0, normal)
     for end in range(2):
         planes[0, OFFSET + end], planes[0, SPREAD + end] = (low + high) / 2, spread
 
 
 @routine
 def room_at_wall(extent: Record, planes: Matrix, side: float, radius: float, quantile: float) -> float:
-    """A lower bound on the room [m] at the table's last plane. ``side`` is as in ``least_room``."""
+    """A lower bound on the room [m] at the table's last plane. ``side`` is as in ``has_room``."""
     normal, offset, spread = plane_at(planes, len(planes), 1)
     needed = radius + margin(extent.variance * dot(normal, normal), spread, quantile)
     return _nearest(extent, normal, side) - side * offset - needed
+
+
+@routine
+def has_room(
+    tube: Tube, extent: Record, planes: Matrix, age: int, step: int, side: float, pair: Pair, enough: float
+) -> bool:
+    """Whether the tube has ``enough`` room [m] from ``step`` on, at planes that began ``age`` steps before.
+
+    ``side`` is 1 for the drone that the normals point to, and −1 for the other.
+    """
+    radius, steps = pair.own_radius if side > 0 else pair.other_radius, len(tube.mean) - 1
+    if room_at_wall(extent, planes, side, radius, pair.quantile) >= enough:
+        steps = min(steps, moving_steps(planes, age))
+    for k in range(steps - 1, -1, -1):  # Room runs out at the far end first.
+        for end in range(int(k > 0 and standing(planes, k + age - 1)), 2):
+            normal, offset, spread = plane_at(planes, k + age, end)
+            i = index_of(tube, step + k + end)
+            room = side * (dot(normal, at(tube.mean, i)) - offset) - radius - enough
+            allowed = 2 * spread * room - pair.quantile * spread**2 / 2  # The margin, with no division.
+            if not (
+                allowed >= pair.quantile * extent.variance * dot(normal, normal)
+                or allowed >= pair.quantile * variance_along(normal, tube.covariance, i)
+            ):
+                return False
+    return True

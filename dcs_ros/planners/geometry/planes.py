@@ -18,6 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dcs_ros.arrays import Array, Indices, Matrix
+from dcs_ros.intrinsics import prefetch, shaped, unsigned
 from dcs_ros.kernels import inlined, kernel, routine
 from dcs_ros.planners.geometry.tube import Tube
 from dcs_ros.planners.geometry.vectors import (
@@ -54,18 +55,51 @@ def standing(planes: Matrix, k: int) -> bool:
     return k >= len(planes) or len(planes) == 1
 
 
+@routine
+def moving_steps(planes: Matrix, age: int) -> int:
+    """For how many more steps a table of this ``age`` is not one fixed plane."""
+    return 0 if standing(planes, age) else len(planes) - age
+
+
+@inlined
+def prefetch_from(planes: Matrix, k: int) -> None:
+    """The rows that are read from step ``k`` on."""
+    prefetch(planes[max(min(k, len(planes) - 1), 0) :])
+
+
+@routine
+def normal_in(planes: Matrix, row: int) -> Triple:
+    entries = shaped(planes, len(planes), COLUMNS)[unsigned(row)]
+    return entries[0], entries[1], entries[2]
+
+
+@routine
+def put_normal(planes: Matrix, row: int, normal: Triple) -> None:
+    entries = shaped(planes, len(planes), COLUMNS)[unsigned(row)]
+    entries[0], entries[1], entries[2] = normal
+
+
+@inlined
+def plane_in(planes: Matrix, row: int, end: int) -> tuple[Triple, float, float]:
+    """The normal, and the offset and the spread at one end."""
+    entries = shaped(planes, len(planes), COLUMNS)[unsigned(row)]
+    return normal_in(planes, row), entries[unsigned(OFFSET + end)], entries[unsigned(SPREAD + end)]
+
+
 @inlined
 def plane_at(planes: Matrix, k: int, end: int) -> tuple[Triple, float, float]:
-    """The normal, the offset and the spread at one end of the table's step ``k``."""
+    """The same for the table's step ``k``, which may lie outside it."""
     if standing(planes, k):
         k, end = len(planes) - 1, 1
-    k = max(k, 0)
-    return at(planes, k), planes[k, OFFSET + end], planes[k, SPREAD + end]
+    return plane_in(planes, max(k, 0), end)
 
 
 @routine
 def mirror(planes: Matrix, out: Matrix) -> None:
     """The same planes, seen from the other drone."""
+    planes, out = shaped(planes, len(planes), COLUMNS), shaped(out, len(out), COLUMNS)
+    prefetch(planes)
+    prefetch(out)
     for k in range(len(planes)):
         for column in range(COLUMNS):
             out[k, column] = -planes[k, column] if column < SPREAD else planes[k, column]
@@ -159,10 +193,11 @@ def put_midway(
     own: Tube, other: Tube, pair: Pair, step: int, normal: Triple, planes: Matrix, k: int
 ) -> tuple[float, float]:
     """Make row ``k`` the plane that gives both tubes equal room over ``step``. Returns that at each end."""
-    low, high, planes[k, SPREAD] = _interval(own, other, pair, step, normal)
-    next_low, next_high, planes[k, SPREAD + 1] = _interval(own, other, pair, step + 1, normal)
-    put(planes, k, normal)
-    planes[k, OFFSET], planes[k, OFFSET + 1] = (low + high) / 2, (next_low + next_high) / 2
+    row = shaped(planes, len(planes), COLUMNS)[unsigned(k)]
+    low, high, row[SPREAD] = _interval(own, other, pair, step, normal)
+    next_low, next_high, row[SPREAD + 1] = _interval(own, other, pair, step + 1, normal)
+    put_normal(planes, k, normal)
+    row[OFFSET], row[OFFSET + 1] = (low + high) / 2, (next_low + next_high) / 2
     return (high - low) / 2, (next_high - next_low) / 2
 
 
@@ -185,7 +220,7 @@ def fit(
     """
     scale, unscale = (1.0, 1.0, pair.height_scale), (1.0, 1.0, 1 / pair.height_scale)
     for k in range(len(wanted)):
-        normal = at(wanted, k)
+        normal = normal_in(wanted, k)
         rooms = put_midway(own, other, pair, step + k, normal, planes, k)
         if min(rooms) < 0:
             start, end = relative(own, other, step + k, scale), relative(own, other, step + k + 1, scale)
@@ -204,27 +239,9 @@ def fit(
             moment, middle = step + k + side, planes[k, OFFSET + side]
             # Turning a plane about the point between the drones keeps the share that each was to have.
             between = plus(at(own.mean, index_of(own, moment)), 1.0, at(other.mean, index_of(other, moment)))
-            offset = wanted[k, OFFSET + side] + dot(plus(normal, -1.0, at(wanted, k)), between) / 2
+            offset = wanted[k, OFFSET + side] + dot(plus(normal, -1.0, normal_in(wanted, k)), between) / 2
             play = max(rooms[side] - 1e-4, 0.0)
             planes[k, OFFSET + side] = min(max(offset, middle - play), middle + play)
-
-
-@routine
-def least_room(
-    tube: Tube, planes: Matrix, age: int, step: int, side: float, radius: float, quantile: float
-) -> float:
-    """The tube's least room [m] from ``step`` on, at planes that began ``age`` steps before that.
-
-    ``side`` is 1 for the drone that the normals point to, and −1 for the other.
-    """
-    least = np.inf
-    for k in range(len(tube.mean) - 1):
-        for end in range(int(k > 0 and standing(planes, k + age - 1)), 2):
-            normal, offset, spread = plane_at(planes, k + age, end)
-            i = index_of(tube, step + k + end)
-            needed = margin(variance_along(normal, tube.covariance, i), spread, quantile)
-            least = min(least, side * (dot(normal, at(tube.mean, i)) - offset) - needed)
-    return least - radius
 
 
 @kernel

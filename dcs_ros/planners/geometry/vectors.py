@@ -3,6 +3,7 @@
 import numpy as np
 
 from dcs_ros.arrays import Array, Matrix
+from dcs_ros.intrinsics import shaped, unsigned
 from dcs_ros.kernels import routine
 
 Triple = tuple[float, float, float]
@@ -10,12 +11,15 @@ Triple = tuple[float, float, float]
 
 @routine
 def at(table: Matrix, row: int) -> Triple:
-    return table[row, 0], table[row, 1], table[row, 2]
+    """The table must have three columns, and the row counts from its start."""
+    entries = shaped(table, len(table), 3)[unsigned(row)]
+    return entries[0], entries[1], entries[2]
 
 
 @routine
 def put(table: Matrix, row: int, a: Triple) -> None:
-    table[row, 0], table[row, 1], table[row, 2] = a
+    entries = shaped(table, len(table), 3)[unsigned(row)]
+    entries[0], entries[1], entries[2] = a
 
 
 @routine
@@ -63,9 +67,7 @@ def sideways(a: Triple) -> Triple:
 
 @routine
 def variance_along(a: Triple, covariances: Array, k: int) -> float:
-    total = 0.0
-    for i in range(3):
-        total += a[i] * (
-            covariances[k, i, 0] * a[0] + covariances[k, i, 1] * a[1] + covariances[k, i, 2] * a[2]
-        )
-    return max(total, 0.0)
+    S, (x, y, z) = shaped(covariances, 3, 3)[unsigned(k)], a
+    total = x * (x * S[0, 0] + 2 * (y * S[0, 1] + z * S[0, 2])) + y * (y * S[1, 1] + 2 * z * S[1, 2])
+    total += z * z * S[2, 2]
+    return float(max(total, 0.0))

@@ -5,23 +5,34 @@ from functools import lru_cache
 
 import numpy as np
 
-from dcs_ros.arrays import Indices, Matrix, Records, grown
-from dcs_ros.distributed.agreement import NONE
+from dcs_ros.arrays import Indices, Mask, Matrix, Records, grown, page_in
 from dcs_ros.planners.constraints import Constraints
 from dcs_ros.planners.geometry.clearance import ObstacleTable
+from dcs_ros.planners.geometry.nearby import within_range
 from dcs_ros.planners.steering import settings
 from dcs_ros.planners.steering.local_problem import Problem
 from dcs_ros.planners.steering.mail import COMMITTED, Mailbag, measure_rows
 from dcs_ros.planners.steering.right_of_way import NO_CLAIM
 from dcs_ros.planners.steering.rowset import SHEET, Rowset, rows_needed
-from dcs_ros.planners.steering.step import Batch
-from dcs_ros.planners.steering.tables import DRONE, PEER, RULES, STANDING, blank_plans, blank_roster, widened
+from dcs_ros.planners.steering.step import Batch, mark_held
+from dcs_ros.planners.steering.tables import (
+    DRONE,
+    PEER,
+    RULES,
+    STANDING,
+    blank_plans,
+    blank_roster,
+    plans_of,
+    policy_of,
+    widened,
+)
 from dcs_ros.planners.systems import system_of
 from dcs_ros.scenario import Scenario
 from dcs_ros.scenario.resolved import GOAL_RADIUS
-from dcs_ros.steering.mean_qp import blank_active_set, programme_with
+from dcs_ros.steering.mean_qp import blank_active_set
+from dcs_ros.steering.programme import Programme, in_runs, programme_with
 from dcs_ros.steering.receding import Policy, regulator_for
-from dcs_ros.steering.rows import Rows, join
+from dcs_ros.steering.rows import join
 
 
 @lru_cache(maxsize=4)
@@ -42,7 +53,22 @@ def _peers(scenario: Scenario) -> Records:
     peers["radius"], peers["goal"] = scenario.radii, scenario.goals
     for kind in kinds(scenario):
         peers["leash"][kind] = settings.leash_length(scenario, scenario.drones[kind[0]])
+        system, d = system_of(scenario.drones[kind[0]]), scenario.dimension
+        spread = system.A @ system.noise @ system.A.T + system.noise + system.estimation_error
+        peers["covariance"][kind, :d, :d] = spread[:d, :d]
     return peers
+
+
+def around_starts(scenario: Scenario, places: Matrix, owners: Indices) -> tuple[Indices, Indices]:
+    """The drones that start within range of each place, as ``within_range`` gives them."""
+    return within_range(places, owners, scenario.starts, float(scenario.network.range or np.inf))
+
+
+@lru_cache(maxsize=4)
+def crowd(scenario: Scenario) -> int:
+    """The most neighbours that any drone has at its start."""
+    first, _ = around_starts(scenario, scenario.starts, np.arange(len(scenario.drones)))
+    return int(np.diff(first).max())
 
 
 def _rules(scenario: Scenario, constraints: Constraints) -> Records:
@@ -57,11 +83,6 @@ def _rules(scenario: Scenario, constraints: Constraints) -> Records:
     return rules
 
 
-def _in_order_of_time(parts: Sequence[Rows], horizon: int) -> Rows:
-    times = np.concatenate([np.repeat(np.arange(horizon), part.size // horizon) for part in parts])
-    return join(parts).select(times.argsort(kind="stable"))
-
-
 class Tables:
     """Raises InfeasibleError if these drones, which are of one kind, cannot hold station."""
 
@@ -69,7 +90,7 @@ class Tables:
         drone, T, count = scenario.drones[members[0]], scenario.horizon, len(members)
         n, m = drone.model.B.shape
         self.constraints = constraints = Constraints(scenario, drone)
-        self._limits = _in_order_of_time([constraints.limits, *constraints.radio_speed()], T)
+        self._limits = join([in_runs(rows, T) for rows in (constraints.limits, *constraints.radio_speed())])
         drones, peers = np.zeros(count, DRONE), _peers(scenario)
         drones["index"], drones["radius"], drones["leash"] = members, drone.radius, peers["leash"][members[0]]
         plans, roster = blank_plans(count, T, n, m, self._limits.size), blank_roster(count, T)
@@ -78,7 +99,9 @@ class Tables:
         self.batch = Batch(rules, peers, drones, standings, present, slots, plans, roster)
 
         regulator = regulator_for(system_of(drone), constraints.limits, scenario.dimension, T, scenario.dt)
-        sheet, programme = np.zeros(1, SHEET), programme_with(self._limits, 0)
+        self._limits.compliance[:] = regulator.compliance[self._limits.step]
+        self._runs = self._limits.size // T
+        sheet, programme = np.zeros(1, SHEET), self._programme(0)
         sheet["positions"], sheet["stretch"] = scenario.dimension, max(scenario.scale)
         self.problem = Problem(
             regulator,
@@ -93,9 +116,8 @@ class Tables:
                 np.zeros((T + 1, 3, 3)),
             ),
             blank_active_set(regulator.mean),
-            np.zeros(0, np.int64),
-            Policy(plans.free[0].copy(), plans.feedback[0, 0].copy(), plans.learned[0].copy()),
-            np.zeros((T + 2, n + m, n + m)),
+            Policy._make(part.copy() for part in policy_of(plans_of(plans, 0), 0)),
+            np.zeros((max(T + 1, 3), n + m, n + m)),
             np.zeros((T + 1, 6)),
             np.zeros((T, 3)),
         )
@@ -112,11 +134,18 @@ class Tables:
             roster=widened(batch.roster, slots), present=grown(batch.present, len(batch.present), slots)
         )
         capacity = rows_needed(len(problem.normals), slots, len(problem.obstacles.radius))
-        programme = programme_with(self._limits, capacity)
-        self.problem = problem._replace(
-            rowset=problem.rowset._replace(programme=programme),
-            watched=np.zeros(len(programme.rows), np.int64),
-        )
+        self.problem = problem._replace(rowset=problem.rowset._replace(programme=self._programme(capacity)))
+
+    def _programme(self, capacity: int) -> Programme:
+        programme = programme_with(self._limits, self._runs, capacity)
+        programme.rows["hard"] = True
+        return programme
+
+    def page_in(self, neighbours: int) -> None:
+        """Touch the memory that the first steps will, or those would be slower than all the rest."""
+        plans, roster = self.batch.plans, self.batch.roster
+        page_in(plans.covariances, plans.learned)
+        page_in(roster.neighbours[:, :neighbours], roster.drawers[:, :neighbours])
 
     def stand_at(self, step: int, states: Matrix, places: Matrix) -> None:
         """Prepare for TAKE_OFF: a first plan from ``states`` to rest at ``places``."""
@@ -129,23 +158,15 @@ class Tables:
             places[:, None],
         )
 
-    def held_rows(self) -> Indices:
-        """The messages that the drones still refer to."""
-        neighbours, used = self.batch.roster.neighbours, self.batch.roster.indices != NONE
-        return np.concatenate([neighbours["message"][used], neighbours["roll_call"][used]])
+    def mark_held(self, held: Mask) -> None:
+        mark_held(self.batch.drones, self.batch.roster, held)
 
 
 def post_guesses(scenario: Scenario, indices: Indices, bag: Mailbag, rows: Indices) -> None:
     """Each drone at its start, with two steps of noise: what any other can work out from the scenario."""
-    d = scenario.dimension
-    covariances = np.zeros((len(scenario.drones), 3, 3))
-    for kind in kinds(scenario):
-        system = system_of(scenario.drones[kind[0]])
-        spread = system.A @ system.noise @ system.A.T + system.noise + system.estimation_error
-        covariances[kind, :d, :d] = spread[:d, :d]
     headers = np.zeros(len(rows), bag.mail.headers.dtype)
     headers["sender"], headers["claim"] = indices, NO_CLAIM
     bag.mail.headers[rows] = headers
     bag.mail.means[rows, COMMITTED] = scenario.starts[indices, None]
-    bag.mail.covariances[rows, COMMITTED] = covariances[indices, None]
+    bag.mail.covariances[rows, COMMITTED] = _peers(scenario)["covariance"][indices, None]
     measure_rows(bag.mail, rows)

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcs_ros.arrays import Array, Indices, Matrix, Record, Vector
+from dcs_ros.arrays import Array, Matrix, Record, Vector
+from dcs_ros.intrinsics import prefetch
 from dcs_ros.kernels import assign, pasted, routine
 from dcs_ros.models.obstacles import ENDLESS
 from dcs_ros.planners.geometry.clearance import ObstacleTable
@@ -19,10 +20,10 @@ from dcs_ros.planners.steering.rowset import (
     add_obstacles,
     add_penalties,
     begin_with_limits,
-    put_variances,
 )
 from dcs_ros.planners.steering.tables import Plans, Roster, policy_of, put_path
 from dcs_ros.steering.mean_qp import ActiveSet, solve_mean
+from dcs_ros.steering.programme import shift_multipliers
 from dcs_ros.steering.receding import (
     UNBROKEN,
     Policy,
@@ -39,7 +40,8 @@ from dcs_ros.steering.receding import (
 PENALTY = 5.0  # ρ, in the scaled cost of a Regulator
 # A drone that is parked or giving way feels each price this many times more, and so it moves first.
 DEFERENCE = 6.0
-FIRST_PLAY = 0.5  # of the leash
+# Shares of the leash. A hard solve first allows a little more play than the last plan took, within these.
+LEAST_PLAY, FIRST_PLAY = 0.1, 0.5
 # What a solve asks for, and with which gains. New gains can ask for margins that are not there. So to certify
 # a plan, these are tried in turn from CANDIDATES on. A drone's first plan has only the last.
 PENALTIES, CANDIDATES, CONTRACTS, FLOWN_GAINS, TIGHT_GAINS = range(5)
@@ -49,11 +51,10 @@ class Problem(NamedTuple):
     """What the drones of a batch have in common, and the room in which each in turn is solved."""
 
     regulator: Regulator
-    limit_bounds: Vector  # of the limits' rows, which are in order of time
+    limit_bounds: Vector  # of the limits' rows, which are in runs
     obstacles: ObstacleTable
     rowset: Rowset
     active: ActiveSet
-    watched: Indices
     trial: Policy
     weights: Array  # a matrix on (x, u) for each step, and at least three
     leash_bounds: Matrix
@@ -68,13 +69,13 @@ def pose(problem: Problem, drone: Record, plans: Plans, step: int) -> None:
         policy_of(plans, 1 - drone.flown),
         plans.limit_multipliers,
     )
-    steps, drone.posed_for, per_step = step - drone.posed_for, step, len(multipliers) // (len(plans.free) - 1)
-    for index in range(len(multipliers) - steps * per_step):
-        multipliers[index] = multipliers[index + steps * per_step]
-    carry_over(plans.learned, steps)
-    best_gains(regulator, plans.learned, policy.feedback, problem.weights)
-    spread(regulator, policy, problem.weights[0])
-    put_variances(problem.rowset.programme, policy.covariance, plans.limit_variances)
+    steps, drone.posed_for, T = step - drone.posed_for, step, len(plans.free) - 1
+    shift_multipliers(multipliers, T, steps)
+    drone.taught = carry_over(plans.learned, drone.taught, steps)
+    if drone.taught or not drone.untaught[1 - drone.flown]:
+        best_gains(regulator, plans.learned, drone.taught, policy.feedback, problem.weights)
+        spread(regulator, problem.rowset.programme, policy, problem.weights[0])
+        drone.untaught[1 - drone.flown] = not drone.taught
     aim(regulator, plans.start, plans.reference, problem.trial.trajectory, problem.active.y, plans.free)
 
 
@@ -88,6 +89,10 @@ def solve(
     """
     best, least_strain, sheet = policy_of(plans, 1 - drone.flown), np.inf, problem.rowset.sheet[0]
     sheet.step = drone.posed_for
+    prefetch(best.margins)
+    prefetch(plans.limit_multipliers)
+    prefetch(plans.free)
+    prefetch(best.in_space)
     put_path(drone, plans, sheet.step, problem.rowset.path)
     if first != PENALTIES:
         tether(drone, plans.envelopes, oldest_acknowledged(drone, roster), sheet.step, problem.leash_bounds)
@@ -105,13 +110,14 @@ def solve(
             if sheet.optional and not holds:
                 continue
         if demand < FLOWN_GAINS:
-            latest = problem.weights[: len(plans.learned)]
-            learn(
+            drone.taught = learn(
                 problem.regulator,
                 problem.rowset.programme,
                 problem.active.rows[: sheet.active],
-                latest,
+                policy.covariance,
+                problem.weights,
                 plans.learned,
+                drone.taught,
             )
         if holds or not verdict.strain >= least_strain:
             drone.broken, drone.broken_step, least_strain, drone.hindrance = verdict
@@ -119,6 +125,9 @@ def solve(
                 assign(best.trajectory, policy.trajectory)
                 assign(best.feedback, policy.feedback)
                 assign(best.covariance, policy.covariance)
+                assign(best.in_space, policy.in_space)
+                assign(best.margins, policy.margins)
+                drone.untaught[1 - drone.flown] = False
         if holds:
             return
 
@@ -137,10 +146,10 @@ def _attempt(
     """Find the mean for the policy's gains. A plan seldom moves far, so near rows are tried first."""
     rowset, programme, sheet = problem.rowset, problem.rowset.programme, problem.rowset.sheet[0]
     sheet.play = FIRST_PLAY * drone.leash if drone.remembered else ENDLESS
+    if demand != PENALTIES and drone.remembered:
+        sheet.play = min(sheet.play, 1.25 * drone.stride + LEAST_PLAY * drone.leash)
     while True:
-        begin_with_limits(
-            rowset, problem.limit_bounds, plans.limit_variances, plans.limit_multipliers, policy.covariance
-        )
+        begin_with_limits(rowset, drone, roster, problem.limit_bounds, plans.limit_multipliers, policy)
         add_obstacles(rowset, rules, drone, problem.obstacles, roster, mail)
         add_penalties(rowset, rules, drone, roster, PENALTY * (DEFERENCE if defers(drone) else 1.0))
         if demand != PENALTIES:
@@ -152,17 +161,15 @@ def _attempt(
             programme,
             sheet.count,
             problem.active,
-            problem.watched,
             policy.trajectory,
         )
         if demand == PENALTIES or sheet.play >= drone.leash or _within_play(rowset, policy.trajectory):
             break
-        sheet.play = drone.leash
+        sheet.play = min(2 * sheet.play, drone.leash)
     active = problem.active.rows[: sheet.active]
-    verdict = judge(problem.regulator, programme.rows[: sheet.count], active, policy.trajectory[-1])
+    verdict = judge(problem.regulator, programme, sheet.count, active, policy.trajectory[-1])
     if verdict.broken == UNBROKEN:
-        for index in range(len(plans.limit_multipliers)):
-            plans.limit_multipliers[index] = programme.rows[index].multiplier
+        assign(plans.limit_multipliers, programme.multipliers[: len(plans.limit_multipliers)])
     drone.pressed = False
     for index in active:
         drone.pressed |= rules.drone_source <= programme.rows[index].source < rules.leash_source
@@ -186,8 +193,7 @@ def _fallback(problem: Problem, drone: Record, plans: Plans, demand: int) -> Pol
         assign(
             trial.feedback[k], problem.regulator.tight_gain if tight else flown[min(k + age, len(flown) - 1)]
         )
-    spread(problem.regulator, trial, problem.weights[0])
-    put_variances(problem.rowset.programme, trial.covariance, plans.limit_variances)
+    spread(problem.regulator, problem.rowset.programme, trial, problem.weights[0])
     return trial
 
 
@@ -197,6 +203,4 @@ def put_positions(policy: Policy, positions: int, plans: Plans, which: int) -> N
     for k in range(len(policy.trajectory)):
         for i in range(3):
             plans.tube_means[which, k, i] = policy.trajectory[k, i] if i < positions else 0.0
-            for j in range(3):
-                within = max(i, j) < positions
-                plans.tube_covariances[which, k, i, j] = policy.covariance[k, i, j] if within else 0.0
+    assign(plans.tube_covariances[which], policy.in_space)

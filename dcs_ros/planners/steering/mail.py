@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcs_ros.arrays import Array, Indices, Records, grown, record
+from dcs_ros.arrays import Array, Indices, Mask, Records, grown, page_in, record
 from dcs_ros.distributed.agreement import NONE
 from dcs_ros.kernels import assign, batch_kernel, inlined, routine
 from dcs_ros.planners.geometry.extent import EXTENT, measure
@@ -14,6 +14,7 @@ from dcs_ros.planners.geometry.tube import Tube
 
 COMMITTED, WISH = 0, 1
 SWEEP_AFTER = 100  # rows, beyond two turns' worth
+TURNS_KEPT = 5  # about this many messages of each sender are in use at a time
 MAX_OFFERS = 32  # full tables of planes in one message; any more wait for the next
 
 HEADER = record(
@@ -21,19 +22,19 @@ HEADER = record(
     step=int,
     round=int,
     position=(float, 3),
+    count=np.int32,  # of its terms
+    wish=np.int8,  # which tube is the wish: WISH, or COMMITTED if it has no other
+    complete=bool,  # whether it has terms for every drone that the sender knows, or only those with news
     claim=(int, 3),  # see right_of_way.py
     tube_step=(int, 2),
-    wish=int,  # which tube is the wish: WISH, or COMMITTED if it has no other
-    count=int,  # of its terms
-    complete=bool,  # whether it has terms for every drone that the sender knows, or only those with news
     **EXTENT,  # of the committed tube. It is not sent, as it follows from the tube
 )
 # The part of a message that is meant for one neighbour.
 TERMS = record(
-    held=int,
-    latest=int,
-    heard=int,  # the step of the latest message from that neighbour
-    acknowledged=int,  # the first step of that neighbour's latest plan that the sender has taken note of
+    held=np.int32,
+    latest=np.int32,
+    heard=np.int32,  # the step of the latest message from that neighbour
+    acknowledged=np.int32,  # the first step of that neighbour's latest plan that the sender has taken note of
     place=(float, 3),  # where the sender takes that neighbour to be; NaN if it has no idea
     first=np.int32,  # the offer's rows in the message's planes, as the sender sees them
     length=np.int32,  # 0 if its body is not in this message
@@ -102,7 +103,7 @@ class Mailbag:
             np.zeros((0, 0), TERMS),
             np.zeros((0, 0, COLUMNS)),
         )
-        self.holders: list[Callable[[], Indices]] = []  # each gives its rows, among which may be NONE
+        self.holders: list[Callable[[Mask], None]] = []  # each marks its rows; there is an entry for NONE
         self._horizon, self._free, self._since_sweep = horizon, np.zeros(0, np.int64), 0
         self._used = 0  # No row past this many has been written to.
 
@@ -115,11 +116,18 @@ class Mailbag:
         self._used = max(self._used, int(rows.max(initial=NONE)) + 1)
         return rows
 
+    def page_in(self, senders: int, terms: int) -> None:
+        """Allocate and touch the rows that this many senders will use, so that no step has to."""
+        self._sweep(senders)
+        mail, rows = self.mail, min(TURNS_KEPT * senders + SWEEP_AFTER, len(self.mail.headers))
+        page_in(mail.means[:rows], mail.covariances[:rows], mail.addressees[:rows])
+        page_in(mail.terms[:rows, :terms], mail.planes[:rows, :1])
+
     def _sweep(self, count: int) -> None:
         """The lowest rows are used first, so that the rest are never paged in."""
         held = np.zeros(len(self.mail.headers) + 1, bool)
         for holder in self.holders:
-            held[holder()] = True
+            holder(held)
         size = len(held) - 1
         self._free, self._since_sweep = np.flatnonzero(~held[:size]), 0
         if len(self._free) < count:
@@ -131,7 +139,6 @@ class Mailbag:
         """Make room for this many terms in a message."""
         mail, size, used = self.mail, len(self.mail.headers), self._used
         if terms > mail.terms.shape[1]:
-            terms += terms // 2
             self.mail = mail._replace(
                 addressees=grown(mail.addressees[:used], size, terms),
                 terms=grown(mail.terms[:used], size, terms),

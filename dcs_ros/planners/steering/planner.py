@@ -7,14 +7,16 @@ import numpy as np
 from dcs_ros.arrays import Indices, Vector
 from dcs_ros.distributed.agreement import NONE
 from dcs_ros.planners.base import Message, Planner, Report, State
-from dcs_ros.planners.steering.mail import Mailbag, measure_rows
+from dcs_ros.planners.steering.batch import crowd
+from dcs_ros.planners.steering.mail import Mailbag
 from dcs_ros.planners.steering.messages import SteeringMessage, read, write
-from dcs_ros.planners.steering.right_of_way import HOPS, OWNER
 from dcs_ros.planners.steering.settings import patience
 from dcs_ros.planners.steering.tables import Inbox
 from dcs_ros.planners.steering.team import Team
 from dcs_ros.scenario import Scenario
 from dcs_ros.scenario.checks import check_goal
+
+_FIRST = np.zeros(1, np.int64)
 
 
 class SteeringPlanner(Planner):
@@ -24,6 +26,7 @@ class SteeringPlanner(Planner):
         self._scenario, self._index, self._drone = scenario, index, scenario.drones[index]
         self._bag, self._patience, self._round = Mailbag(scenario.horizon), patience(scenario), 0
         self._team = Team(scenario, [index], self._bag)
+        self._bag.page_in(crowd(scenario) + 1, crowd(scenario))
         self.rounds, self.replanning, self.report = scenario.planner.rounds, False, Report()
         self.goal = scenario.goals[index]
 
@@ -66,34 +69,28 @@ class SteeringPlanner(Planner):
 
     def _turn(self, round_: int, messages: Sequence[Message]) -> Indices:
         bag, usable = self._bag, [each for message in messages if (each := self._checked(message))]
-        rows = bag.reserve(len(usable) + 1)
-        inbox, outbox = Inbox(np.array([0]), np.array([len(usable)]), rows[1:]), rows[:1].copy()
-        bag.widen(max((len(message.terms) for message in usable), default=0))
-        for row, message in zip(inbox.rows.tolist(), usable, strict=True):
-            write(bag.mail, row, message)
-        measure_rows(bag.mail, inbox.rows)
+        reserved = bag.reserve(len(usable) + 1)
+        outbox, rows = reserved[:1].copy(), reserved[1:]
+        if faults := write(bag, rows, usable, self._index, len(self._scenario.drones)):
+            rows = np.delete(rows, list(faults))
+        for place, fault in faults.items():
+            self.reject(usable[place].sender, fault)
+        inbox = Inbox(_FIRST, np.array([len(rows)]), rows)
         self._team.make_room(inbox)
         self._team.take_turn(round_, inbox, outbox)
         return outbox
 
     def _checked(self, message: Message) -> SteeringMessage | None:
-        step, count = self._team.step, len(self._scenario.drones)
+        """By its envelope."""
+        step = self._team.step
         if not isinstance(message, SteeringMessage):
             fault = "a message of another method"
-        elif not 0 <= message.sender < count or message.sender == self._index:
+        elif not 0 <= message.sender < len(self._scenario.drones) or message.sender == self._index:
             fault = "a message under a wrong name"
         elif abs(message.step - step) > self._patience:
             fault = f"a stale message, of step {message.step} at step {step}"
         elif not 0 <= message.round <= self.rounds:
             fault = "a message of an unknown round"
-        elif message.claim and not (0 <= message.claim[OWNER] < count and message.claim[HOPS] >= 0):
-            fault = "a claim that is not valid"
-        elif len(message.committed.mean) != self._scenario.horizon + 1:
-            fault = "a tube of the wrong shape"
-        elif len(message.terms) >= count:
-            fault = "terms of the wrong shape"
-        elif message.fault:
-            fault = message.fault
         else:
             return message
         self.reject(message.sender, fault)

@@ -1,5 +1,6 @@
 """Puts the standing of each drone of a batch into words."""
 
+from array import array
 from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
@@ -19,6 +20,7 @@ from dcs_ros.scenario.resolved import GOAL_RADIUS
 from dcs_ros.steering.receding import RESTLESS, UNBROKEN
 
 Finding = tuple[State, str]
+_PLAIN = State.FLYING, State.AT_GOAL
 _FAULTS = {
     JOINING: (State.JOINING, "about to make its first plan"),
     OVERRUN: (State.OVERRUN, "the last plan was not ready in time"),
@@ -66,14 +68,13 @@ class Reporter:
         unhindered = ((owners == NONE) | (owners == drones["index"])) & ~drones["stuck"]
         plain = (drones["fault"] == SOUND) & unhindered & ~self._disturbed
         remaining = np.where(plain, drones["remaining"], np.inf).tolist()
+        everyone, width = array("i", batch.present.tobytes()), batch.present.shape[1]
         for i in which:
             stranger, count, troubled, primal, dual = standings[i]
-            neighbours = tuple(batch.present[i, :count].tolist())
+            neighbours = everyone[i * width : i * width + count]
             if remaining[i] < np.inf and stranger == NONE and not troubled and i not in self._rejected:
                 there = remaining[i] < GOAL_RADIUS and headings.final(i)
-                reports.append(
-                    Report(State.AT_GOAL if there else State.FLYING, True, "", neighbours, primal, dual)
-                )
+                reports.append(Report(_PLAIN[there], True, "", neighbours, primal, dual))
                 continue
             fault = self._fault(drones[i], stranger)
             state, detail = (
@@ -89,13 +90,14 @@ class Reporter:
         return reports
 
     def _fault(self, drone: Record, stranger: int) -> Finding | None:
-        if drone.step < drone.joining_until:
+        fault = drone["fault"]  # An item takes a tenth as long as an attribute.
+        if drone["step"] < drone["joining_until"]:
             return State.JOINING, "holding until it has heard its neighbours"
-        if drone.fault == INFEASIBLE:
+        if fault == INFEASIBLE:
             return State.INFEASIBLE, why_not(drone, self._constraints)
-        if drone.fault == SOUND and stranger != NONE:
+        if fault == SOUND and stranger != NONE:
             return State.NO_AGREEMENT, f"no planes agreed yet with {self._scenario.drones[stranger].name}"
-        return _FAULTS.get(drone.fault)
+        return _FAULTS.get(fault)
 
     def _bad_message(self, i: int, patience: int) -> Finding | None:
         if i in self._rejected and self._step - self._rejected[i][0] > patience:

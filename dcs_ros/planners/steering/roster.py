@@ -4,13 +4,14 @@ import numpy as np
 
 from dcs_ros.arrays import Indices, Record, Records
 from dcs_ros.distributed.agreement import NONE, Stance, begin, hear, stance_of
+from dcs_ros.intrinsics import prefetch
 from dcs_ros.kernels import assign, inlined, routine
 from dcs_ros.planners.geometry.extent import put_wall
 from dcs_ros.planners.geometry.planes import index_of, mirror
 from dcs_ros.planners.geometry.tube import Tube
 from dcs_ros.planners.geometry.vectors import at, norm, plus
 from dcs_ros.planners.steering.mail import COMMITTED, Mail, find, tube_in
-from dcs_ros.planners.steering.tables import Roster, in_free_drawer, pair_with, present
+from dcs_ros.planners.steering.tables import Roster, busy_with, in_free_drawer, pair_with, present
 
 RESEND_AFTER = 2  # steps, after which an unanswered offer is taken for lost even on a perfect network
 
@@ -35,8 +36,9 @@ def enter(peers: Records, drone: Record, roster: Roster, mail: Mail, row: int) -
     assign(new.place, mail.means[row, COMMITTED, 0])
     new.located, new.in_talks, new.fresh = drone.step == 0, True, True
     new.lost = new.cornered = new.afar = new.engaged = new.near = new.lively = new.priced = new.news = False
-    new.sized_for = new.faced_for = new.offered = new.candidate = NONE
-    new.room = np.inf
+    new.resting = False
+    new.sized_for = new.faced_for = new.offered = new.candidate = new.clear_of = NONE
+    new.room, roster.busy[slot] = np.inf, True
     begin(new, drone.index < index, NONE)
     return slot
 
@@ -68,19 +70,49 @@ def let_go(neighbour: Record) -> None:
 
 
 @inlined
-def receive(
-    rules: Record, peers: Records, drone: Record, roster: Roster, mail: Mail, row: int, slots: Indices
+def read_inbox(
+    rules: Record, peers: Records, drone: Record, roster: Roster, mail: Mail, rows: Indices, slots: Indices
 ) -> None:
-    """``slots`` has the slot of each drone in the roster, and may have anything for the rest."""
+    """``slots`` is scratch, with an entry for each drone. The first pass only prefetches."""
+    for slot in range(drone.slots):
+        slots[roster.indices[slot]] = slot
+        if roster.busy[slot]:
+            prefetch(roster.neighbours[slot : slot + 1])
+    for row in rows:
+        header = mail.headers[row]
+        slot = slots[header.sender]
+        if header.complete and 0 <= slot < drone.slots:
+            place = max(min(roster.neighbours[slot].our_place, header.count - 1), 0)
+            prefetch(mail.addressees[row, place : place + 1])
+            prefetch(mail.terms[row, place : place + 1])
+    for row in rows:
+        header = mail.headers[row]
+        slot = slots[header.sender]
+        known = 0 <= slot < drone.slots and roster.indices[slot] == header.sender
+        # A drone may keep quiet in a round, so a message that has nothing for this one may go unread.
+        if known and not (header.complete or roster.busy[slot] or _addresses(mail, row, drone.index)):
+            continue
+        if not known or roster.neighbours[slot].afar:
+            slot = slots[header.sender] = enter(peers, drone, roster, mail, row)
+        _receive(rules, drone, roster, slot, mail, row)
+
+
+@inlined
+def _addresses(mail: Mail, row: int, index: int) -> bool:
+    found = False
+    for place in range(mail.headers[row].count):
+        found |= mail.addressees[row, place] == index
+    return found
+
+
+@inlined
+def _receive(rules: Record, drone: Record, roster: Roster, slot: int, mail: Mail, row: int) -> None:
     header = mail.headers[row]
-    slot = slots[header.sender]
-    if not 0 <= slot < drone.slots or roster.indices[slot] != header.sender or roster.neighbours[slot].afar:
-        slot = slots[header.sender] = enter(peers, drone, roster, mail, row)
     neighbour, turn = roster.neighbours[slot], header.step * (rules.rounds + 1) + header.round
     if turn <= neighbour.turn:
         return
     neighbour.message, neighbour.turn, neighbour.heard = row, turn, header.step
-    neighbour.cornered = False
+    neighbour.cornered, roster.busy[slot] = False, True
     neighbour.fresh = neighbour.located = neighbour.in_talks = True
     for axis in range(3):
         neighbour.place[axis] = header.position[axis]
@@ -101,9 +133,12 @@ def receive(
         )
 
 
-@routine
-def urgent(drone: Record, neighbour: Record) -> bool:
-    """Whether there is news for it that should not wait for the end of the step."""
+@inlined
+def urgent(drone: Record, roster: Roster, slot: int) -> bool:
+    """Whether there is news for that neighbour that should not wait for the end of the step."""
+    if not busy_with(roster, slot):
+        return False
+    neighbour = roster.neighbours[slot]
     pressing = neighbour.lively and (neighbour.engaged or drone.pressed)
     near = pressing or (not neighbour.common and neighbour.room < neighbour.reach)
     return bool(neighbour.news and near)
@@ -114,9 +149,11 @@ def put_terms(rules: Record, drone: Record, roster: Roster, mail: Mail, row: int
     """A plan is acknowledged only under a common contract, so that until then the leash holds."""
     header, planes = mail.headers[row], mail.planes[row]
     header.count = used = 0
+    if header.complete:
+        prefetch(mail.terms[row, : drone.slots])
     for slot in range(drone.slots):
         neighbour = roster.neighbours[slot]
-        if not (present(roster, slot) and (header.complete or urgent(drone, neighbour))):
+        if not (present(roster, slot) if header.complete else urgent(drone, roster, slot)):
             continue
         terms, spoken = mail.terms[row, header.count], neighbour.roll_call != NONE
         mail.addressees[row, header.count], header.count = roster.indices[slot], header.count + 1

@@ -1,6 +1,7 @@
 """The rows of one drone's problem: its limits, its leash, the obstacles, and its halves of the planes.
 
-A row is left out if no plan could reach it that stays within some play of the flown one.
+A row is left out if no plan could reach it that stays within some play of the flown one. A row's slack
+is how far, on each axis, the flown plan could move before it broke that row.
 """
 
 from typing import NamedTuple
@@ -9,20 +10,22 @@ import numpy as np
 
 from dcs_ros.arrays import Array, Matrix, Record, Records, Vector, record
 from dcs_ros.distributed.agreement import NONE
-from dcs_ros.kernels import inlined, routine
+from dcs_ros.intrinsics import prefetch, unsigned
+from dcs_ros.kernels import assign, inlined, routine
 from dcs_ros.planners.geometry.clearance import ObstacleTable, parting_plane
 from dcs_ros.planners.geometry.extent import EXTENT, measure, room_at_wall
-from dcs_ros.planners.geometry.planes import margin, plane_at, standing
+from dcs_ros.planners.geometry.planes import margin, moving_steps, plane_in, prefetch_from
 from dcs_ros.planners.geometry.tube import Tube
 from dcs_ros.planners.geometry.vectors import Triple, at, dot, plus, scaled, variance_along
 from dcs_ros.planners.steering.keep_out import whereabouts
 from dcs_ros.planners.steering.mail import COMMITTED, Mail, tube_in
-from dcs_ros.planners.steering.tables import Contract, Roster, held_by, in_free_drawer, present
+from dcs_ros.planners.steering.tables import Contract, Roster, busy_with, held_by, in_free_drawer
 from dcs_ros.planners.steering.talks import SPARE
-from dcs_ros.steering.mean_qp import SPAN, Programme
-from dcs_ros.steering.receding import tighten, variance_of
+from dcs_ros.steering.programme import SPAN, Programme
+from dcs_ros.steering.receding import AIM_INSIDE, Policy, put_bound
 
 ROOT_3 = 3**0.5
+HEADROOM = 1.2  # on the variance with which slacks are found, so that they outlast small changes in the gains
 
 # Where the drone stands while its rows are gathered.
 SHEET = record(
@@ -32,6 +35,7 @@ SHEET = record(
     step=int,  # at which the plan starts
     positions=int,
     stretch=float,  # the greatest length of a normal between two drones
+    widest=float,  # the greatest variance along such a normal
     play=float,  # m, on each axis, by which the plan can differ from the path
     **EXTENT,
 )
@@ -54,37 +58,37 @@ def rows_needed(horizon: int, slots: int, obstacles: int) -> int:
 
 
 @routine
-def put_variances(programme: Programme, covariance: Array, variances: Vector) -> None:
-    """Of each of the limits' rows."""
-    for index in range(len(variances)):
-        variances[index] = variance_of(programme, index, covariance)
-
-
-@routine
 def begin_with_limits(
-    rowset: Rowset, bounds: Vector, variances: Vector, multipliers: Vector, covariance: Array
+    rowset: Rowset, drone: Record, roster: Roster, bounds: Vector, multipliers: Vector, policy: Policy
 ) -> None:
-    sheet = rowset.sheet[0]
+    """Start the rows of a solve with the gains of ``policy``."""
+    sheet, programme = rowset.sheet[0], rowset.programme
     for index in range(len(bounds)):
-        row = rowset.programme.rows[index]
-        tighten(row, bounds[index], variances[index], 0.0, rowset.stiffest)
-        row.multiplier = multipliers[index]
-    for k in range(len(covariance)):
-        for i in range(3):
-            for j in range(3):
-                rowset.covariance[k, i, j] = covariance[k, i, j] if max(i, j) < sheet.positions else 0.0
+        programme.bounds[index] = bounds[index] - policy.margins[index] - AIM_INSIDE
+    assign(programme.multipliers[: len(bounds)], multipliers)
+    assign(rowset.covariance, policy.in_space)
     sheet.count = len(bounds)
     measure(Tube(sheet.step, rowset.path, rowset.covariance), sheet)
+    if not sheet.variance <= drone.variance_bound:
+        drone.variance_bound = HEADROOM * sheet.variance
+        for slot in range(drone.slots):
+            roster.neighbours[slot].clear_of = NONE
+    sheet.variance, sheet.widest = drone.variance_bound, drone.variance_bound * sheet.stretch**2
 
 
 @inlined
-def _new_row(sheet: Record, programme: Programme, step: int, normal: Triple, source: int) -> Record:
+def _new_row(
+    rowset: Rowset, step: int, normal: Triple, bound: float, compliance: float, source: int
+) -> Record:
     """A row that keeps the position at ``step`` on the side to which ``normal`` points."""
-    row = programme.rows[sheet.count]
+    sheet, programme = rowset.sheet[0], rowset.programme
+    index = unsigned(sheet.count)
+    row = programme.rows[index]
     for axis in range(SPAN):
-        programme.directions[sheet.count, axis] = -normal[axis] if axis < sheet.positions else 0.0
+        programme.directions[index, axis] = -normal[axis] if axis < sheet.positions else 0.0
     row.step, row.first, row.last, row.source = step, 0, SPAN, source
-    row.quantile = row.curvature = row.multiplier = 0.0
+    row.quantile = row.curvature = row.extra_variance = programme.multipliers[index] = 0.0
+    put_bound(programme, index, bound, compliance, rowset.stiffest)
     sheet.count += 1
     return row
 
@@ -104,60 +108,72 @@ def add_leash(rowset: Rowset, bounds: Matrix, source: int) -> None:
             for side in range(2):
                 bound, sign = bounds[k, 3 * side + axis], 2.0 * side - 1
                 if bound + sign * rowset.path[k, axis] <= sheet.play * (1 + 1e-9):
-                    row = _new_row(sheet, rowset.programme, k, scaled(sign, along), source)
-                    tighten(row, bound, 0.0, 0.0, rowset.stiffest)
+                    _new_row(rowset, k, scaled(sign, along), bound, 0.0, source)
 
 
-@routine
-def _add_half(
+@inlined
+def _add_plane(
     rowset: Rowset,
-    planes: Matrix,
-    age: int,
-    prices: Matrix,
-    penalty: float,
-    radius: float,
+    step: int,
+    plane: tuple[Triple, float, float],
+    needed: float,
     quantile: float,
+    compliance: float,
+    multiplier: float,
     source: int,
-) -> None:
-    """This drone's half of a table. A plan's first point is given, and has no row.
-
-    With no ``penalty`` the rows are hard. Otherwise they are ADMM's, moved towards the drone by the prices.
-    """
-    sheet, programme, path = rowset.sheet[0], rowset.programme, rowset.path
-    widest, play = sheet.variance * sheet.stretch**2, sheet.play
-    for k in range(len(path) - 1):
-        for end in range(int(k == 0 or standing(planes, k + age - 1)), 2):
-            if penalty and not rowset.shares[k + end]:
-                continue
-            normal, offset, spread = plane_at(planes, k + age, end)
-            price = prices[k, end] if penalty else 0.0
-            needed = offset + radius + (price + SPARE if penalty else 0.0)
-            room = dot(normal, at(path, k + end)) - needed - _travel(normal, play)
-            if 2 * spread * room <= quantile * (widest + spread**2 / 2):  # The margin, with no division.
-                variance = variance_along(normal, rowset.covariance, k + end)
-                row = _new_row(sheet, programme, k + end, normal, source)
-                row.curvature, row.multiplier = quantile / (2 * spread), penalty * price
-                bound = -needed - margin(0.0, spread, quantile)
-                tighten(row, bound, variance, 1 / penalty if penalty else 0.0, rowset.stiffest)
+) -> float:
+    """Keep the position at ``step`` the ``needed`` room, and its margin, from a plane. Returns its slack."""
+    sheet, (normal, offset, spread) = rowset.sheet[0], plane
+    room = dot(normal, at(rowset.path, step)) - offset - needed - margin(sheet.widest, spread, quantile)
+    slack = room / _travel(normal, 1.0)
+    if not slack > sheet.play:
+        bound = -offset - needed - margin(variance_along(normal, rowset.covariance, step), spread, quantile)
+        _new_row(rowset, step, normal, bound, compliance, source).curvature = quantile / (2 * spread)
+        rowset.programme.multipliers[unsigned(sheet.count - 1)] = multiplier
+    return float(slack)
 
 
 @routine
 def add_penalties(rowset: Rowset, rules: Record, drone: Record, roster: Roster, penalty: float) -> None:
+    """ADMM's planes, moved towards the drone by the prices. A plan's first point is given, and has no row."""
     for slot in range(drone.slots):
-        if present(roster, slot) and roster.neighbours[slot].engaged and not roster.neighbours[slot].lost:
-            planes, source = roster.planes[slot], rules.drone_source + roster.indices[slot]
-            _add_half(rowset, planes, 0, roster.prices[slot], penalty, drone.radius, rules.quantile, source)
+        if busy_with(roster, slot) and roster.neighbours[slot].engaged and not roster.neighbours[slot].lost:
+            planes, prices = roster.planes[slot], roster.prices[slot]
+            source, quantile = rules.drone_source + roster.indices[slot], rules.quantile
+            for k in range(len(planes)):
+                for end in range(2):
+                    if (k or end) and rowset.shares[k + end]:
+                        price = prices[k, end]
+                        plane, needed = plane_in(planes, k, end), drone.radius + price + SPARE
+                        _add_plane(
+                            rowset, k + end, plane, needed, quantile, 1 / penalty, penalty * price, source
+                        )
+
+
+@routine
+def _add_contract(rowset: Rowset, contract: Contract, radius: float, quantile: float, source: int) -> float:
+    """This drone's half of each plane, as hard rows. Returns no more than their least slack."""
+    sheet, last, planes = rowset.sheet[0], len(rowset.path) - 1, contract.planes
+    age, least, wall = sheet.step - contract.number, np.inf, plane_in(planes, len(planes) - 1, 1)
+    moving = min(moving_steps(planes, age), last)
+    for k in range(moving):
+        for end in range(2):
+            if k or end:
+                plane = plane_in(planes, max(k + age, 0), end)
+                least = min(least, _add_plane(rowset, k + end, plane, radius, quantile, 0.0, 0.0, source))
+    slack = room_at_wall(sheet, planes, 1.0, radius, quantile) / _travel(wall[0], 1.0)
+    if slack > sheet.play:
+        return float(min(least, slack))
+    for step in range(moving + 1, last + 1):
+        least = min(least, _add_plane(rowset, step, wall, radius, quantile, 0.0, 0.0, source))
+    return least
 
 
 @inlined
-def _add_contract(rowset: Rowset, rules: Record, drone: Record, contract: Contract, source: int) -> None:
-    sheet = rowset.sheet[0]
-    planes, age = contract.planes, sheet.step - contract.number
-    if standing(planes, age):
-        room = room_at_wall(sheet, planes, 1.0, drone.radius, rules.quantile)
-        if room > _travel(at(planes, len(planes) - 1), sheet.play):
-            return
-    _add_half(rowset, planes, age, planes, 0.0, drone.radius, rules.quantile, source)
+def _within_reach(rowset: Rowset, drone: Record, neighbour: Record) -> bool:
+    """False if the held contract had so much slack, when last read, that the plan cannot have used it up."""
+    clear = drone.plan_holds and drone.travelled + rowset.sheet[0].play < neighbour.clear_until
+    return bool(neighbour.held != NONE and not (clear and neighbour.clear_of == neighbour.held))
 
 
 @routine
@@ -165,21 +181,29 @@ def add_contracts(
     rowset: Rowset, rules: Record, drone: Record, roster: Roster, with_candidates: bool
 ) -> None:
     """Candidates are to be kept if possible. With no contract, the planes that one would be made of are."""
-    sheet = rowset.sheet[0]
+    sheet, radius, quantile = rowset.sheet[0], drone.radius, rules.quantile
     sheet.optional = 0
+    prefetch(roster.neighbours[: drone.slots])
+    for slot in range(drone.slots):
+        if _within_reach(rowset, drone, roster.neighbours[slot]):
+            prefetch_from(held_by(roster, slot).planes, sheet.step - roster.neighbours[slot].held)
     for slot in range(drone.slots):
         neighbour, source = roster.neighbours[slot], rules.drone_source + roster.indices[slot]
         if roster.indices[slot] == NONE:
             continue
-        if neighbour.held != NONE:
-            _add_contract(rowset, rules, drone, held_by(roster, slot), source)
+        if _within_reach(rowset, drone, neighbour):
+            slack = _add_contract(rowset, held_by(roster, slot), radius, quantile, source)
+            # One that is yet to begin has planes beyond the horizon, which were not read.
+            neighbour.clear_of = neighbour.held if drone.plan_holds and neighbour.held <= sheet.step else NONE
+            neighbour.clear_until = drone.travelled + slack
         if neighbour.leads and neighbour.offer != NONE:
-            _add_contract(rowset, rules, drone, in_free_drawer(roster, slot, neighbour.offer), source)
+            _add_contract(rowset, in_free_drawer(roster, slot, neighbour.offer), radius, quantile, source)
         required = sheet.count
         if with_candidates and neighbour.candidate != NONE:
-            _add_contract(rowset, rules, drone, in_free_drawer(roster, slot, neighbour.candidate), source)
+            _add_contract(rowset, in_free_drawer(roster, slot, neighbour.candidate), radius, quantile, source)
         elif with_candidates and neighbour.engaged and not (neighbour.common or neighbour.lost):
-            _add_contract(rowset, rules, drone, Contract(neighbour.faced_for, roster.planes[slot]), source)
+            draft = Contract(np.int64(neighbour.faced_for), roster.planes[slot])
+            _add_contract(rowset, draft, radius, quantile, source)
         sheet.optional += sheet.count - required
 
 
@@ -210,12 +234,11 @@ def _add_box(
         for step in range(max(k, 1), k + 2):
             time = first + step * dt
             needed = support + dot(normal, plus(center, time, velocity))
-            variance = variance_along(normal, rowset.covariance, step)
-            variance += deviations[0] ** 2 + (deviations[1] * time) ** 2
             if dot(normal, at(path, step)) - needed - rules.quantile * widest <= _travel(normal, sheet.play):
-                row = _new_row(sheet, rowset.programme, step, normal, source)
-                row.quantile = rules.quantile
-                tighten(row, -needed, variance, 0.0, rowset.stiffest)
+                extra = deviations[0] ** 2 + (deviations[1] * time) ** 2
+                needed += rules.quantile * np.sqrt(variance_along(normal, rowset.covariance, step) + extra)
+                row = _new_row(rowset, step, normal, -needed, 0.0, source)
+                row.quantile, row.extra_variance = rules.quantile, extra
 
 
 @routine
@@ -235,7 +258,7 @@ def add_obstacles(
         )
         _add_box(rowset, rules, center, half, velocity, reach, deviations, rules.obstacle_source + i)
     for slot in range(drone.slots):
-        if present(roster, slot) and roster.neighbours[slot].lost and not roster.neighbours[slot].cornered:
+        if busy_with(roster, slot) and roster.neighbours[slot].lost and not roster.neighbours[slot].cornered:
             neighbour, source = roster.neighbours[slot], rules.drone_source + roster.indices[slot]
             center, half = whereabouts(rules, drone, neighbour, tube_in(mail, neighbour.message, COMMITTED))
             reach, deviation = (

@@ -9,8 +9,10 @@ import numpy as np
 
 from dcs_ros.arrays import Indices, Mask, Matrix, Record, Records
 from dcs_ros.distributed.agreement import NONE
-from dcs_ros.kernels import assign, batch_kernel, pasted, routine
+from dcs_ros.intrinsics import prefetch
+from dcs_ros.kernels import assign, batch_kernel, inlined, pasted, routine
 from dcs_ros.planners.geometry.extent import measure
+from dcs_ros.planners.geometry.planes import index_of
 from dcs_ros.planners.steering.leash import remember
 from dcs_ros.planners.steering.local_problem import (
     CANDIDATES,
@@ -23,7 +25,7 @@ from dcs_ros.planners.steering.local_problem import (
 )
 from dcs_ros.planners.steering.mail import COMMITTED, WISH, Mail, put_tube
 from dcs_ros.planners.steering.right_of_way import giving_way, settle_claims, start_afresh
-from dcs_ros.planners.steering.roster import enter, put_terms, receive, see_off, start_agreed, urgent
+from dcs_ros.planners.steering.roster import enter, put_terms, read_inbox, see_off, start_agreed, urgent
 from dcs_ros.planners.steering.tables import (
     INFEASIBLE,
     JOINING,
@@ -33,6 +35,7 @@ from dcs_ros.planners.steering.tables import (
     Inbox,
     Plans,
     Roster,
+    busy_with,
     own_tube,
     plans_of,
     policy_of,
@@ -40,7 +43,7 @@ from dcs_ros.planners.steering.tables import (
     put_path,
     roster_of,
 )
-from dcs_ros.planners.steering.talks import settle, settled, talk, unsettled
+from dcs_ros.planners.steering.talks import look_up, settle, settled, talk, unsettled
 from dcs_ros.steering.receding import UNBROKEN
 
 TAKE_OFF = -1  # in place of a round
@@ -58,11 +61,13 @@ class Batch(NamedTuple):
 
 
 @batch_kernel
-def make_room(roster: Roster, inbox: Inbox, mail: Mail, seen: Indices) -> int:
-    """The number of slots with which every drone could enter all that wrote to it."""
-    needed = 0
+def make_room(batch: Batch, inbox: Inbox, mail: Mail) -> int:
+    """The number of slots with which every drone could enter all that wrote to it, if there are too few."""
+    drones, roster, seen, needed = batch.drones, batch.roster, batch.slots, 0
     seen[:] = NONE
     for i in range(len(roster.indices)):
+        if drones[i].slots + inbox.last[i] - inbox.first[i] <= roster.indices.shape[1]:
+            continue
         count = 0
         for index in roster.indices[i]:
             if index != NONE:
@@ -72,6 +77,16 @@ def make_room(roster: Roster, inbox: Inbox, mail: Mail, seen: Indices) -> int:
             seen[sender], count = i, count + (seen[sender] != i)
         needed = max(needed, count)
     return needed
+
+
+@batch_kernel
+def mark_held(drones: Records, roster: Roster, held: Mask) -> None:
+    """Mark the rows of the messages that the drones still refer to."""
+    for i in range(len(drones)):
+        for slot in range(drones[i].slots):
+            if roster.indices[i, slot] != NONE:
+                neighbour = roster.neighbours[i, slot]
+                held[neighbour.message] = held[neighbour.roll_call] = True
 
 
 @batch_kernel
@@ -87,8 +102,11 @@ def begin_step(batch: Batch, mail: Mail, step: int, replanning: bool, missing: M
         elif not drone.measured:
             drone.fault = NO_ODOMETRY
         drone.step, drone.replanning, drone.ready, drone.candidates_kept = step, replanning, False, False
-        own = own_tube(drone, plans, COMMITTED)
-        missing[i] = see_off(rules, batch.peers, drone, own, roster_of(batch.roster, i), mail)
+        own, roster = own_tube(drone, plans, COMMITTED), roster_of(batch.roster, i)
+        prefetch(roster.neighbours[: drone.slots])
+        roster.busy[:] = True
+        missing[i] = see_off(rules, batch.peers, drone, own, roster, mail)
+        _review(rules, drone, roster, batch.standings[i], batch.present[i])
         put_path(drone, plans, step + 1, plans.reference)
 
 
@@ -120,22 +138,24 @@ def _review(rules: Record, drone: Record, roster: Roster, standing: Record, indi
 
 
 @batch_kernel
-def take_turn(batch: Batch, problem: Problem, mail: Mail, inbox: Inbox, round_: int, outbox: Indices) -> None:
+def take_turn(
+    batch: Batch, problem: Problem, mail: Mail, inbox: Inbox, round_: int, committing: bool, outbox: Indices
+) -> None:
     """Round ``round_``, or after the last, the solve. A drone that keeps quiet puts NONE in ``outbox``.
 
     At TAKE_OFF, the inbox has guesses of the drones around, and ``outbox`` what they guess of this one.
+    If ``committing``, each drone commits at once, while its tables are still in the cache.
     """
     rules = batch.rules[0]
     for i in range(len(batch.drones)):
         drone, plans, roster = batch.drones[i], plans_of(batch.plans, i), roster_of(batch.roster, i)
         rows = inbox.rows[inbox.first[i] : inbox.last[i]]
+        if i + 1 < len(batch.drones):
+            _look_ahead(batch, i + 1)
         if round_ == TAKE_OFF:
             _expect(rules, batch.peers, drone, roster, mail, rows, outbox[i])
         else:
-            for slot in range(drone.slots):
-                batch.slots[roster.indices[slot]] = slot
-            for row in rows:
-                receive(rules, batch.peers, drone, roster, mail, row, batch.slots)
+            read_inbox(rules, batch.peers, drone, roster, mail, rows, batch.slots)
         if round_ == 0:
             if batch.standings[i].stranger != NONE:  # Its answer was given before this step began.
                 _review(rules, drone, roster, batch.standings[i], batch.present[i])
@@ -157,28 +177,43 @@ def take_turn(batch: Batch, problem: Problem, mail: Mail, inbox: Inbox, round_: 
                 _write(rules, drone, plans, roster, mail, round_, outbox[i])
             else:
                 outbox[i] = NONE
+        if committing:
+            _commit(rules, drone, plans, roster, mail, outbox[i])
 
 
 @batch_kernel
 def commit(batch: Batch, mail: Mail, outbox: Indices) -> None:
-    """Fly the plans that are ready, and say so. A certified plan is given up for one that is not only when
-    a third of it has been flown."""
-    rules = batch.rules[0]
     for i in range(len(batch.drones)):
-        drone, plans, roster = batch.drones[i], plans_of(batch.plans, i), roster_of(batch.roster, i)
-        if drone.ready:
-            holds = drone.broken == UNBROKEN
-            fresh = drone.posed_for - drone.plan_step <= max((len(plans.free) - 1) // 3, 1)
-            if holds or not (drone.plan_holds and fresh):
-                _fly(rules, drone, plans, holds)
-            drone.fault = SOUND if holds else INFEASIBLE
-        if drone.step < drone.joining_until:
-            drone.fault = JOINING
-        drone.replanning, drone.ready, drone.wish = False, False, COMMITTED
-        for slot in range(drone.slots):
-            if roster.indices[slot] != NONE and roster.neighbours[slot].candidate != NONE:
-                settle(roster.neighbours[slot], drone.candidates_kept)
-        _write(rules, drone, plans, roster, mail, rules.rounds, outbox[i])
+        plans, roster = plans_of(batch.plans, i), roster_of(batch.roster, i)
+        _commit(batch.rules[0], batch.drones[i], plans, roster, mail, outbox[i])
+
+
+@routine
+def _commit(rules: Record, drone: Record, plans: Plans, roster: Roster, mail: Mail, row: int) -> None:
+    """Fly the plan if it is ready, and say so. A certified plan is given up for one that is not only when
+    a third of it has been flown."""
+    if drone.ready:
+        holds = drone.broken == UNBROKEN
+        fresh = drone.posed_for - drone.plan_step <= max((len(plans.free) - 1) // 3, 1)
+        if holds or not (drone.plan_holds and fresh):
+            _fly(rules, drone, plans, holds)
+        drone.fault = SOUND if holds else INFEASIBLE
+    if drone.step < drone.joining_until:
+        drone.fault = JOINING
+    drone.replanning, drone.ready, drone.wish = False, False, COMMITTED
+    for slot in range(drone.slots):
+        if roster.indices[slot] != NONE and roster.neighbours[slot].candidate != NONE:
+            settle(roster.neighbours[slot], drone.candidates_kept)
+    _write(rules, drone, plans, roster, mail, rules.rounds, row)
+
+
+@inlined
+def _look_ahead(batch: Batch, i: int) -> None:
+    """Prefetch what drone ``i`` will read first, while the one before it works."""
+    prefetch(batch.drones[i : i + 1])
+    prefetch(batch.roster.indices[i])
+    prefetch(batch.roster.busy[i])
+    prefetch(batch.plans.tube_means[i])
 
 
 @routine
@@ -210,19 +245,19 @@ def _set_out(rules: Record, drone: Record, plans: Plans, roster: Roster, mail: M
 def _talk(
     rules: Record, drone: Record, plans: Plans, roster: Roster, mail: Mail, round_: int, normals: Matrix
 ) -> int:
-    """Take this turn with each neighbour, and say which solve is due. NONE is, if it would change nothing.
-
-    A leader drafts its offers two turns before the solve, just in time to hear the answers.
-    """
+    """Take this turn with each neighbour, and say which solve is due. NONE is, if it would change nothing."""
     own, wish = own_tube(drone, plans, COMMITTED), own_tube(drone, plans, drone.wish)
     moved = drone.pressed
     for slot in range(drone.slots):
+        if busy_with(roster, slot):
+            look_up(roster, slot, mail, drone.step + 1)
+    for slot in range(drone.slots):
         neighbour = roster.neighbours[slot]
-        if roster.indices[slot] == NONE or not neighbour.in_talks:
+        if not (busy_with(roster, slot) and neighbour.in_talks):
             continue
-        if settled(neighbour, drone.step + 1):
-            continue
-        talk(rules, drone, own, wish, roster, slot, mail, round_ >= rules.rounds - 2, normals)
+        if not settled(neighbour, drone.step + 1):
+            talk(rules, drone, own, wish, roster, slot, mail, rules.rounds - round_, normals)
+        roster.busy[slot] = not settled(neighbour, drone.step + 1)
         moved |= (
             neighbour.lively
             and neighbour.engaged
@@ -238,14 +273,20 @@ def _talk(
 def _has_news(drone: Record, roster: Roster) -> bool:
     news = drone.step == 0 or drone.step < drone.joining_until  # It has yet to introduce itself.
     for slot in range(drone.slots):
-        news |= present(roster, slot) and urgent(drone, roster.neighbours[slot])
+        news |= urgent(drone, roster, slot)
     return news
 
 
 @routine
 def _fly(rules: Record, drone: Record, plans: Plans, holds: bool) -> None:
+    policy, last, moved = policy_of(plans, 1 - drone.flown), own_tube(drone, plans, COMMITTED), 0.0
+    for k in range(len(last.mean)):
+        before = last.mean[index_of(last, drone.posed_for + k)]
+        for axis in range(rules.positions):
+            moved = max(moved, abs(policy.trajectory[k, axis] - before[axis]))
+    drone.stride, drone.travelled = moved, drone.travelled + moved
     drone.flown, drone.plan_step, drone.plan_holds = 1 - drone.flown, drone.posed_for, holds
-    put_positions(policy_of(plans, drone.flown), rules.positions, plans, COMMITTED)
+    put_positions(policy, rules.positions, plans, COMMITTED)
     tube = own_tube(drone, plans, COMMITTED)
     measure(tube, drone)
     remember(drone, plans.envelopes, tube)

@@ -6,11 +6,11 @@ from typing import TypeVar
 
 import numpy as np
 
-from dcs_ros.arrays import Indices, Vector
+from dcs_ros.arrays import Indices, Mask, Vector
 from dcs_ros.errors import InfeasibleError
 from dcs_ros.planners.base import FlightPlan, Message, Report
 from dcs_ros.planners.methods import cannot_hold_station
-from dcs_ros.planners.steering.batch import kinds
+from dcs_ros.planners.steering.batch import crowd, kinds
 from dcs_ros.planners.steering.mail import Mailbag
 from dcs_ros.planners.steering.messages import read
 from dcs_ros.planners.steering.tables import Inbox
@@ -29,8 +29,8 @@ class Swarm:
 
     def __init__(self, scenario: Scenario, workers: int, in_flight: Callable[[], Indices]) -> None:
         self.rounds, self._bag, self._teams = scenario.planner.rounds, Mailbag(scenario.horizon), []
-        self._inbound = np.zeros(0, np.int64)
-        self._bag.holders += [in_flight, lambda: self._inbound]
+        self._in_flight, self._inbound = in_flight, np.zeros(0, np.int64)
+        self._bag.holders.append(self._mark_held)
         for kind in kinds(scenario):
             for members in np.array_split(
                 _in_strips(scenario, kind), max(min(workers, len(kind) // LEAST_SHARE), 1)
@@ -39,7 +39,8 @@ class Swarm:
                     self._teams.append(Team(scenario, members.tolist(), self._bag))
                 except InfeasibleError as error:
                     raise cannot_hold_station(scenario.drones[kind[0]], error) from None
-        self._places = np.concatenate([team.members for team in self._teams]).argsort().tolist()
+        self._bag.page_in(len(scenario.drones), crowd(scenario))
+        self._places = np.concatenate([team.members for team in self._teams]).argsort()
         self._threads = (
             ThreadPoolExecutor(workers) if min(workers, len(self._places) // LEAST_SHARE) > 1 else None
         )
@@ -66,16 +67,14 @@ class Swarm:
         ``receivers`` is in order, and ``rows`` has the ticket that each gets.
         """
         self._inbound = rows
-        tickets = self._bag.reserve(len(self._places)).copy()
+        tickets = self._bag.reserve(len(self._places))[self._places]  # Neighbours get rows near each other.
         inboxes = [_inbox(team.members, receivers, rows) for team in self._teams]
         for team, inbox in zip(self._teams, inboxes, strict=True):
             team.make_room(inbox)
 
         def turn(team: Team, inbox: Inbox) -> None:
             outbox = tickets[team.members]
-            team.take_turn(round_, inbox, outbox)
-            if round_ == self.rounds:
-                team.commit(outbox)
+            team.take_turn(round_, inbox, outbox, committing=round_ == self.rounds)
             tickets[team.members] = outbox
 
         list((self._threads.map if self._threads else map)(turn, self._teams, inboxes))
@@ -84,8 +83,11 @@ class Swarm:
     def message(self, ticket: int) -> Message:
         return read(self._bag.mail, ticket)
 
+    def _mark_held(self, held: Mask) -> None:
+        held[self._in_flight()] = held[self._inbound] = True
+
     def _in_order(self, by_team: list[Item]) -> list[Item]:
-        return [by_team[place] for place in self._places]
+        return [by_team[place] for place in self._places.tolist()]
 
 
 def _in_strips(scenario: Scenario, indices: list[int]) -> Indices:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcs_ros.arrays import Array, Indices, Matrix, Record, Records, grown, record, untouched
+from dcs_ros.arrays import Array, Indices, Mask, Matrix, Record, Records, grown, record, untouched
 from dcs_ros.distributed.agreement import END, NONE
 from dcs_ros.kernels import inlined, routine
 from dcs_ros.planners.geometry.extent import EXTENT
@@ -33,8 +33,8 @@ RULES = record(
     drone_source=int,
     leash_source=int,
 )
-# What every drone knows of every other, from the scenario.
-PEER = record(radius=float, leash=float, goal=(float, 3))
+# What every drone knows of every other, from the scenario. The covariance is after two steps of noise.
+PEER = record(radius=float, leash=float, goal=(float, 3), covariance=(float, (3, 3)))
 
 _VERDICT = {"broken": int, "broken_step": int, "hindrance": int}
 _RIGHT_OF_WAY = {
@@ -62,6 +62,14 @@ DRONE = record(
     flown=int,  # which of its two policies it flies. The other is being solved for
     plan_step=int,
     plan_holds=bool,
+    stride=float,  # m by which that plan differs from the one before, on any axis and at any step
+    travelled=float,  # the sum of all strides
+    variance_bound=float,  # of every plan since the neighbours' ``clear_until`` were found
+    taught=int,  # past this many steps, its learned weights are zero
+    untaught=(
+        np.uint8,
+        2,
+    ),  # whether each policy has the gains and covariances that go with no learned weights
     ready=bool,  # whether that other awaits the commit
     candidates_kept=bool,  # by it
     wish=int,  # which of its two tubes is its wish
@@ -76,18 +84,31 @@ DRONE = record(
 # What a report says of the neighbours: one with whom a contract is overdue, how many are not lost, whether
 # any is silent or lost, and ADMM's residuals.
 STANDING = record(stranger=int, count=int, troubled=bool, primal=float, dual=float)
+# Reading these takes a good part of a step, so they are kept small.
 NEIGHBOUR = record(
     radius=float,
     leash=float,
     reach=float,  # m by which the two plans can close in before either hears of it
-    message=int,  # the row of its latest message; or of a guess, if it has not spoken
-    roll_call=int,  # the row of its latest complete message; NONE if it has not spoken
-    turn=int,  # of that latest message
-    heard=int,  # the step of its latest message, or from which one is due
-    our_place=int,  # among the terms of that complete message
-    heard_us=int,  # the same of ours, as it last told us
-    acknowledged=int,  # the first step of our latest plan that it has taken note of
     place=(float, 3),
+    room=float,  # m, for each of the two flown plans
+    wished_room=float,
+    clear_until=float,  # the drone can have travelled this far before the contract ``clear_of`` could bind
+    turn=int,  # of its latest message
+    primal=np.float32,
+    dual=np.float32,
+    message=np.int32,  # the row of that message; or of a guess, if it has not spoken
+    roll_call=np.int32,  # the row of its latest complete message; NONE if it has not spoken
+    heard=np.int32,  # the step of its latest message, or from which one is due
+    our_place=np.int32,  # among the terms of that complete message
+    heard_us=np.int32,  # the same of ours, as it last told us
+    acknowledged=np.int32,  # the first step of our latest plan that it has taken note of
+    sized_for=np.int32,  # the step for which ``room`` was found
+    faced_for=np.int32,  # the same of the normals, planes and prices
+    offered=np.int32,
+    clear_of=np.int32,
+    candidate=np.int32,  # the contract in the free drawer that awaits the solve; NONE if there is none
+    **END,
+    walled=(np.uint8, 2),  # whether the contract in each drawer is a wall
     located=bool,  # whether its tube is more than a guess
     lost=bool,  # avoided as an obstacle, until there is a contract again
     cornered=bool,  # lost, but we may be where it may be, so for now the contract stands in for that obstacle
@@ -97,19 +118,10 @@ NEIGHBOUR = record(
     engaged=bool,  # whether the planes between the two are being negotiated
     near=bool,  # whether their contract follows them at every step
     lively=bool,  # near, and either drone moves or wishes to
+    resting=bool,  # neither moves, and their contract is not looked at in this step
     priced=bool,
     news=bool,  # whether our stance has changed since we last told it
     offer_sent=bool,
-    room=float,  # m, for each of the two flown plans
-    wished_room=float,
-    sized_for=int,  # the step for which ``room`` was found
-    faced_for=int,  # the same of the normals, planes and prices
-    offered=int,
-    candidate=int,  # the contract in the free drawer that awaits the solve; NONE if there is none
-    walled=(np.uint8, 2),  # whether the contract in each drawer is a wall
-    primal=float,
-    dual=float,
-    **END,
 )
 
 
@@ -117,6 +129,7 @@ class Roster(NamedTuple):
     """A slot for each neighbour. The first axis is the drone's, except in a view from ``roster_of``."""
 
     indices: Records  # NONE in a free slot
+    busy: Mask  # False once no more turns in this step can matter to the pair, so that most are never read
     neighbours: Records
     drawers: Array  # two tables of planes: the held contract's, and the offer's
     walls: Array  # the same, of one row. Kept apart, the tables of far neighbours are never paged in
@@ -131,6 +144,8 @@ class Plans(NamedTuple):
     trajectories: Array  # of two policies
     feedback: Array
     covariances: Array
+    in_space: Array
+    margins: Array
     tube_means: Array  # of the flown plan, and of the wish
     tube_covariances: Array
     envelopes: Array  # see leash.py
@@ -139,18 +154,22 @@ class Plans(NamedTuple):
     free: Array  # the trajectory that no row holds back
     learned: Array
     limit_multipliers: Array
-    limit_variances: Array  # under the gains that are being tried
 
 
 class Contract(NamedTuple):
-    number: int  # the step at which its planes start
+    number: int | np.int64  # the step at which its planes start. Kernels need it in one width
     planes: Matrix
 
 
 def blank_roster(drones: int, horizon: int) -> Roster:
     shapes = (2, horizon, COLUMNS), (2, 1, COLUMNS), (horizon, COLUMNS), (horizon, 2), (horizon, 3)
     tables = (np.zeros((drones, 0, *shape)) for shape in shapes)
-    return Roster(np.zeros((drones, 0), np.int32), np.zeros((drones, 0), NEIGHBOUR), *tables)
+    return Roster(
+        np.zeros((drones, 0), np.int32),
+        np.zeros((drones, 0), bool),
+        np.zeros((drones, 0), NEIGHBOUR),
+        *tables,
+    )
 
 
 def widened(roster: Roster, slots: int) -> Roster:
@@ -161,16 +180,29 @@ def widened(roster: Roster, slots: int) -> Roster:
 
 def blank_plans(drones: int, horizon: int, states: int, inputs: int, limits: int) -> Plans:
     points, width = horizon + 1, states + inputs
-    shapes = [(2, points, width), (2, points, inputs, states), (2, points, width, width)]
+    shapes = [
+        (2, points, width),
+        (2, points, inputs, states),
+        (2, points, width, width),
+        (2, points, 3, 3),
+        (2, limits),
+    ]
     shapes += [(2, points, 3), (2, points, 3, 3), (MAX_REMEMBERED + 1, points, 6)]
-    more = [(states,), (points, 3), (points, width), (points, width, width), (limits,), (limits,)]
+    more = [(states,), (points, 3), (points, width), (points, width, width), (limits,)]
     return Plans._make(untouched((drones, *shape)) for shape in [*shapes, *more])
 
 
 @routine
 def roster_of(r: Roster, i: int) -> Roster:
     return Roster(
-        r.indices[i], r.neighbours[i], r.drawers[i], r.walls[i], r.planes[i], r.prices[i], r.normals[i]
+        r.indices[i],
+        r.busy[i],
+        r.neighbours[i],
+        r.drawers[i],
+        r.walls[i],
+        r.planes[i],
+        r.prices[i],
+        r.normals[i],
     )
 
 
@@ -180,6 +212,8 @@ def plans_of(p: Plans, i: int) -> Plans:
         p.trajectories[i],
         p.feedback[i],
         p.covariances[i],
+        p.in_space[i],
+        p.margins[i],
         p.tube_means[i],
         p.tube_covariances[i],
         p.envelopes[i],
@@ -188,13 +222,18 @@ def plans_of(p: Plans, i: int) -> Plans:
         p.free[i],
         p.learned[i],
         p.limit_multipliers[i],
-        p.limit_variances[i],
     )
 
 
 @routine
 def policy_of(plans: Plans, which: int) -> Policy:
-    return Policy(plans.trajectories[which], plans.feedback[which], plans.covariances[which])
+    return Policy(
+        plans.trajectories[which],
+        plans.feedback[which],
+        plans.covariances[which],
+        plans.in_space[which],
+        plans.margins[which],
+    )
 
 
 @routine
@@ -216,9 +255,14 @@ def present(roster: Roster, slot: int) -> bool:
 
 
 @inlined
+def busy_with(roster: Roster, slot: int) -> bool:
+    return bool(roster.busy[slot] and present(roster, slot))
+
+
+@inlined
 def _contract(roster: Roster, slot: int, drawer: int, number: int) -> Contract:
     walled = roster.neighbours[slot].walled[drawer]
-    return Contract(number, roster.walls[slot, drawer] if walled else roster.drawers[slot, drawer])
+    return Contract(np.int64(number), roster.walls[slot, drawer] if walled else roster.drawers[slot, drawer])
 
 
 @inlined

@@ -9,11 +9,12 @@ import numpy as np
 
 from dcs_ros.arrays import Matrix, Record
 from dcs_ros.distributed.agreement import NONE, answer
+from dcs_ros.intrinsics import prefetch
 from dcs_ros.kernels import inlined, routine
 from dcs_ros.planners.geometry.consensus import agree
 from dcs_ros.planners.geometry.extent import (
+    has_room,
     put_wall,
-    room_at_wall,
     room_between_boxes,
     room_between_tubes,
     span,
@@ -25,13 +26,13 @@ from dcs_ros.planners.geometry.planes import (
     distrust,
     face,
     fit,
-    least_room,
     plane_at,
+    prefetch_from,
     put_midway,
-    standing,
+    put_normal,
 )
 from dcs_ros.planners.geometry.tube import Tube
-from dcs_ros.planners.geometry.vectors import at, put
+from dcs_ros.planners.geometry.vectors import at
 from dcs_ros.planners.steering.mail import COMMITTED, Mail, tube_in
 from dcs_ros.planners.steering.tables import Contract, Roster, held_by, in_free_drawer, pair_with
 
@@ -47,6 +48,7 @@ AMPLE = 0.4  # above which a contract hinders no plan before it can be replaced
 WALL = 0.6  # above which a wall will do
 NEAR_DISTANCES = 1.2  # Slow drones are near with less room than this many safety distances.
 WORN = 0.8  # A contract is replaced once it leaves less than this share of the room that a new one would.
+GLANCE = 4  # steps between looks at the contract of two drones that stay where they are, and are not near
 STILL = 0.08  # A plan that spans less than this share of the reach stays where it is.
 
 
@@ -65,6 +67,21 @@ def settled(neighbour: Record, step: int) -> bool:
 
 
 @inlined
+def look_up(roster: Roster, slot: int, mail: Mail, step: int) -> None:
+    """Prefetch what ``talk`` is likely to read."""
+    neighbour, held = roster.neighbours[slot], held_by(roster, slot)
+    if neighbour.leads and neighbour.sized_for != step and not neighbour.resting:
+        prefetch_from(held.planes, step - neighbour.held)
+    if neighbour.engaged and (neighbour.lively or neighbour.faced_for != step):
+        tubes = mail.headers[neighbour.message].wish + 1
+        prefetch(mail.means[neighbour.message, :tubes])
+        prefetch(mail.covariances[neighbour.message, :tubes])
+        prefetch(roster.planes[slot])
+        prefetch(roster.prices[slot])
+        prefetch(roster.normals[slot])
+
+
+@inlined
 def talk(
     rules: Record,
     drone: Record,
@@ -73,10 +90,10 @@ def talk(
     roster: Roster,
     slot: int,
     mail: Mail,
-    may_offer: bool,
+    turns_left: int,
     scratch: Matrix,
 ) -> None:
-    """One turn with one neighbour."""
+    """One turn with one neighbour. A leader drafts two turns before the solve, in time to hear the answer."""
     neighbour, step = roster.neighbours[slot], drone.step + 1
     header, pair = mail.headers[neighbour.message], pair_with(rules, drone, neighbour)
     theirs, their_wish = (
@@ -85,7 +102,7 @@ def talk(
     )
     first, wishing = neighbour.sized_for != step, drone.wish != COMMITTED or header.wish != COMMITTED
     if first:
-        _size_up(rules, drone, own, neighbour, header, theirs)
+        _size_up(rules, drone, own, neighbour, slot, header, theirs)
     if wishing and neighbour.near and not neighbour.engaged:
         neighbour.wished_room = room_between_tubes(wish, their_wish, drone, header, pair, step)
         neighbour.engaged = neighbour.wished_room < ENGAGE * neighbour.reach
@@ -96,23 +113,23 @@ def talk(
         _negotiate(own, wish, theirs, their_wish, pair, step, roster, slot, wishing, scratch)
         neighbour.lively |= neighbour.priced
 
-    may_draft = (may_offer if neighbour.near else first) and neighbour.roll_call != NONE
+    may_draft = (turns_left <= 2 if neighbour.near else first) and neighbour.roll_call != NONE
     if not neighbour.leads:
         neighbour.candidate = neighbour.offer
     elif may_draft and neighbour.offer == NONE and neighbour.offered < step:
         neighbour.candidate, due = NONE, not neighbour.common or neighbour.lively
-        if due or (first and _worn(drone, header, own, theirs, pair, roster, slot)):
+        if due or (first and not neighbour.resting and _worn(drone, header, own, theirs, pair, roster, slot)):
             _draft(drone, header, own, theirs, pair, roster, slot, scratch)
     candidate = in_free_drawer(roster, slot, neighbour.candidate)
     # One that the flown plan does not already keep waits for the solve.
-    if candidate.number != NONE and _room(own, drone, candidate, step, 1.0, pair, 0.0) >= 0:
+    if candidate.number != NONE and _keeps(own, drone, candidate, step, 1.0, pair, 0.0):
         settle(neighbour, True)
     neighbour.lost &= not neighbour.common
 
 
 @inlined
 def _size_up(
-    rules: Record, drone: Record, own: Tube, neighbour: Record, header: Record, theirs: Tube
+    rules: Record, drone: Record, own: Tube, neighbour: Record, slot: int, header: Record, theirs: Tube
 ) -> None:
     """Decide from the flown plans how much attention the pair gets in this step."""
     pair, step, reach = pair_with(rules, drone, neighbour), drone.step + 1, neighbour.reach
@@ -123,7 +140,9 @@ def _size_up(
     neighbour.wished_room = neighbour.room
     neighbour.engaged = neighbour.room < ENGAGE * reach or neighbour.priced or unsettled(rules, neighbour)
     neighbour.near = neighbour.engaged or neighbour.room < near
-    neighbour.lively = neighbour.near and max(span(drone), span(header)) > STILL * reach
+    still = max(span(drone), span(header)) <= STILL * reach
+    neighbour.lively = neighbour.near and not still
+    neighbour.resting = still and not neighbour.near and (step + slot) % GLANCE != 0
 
 
 @routine
@@ -180,21 +199,14 @@ def _carry_over(planes: Matrix, prices: Matrix, steps: int, priced: bool) -> Non
         for end in range(2):
             normal, planes[k, OFFSET + end], planes[k, SPREAD + end] = plane_at(planes, k + steps, end)
             prices[k, end] = prices[min(k + steps, len(prices) - 1), end]
-        put(planes, k, normal)
+        put_normal(planes, k, normal)
 
 
 @inlined
-def _room(
+def _keeps(
     tube: Tube, extent: Record, contract: Contract, step: int, side: float, pair: Pair, enough: float
-) -> float:
-    """The tube's least room at a contract; or a lower bound, if that is ``enough``."""
-    radius = pair.own_radius if side > 0 else pair.other_radius
-    planes, age = contract.planes, step - contract.number
-    if standing(planes, age):
-        room = room_at_wall(extent, planes, side, radius, pair.quantile)
-        if room >= enough:
-            return room
-    return least_room(tube, planes, age, step, side, radius, pair.quantile)
+) -> bool:
+    return has_room(tube, extent, contract.planes, int(step - contract.number), step, side, pair, enough)
 
 
 @inlined
@@ -204,9 +216,9 @@ def _worn(
     neighbour, step = roster.neighbours[slot], drone.step + 1
     held = held_by(roster, slot)
     enough = min(AMPLE * neighbour.reach, WORN * neighbour.wished_room)
-    return (
-        _room(wish, drone, held, step, 1.0, pair, enough) < enough
-        or _room(their_wish, header, held, step, -1.0, pair, enough) < enough
+    return not (
+        _keeps(wish, drone, held, step, 1.0, pair, enough)
+        and _keeps(their_wish, header, held, step, -1.0, pair, enough)
     )
 
 

@@ -9,9 +9,8 @@ from dcs_ros.distributed.agreement import NONE
 from dcs_ros.models.linear import LinearModel
 from dcs_ros.planners.base import FlightPlan, Report, saturate_all
 from dcs_ros.planners.geometry.clearance import obstacle_table
-from dcs_ros.planners.geometry.nearby import within_range
 from dcs_ros.planners.steering import step as kernels
-from dcs_ros.planners.steering.batch import Tables, post_guesses
+from dcs_ros.planners.steering.batch import Tables, around_starts, crowd, post_guesses
 from dcs_ros.planners.steering.heading import Headings
 from dcs_ros.planners.steering.mail import Mailbag
 from dcs_ros.planners.steering.reports import Reporter
@@ -30,13 +29,15 @@ class Team:
         self._scenario, self._drone, self._bag = scenario, scenario.drones[members[0]], bag
         self.members = np.array(members, np.int64)
         self._tables = Tables(scenario, members, obstacle_table(scenario.obstacles))
-        bag.holders.append(self._tables.held_rows)
+        bag.holders.append(self._tables.mark_held)
         self.headings = Headings(scenario, members)
         self.reporter = Reporter(scenario, members, self._tables.constraints)
         self.step, self.replanning = NONE, False
         self.reports: list[Report] = []
         self._plans: dict[int, FlightPlan] = {}
         self._copied = np.full(len(members), NONE)  # the step of each
+        self._widen(crowd(scenario))
+        self._tables.page_in(crowd(scenario))
 
     def observe(self, step: int, states: Matrix) -> Matrix:
         """The controls for ``states``, NaN where a state is. The first states must all be usable."""
@@ -54,7 +55,8 @@ class Team:
         kernels.begin_step(batch, self._bag.mail, step, self.replanning, missing)
         for i in np.flatnonzero(missing).tolist():
             self._neighbourhood(i).ask_around()
-        kernels.review(batch)
+        if missing.any():
+            kernels.review(batch)
         if self.replanning:
             self.headings.draw(step + 1, batch, self._neighbourhood)
         self.reporter.weigh(step, states, batch.plans.start)
@@ -64,16 +66,19 @@ class Team:
     def make_room(self, inbox: Inbox) -> None:
         """Call before ``take_turn``."""
         tables = self._tables
-        needed = kernels.make_room(tables.batch.roster, inbox, self._bag.mail, tables.batch.slots)
+        needed = kernels.make_room(tables.batch, inbox, self._bag.mail)
         if needed > tables.slots:
-            tables.widen(min(needed + needed // 2 + 8, len(self._scenario.drones) - 1))
-        self._bag.widen(tables.slots)
+            self._widen(needed)
 
-    def take_turn(self, round_: int, inbox: Inbox, outbox: Indices) -> None:
-        """A round, with each message in its row of ``outbox``; or after the last round, the solve."""
+    def take_turn(self, round_: int, inbox: Inbox, outbox: Indices, committing: bool = False) -> None:
+        """A round, with each message in its row of ``outbox``; or after the last round, the solve.
+
+        If ``committing``, ``commit`` follows at once.
+        """
         batch = self._tables.batch
         unsure = np.flatnonzero(batch.standings["stranger"] != NONE).tolist() if round_ == 0 else []
-        kernels.take_turn(batch, self._tables.problem, self._bag.mail, inbox, round_, outbox)
+        kernels.take_turn(batch, self._tables.problem, self._bag.mail, inbox, round_, committing, outbox)
+        self.replanning &= not committing
         if unsure:
             for i, report in zip(
                 unsure, self.reporter.reports(batch, self.headings, self._neighbourhood, unsure), strict=True
@@ -107,8 +112,8 @@ class Team:
     def _take_off(self, step: int, states: Matrix) -> None:
         """The first plan is to stop. A drone that joins a flight under way holds until it has listened."""
         scenario, here = self._scenario, self._drone.position(states)
-        places, reach = scenario.starts[self.members] if step == 0 else here, scenario.network.range or np.inf
-        first, around = within_range(places, self.members, scenario.starts, float(reach))
+        places = scenario.starts[self.members] if step == 0 else here
+        first, around = around_starts(scenario, places, self.members)
         known, order = np.unique(np.concatenate([self.members, around]), return_inverse=True)
         rows = self._bag.reserve(len(known) + len(states))
         post_guesses(scenario, known, self._bag, rows[: len(known)])
@@ -117,6 +122,11 @@ class Team:
         self._tables.stand_at(step, states, here)
         self.take_turn(kernels.TAKE_OFF, inbox, homes)
         self.commit(rows[len(known) :])
+
+    def _widen(self, neighbours: int) -> None:
+        """With room to spare, as widening takes longer than a step."""
+        self._tables.widen(max(min(2 * neighbours + 8, len(self._scenario.drones) - 1), 1))
+        self._bag.widen(self._tables.slots)
 
     def _neighbourhood(self, i: int) -> Neighbourhood:
         batch = self._tables.batch
