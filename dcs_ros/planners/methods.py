@@ -108,18 +108,23 @@ def make_planner(scenario: Scenario, index: int, method: Method) -> Planner:
     return _load(_ESTIMATOR)(scenario, index, planner) if scenario.drones[index].estimated else planner
 
 
-def warm_up(method: Method) -> None:
-    """Load the kernels, compiling them if need be, so that the first steps of a flight do not pay for it."""
+def warm_up(method: Method, obstacles: bool = True) -> None:
+    """Load the kernels, compiling them if need be, so that the first steps of a flight do not pay for it.
+
+    Those that find ways round ``obstacles`` need SciPy's graphs, which would be a sixth of a short run.
+    """
     if method == "steering":
-        _rehearse()
+        _rehearse(obstacles)
     elif method in ("hierarchical", "hierarchical-barrier"):
         _load("hierarchical.local.warm_up")()
 
 
 @cache
-def _rehearse() -> None:
+def _rehearse(obstacles: bool) -> None:
     """Two throwaway drones talk for a few steps."""
-    rehearsal = load_scenario(Path(__file__).with_name("rehearsal.yaml"))
+    rehearsal = load_scenario(
+        Path(__file__).with_name("rehearsal.yaml"), [] if obstacles else ["obstacles=[]"]
+    )
     planners = [make_planner(rehearsal, index, "steering") for index in range(2)]
     sent: list[Message] = []
     for step in range(3):

@@ -49,7 +49,7 @@ class Stepper(ABC):
     def __init__(self, scenario: Scenario, seed: int, method: Method, plant: str, stay: bool) -> None:
         if seed < 0:
             raise InputError(f"the seed must not be negative, and is {seed}.")
-        warm_up(method)
+        warm_up(method, bool(scenario.obstacles))
         self.world = World(scenario, seed, plant, stay=stay)
 
     def run(self) -> Flight:
