@@ -140,7 +140,8 @@ def _zero(builder: Any, vector: Any) -> Any:
 @_emits(add_product, types.void, types.Array, types.float64, types.Array, types.Array, types.intp, types.intp)
 def _add_product(_: Any, builder: Any, out: Any, scale: Any, weights: Any, rows: Any, *sizes: Any) -> None:
     count, length = sizes
-    for vector, first in _pieces(builder, length, (LANES, 4, 2, 1)):
+    # The widest piece is several sums at once, so that no addition waits for the one before.
+    for vector, first in _pieces(builder, length, (4 * LANES, LANES, 4, 2, 1)):
         total = _zero(builder, vector)
         with cgutils.for_range(builder, count) as loop:
             values = builder.load(_piece(builder, _entry(builder, rows, loop.index), vector, first), align=8)

@@ -33,15 +33,15 @@ compiled = numba.njit(use_each)
 @given(
     seed=st.integers(0, 2**16),
     count=st.integers(0, 9),
-    length=st.integers(0, 31),
+    length=st.integers(0, 79),
     threshold=st.sampled_from([0.0, 1.5, 9.0]),
     with_nan=st.booleans(),
 )
 def test_each_intrinsic_does_what_its_numpy_form_does(seed, count, length, threshold, with_nan):
     rng = np.random.default_rng(seed)
-    expected, weights, rows, stack = map(rng.standard_normal, [(3, 32), (9, 2), (9, 33), (10, 2, 5)])
+    expected, weights, rows, stack = map(rng.standard_normal, [(3, 80), (9, 2), (9, 81), (10, 2, 5)])
     if with_nan:
-        rows[2, rng.integers(33)] = np.nan
+        rows[2, rng.integers(81)] = np.nan
     found = expected.copy()
     use_each(expected, weights, rows, stack, count, length, threshold)
     compiled(found, weights, rows, stack, count, length, threshold)

@@ -26,6 +26,7 @@ from dcs_ros.steering.lqr import USUAL, riccati
 from dcs_ros.steering.programme import Programme, excess_of, put_excess
 
 TOLERANCE = 1e-6
+STRIP = 64  # columns
 
 
 class MeanModel(NamedTuple):
@@ -42,7 +43,7 @@ class ActiveSet(NamedTuple):
     rows: Indices
     factor: Matrix  # L, with the reciprocals on its diagonal
     basis: Matrix  # L⁻¹ D, which but for the compliance is orthonormal
-    reaches: Indices  # past this many entries, each row of the basis is zero
+    reaches: Indices  # past this many entries, each row of the basis is zero. They never decrease
     forward: Vector  # L⁻¹ times the rows' excess at y*
     multipliers: Vector
     target: Vector
@@ -117,6 +118,17 @@ def _reach(model: MeanModel, row: Record) -> int:
     return whole_vectors(min(row.step + 1, len(model.stages)) * (model.stages.shape[1] - model.states))
 
 
+@routine
+def _subtract_basis(out: Vector, weights: Vector, basis: Matrix, reaches: Indices, size: int) -> None:
+    """out −= weights · basis[:size], by strips of columns, so as to skip the rows that do not reach each."""
+    first, end = 0, reaches[size - 1] if size else 0
+    for start in range(0, end, STRIP):
+        while reaches[first] <= start:
+            first += 1
+        length = min(STRIP, end - start)
+        add_product(out[start:], -1.0, weights[first:], basis[first:, start:], size - first, length)
+
+
 @inlined
 def _append(
     active: ActiveSet, size: int, model: MeanModel, programme: Programme, index: int, free: Matrix
@@ -131,9 +143,9 @@ def _append(
     add_product(direction, 1.0, entries, responses, row.last - row.first, own)
     squares, excess = inner(direction, direction, own), excess_of(programme, index, free)
     for other in range(size):
-        entry = new[other] = inner(direction, active.basis[other], own)
+        entry = new[other] = inner(direction, active.basis[other], min(own, active.reaches[other]))
         squares, excess = squares - entry**2, excess - entry * active.forward[other]
-    add_product(direction, -1.0, new, active.basis, size, reach)
+    _subtract_basis(direction, new, active.basis, active.reaches, size)
     scale = new[size] = 1 / np.sqrt(max(squares, 0.0) + row.compliance)
     active.forward[size] = scale * excess
     for j in range(reach):
@@ -196,7 +208,7 @@ def _project(model: MeanModel, active: ActiveSet, size: int, free: Vector, point
     y = active.y
     y[:], points[:] = 0.0, 0.0
     if size:
-        add_product(y, -1.0, active.forward, active.basis, size, active.reaches[size - 1])
+        _subtract_basis(y, active.forward, active.basis, active.reaches, size)
         _roll_out(model, y, points)
     add_scaled(points, 1.0, free, len(free))
 
