@@ -16,7 +16,7 @@ from dcs_ros.resources import require
 if TYPE_CHECKING:
     from dcs_ros.results import ResultFolder
 
-COMPILING = "Loading the planner (the first run compiles it, for about a minute)"
+COMPILING = "Loading the planner (the first run compiles it, for a minute or two)"
 
 
 def launch(
