@@ -24,6 +24,7 @@ from dcs_ros.planners.geometry.extent import (
 )
 from dcs_ros.planners.geometry.planes import COLUMNS, Pair
 from dcs_ros.planners.geometry.tube import Tube
+from dcs_ros.planners.steering import step
 from dcs_ros.planners.steering.batch import Tables
 from dcs_ros.planners.steering.packets import PARTS
 from dcs_ros.planners.steering.tables import held_by, own_tube, plans_of, roster_of
@@ -131,6 +132,14 @@ def test_room_at_a_contract_is_what_a_look_at_every_plane_finds(seed, age, rows)
         least = least_room(tube, planes, age, side, radius, pair.quantile)
         assert has_room(tube, extent, planes, age, age, side, pair, least - 1e-9)
         assert not has_room(tube, extent, planes, age, age, side, pair, least + 1e-9)
+
+
+@pytest.mark.parametrize("name", ["make_room", "begin_step", "review", "take_turn", "commit"])
+def test_the_warm_up_leaves_no_kernel_of_a_step_to_be_compiled_in_flight(monkeypatch, name):
+    kernel, calls = getattr(step, name), []
+    monkeypatch.setattr(step, name, lambda *arguments: calls.append(name) or kernel(*arguments))
+    methods._rehearse.__wrapped__(False)
+    assert calls
 
 
 def test_every_kind_of_drone_gives_the_kernels_tables_of_the_same_types():

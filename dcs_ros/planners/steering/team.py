@@ -122,6 +122,7 @@ class Team:
         self._tables.stand_at(step, states, here)
         self.take_turn(kernels.TAKE_OFF, inbox, homes)
         self.commit(rows[len(known) :])
+        kernels.review(self._tables.batch)  # Or it would compile in flight, once a neighbour is missed.
 
     def _widen(self, neighbours: int) -> None:
         """With room to spare, as widening takes longer than a step."""
