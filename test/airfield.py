@@ -44,8 +44,13 @@ class Airfield(Bench):
             self.planners[name] = make_planner(scenario, index, method)
             for key in self.vehicles[name].parameters.keys() & AGILE:
                 self.vehicles[name].set_parameter(key, AGILE[key])
-        self.bulletin, self.begun = self.monitor.watch(0.0), None
+        self.bulletin, self.begun, self.stalled = self.monitor.watch(0.0), None, 0.0
         self.history, self._ticks, self._inbox = defaultdict(list), 0, []
+
+    @property
+    def now(self):
+        """By the computers' clocks, which run on while the vehicles' are ``stalled``."""
+        return self.time + self.stalled
 
     def run(self, seconds):
         end = self.time + seconds
@@ -68,7 +73,7 @@ class Airfield(Bench):
         self.reach(Phase.FLYING)
 
     def standing(self, name):
-        return self.pilots[name].standing(self.time)
+        return self.pilots[name].standing(self.now)
 
     def path(self, name):
         return np.array([position for position, _ in self.history[name]])
@@ -78,7 +83,7 @@ class Airfield(Bench):
         return all(np.linalg.norm(self.position(name) - goal) < 0.1 for name, goal in goals)
 
     def _tick(self):
-        now, new_step = self.time, self._ticks % round(self.scenario.dt / TICK) == 0
+        now, new_step = self.now, self._ticks % round(self.scenario.dt / TICK) == 0
         pilots = {name: pilot for name, pilot in self.pilots.items() if f"{name} pilot" not in self.dead}
         fed = {name: pilot.tick(now) for name, pilot in pilots.items()}
         if new_step:

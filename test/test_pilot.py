@@ -100,6 +100,12 @@ def test_a_pose_that_freezes_for_a_moment_holds_the_team_and_one_that_stays_froz
     assert_down(crossing)
 
 
+def test_the_team_flies_on_after_the_vehicles_clocks_have_stalled(crossing):
+    crossing.stalled = 0.3
+    crossing.until(crossing.arrived, patience=10)
+    assert crossing.witness.status == "safe", crossing.witness.reason
+
+
 def test_with_a_planner_killed_and_land_mode_refused_all_land_on_setpoints(crossing):
     crossing.dead.add("cf1 planner")
     for name in crossing.pilots:

@@ -44,3 +44,25 @@ def test_a_sample_that_is_no_use_does_not_keep_the_pose_fresh(sample, cause):
     tracker.update(Sample(0.0, HERE, None), 0.0, moving=False)
     tracker.update(sample, 1.0, moving=True)
     assert cause in tracker.fault(1.0) and np.array_equal(tracker.at(1.0)[0], HERE)
+
+
+def faults(period, latency, silence=(0, 0)):
+    """At each tick of three seconds."""
+    tracker = Tracker(MonitorSpec())
+    for tick in range(150):
+        now = tick / 50
+        if tick % round(period * 50) == 0 and not silence[0] < now < silence[1]:
+            tracker.update(Sample(now - latency, HERE, None), now, moving=False)
+        tracker.watch(now)
+        yield tracker.fault(now)
+
+
+@pytest.mark.parametrize(("period", "latency"), [(0.02, 0.35), (0.1, 0.2), (0.4, 0)])
+def test_poses_that_are_never_stale_but_often_too_old_to_steer_by_are_a_fault(period, latency):
+    assert all("too late or too few" in fault for fault in list(faults(period, latency))[75:])
+
+
+def test_a_short_gap_is_no_fault_and_a_long_one_is_over_with_the_next_pose():
+    assert not any(faults(0.1, 0.05, silence=(1, 1.35)))
+    told = list(faults(0.1, 0.05, silence=(0.5, 2)))
+    assert told[99] and not any(told[100:])

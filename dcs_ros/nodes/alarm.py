@@ -2,14 +2,13 @@
 
 from collections.abc import Callable
 
-from rclpy.clock import Clock, ClockType
-from rclpy.node import Node
+from dcs_ros.nodes.lean import LeanNode
 
 
 class Alarm:
-    def __init__(self, node: Node, callback: Callable[[], None]) -> None:
+    def __init__(self, node: LeanNode, callback: Callable[[], None]) -> None:
         self._callback = callback
-        self._timer = node.create_timer(1.0, self._ring, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        self._timer = node.every(1.0, self._ring)
         self._timer.cancel()
         self._armed = False
 

@@ -41,7 +41,7 @@ class DroneNode(LeanNode):
     def __init__(
         self, scenario: Scenario, name: str, options: Options, switchboard: Switchboard | None = None
     ) -> None:
-        super().__init__("planner", name)
+        super().__init__("planner", name, steady=bool(scenario.vehicles))
         index = scenario.indices[name]
         self._scenario, self._drone, self._lockstep = scenario, scenario.drones[index], options.lockstep
         self._attitude = convert.has_attitude(scenario, index)
@@ -70,12 +70,9 @@ class DroneNode(LeanNode):
         self._turn_due, self._step_due = Alarm(self, self._on_turn_due), Alarm(self, self._on_step_due)
         self._step_due.set(0.0)
 
-    def _now(self) -> int:
-        return int(self.get_clock().now().nanoseconds)
-
     def _seconds_until(self, step: float) -> float:
         assert self._timeline
-        return (self._timeline.time(step) - self._now()) * 1e-9
+        return (self._timeline.time(step) - self.flight_clock.nanoseconds()) * 1e-9
 
     def _on_start(self, start: Time) -> None:
         self._timeline = self._timeline or wire.Timeline(wire.from_stamp(start), self._scenario.dt)
@@ -94,12 +91,19 @@ class DroneNode(LeanNode):
         if self._timeline is None:
             return
         step = self._timeline.step(wire.from_stamp(stamp))
-        if step > self._step and (self._lockstep or -1 < self._seconds_until(step) / self._scenario.dt < 0.5):
+        ahead = 0.0 if self._lockstep else self._seconds_until(step) / self._scenario.dt
+        if step > self._step and -1 < ahead < 0.5:
             self._begin(step, state)
+        elif step >= 0 and not -2 < ahead < 0.5:
+            self.get_logger().warning(
+                f"odometry is ignored: its step is {ahead * self._scenario.dt:+.2f} s from this node's clock",
+                throttle_duration_sec=5,
+            )
 
     def _on_step_due(self) -> None:
         """Before the first step, keep up the beacon. After it, this rings only if odometry has stopped."""
-        step = -1 if self._timeline is None or self._lockstep else self._timeline.step(self._now())
+        now = self.flight_clock.nanoseconds()
+        step = -1 if self._timeline is None or self._lockstep else self._timeline.step(now)
         if step > self._step and self._seconds_until(step + ODOMETRY_DUE) <= 0:
             self._begin(step, None)
         elif self._step < 0:

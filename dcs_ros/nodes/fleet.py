@@ -12,7 +12,6 @@ from dcs_ros.models.obstacles import in_space
 from dcs_ros.msg import VehicleStatus
 from dcs_ros.nodes import team_wire, wire
 from dcs_ros.nodes.lean import LeanNode
-from dcs_ros.nodes.mailbox import seconds_now
 from dcs_ros.planners.base import FlightPlan, Report, State
 from dcs_ros.sim.plant import ModelPlant
 from dcs_ros.sim.world import World
@@ -45,21 +44,21 @@ class Fleet:
         }
         self._end = node.advertise(String, team_wire.END, wire.RELIABLE)
         self._step_time, self._flown_at, self._ticks = 0.0, -scenario.horizon - 3, 0
-        node.create_timer(scenario.dt / 2, self._tick)
+        node.every(scenario.dt / 2, self._tick)
 
     @property
     def cleared(self) -> bool:
         """Whether the mission may run. Simulated drones hold whenever real ones do."""
-        return self._hearing.bulletin.order is Order.FLY and not self._hearing.silent(
-            "monitor", seconds_now(self._node)
-        )
+        return self._hearing.bulletin.order is Order.FLY and not self._unmonitored
 
     @property
     def dismissed(self) -> bool:
         """Whether the vehicles know that they are to land."""
-        return self._hearing.bulletin.order in FINAL or self._hearing.silent(
-            "monitor", seconds_now(self._node)
-        )
+        return self._hearing.bulletin.order in FINAL or self._unmonitored
+
+    @property
+    def _unmonitored(self) -> bool:
+        return self._hearing.silent("monitor", self._node.flight_clock.now())
 
     def begin(self, time: float) -> bool:
         """The world has moved on to the step at ``time``. Returns whether the simulated drones fly it."""
@@ -92,7 +91,7 @@ class Fleet:
         """A planner that is held knows only that its odometry has stopped."""
         standing = self._standings.get(index)
         if standing and not standing.located:
-            cause = standing.fault or standing.detail
+            cause = standing.fault or "its pose is late"
             return replace(
                 report, state=State.NO_ODOMETRY, certified=False, detail=f"presumed here, as {cause}"
             )
@@ -118,7 +117,7 @@ class Fleet:
             referee.end("arrived", "")
 
     def _listen(self) -> None:
-        self._team.listen(seconds_now(self._node))
+        self._team.listen(self._node.flight_clock.now())
         for index, standing in self._hearing.standings.items():
             if standing not in self._recent[index]:
                 self._recent[index].append(standing)
@@ -139,6 +138,6 @@ class Fleet:
     def _simulated(self, index: int) -> Standing:
         world, d = self._world, self._scenario.dimension
         position, velocity = in_space(world.plants[index].state[: 2 * d].reshape(2, d))
-        time = self._step_time or seconds_now(self._node)
+        time = self._step_time or self._node.flight_clock.now()
         settled = world.step > self._flown_at + self._scenario.horizon + 2
         return Standing(index, time, Phase.SIMULATED, position, velocity, True, position, settled)

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 from dcs_ros.nodes import team_wire
 from dcs_ros.nodes.crazyflie_interfaces import load_crazyflie_interfaces
 from dcs_ros.nodes.lean import LeanNode
-from dcs_ros.nodes.mailbox import seconds_now
 from dcs_ros.scenario import Scenario
 from dcs_ros.vehicles.hearing import Hearing
 
@@ -34,10 +33,10 @@ class GuardNode(LeanNode):
         self._hearing = Hearing(scenario)
         self._team = team_wire.TeamEars(self, scenario, self._hearing, guarded(scenario))
         self._crazyflie_guards = make_guards(self, scenario, self._hearing)
-        self.create_timer(PERIOD, self._tick)
+        self.every(PERIOD, self._tick)
 
     def _tick(self) -> None:
-        now = seconds_now(self)
+        now = self.flight_clock.now()
         self._team.listen(now)
         for guard in self._crazyflie_guards:
             guard.watch(now)

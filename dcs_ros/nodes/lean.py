@@ -6,9 +6,12 @@ rclpy rebuilds the wait set in Python after every batch of callbacks, so each en
 from collections.abc import Callable
 from typing import Any
 
+from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile
+
+from dcs_ros.nodes.clock import FlightClock
 
 try:
     from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
@@ -19,7 +22,7 @@ except ImportError:  # Humble
 class LeanNode(Node):
     """The handlers left out only warn of mismatched QoS, which the profiles in ``wire`` rule out."""
 
-    def __init__(self, name: str, namespace: str, context: Any = None) -> None:
+    def __init__(self, name: str, namespace: str, context: Any = None, *, steady: bool = True) -> None:
         no_service = [Parameter("start_type_description_service", value=False)]
         super().__init__(
             name,
@@ -28,6 +31,11 @@ class LeanNode(Node):
             start_parameter_services=False,
             parameter_overrides=no_service,
         )
+        self.flight_clock = FlightClock(self.get_clock(), steady=steady)
+
+    def every(self, seconds: float, callback: Callable[[], None]) -> Any:
+        """A timer on the steady clock. One on the system's would stand still if that were set back."""
+        return self.create_timer(seconds, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def advertise(self, kind: Any, topic: str, qos: QoSProfile) -> Any:
         quiet = PublisherEventCallbacks(use_default_callbacks=False)

@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from rclpy.callback_groups import ReentrantCallbackGroup
-from rclpy.node import Node
 from rclpy.qos import QoSProfile
 
 from dcs_ros.nodes.lean import LeanNode
@@ -22,10 +21,6 @@ class _Unattended(ReentrantCallbackGroup):
         return self.wake is not None
 
 
-def seconds_now(node: Node) -> float:
-    return float(node.get_clock().now().nanoseconds * 1e-9)
-
-
 class Mailbox:
     def __init__(self, node: LeanNode, kind: Any, topic: str, qos: QoSProfile) -> None:
         self._node, self._kind, self._depth, self._group = node, kind, qos.depth, _Unattended()
@@ -38,18 +33,22 @@ class Mailbox:
 
     def take(self, now: float) -> Iterator[tuple[Any, float]]:
         """Each waiting message and when it came, or ``now`` with a middleware that does not say."""
+        for message, received in self._waiting():
+            yield message, min(self._node.flight_clock.from_system(received * 1e-9), now) if received else now
+
+    def messages(self) -> list[Any]:
+        return [message for message, _ in self._waiting()]
+
+    def _waiting(self) -> Iterator[tuple[Any, int]]:
         while self._rung:
-            yield self._rung.pop(0), now
+            yield self._rung.pop(0), 0
         handle = self._subscription.handle
         for _ in range(self._depth):
             with handle:
                 taken = handle.take_message(self._kind, False)
             if taken is None:
                 return
-            yield taken[0], min(taken[1].get("received_timestamp", 0) * 1e-9 or now, now)
-
-    def messages(self) -> list[Any]:
-        return [message for message, _ in self.take(0.0)]
+            yield taken[0], taken[1].get("received_timestamp", 0)
 
     def wait(self, wake: Callable[[], None]) -> None:
         """Call ``wake`` once, when the next message comes. It is kept for ``take``."""

@@ -8,7 +8,6 @@ from dcs_ros.msg import TeamOrder
 from dcs_ros.nodes import team_wire, wire
 from dcs_ros.nodes.guard import make_guards
 from dcs_ros.nodes.lean import LeanNode
-from dcs_ros.nodes.mailbox import seconds_now
 from dcs_ros.scenario import Scenario
 from dcs_ros.vehicles.logbook import Logbook
 from dcs_ros.vehicles.monitor import Monitor
@@ -35,10 +34,10 @@ class MonitorNode(LeanNode):
             team_wire.serve(
                 self, team_wire.service_name(None, request.replace("_", "")), getattr(monitor, request)
             )
-        self._began, self._to_start = seconds_now(self), arm
+        self._began, self._to_start = self.flight_clock.now(), arm
         self._said = Bulletin(0.0, Order.WAIT)
         self._announced, self._interrupts = arm, interrupts
-        self.create_timer(min(PERIOD, scenario.dt), self._tick)
+        self.every(min(PERIOD, scenario.dt), self._tick)
 
     def destroy_node(self) -> None:
         if self._logbook:
@@ -46,7 +45,7 @@ class MonitorNode(LeanNode):
         super().destroy_node()
 
     def _tick(self) -> None:
-        monitor, now = self.monitor, seconds_now(self)
+        monitor, now = self.monitor, self.flight_clock.now()
         self._team.listen(now)
         for guard in self._crazyflie_guards:
             guard.watch(now)

@@ -10,7 +10,6 @@ from std_srvs.srv import Trigger
 
 from dcs_ros.nodes import team_wire
 from dcs_ros.nodes.lean import LeanNode
-from dcs_ros.nodes.mailbox import seconds_now
 from dcs_ros.scenario import Scenario
 from dcs_ros.vehicles.hearing import Hearing
 from dcs_ros.vehicles.monitor import ANSWER
@@ -40,7 +39,7 @@ class Operator(LeanNode):
         self._watched = {index: name for index, name in everyone.items() if name in names or not names}
         self.hearing, self._spinner = Hearing(scenario), SingleThreadedExecutor()
         team = team_wire.TeamEars(self, scenario, self.hearing, self._watched)
-        self.create_timer(0.05, lambda: team.listen(seconds_now(self)))
+        self.every(0.05, lambda: team.listen(self.flight_clock.now()))
         self._spinner.add_node(self)
 
     def carry_out(self, request: str) -> str:
@@ -118,7 +117,7 @@ class Operator(LeanNode):
             ]
 
         def hopeless() -> bool:
-            now = seconds_now(self)
+            now = self.flight_clock.now()
             return time.monotonic() > asked + ANSWER and all(
                 self.hearing.silent(i, now) or standings[i].phase in PARKED | OUT_OF_HAND for i in lagging()
             )

@@ -12,7 +12,7 @@ from dcs_ros.msg import Command, DroneStatus, PlannedDistribution, Presence, Veh
 from dcs_ros.nodes import convert, team_wire, wire
 from dcs_ros.nodes.alarm import Alarm
 from dcs_ros.nodes.lean import LeanNode
-from dcs_ros.nodes.mailbox import Mailbox, seconds_now
+from dcs_ros.nodes.mailbox import Mailbox
 from dcs_ros.resources import require
 from dcs_ros.scenario import Scenario
 from dcs_ros.scenario.hardware import VehicleSpec
@@ -78,14 +78,16 @@ class PilotNode(LeanNode):
     @property
     def done(self) -> bool:
         unconfirmed = self.pilot.phase is Phase.STOPPED and self._link.armed
-        return self.pilot.done and seconds_now(self) > self._busy_at + (INSIST if unconfirmed else LINGER)
+        return self.pilot.done and self.flight_clock.now() > self._busy_at + (
+            INSIST if unconfirmed else LINGER
+        )
 
     def destroy_node(self) -> None:
         self._link.close()
         super().destroy_node()
 
     def _tick(self) -> None:
-        pilot, now = self.pilot, seconds_now(self)
+        pilot, now = self.pilot, self.flight_clock.now()
         if self._interrupts:
             pilot.close()
         self._hear_planner(now)
@@ -104,12 +106,12 @@ class PilotNode(LeanNode):
             self._report(pilot.standing(now))
         if not pilot.done:
             self._busy_at = now
-        self._alarm.set(pilot.period - (seconds_now(self) - origin) % pilot.period)
+        self._alarm.set(pilot.period - (self.flight_clock.now() - origin) % pilot.period)
 
     def _on_command(self, command: Command) -> None:
         acceleration = np.array([getattr(command.acceleration, axis) for axis in "xyz"])
         if np.isfinite(acceleration).all():
-            self.pilot.command(command.step, acceleration, seconds_now(self))
+            self.pilot.command(command.step, acceleration, self.flight_clock.now())
 
     def _hear_planner(self, now: float) -> None:
         hearing, streamer = self.pilot.hearing, self.pilot.streamer

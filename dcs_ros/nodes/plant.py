@@ -30,7 +30,7 @@ class PlantNode(LeanNode):
     """A step's command is taken to act from that step's start, provided that it arrives before the next."""
 
     def __init__(self, scenario: Scenario, options: Options, absent: frozenset[str]) -> None:
-        super().__init__("plant", "swarm")
+        super().__init__("plant", "swarm", steady=bool(scenario.vehicles))
         self._scenario, self._lockstep = scenario, options.lockstep
         self.world = World(
             scenario, options.seed, options.plant, stay=options.stay or bool(scenario.vehicles)
@@ -98,7 +98,7 @@ class PlantNode(LeanNode):
                 self.get_logger().info(f"waiting for {', '.join(missing[:8])}", throttle_duration_sec=10)
             self._alarm.set(0.1)
             return
-        start = 0 if self._lockstep else self.get_clock().now().nanoseconds + round(COUNTDOWN * 1e9)
+        start = 0 if self._lockstep else self.flight_clock.nanoseconds() + round(COUNTDOWN * 1e9)
         self._timeline, self._waiting_since = wire.Timeline(start, self._scenario.dt), time.monotonic()
         self._start.publish(wire.to_stamp(start))
         self.destroy_subscription(self._presence)
@@ -147,7 +147,7 @@ class PlantNode(LeanNode):
         for vehicle, plant in zip(self._vehicles, self.world.plants, strict=True):
             if flying and vehicle.simulated:
                 vehicle.publish(plant.measurement, stamp)
-        until_next = (self._timeline.time(step + 1) - self.get_clock().now().nanoseconds) * 1e-9
+        until_next = (self._timeline.time(step + 1) - self.flight_clock.nanoseconds()) * 1e-9
         self._alarm.set(REPEAT * max(len(self._vehicles) / 10, 1) if self._lockstep else until_next)
         if self._lockstep and self._awaited:
             self._on_news()

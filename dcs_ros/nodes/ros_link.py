@@ -81,7 +81,8 @@ class DriverLink(Link):
         self._hang_up()
 
     def _publish(self, message: Any, now: float) -> None:
-        message.header.stamp, message.header.frame_id = to_stamp(now), self._frame_id
+        stamp = to_stamp(self._node.flight_clock.to_system(now))
+        message.header.stamp, message.header.frame_id = stamp, self._frame_id
         self._rivals.disregard(message)
         self._setpoints.publish(message)
 
@@ -128,7 +129,8 @@ class DriverLink(Link):
                 else to_vector(message.twist.twist.linear)
             )
             std = math.sqrt(max(message.pose.covariance[[0, 7, 14]].max(), 0))
-        turn, time = pose.orientation, to_seconds(message.header.stamp) or came
+        turn, stamp = pose.orientation, to_seconds(message.header.stamp)
+        time = self._node.flight_clock.from_system(stamp) if stamp else came
         yaw = yaw_of(turn.w, turn.x, turn.y, turn.z)
         return self._frame.to_world(Sample(time, to_vector(pose.position), velocity, yaw, std))
 

@@ -4,10 +4,11 @@ import gc
 import os
 import signal
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 from dcs_ros.interrupts import catch_signals
+from dcs_ros.nodes.clock import when_set_back
 from dcs_ros.nodes.description import localhost_only
 from dcs_ros.nodes.interfaces import load_messages
 
@@ -20,7 +21,6 @@ def ros_running(arguments: Sequence[str], network: bool) -> Iterator[Callable[..
         os.environ.update(localhost_only())
     load_messages()
     import rclpy
-    from rclpy.clock import Clock, ClockType
     from rclpy.executors import SingleThreadedExecutor
     from rclpy.signals import SignalHandlerOptions
 
@@ -29,10 +29,11 @@ def ros_running(arguments: Sequence[str], network: bool) -> Iterator[Callable[..
         for node in nodes:
             executor.add_node(node)
         # Python handles a signal only between waits. One timer is cheaper than a timeout on each.
-        nodes[0].create_timer(0.25, lambda: None, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        nodes[0].every(0.25, lambda: None)
         gc.freeze()  # A full collection over Numba's objects would take most of a step.
-        while not stopping and not (until and until()):
-            executor.spin_once()
+        with when_set_back(executor.wake) if nodes[0].flight_clock.steady else nullcontext():
+            while not stopping and not (until and until()):
+                executor.spin_once()
         for node in nodes:
             node.destroy_node()
 

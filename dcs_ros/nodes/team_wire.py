@@ -12,7 +12,7 @@ from std_srvs.srv import Trigger
 from dcs_ros.msg import TeamOrder, VehicleStatus
 from dcs_ros.nodes import wire
 from dcs_ros.nodes.lean import LeanNode
-from dcs_ros.nodes.mailbox import Mailbox, seconds_now
+from dcs_ros.nodes.mailbox import Mailbox
 from dcs_ros.scenario import Scenario
 from dcs_ros.vehicles.hearing import Hearing
 from dcs_ros.vehicles.team import Bulletin, Order, Phase, Refused, Standing
@@ -91,7 +91,7 @@ class TeamEars:
         hearing, ours = self._hearing, self._scenario.fingerprint
         # One may have come since ``now``. Dated back to then, it would seem that the clocks disagree.
         for order, received in self._orders.take(math.inf):
-            came = min(received, seconds_now(self._node))
+            came = min(received, self._node.flight_clock.now())
             if order.scenario == ours and order.order in tuple(Order):
                 hearing.monitor(
                     Bulletin(to_seconds(order.header.stamp), Order(order.order), order.reason), came

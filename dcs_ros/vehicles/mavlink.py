@@ -10,13 +10,13 @@ from pymavlink.dialects.v20 import common as mav
 from dcs_ros.arrays import Vector
 from dcs_ros.scenario.hardware import VehicleSpec
 from dcs_ros.vehicles.autopilots import AUTOPILOTS
+from dcs_ros.vehicles.boot_clock import BootClock
 from dcs_ros.vehicles.frames import Frame, yaw_of
 from dcs_ros.vehicles.link import Link, Sample, Setpoint
 from dcs_ros.vehicles.mavlink_port import AUTOPILOT, Command, Port
 
 HEARTBEAT_PATIENCE = 3.0  # s
 LONGEST_TIMEOUT = 1.0  # s for which a vehicle may run on along its last setpoint
-DRIFT = 1e-3  # s/s, more than any two clocks differ
 FORCE = 21196  # MAVLink's word for "even in flight"
 _MESSAGE_RATES = {  # Hz; None for the rate of the setpoints
     "LOCAL_POSITION_NED": None,
@@ -32,11 +32,7 @@ class MavlinkLink(Link):
         self._port = Port(spec)
         self._heard: dict[str, float] = {}
         self._heartbeat: Any = None
-        self._boot, self._uptime, self._yaw = (
-            math.inf,
-            0.0,
-            0.0,
-        )  # The first is when its clock began, by ours.
+        self._clock, self._yaw = BootClock(), 0.0
         self._timeout: float | None = None
         self._unasked = deque(_MESSAGE_RATES)
         self._request: Command | None = None
@@ -57,6 +53,8 @@ class MavlinkLink(Link):
                 self._note(kind, message)
         if self._fresh("HEARTBEAT"):
             self._subscribe()
+        if question := self._clock.question(now):
+            self._port.out.timesync_send(0, question)
         self._next_step()
         self._port.transmit(now)
         return samples
@@ -86,7 +84,7 @@ class MavlinkLink(Link):
         if self._streaming:
             own = self._frame.to_vehicle(setpoint)
             self._port.out.set_position_target_local_ned_send(
-                int(self._uptime * 1000),
+                int(self._clock.uptime * 1000),
                 self._port.system,
                 AUTOPILOT,
                 mav.MAV_FRAME_LOCAL_NED,
@@ -142,15 +140,11 @@ class MavlinkLink(Link):
         return self._now - self._heard.get(kind, -math.inf) < HEARTBEAT_PATIENCE
 
     def _sample(self, message: Any) -> Sample:
-        """It is timed by the vehicle's clock, which the quickest message so far ties to ours."""
-        uptime = message.time_boot_ms / 1000
-        rebooted = uptime < self._uptime - HEARTBEAT_PATIENCE
-        latest = math.inf if rebooted else self._boot + DRIFT * max(uptime - self._uptime, 0)
-        self._boot, self._uptime = min(latest, self._now - uptime), uptime
+        time = self._clock.date(message.time_boot_ms / 1000, self._now)
         position, velocity = np.array(
             [[message.x, message.y, message.z], [message.vx, message.vy, message.vz]]
         )
-        return self._frame.to_world(Sample(self._boot + uptime, position, velocity, self._yaw))
+        return self._frame.to_world(Sample(time, position, velocity, self._yaw))
 
     def _note(self, kind: str, message: Any) -> None:
         if kind == "HEARTBEAT":
@@ -163,6 +157,8 @@ class MavlinkLink(Link):
             self.landed = (
                 None if state == mav.MAV_LANDED_STATE_UNDEFINED else state == mav.MAV_LANDED_STATE_ON_GROUND
             )
+        elif kind == "TIMESYNC":
+            self._clock.answer(message.ts1, message.tc1)
         elif kind == "PARAM_VALUE" and message.param_id == self._autopilot.timeout_parameter:
             self._timeout = message.param_value
         elif kind == "STATUSTEXT" and message.severity <= mav.MAV_SEVERITY_WARNING:

@@ -66,6 +66,7 @@ class Pilot:
         self._craft.now = now
         for sample in self._link.poll(now):
             self._tracker.update(sample, now, moving=self._should_move(sample))
+        self._tracker.watch(now)
         self._watch(now)
         self._obey(now)
         feed = self._feed(now)

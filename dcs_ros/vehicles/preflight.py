@@ -88,7 +88,7 @@ def objections(scenario: Scenario, index: int, hearing: Hearing, position: Vecto
         yield "it stands outside the workspace"
     if abs(offset := hearing.clock_offset) > limits.clock_tolerance:
         side = "ahead of" if offset > 0 else "behind"
-        yield f"its clock is {1e3 * abs(offset):.0f} ms {side} the monitor's"
+        yield f"its clock is {1e3 * abs(offset):.0f} ms {side} the monitor's: set it, and launch again"
     if culprit := in_way_of_climb(scenario, index, actual_grounds(scenario, index, hearing, position)):
         yield f"it would climb too near {culprit}"
 

@@ -30,6 +30,7 @@ class Tracker:
         self._told_at, self._told, self._owed = 0.0, np.zeros(3), np.zeros(3)  # Its lag owes it the last.
         self._covariance = np.eye(2)  # of the motion, the same on each axis
         self._frozen, self._rejected = False, ""
+        self._lapses = (-math.inf, -math.inf)  # the first and last moment of a run, neither fresh nor stale
         self.unbidden = np.zeros(3)  # m/s²: how its acceleration has lately differed from what it was told
         self.astray = np.zeros(3)  # m from where its orders of the last LOOK_BACK should have taken it
         self._corrections: deque[tuple[float, Matrix]] = deque()
@@ -47,15 +48,27 @@ class Tracker:
 
     def fault(self, now: float) -> str:
         """Why the position is not to be relied on, or else nothing."""
-        if self.age(now) <= self._limits.stale_after:
-            return ""
+        (first, last), patience = self._lapses, self._limits.stale_after
         if self._sample is None:
             return self._rejected or "no pose has come"
-        return self._rejected or f"its pose is {self.age(now):.1f} s old"
+        if self.age(now) > patience:
+            return self._rejected or f"its pose is {self.age(now):.1f} s old"
+        if now - patience < last > first + 2 * patience:
+            return self._rejected or (
+                f"its poses are too late or too few: they keep getting older than {patience / 2:g} s, "
+                "half of monitor.stale_after"
+            )
+        return ""
+
+    def watch(self, now: float) -> None:
+        """Call at each tick. Poses that are never stale, and seldom fresh, are no use either."""
+        (first, last), patience = self._lapses, self._limits.stale_after
+        if patience / 2 < self.age(now) <= patience:
+            self._lapses = (first if now - patience < last else now), now
 
     def at(self, time: float) -> tuple[Vector, Vector]:
         """Position and velocity. Once they are stale, the last known position, at rest."""
-        if self._sample and self.fault(time):
+        if self._sample and self.age(time) > self._limits.stale_after:
             return self._sample.position, np.zeros(3)
         position, velocity = self._motion_at(time)
         return position, velocity

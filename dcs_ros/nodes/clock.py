@@ -1,0 +1,86 @@
+"""A node's time, and a clock for real flights that does not jump when the system's is set.
+
+Plans, climbs and the ages of poses are all counted in it. Set back by a few seconds, it would send a vehicle
+to where its plan began, and make a dead pose look fresh. A time server's gradual corrections still apply.
+"""
+
+import math
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+STEADY = getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC)  # The first counts a suspension too.
+NOISE = 1_000_000  # ns by which two readings of the same clocks may differ
+LOOK = 0.05  # s between looks at the system clock
+QUEUED = 0.5  # s for which a stamp may still be from before the system clock was set
+
+
+def _system_lead() -> int:
+    """By how many nanoseconds the system clock is ahead of the steady one."""
+    while True:
+        before, system, after = time.clock_gettime_ns(STEADY), time.time_ns(), time.clock_gettime_ns(STEADY)
+        if after - before < NOISE / 2:  # Or else this thread was put aside between them.
+            return system - before
+
+
+class FlightClock:
+    """The system clock as it stood when this was made, run on steadily.
+
+    Stamps from DDS and from drivers, and those for drivers, are on the system clock and must be converted.
+    Simulated time is left as it is. So is the system's without ``steady``, for a node that is fed by others'
+    programs, which stamp with that.
+    """
+
+    def __init__(self, ros: Any, *, steady: bool) -> None:
+        self._ros, self.steady, self._lead = ros, steady, _system_lead()
+        self._jump, self._jump_before, self._jumped_at = 0, 0, -math.inf
+
+    @property
+    def _follows_ros(self) -> bool:
+        return not self.steady or self._ros.ros_time_is_active
+
+    def nanoseconds(self) -> int:
+        if self._follows_ros:
+            return int(self._ros.now().nanoseconds)
+        return time.clock_gettime_ns(STEADY) + self._lead
+
+    def now(self) -> float:
+        return self.nanoseconds() * 1e-9
+
+    def _set_forward(self) -> float:
+        """By how many seconds the system clock has been set forward."""
+        if self._follows_ros:
+            return 0.0
+        if abs((jump := _system_lead() - self._lead) - self._jump) > NOISE:
+            self._jump, self._jump_before, self._jumped_at = jump, self._jump, self.now()
+        return self._jump * 1e-9
+
+    def to_system(self, seconds: float) -> float:
+        return seconds + self._set_forward()
+
+    def from_system(self, stamp: float) -> float:
+        seconds, now = stamp - self._set_forward(), self.now()
+        if now > self._jumped_at + QUEUED:
+            return seconds
+        return min(seconds, stamp - self._jump_before * 1e-9, key=lambda each: abs(now - each))
+
+
+@contextmanager
+def when_set_back(wake: Callable[[], None]) -> Iterator[None]:
+    """Some builds of DDS wait by the system clock, and would oversleep by as much as it is set back."""
+    over = threading.Event()
+
+    def watch(lead: int) -> None:
+        while not over.is_set():
+            before, lead = lead, _system_lead()
+            if lead < before - NOISE:
+                wake()
+            time.sleep(LOOK)
+
+    threading.Thread(target=watch, args=(_system_lead(),), daemon=True).start()
+    try:
+        yield
+    finally:
+        over.set()
