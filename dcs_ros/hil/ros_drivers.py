@@ -9,7 +9,6 @@ import numpy as np
 from geometry_msgs.msg import Point, Pose, PoseStamped, Quaternion, Transform, Vector3
 from nav_msgs.msg import Odometry
 from rclpy.context import Context
-from rclpy.duration import Duration
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import QoSProfile, qos_profile_sensor_data
 from std_msgs.msg import Header
@@ -27,6 +26,7 @@ from dcs_ros.hil.vehicle import Vehicle
 from dcs_ros.nodes.crazyflie_interfaces import load_crazyflie_interfaces
 from dcs_ros.nodes.lean import LeanNode
 from dcs_ros.nodes.mailbox import Mailbox
+from dcs_ros.nodes.wire import to_stamp
 
 RELIABLE = QoSProfile(depth=10)
 STATUS_PERIOD = 1.0  # s
@@ -100,7 +100,7 @@ class RosDriver(ABC):
             self._joystick.publish(self._held)
 
     def _stamp(self) -> Any:
-        return self._node.get_clock().now().to_msg()
+        return to_stamp(time.time_ns())
 
     @abstractmethod
     def _on_setpoint(self, message: Any) -> None: ...
@@ -141,10 +141,10 @@ class PlainDriver(RosDriver):
             )
 
     def _stamp(self) -> Any:
-        return (self._node.get_clock().now() - Duration(seconds=self._vehicle.airframe.latency)).to_msg()
+        return to_stamp(time.time_ns() - round(self._vehicle.airframe.latency * 1e9))
 
     def _complete(self, odometry: Odometry, seen: Measurement) -> None:
-        airframe, to_body = self._vehicle.airframe, quat2mat(np.roll(seen.orientation, 1)).T
+        airframe, to_body = self._vehicle.airframe, quat2mat(seen.orientation[[3, 0, 1, 2]]).T
         odometry.child_frame_id = self._vehicle.name
         odometry.twist.twist.linear = _message(Vector3, to_body @ seen.velocity)
         odometry.twist.twist.angular = _message(Vector3, seen.rate)

@@ -120,7 +120,7 @@ class Scenario:
     def planner(self) -> PlannerSpec:
         return self._spec.planner
 
-    @property
+    @cached_property
     def monitor(self) -> MonitorSpec:
         return self._spec.monitor or MonitorSpec()
 

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from transforms3d.quaternions import quat2mat
 
 from dcs_ros.arrays import Matrix, Vector
 from dcs_ros.models.quadrotor import GRAVITY, Quadrotor
@@ -20,8 +19,8 @@ STILL_AIR = np.zeros(3)
 class RotorpyVehicle:
     """The world frame is east, north, up. ``ground`` is the height of a floor to stand on, if there is one.
 
-    RotorPy gives the rotor commands and the accelerations. They are integrated here, once a tick, since its
-    adaptive integrator evaluates them eight times as often.
+    RotorPy gives the forces and moments. They are integrated here, once a tick, and its attitude controller
+    is restated: its own ``step`` is several times too slow for a team in real time. A test compares the two.
     """
 
     def __init__(self, position: Vector, *, yaw: float = 0.0, ground: float | None = None) -> None:
@@ -30,7 +29,6 @@ class RotorpyVehicle:
         from rotorpy.vehicles.multirotor import Multirotor
 
         self._body = Multirotor(quad_params)
-        self._controller = Multirotor(quad_params, control_abstraction="cmd_acc")
         self._autopilot = Autopilot(Quadrotor(), TUNING)
         self._ground, self._heading = ground, yaw
         self.position, self.velocity = np.array(position, float), np.zeros(3)  # m and m/s, in the world
@@ -50,7 +48,14 @@ class RotorpyVehicle:
     @property
     def rotation(self) -> Matrix:
         """From the body to the world."""
-        return np.asarray(quat2mat(self.orientation[[3, 0, 1, 2]].tolist()))
+        x, y, z, w = self.orientation.tolist()
+        return np.array(
+            [
+                [1 - 2 * (y * y + z * z), 2 * (x * y - z * w), 2 * (x * z + y * w)],
+                [2 * (x * y + z * w), 1 - 2 * (x * x + z * z), 2 * (y * z - x * w)],
+                [2 * (x * z - y * w), 2 * (y * z + x * w), 1 - 2 * (x * x + y * y)],
+            ]
+        )
 
     def _speeds_for(self, thrusts: Vector) -> Vector:
         """The rotor speeds [rad/s] for thrusts above hover [N] that are in ``Quadrotor``'s order."""
@@ -85,31 +90,33 @@ class RotorpyVehicle:
             self._drive(self.rotor_speeds + ROTOR_GAIN * short, dt / ticks, wind)
 
     def _rotor_commands(self, thrust: Vector) -> Vector:
-        """RotorPy's controller holds the nose east, so it is shown a world turned by the heading."""
-        orientation = self.orientation
-        if self._heading:
-            cos, sin = math.cos(self._heading), math.sin(self._heading)
-            thrust = np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]]) @ thrust
-            orientation = _product(_about_vertical(-self._heading), orientation)
-        speeds = self._controller.get_cmd_motor_speeds(
-            {"q": orientation, "w": self.rate}, {"cmd_acc": thrust}
-        )
-        return np.asarray(speeds)
+        """The geometric controller of Lee, Leok and McClamroch (2010), with RotorPy's gains and mixer."""
+        body, rotation = self._body, self.rotation
+        up = thrust / math.sqrt(thrust @ thrust)
+        left = _cross(up, np.array([math.cos(self._heading), math.sin(self._heading), 0.0]))
+        left /= math.sqrt(left @ left)
+        (_, xy, xz), (yx, _, yz), (zx, zy, _) = (np.array([_cross(left, up), left, up]) @ rotation).tolist()
+        error = np.array([(zy - yz) / 2, (xz - zx) / 2, (yx - xy) / 2])
+        torque = self._gyroscopic() - body.inertia @ (body.kp_att * error + body.kd_att * self.rate)
+        thrusts = body.TM_to_f @ [body.mass * (thrust @ rotation[:, 2]), *torque.tolist()]
+        return np.asarray(np.sqrt(np.maximum(thrusts, 0) / body.k_eta))
+
+    def _gyroscopic(self) -> Vector:
+        return _cross(self.rate, self._body.inertia @ self.rate)
 
     def _drive(self, commands: Vector, dt: float, wind: Vector) -> None:
         """Hold the rotors' speed ``commands`` [rad/s] for one tick of at most ``TICK`` seconds.
 
         It is a step of the leapfrog method. The motors' lag is linear, and is solved exactly.
         """
-        commands = commands.clip(self._body.rotor_speed_min, self._body.rotor_speed_max)
-        decay = math.exp(-dt / (2 * self._body.tau_m))
+        body = self._body
+        commands = np.minimum(np.maximum(commands, body.rotor_speed_min), body.rotor_speed_max)
+        decay = math.exp(-dt / (2 * body.tau_m))
         self._drift(dt / 2)
-        halfway = commands + decay * (self.rotor_speeds - commands)
-        state = {"x": self.position, "v": self.velocity, "q": self.orientation, "w": self.rate}
-        slopes = self._body.statedot(
-            {**state, "wind": wind, "rotor_speeds": halfway}, {"cmd_motor_speeds": commands}, dt
-        )
-        self.velocity, self.rate = self.velocity + dt * slopes["vdot"], self.rate + dt * slopes["wdot"]
+        halfway, rotation = commands + decay * (self.rotor_speeds - commands), self.rotation
+        force, moment = body.compute_body_wrench(self.rate, halfway, (self.velocity - wind) @ rotation)
+        self.velocity = self.velocity + dt / body.mass * (rotation @ force + body.weight)
+        self.rate = self.rate + dt * (body.inv_inertia @ (moment - self._gyroscopic()))
         self.rotor_speeds = commands + decay * (halfway - commands)
         self._drift(dt / 2)
         if self.on_ground:
@@ -117,8 +124,7 @@ class RotorpyVehicle:
 
     def _drift(self, dt: float) -> None:
         self.position = self.position + dt * self.velocity
-        turned = _product(self.orientation, np.append(self.rate * (dt / 2), 1.0))
-        self.orientation = turned / math.sqrt(turned @ turned)
+        self.orientation = _turned(self.orientation, self.rate, dt)
 
     def _stand(self) -> None:
         self.position[2] = self._ground
@@ -130,6 +136,18 @@ def _about_vertical(angle: float) -> Vector:
     return np.array([0.0, 0.0, math.sin(angle / 2), math.cos(angle / 2)])
 
 
-def _product(left: Vector, right: Vector) -> Vector:
-    x, y, z, w = left.tolist()
-    return np.array([[w, -z, y, x], [z, w, -x, y], [-y, x, w, z], [-x, -y, -z, w]]) @ right
+def _turned(orientation: Vector, rate: Vector, dt: float) -> Vector:
+    (x, y, z, w), (p, q, r) = orientation.tolist(), (rate * (dt / 2)).tolist()
+    turned = (
+        x + w * p - z * q + y * r,
+        y + z * p + w * q - x * r,
+        z - y * p + x * q + w * r,
+        w - x * p - y * q - z * r,
+    )
+    return np.array(turned) / math.hypot(*turned)
+
+
+def _cross(left: Vector, right: Vector) -> Vector:
+    """NumPy's takes twenty times as long."""
+    (a, b, c), (x, y, z) = left.tolist(), right.tolist()
+    return np.array([b * z - c * y, c * x - a * z, a * y - b * x])
