@@ -1,10 +1,11 @@
-"""Pilots, planners and the monitor against the rig's autopilots, over real MAVLink, on a stepped clock."""
+"""Pilots, planners and the monitor against the rig, on a stepped clock. MAVLink is real; ROS is left out."""
 
 from collections import defaultdict
 from contextlib import closing
 
 import numpy as np
 from hil_rig import Bench, free_port
+from radio import radio_to
 
 from dcs_ros.planners.methods import make_planner
 from dcs_ros.vehicles.autopilots import AUTOPILOTS
@@ -34,18 +35,22 @@ def mavlink(autopilot="px4", **keys):
 class Airfield(Bench):
     """What the nodes do with topics is done here by hand. ``dead`` holds the nodes that have been killed."""
 
-    def __init__(self, scenario, method="steering"):
-        super().__init__(scenario)
+    def __init__(self, scenario, method="steering", seed=0):
+        super().__init__(scenario, seed=seed)
         self.scenario, self.monitor, self.dead = scenario, Monitor(scenario), set()
         self.pilots, self.planners, self.clock_errors = {}, {}, defaultdict(float)
         for index, spec in scenario.vehicles.items():
             name = scenario.drones[index].name
-            self.pilots[name] = Pilot(scenario, index, self.enter_context(closing(MavlinkLink(spec))))
+            if spec.link == "mavlink":
+                link = MavlinkLink(spec)
+            else:
+                self._drivers.append(link := radio_to(self.vehicles[name]))
+            self.pilots[name] = Pilot(scenario, index, self.enter_context(closing(link)))
             self.planners[name] = make_planner(scenario, index, method)
             for key in self.vehicles[name].parameters.keys() & AGILE:
                 self.vehicles[name].set_parameter(key, AGILE[key])
         self.bulletin, self.begun, self.stalled = self.monitor.watch(0.0), None, 0.0
-        self.history, self._ticks, self._inbox = defaultdict(list), 0, []
+        self.history, self._ticks, self._inbox, self._adrift = defaultdict(list), 0, [], set()
 
     @property
     def now(self):
@@ -86,16 +91,22 @@ class Airfield(Bench):
         now, new_step = self.now, self._ticks % round(self.scenario.dt / TICK) == 0
         pilots = {name: pilot for name, pilot in self.pilots.items() if f"{name} pilot" not in self.dead}
         fed = {name: pilot.tick(now) for name, pilot in pilots.items()}
+        for name, pilot in pilots.items():
+            if new_step or (pilot.adrift and name not in self._adrift):
+                self._report(pilot, pilots, now)
+        self._adrift = {name for name, pilot in pilots.items() if pilot.adrift}
         if new_step:
             self._talk(pilots, now)
             self._plan(fed, now)
         self.step(TICK)
         self._ticks += 1
 
+    def _report(self, pilot, pilots, now):
+        for listener in (self.monitor, *(other for other in pilots.values() if other is not pilot)):
+            listener.hearing.vehicle(pilot.standing(now), now)
+
     def _talk(self, pilots, now):
         for name, pilot in pilots.items():
-            for listener in (self.monitor, *(other for other in pilots.values() if other is not pilot)):
-                listener.hearing.vehicle(pilot.standing(now), now)
             self.history[name].append((self.position(name).copy(), pilot.phase))
         if "monitor" not in self.dead:
             self.bulletin = self.monitor.watch(now - self.clock_errors["monitor"])

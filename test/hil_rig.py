@@ -32,6 +32,7 @@ class Bench(ExitStack):
     """The scenario's vehicles on their real ports and topics, with a clock that only ``step`` moves.
 
     Vehicles on ROS need an initialised rclpy ``context``. Their stamps are still the wall clock's.
+    Without one, they have no driver.
     """
 
     def __init__(self, scenario, context=None, seed=0):
@@ -43,7 +44,7 @@ class Bench(ExitStack):
             if vehicle.spec.link == "mavlink":
                 port = self.enter_context(closing(open_port_of(scenario, index)))
                 self._drivers.append(MavlinkDriver(vehicle, port))
-            else:
+            elif context:
                 from dcs_ros.hil.ros_drivers import ros_driver
 
                 self._drivers.append(self.enter_context(closing(ros_driver(vehicle, context))))

@@ -1,8 +1,9 @@
-"""Flights from ground to ground against the rig's PX4 and ArduCopter, with no real time and no ROS."""
+"""Flights from ground to ground against the rig's vehicles, with no real time and no ROS."""
 
 import numpy as np
 import pytest
 from airfield import ROOM, Airfield, mavlink
+from fault_sweep import least_separation
 
 from dcs_ros import InputError
 from dcs_ros.vehicles.preflight import check_vehicles
@@ -154,6 +155,27 @@ def test_a_vehicle_that_is_stopped_unannounced_is_noticed_before_its_follower_hi
     field.until(lambda: field.bulletin.reason == "cf1: it does not follow its setpoints", patience=0.8)
     field.run(2)
     assert field.bulletin.order is Order.HOLD and field.witness.status == "safe"
+
+
+def test_a_vehicle_on_its_plan_keeps_clear_of_a_neighbour_that_brakes_for_a_cut_off_one():
+    assert least_separation("go_to", "cut", layout=6, moment=2.1) > 0.5
+
+
+@pytest.mark.parametrize(
+    ("vehicle", "sensor"),
+    [
+        ({"link": "crazyswarm2"}, {"position": 0.04}),
+        ({"link": "crazyswarm2", "setpoints": "go_to"}, {"position": 0.04}),
+        ({"link": "ros"}, {"position": 0.04, "velocity": 0.1}),
+    ],
+)
+def test_a_vehicle_with_a_noisy_pose_goes_from_ground_to_ground(field_of, vehicle, sensor):
+    field = field_of([(*EAST, {"vehicle": vehicle})], sensor=sensor, noise={"velocity": 0.05})
+    field.launch()
+    field.until(field.arrived, patience=8)
+    field.monitor.land()
+    field.reach(Phase.LANDED, patience=8)
+    assert_down(field)
 
 
 def test_an_emergency_stop_cuts_the_motors_in_flight(crossing):

@@ -68,6 +68,7 @@ class PilotNode(LeanNode):
             )
         self._timeline: wire.Timeline | None = None
         self._step, self._said, self._busy_at = -1, "", -math.inf
+        self._said_adrift = False
         self._alarm = Alarm(self, self._tick)
         self._alarm.set(0.0)
         if scenario.vehicles[index].falls_without_setpoints:
@@ -102,7 +103,7 @@ class PilotNode(LeanNode):
         if step != self._step:
             self._step = step
             self._report(pilot.standing(origin + step * dt))
-        elif pilot.phase in OUT_OF_HAND and pilot.phase is not self._said:  # The guard must not catch it.
+        elif pilot.adrift and not (self._said_adrift and pilot.phase is self._said):
             self._report(pilot.standing(now))
         if not pilot.done:
             self._busy_at = now
@@ -132,6 +133,7 @@ class PilotNode(LeanNode):
 
     def _report(self, standing: Standing) -> None:
         self._status.publish(team_wire.to_status(standing, self._scenario))
+        self._said_adrift = self.pilot.adrift
         if standing.phase is not self._said and standing.phase is not Phase.CONNECTING:
             self._said = standing.phase
             words = ": ".join(filter(None, (standing.phase.value, standing.fault or standing.detail)))

@@ -88,7 +88,10 @@ class Evasion:
                 there = other.position + other.velocity * min(max(now - other.time, 0), 2 * scenario.dt)
                 if other in adrift:
                     yield self._from(other, position - there, other.velocity, BERTH)
-                else:  # It may brake at any moment, and answers for its own approach.
+                elif other.fault:  # It may have left its plan, and the room that ours counts on.
+                    berth = PEER_BERTH if self.setpoint else BERTH
+                    yield self._from(other, position - there, other.velocity, berth)
+                else:  # It answers for its own approach.
                     yield self._from(other, position - there, np.zeros(3), PEER_BERTH)
         low, high = scenario.drones[self._index].limits.workspace
         for axis, above, below in zip(np.eye(3), position - low, high - position, strict=True):
@@ -100,11 +103,12 @@ class Evasion:
                 yield (np.array(beside) - here) / 1e-3, -CLOSING * (here - scenario.radii[self._index])
 
     def _from(self, other: Standing, offset: Vector, velocity: Vector, berth: float) -> Barrier:
+        """Its approach counts, but not its retreat, as it may stop at any moment."""
         scale, radii = self._scenario.scale, self._scenario.radii
         distance = float(np.linalg.norm(offset * scale))
         normal = offset * scale**2 / max(distance, 1e-9)
         room = distance - radii[self._index] - radii[other.index] - berth
-        return normal, float(normal @ velocity - CLOSING * room)
+        return normal, float(max(normal @ velocity, 0) - CLOSING * room)
 
 
 def _nearest(velocity: Vector, barriers: list[Barrier]) -> Vector:

@@ -24,6 +24,11 @@ def lag_of(drone: Drone) -> Vector | float:
     return USUAL_LAG if drone.lag is None else drone.lag
 
 
+def pose_std_of(drone: Drone) -> float:
+    """The greatest standard deviation [m] that its ``sensor`` states for the position."""
+    return float(drone.sensor.deviations[drone.sensor.measured < 3].max(initial=0)) if drone.sensor else 0.0
+
+
 def _agility(drone: Drone) -> Vector:
     return drone.limits.acceleration.clip(*USUAL_ACCELERATION)
 

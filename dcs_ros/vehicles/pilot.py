@@ -16,7 +16,7 @@ from dcs_ros.vehicles import preflight, procedures
 from dcs_ros.vehicles.evasion import Evasion
 from dcs_ros.vehicles.hearing import Hearing
 from dcs_ros.vehicles.link import Link, Sample, Setpoint, within
-from dcs_ros.vehicles.obedience import Obedience, lag_of
+from dcs_ros.vehicles.obedience import Obedience, lag_of, pose_std_of
 from dcs_ros.vehicles.procedures import Craft, Procedure
 from dcs_ros.vehicles.streamer import Streamer
 from dcs_ros.vehicles.team import (
@@ -38,19 +38,22 @@ MONITOR_FIRST = 1.0  # s in which a monitor that is heard may land the whole tea
 LEASH = 0.5  # m: the furthest that a setpoint is sent from its vehicle, which would lunge at it
 NEWS = 0.2  # m/s²
 MOVING = 0.2  # m/s
+GO_TO_LOOKS = 3  # ticks for each go_to, as they are too far apart to watch a vehicle by
 
 
 class Pilot:
     def __init__(self, scenario: Scenario, index: int, link: Link) -> None:
         self._scenario, self._index, self._link = scenario, index, link
-        self.hearing, self.streamer = Hearing(scenario), Streamer(scenario.drones[index])
-        self._tracker = Tracker(scenario.monitor, lag_of(scenario.drones[index]))
+        drone = scenario.drones[index]
+        self.hearing, self.streamer = Hearing(scenario), Streamer(drone)
+        self._tracker = Tracker(scenario.monitor, lag_of(drone), pose_std_of(drone))
         self._obedience = Obedience(scenario, index, self._tracker)
         self._evasion = Evasion(scenario, index, self.hearing)
         self._craft = Craft(scenario, index, link, self._tracker, self.hearing)
         # A whole number of setpoints to a step, so that one is sent as each step begins.
         spec = scenario.vehicles[index]
-        self.period = scenario.dt / math.ceil(spec.setpoint_rate * scenario.dt - 1e-9)
+        self._interval = scenario.dt / math.ceil(spec.setpoint_rate * scenario.dt - 1e-9)
+        self.period, self._beat = self._interval / (GO_TO_LOOKS if spec.by_go_to else 1), -1
         self._lead = 0.0 if spec.by_go_to else self.period / 2  # A streamed setpoint is kept for a period.
         self.phase, self._outcome = Phase.CONNECTING, ""
         self._flight: Generator[Setpoint | None, None, None] | None = None
@@ -70,7 +73,10 @@ class Pilot:
         self._watch(now)
         self._obey(now)
         feed = self._feed(now)
-        self._send(now)
+        beat = math.floor((now - (self.streamer.start or 0.0)) / self._interval + 1e-4)
+        if beat != self._beat or self.period == self._interval:
+            self._beat = beat
+            self._send(now)
         return feed
 
     def command(self, step: int, acceleration: Vector, now: float) -> None:
@@ -88,6 +94,12 @@ class Pilot:
     def done(self) -> bool:
         """Whether the flight is over for good, and nothing is left to command."""
         return self._flight is None and (self._closing or self._order in FINAL)
+
+    @property
+    def adrift(self) -> bool:
+        """Whether it may not be where it was told to be. The others must hear of that at once."""
+        unseen = self.phase in ALOFT and not self._craft.located
+        return unseen or self._fault == UNRESPONSIVE or self.phase in OUT_OF_HAND
 
     def standing(self, time: float) -> Standing:
         craft, aloft = self._craft, self.phase in ALOFT
@@ -262,9 +274,6 @@ class Pilot:
             if self._craft.located:
                 position = here + within(position - here, LEASH)
             self._link.send(replace(self._setpoint, position=position, yaw=self._yaw), now)
-        elif self.phase is Phase.TAKING_OFF:  # It climbs by itself.
-            self._tracker.doubt()
-            self._tracker.forgive()
         self._tracker.push(now, self._setpoint.acceleration if self._setpoint else np.zeros(3))
 
     def _enter(self, phase: Phase) -> None:

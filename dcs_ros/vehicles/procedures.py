@@ -23,10 +23,7 @@ Procedure = Generator[Setpoint | None, None, str]
 PATIENCE = 10.0  # s for a vehicle to do as it was told, beyond the time that it should take
 THERE, STILL = 0.12, 0.15  # m and m/s
 HANDOVER = 0.15  # m above the floor, where the vehicle's own landing takes over
-PRESSED_IDLE, PRESSED_DOWN = (
-    0.1,
-    0.3,
-)  # m below the floor: setpoints that keep a vehicle down, and bring it down
+PRESSED_IDLE, PRESSED_DOWN = 0.1, 0.3  # m below the floor: setpoints that keep it down, and bring it down
 TOUCHDOWN_SPEED, TOUCHDOWN_TIME = 0.3, 0.5  # m/s; and s of standing still
 NOTICE = 0.3  # s for the others to hear of a change
 
@@ -58,7 +55,12 @@ class Craft:
 
     @property
     def still(self) -> bool:
-        return self.located and bool(np.linalg.norm(self.tracker.at(self.now)[1]) < STILL)
+        return self.located and math.hypot(*self.tracker.smoothed[1]) < STILL
+
+    @property
+    def standing_at(self) -> Vector:
+        """The position of a vehicle that is still."""
+        return self.tracker.smoothed[0].copy()
 
     @property
     def idle(self) -> Setpoint:
@@ -70,7 +72,7 @@ class Craft:
 
 def arm(craft: Craft) -> Procedure:
     link, deadline = craft.link, craft.now + PATIENCE
-    craft.ground = craft.rest = craft.position
+    craft.ground = craft.rest = craft.standing_at
     link.arm(craft.now)
     while not (link.armed or link.refusal or craft.recalled or craft.now > deadline):
         yield craft.idle
@@ -80,9 +82,8 @@ def arm(craft: Craft) -> Procedure:
 def disarm(craft: Craft) -> Procedure:
     began = craft.now
     craft.link.disarm()
-    while craft.now < began + (
-        PATIENCE if craft.link.armed else 2 * NOTICE
-    ):  # It may have been about to arm.
+    # One that is not armed may have been about to be.
+    while craft.now < began + (PATIENCE if craft.link.armed else 2 * NOTICE):
         yield Setpoint(craft.rest - (0, 0, PRESSED_DOWN))
     return "the vehicle did not disarm" if craft.link.armed else ""
 
@@ -117,7 +118,7 @@ def _move(craft: Craft, leg: Leg, *, stream: bool = True) -> Procedure:
     began, craft.rest, craft.settled = craft.now, leg.end, False
     while craft.now < began + leg.duration + PATIENCE and not craft.link.refusal:
         due = craft.now >= began + leg.duration or math.dist(leg.start, leg.end) < THERE
-        if due and craft.still and math.dist(craft.position, leg.end) < THERE:
+        if due and craft.still and math.dist(craft.standing_at, leg.end) < THERE:
             craft.settled = True
             return ""
         setpoint = leg.setpoint(craft.now - began)
@@ -125,6 +126,10 @@ def _move(craft: Craft, leg: Leg, *, stream: bool = True) -> Procedure:
         if craft.recalled and (stream or seen_up or due):
             craft.rest = craft.position if seen_up and not stream else setpoint.position
             break
+        if not stream:  # It climbs by itself. Doubted to the end, a noisy pose would never seem still.
+            craft.tracker.forgive()
+            if not due:
+                craft.tracker.doubt()
         yield setpoint if stream else None
     craft.settled = True
     cause = craft.recalled or craft.link.refusal or craft.tracker.fault(craft.now)
@@ -188,7 +193,7 @@ def _touch_down(craft: Craft, leg: Leg) -> Procedure:
     link, began, moved = craft.link, craft.now, craft.now
     link.land(craft.rest, leg.duration / 2)
     while not (link.landed or not link.armed):
-        if link.landed is False or not (craft.still and craft.position[2] < craft.ground[2] + THERE):
+        if link.landed is False or not (craft.still and craft.standing_at[2] < craft.ground[2] + THERE):
             moved = craft.now
         if craft.now > moved + TOUCHDOWN_TIME:
             break

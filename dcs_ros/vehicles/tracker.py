@@ -14,23 +14,26 @@ from dcs_ros.arrays import Matrix, Vector
 from dcs_ros.scenario.hardware import MonitorSpec
 from dcs_ros.vehicles.link import Sample
 
-# The Kalman filter for poses alone: their noise [m], that of their stamps [s], and the velocity's [m/s/√s].
+# For poses alone: their least noise [m], that of their stamps [s], and the velocity's [m/s/√s].
 POSE_STD, STAMP_STD, WANDER = 0.01, 0.02, 0.15
-DOUBT = 0.5  # m/s
+DOUBT, SETTLING = 0.5, 0.5  # m/s; and s in which the filter's corrections then tell only of its own error
 MEMORY = 0.8  # s, several times a vehicle's lag
+SMOOTHING = 0.2  # s
 LOOK_BACK = 0.55  # s; a longer one shows a take-over no sooner, and a shorter one is noisier
 FUTURE = 0.1  # s; a stamp further ahead would keep a dead pose fresh
 
 
 class Tracker:
-    def __init__(self, limits: MonitorSpec, lag: Vector | float = 0.0) -> None:
+    def __init__(self, limits: MonitorSpec, lag: Vector | float = 0.0, pose_std: float = 0.0) -> None:
         self._limits, self._lag = limits, np.maximum(lag, np.full(3, 1e-6))
+        self._variance, self._unsettled_until = max(pose_std, POSE_STD) ** 2, -math.inf
         self._sample: Sample | None = None
         self._time, self._motion = 0.0, np.full((2, 3), np.nan)  # position and velocity
         self._told_at, self._told, self._owed = 0.0, np.zeros(3), np.zeros(3)  # Its lag owes it the last.
         self._covariance = np.eye(2)  # of the motion, the same on each axis
         self._frozen, self._rejected = False, ""
         self._lapses = (-math.inf, -math.inf)  # the first and last moment of a run, neither fresh nor stale
+        self.smoothed = np.zeros((2, 3))  # its motion, late but with little noise, to judge a standstill by
         self.unbidden = np.zeros(3)  # m/s²: how its acceleration has lately differed from what it was told
         self.astray = np.zeros(3)  # m from where its orders of the last LOOK_BACK should have taken it
         self._corrections: deque[tuple[float, Matrix]] = deque()
@@ -87,6 +90,8 @@ class Tracker:
     def doubt(self) -> None:
         """It may not be doing as it was told, so take its velocity from the next poses."""
         self._covariance[1, 1] = max(self._covariance[1, 1], DOUBT**2)
+        if self._sample and self._sample.velocity is None:
+            self._unsettled_until = self._sample.time + SETTLING
 
     def update(self, sample: Sample, now: float, *, moving: bool) -> None:
         """``moving`` says that the vehicle should be, so that the same position twice is a frozen source."""
@@ -98,11 +103,15 @@ class Tracker:
         if sample.velocity is not None:  # The vehicle's own filter knows best.
             motion = np.array([sample.position, sample.velocity])
         elif gap > self._limits.stale_after:
-            motion, self._covariance = np.array([sample.position, np.zeros(3)]), np.diag([POSE_STD**2, 1.0])
+            motion, self._covariance = (
+                np.array([sample.position, np.zeros(3)]),
+                np.diag([self._variance, 1.0]),
+            )
         else:
             motion = self._filtered(expected, sample, gap)
         self._time, self._motion = sample.time, motion
-        if gap <= self._limits.stale_after:
+        self.smoothed += (motion - self.smoothed) * min(gap / SMOOTHING, 1)
+        if gap <= self._limits.stale_after and sample.time > self._unsettled_until:
             self.unbidden += (motion[1] - expected[1] - gap * self.unbidden) / max(MEMORY, gap)
             self._corrections.append((sample.time, motion - expected))
         while self._corrections and self._corrections[0][0] <= sample.time - LOOK_BACK:
@@ -126,7 +135,7 @@ class Tracker:
     def _filtered(self, expected: Matrix, sample: Sample, dt: float) -> Matrix:
         A, noise = np.array([[1, dt], [0, 1]]), np.array([[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]])
         covariance = A @ self._covariance @ A.T + WANDER**2 * noise
-        gain = covariance[0] / (covariance[0, 0] + POSE_STD**2 + STAMP_STD**2 * expected[1] @ expected[1])
+        gain = covariance[0] / (covariance[0, 0] + self._variance + STAMP_STD**2 * expected[1] @ expected[1])
         self._covariance = covariance - np.outer(gain, covariance[0])
         return expected + np.outer(gain, sample.position - expected[0])
 

@@ -1,0 +1,76 @@
+"""Strikes one of four crossing vehicles with each fault, at many moments, on a stepped clock.
+
+    python test/fault_sweep.py [LINK ...] [FAULT ...]
+
+One flight says little, as the outcome turns on the moment. Each cell is the least separation [m] of all its
+flights, and how many of them came inside the safety distance. It takes about half a minute of one core.
+"""
+
+import itertools
+import math
+import sys
+from multiprocessing import Pool
+
+import numpy as np
+from airfield import Airfield, mavlink
+
+from dcs_ros import load_scenario
+
+LINKS = {
+    "odometry": lambda: {"link": "ros", "rate": 50},
+    "poses": lambda: {"link": "ros", "feedback": "pose", "rate": 50},
+    "go_to": lambda: {"link": "crazyswarm2", "setpoints": "go_to"},
+    "crazyswarm2": lambda: {"link": "crazyswarm2", "rate": 50},
+    "px4": lambda: mavlink("px4")["vehicle"],
+    "ardupilot": lambda: mavlink("ardupilot")["vehicle"],
+}
+FAULTS = ("cut", "freeze", "kill-planner", "refuse-mode", "takeover")
+LAYOUTS, MOMENTS = range(10, 16), (0.7, 1.1, 1.5, 1.8, 2.1)  # seeds; and s into the mission
+SHIFT = np.array([0.3, 0.3, 0.1])  # m, the most by which a layout moves a start or a goal
+WATCH = 3.0  # s after the fault, by when all have stopped or passed
+
+
+def crossing(link, layout):
+    """``vehicles4``, with four vehicles of one kind."""
+    usual, random = load_scenario("vehicles4"), np.random.default_rng(layout)
+    drones = []
+    for number, ends in enumerate(zip(usual.starts, usual.goals, strict=True)):
+        start, goal = ((end + SHIFT * random.uniform(-1, 1, 3)).round(2).tolist() for end in ends)
+        drones.append({"name": f"v{number + 1}", "start": start, "goal": goal, "vehicle": LINKS[link]()})
+    return load_scenario("vehicles4", [f"drones={drones}"])
+
+
+def least_separation(link, fault, layout, moment):
+    with Airfield(crossing(link, layout), seed=layout) as field:
+        field.launch()
+        field.run(moment)
+        if fault == "kill-planner":
+            field.dead.add("v1 planner")
+        else:
+            field.inject("v1", fault)
+        least, end = math.inf, field.time + WATCH
+        while field.time < end:
+            field.run(0.01)
+            places = [field.position(name) * field.scenario.scale for name in field.pilots]
+            least = min(least, *itertools.starmap(math.dist, itertools.combinations(places, 2)))
+        return least
+
+
+def main(chosen):
+    links, faults = ([each for each in names if each in chosen] or names for names in (LINKS, FAULTS))
+    distance = 2 * load_scenario("vehicles4").radii[0]
+    print(f"| Fault | {' | '.join(links)} |\n{'| --- ' * (len(links) + 1)}|")
+
+    def cell(link, fault):
+        if fault == "refuse-mode" and link in ("odometry", "poses"):  # A plain driver has no modes.
+            return ""
+        results = pool.starmap(least_separation, itertools.product([link], [fault], LAYOUTS, MOMENTS))
+        return f"{min(results):.2f}, {sum(least < distance for least in results)} of {len(results)}"
+
+    with Pool() as pool:
+        for fault in faults:
+            print(f"| {fault} | {' | '.join(cell(link, fault) for link in links)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
