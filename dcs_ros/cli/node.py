@@ -43,7 +43,7 @@ def drone(
         loaded = load_scenario(scenario)
         check_names(loaded, names)
         check_flight(loaded, method)
-        warm_up(method)
+        warm_up(method, bool(loaded.obstacles))
         spin(make_drone_nodes(loaded, names, Options(seed, method, lockstep=lockstep)))
 
 
