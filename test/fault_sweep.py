@@ -1,9 +1,10 @@
 """Strikes one of four crossing vehicles with each fault, at many moments, on a stepped clock.
 
-    python test/fault_sweep.py [LINK ...] [FAULT ...]
+    python test/fault_sweep.py [LINK ...] [FAULT ...] [unlogged]
 
 One flight says little, as the outcome turns on the moment. Each cell is the least separation [m] of all its
 flights, and how many of them came inside the safety distance. It takes about half a minute of one core.
+With ``unlogged``, a Crazyflie does not log its target.
 """
 
 import itertools
@@ -40,8 +41,11 @@ def crossing(link, layout):
     return load_scenario("vehicles4", [f"drones={drones}"])
 
 
-def least_separation(link, fault, layout, moment):
+def least_separation(link, fault, layout, moment, logged=True):
     with Airfield(crossing(link, layout), seed=layout) as field:
+        for vehicle in field.vehicles.values():
+            if not logged and "target_frequency" in vehicle.parameters:
+                vehicle.set_parameter("target_frequency", 0)
         field.launch()
         field.run(moment)
         if fault == "kill-planner":
@@ -64,7 +68,8 @@ def main(chosen):
     def cell(link, fault):
         if fault == "refuse-mode" and link in ("odometry", "poses"):  # A plain driver has no modes.
             return ""
-        results = pool.starmap(least_separation, itertools.product([link], [fault], LAYOUTS, MOMENTS))
+        flights = itertools.product([link], [fault], LAYOUTS, MOMENTS, ["unlogged" not in chosen])
+        results = pool.starmap(least_separation, flights)
         return f"{min(results):.2f}, {sum(least < distance for least in results)} of {len(results)}"
 
     with Pool() as pool:

@@ -1,8 +1,12 @@
 """Stand for a ROS link and its driver at once, between a pilot and a vehicle of the rig, with no ROS."""
 
+import math
+
 from dcs_ros.hil.control import TICK, Target
+from dcs_ros.hil.faults import Fault
+from dcs_ros.vehicles.echo import Echo
 from dcs_ros.vehicles.go_to import DURATION, Chaser
-from dcs_ros.vehicles.link import Link, Sample
+from dcs_ros.vehicles.link import Link, Sample, Setpoint
 
 PHASE = 3  # ticks by which the poses are out of step with the pilot
 
@@ -60,8 +64,24 @@ class Radio(Link):
 
 
 class CrazyRadio(Radio):
+    def __init__(self, vehicle):
+        super().__init__(vehicle)
+        self._echo, self._echoes = Echo(), 0
+
+    def poll(self, now):
+        vehicle = self.vehicle
+        if not self._streaming:
+            self._echo = Echo()
+        due = math.floor((vehicle.ticks - PHASE) * TICK * vehicle.parameters["target_frequency"] + 1e-6)
+        if due > self._echoes and Fault.CUT not in vehicle.faults:
+            self._echoes, target = due, vehicle.logged_target
+            self._echo.hear(Setpoint(target[:3], acceleration=target[3:]), now)
+        self.deaf, self.taken_over = self._echo.deaf(now), "a transmitter has it" * self._echo.overridden
+        return super().poll(now)
+
     def _pass_on(self, setpoint, now):
         self.vehicle.full_state(Target(**vars(setpoint)))
+        self._echo.expect(setpoint, now)
 
     def take_off(self, ground, top, seconds):
         self.vehicle.takeoff(top[2], seconds)
@@ -80,6 +100,8 @@ class GoToRadio(CrazyRadio):
         self._chaser = Chaser()
 
     def poll(self, now):
+        if target := self._chaser.target(now):
+            self._echo.expect(target, now)
         samples = super().poll(now)
         for sample in samples:
             self._chaser.see(sample, now)

@@ -181,6 +181,33 @@ def test_a_crazyflie_on_go_to_follows_unseen_and_hovers_when_its_radio_is_cut(st
     assert stand.vehicle.armed and stand.off(leg.setpoint(1.4).position) < 0.4
 
 
+@each("crazyswarm2", "go_to")
+def test_a_crazyflies_logged_target_shows_that_it_is_deaf_and_then_that_a_transmitter_has_it(stand):
+    stand.climb()
+    stand.run(1.0, lambda _: Setpoint(TOP))
+    link, leg = stand.link, Leg(TOP, TOP + np.array([3, 0, 0]), 0.6)
+    stand.run(1.5, lambda elapsed: pytest.fail("a false alarm") if link.deaf else leg.setpoint(elapsed))
+    assert not link.caveat()
+    stand.vehicle.go_to = stand.vehicle.full_state = lambda *_: None
+    stand.until(lambda: link.deaf, lambda elapsed: leg.setpoint(1.5 + elapsed), patience=0.8)
+    assert not link.taken_over
+    stand.bench.inject("cf1", "takeover")
+    stand.until(lambda: link.taken_over, lambda _: Setpoint(TOP), patience=0.5)
+    assert "transmitter" in link.taken_over
+
+
+@each("go_to")
+def test_a_logged_target_of_the_wrong_variables_is_refused_and_a_missing_one_warned_of(stand):
+    from dcs_ros.nodes.pilot import open_link
+
+    stand.vehicle._log = lambda _: None
+    stand.vehicle.logged_target = np.zeros(3)
+    stand.until(stand.link.objection)
+    assert "/cf1/dcs_target has 3 values" in stand.link.objection()
+    unlogged = open_link(stand.node, "cf2", stand.vehicle.spec)
+    assert "nothing publishes /cf2/dcs_target" in unlogged.caveat()
+
+
 @each("crazyswarm2")
 def test_the_guard_makes_a_crazyflie_hover_when_its_stream_stops_unless_it_was_released(stand):
     from dcs_ros.nodes.guard import make_guards

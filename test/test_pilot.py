@@ -161,6 +161,11 @@ def test_a_vehicle_on_its_plan_keeps_clear_of_a_neighbour_that_brakes_for_a_cut_
     assert least_separation("go_to", "cut", layout=6, moment=2.1) > 0.5
 
 
+@pytest.mark.parametrize("fault", ["refuse-mode", "takeover"])
+def test_the_others_keep_clear_of_a_crazyflie_that_stops_as_they_cross(fault):
+    assert least_separation("go_to", fault, layout=3, moment=1.1) > 0.5
+
+
 @pytest.mark.parametrize(
     ("vehicle", "sensor"),
     [

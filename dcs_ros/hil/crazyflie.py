@@ -38,7 +38,7 @@ class Crazyflie(Vehicle):
 
     KIND = "Crazyflie"
     GAINS = Gains(axes(0.4, 1.25) / MASS, axes(0.2, 0.4) / MASS, reset=0.05 / axes(0.4, 1.25))
-    PARAMETERS = MappingProxyType({"pose_frequency": 10.0})
+    PARAMETERS = MappingProxyType({"pose_frequency": 10.0, "target_frequency": 20.0})
     FAULTS = frozenset(Fault) - MAVLINK_FAULTS - {Fault.PILOT_LANDS}
 
     def __init__(self, scenario: Scenario, index: int, seed: int = 0) -> None:
@@ -48,6 +48,7 @@ class Crazyflie(Vehicle):
         self._heard = self._armed_at = 0.0
         self._thrust_at: float | None = None  # the last, since it was armed
         self._move: _Move | None = None
+        self.logged_target = np.zeros(6)  # the position and acceleration of the firmware's ctrltarget
 
     @property
     def flying(self) -> bool:
@@ -127,11 +128,15 @@ class Crazyflie(Vehicle):
         ):
             self._set_armed(False, "landed")
         target = self._command() if self.armed else None
+        self._log(None if target is None or self.mode == "manual" else self._streamed or target)
         if target is None:
             self._enter("locked" if self.locked else "idle", "" if self.landed else "the motors are off")
         else:
             self._thrust_at = self.time
         return target
+
+    def _log(self, target: Target | None) -> None:
+        self.logged_target = np.append(target.position, target.acceleration) if target else np.zeros(6)
 
     def _command(self) -> Target | None:
         if Fault.TAKEOVER in self.faults and not self.landed:

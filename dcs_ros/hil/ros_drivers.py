@@ -27,6 +27,7 @@ from dcs_ros.nodes.crazyflie_interfaces import load_crazyflie_interfaces
 from dcs_ros.nodes.lean import LeanNode
 from dcs_ros.nodes.mailbox import Mailbox
 from dcs_ros.nodes.wire import to_stamp
+from dcs_ros.vehicles import echo
 
 RELIABLE = QoSProfile(depth=10)
 STATUS_PERIOD = 1.0  # s
@@ -70,7 +71,7 @@ class RosDriver(ABC):
 
     def _publish(self) -> None:
         vehicle = self._vehicle
-        due = math.floor(vehicle.time * vehicle.parameters["pose_frequency"] + 1e-6)
+        due = _count_due(vehicle, "pose_frequency")
         if due > self._poses_sent and (seen := vehicle.measurement()):
             self._poses_sent = due
             x, y, z, w = seen.orientation.tolist()
@@ -161,7 +162,9 @@ class CrazyswarmDriver(RosDriver):
 
         super().__init__(vehicle, context, RELIABLE, msg.FullState, qos_profile_sensor_data)
         self._status = self._node.advertise(msg.Status, f"{self._prefix}/status", RELIABLE)
-        self._status_due = 0.0
+        self._status_due, self._targets_sent = 0.0, 0
+        if vehicle.parameters["target_frequency"]:
+            self._target = self._node.advertise(msg.LogDataGeneric, f"{self._prefix}/{echo.TOPIC}", RELIABLE)
         self._serve(srv.Arm, "arm", lambda asked: vehicle.arm(asked.arm))
         self._serve(Empty, "emergency", lambda _: vehicle.emergency())
         self._serve(
@@ -197,8 +200,20 @@ class CrazyswarmDriver(RosDriver):
 
     def _publish(self) -> None:
         super()._publish()
+        if Fault.CUT not in self._vehicle.faults:
+            self._publish_target()
+            self._publish_status()
+
+    def _publish_target(self) -> None:
+        vehicle = self._vehicle
+        if (due := _count_due(vehicle, "target_frequency")) > self._targets_sent:
+            self._targets_sent, header = due, Header(stamp=self._stamp(), frame_id="world")
+            values, uptime = vehicle.logged_target.tolist(), round(1000 * vehicle.time)
+            self._target.publish(self._target.msg_type(header=header, timestamp=uptime, values=values))
+
+    def _publish_status(self) -> None:
         vehicle, status = self._vehicle, self._status.msg_type
-        if vehicle.time >= self._status_due and Fault.CUT not in vehicle.faults:
+        if vehicle.time >= self._status_due:
             self._status_due = vehicle.time + STATUS_PERIOD
             bits = (
                 status.SUPERVISOR_INFO_CAN_BE_ARMED * vehicle.can_be_armed
@@ -220,6 +235,10 @@ def ros_driver(vehicle: Vehicle, context: Context) -> RosDriver:
         return CrazyswarmDriver(vehicle, context)
     assert isinstance(vehicle, GenericVehicle)
     return PlainDriver(vehicle, context)
+
+
+def _count_due(vehicle: Vehicle, frequency: str) -> int:
+    return math.floor(vehicle.time * vehicle.parameters[frequency] + 1e-6)
 
 
 def _answer(response: Any, failure: str | None) -> Any:

@@ -22,6 +22,7 @@ _FIELDS = {
         "geometry_msgs/Twist twist",
         "geometry_msgs/Vector3 acc",
     ],
+    "msg/LogDataGeneric.msg": ["std_msgs/Header header", "uint32 timestamp", "float32[] values"],
     "msg/Status.msg": [
         *(f"uint16 SUPERVISOR_INFO_{name}={1 << bit}" for bit, name in enumerate(SUPERVISOR_BITS)),
         "std_msgs/Header header",

@@ -6,16 +6,19 @@ back only after ``notify_setpoints_stop``. With ``go_to`` for setpoints, it keep
 
 from typing import Any
 
+import numpy as np
 from builtin_interfaces.msg import Duration
-from crazyflie_interfaces.msg import FullState
+from crazyflie_interfaces.msg import FullState, LogDataGeneric
 from crazyflie_interfaces.srv import Arm, GoTo, Land, NotifySetpointsStop, Takeoff
 from geometry_msgs.msg import Twist
 from std_srvs.srv import Empty
 
 from dcs_ros.arrays import Vector
 from dcs_ros.nodes.lean import LeanNode
-from dcs_ros.nodes.ros_link import DriverLink, fill, fill_yaw
+from dcs_ros.nodes.mailbox import Mailbox
+from dcs_ros.nodes.ros_link import FEEDBACK, DriverLink, fill, fill_yaw
 from dcs_ros.scenario.hardware import VehicleSpec
+from dcs_ros.vehicles.echo import TOPIC, VARIABLES, Echo
 from dcs_ros.vehicles.go_to import DURATION, Chaser
 from dcs_ros.vehicles.link import Sample, Setpoint
 
@@ -48,10 +51,34 @@ class CrazyswarmLink(DriverLink):
         self._needed = [self._take_off, self._notify, self._land, self._emergency]
         self._rivals.listen(Twist, f"{spec.prefix(name)}/cmd_vel_legacy")
         self._handing_over = False
+        self._echo, self._echo_topic, self._bad_echo = Echo(), f"{spec.prefix(name)}/{TOPIC}", ""
+        self._targets = Mailbox(node, LogDataGeneric, self._echo_topic, FEEDBACK)
+
+    def poll(self, now: float) -> list[Sample]:
+        samples = super().poll(now)
+        if not self._streaming:
+            self._echo = Echo()
+        for message, came in self._targets.take(now):
+            self._hear_target(np.array(message.values, dtype=float), came)
+        self.deaf = self._echo.deaf(now)
+        if self._echo.overridden:
+            self.taken_over = "it has no position target: a transmitter has it, or its motors are off"
+        return samples
 
     def missing(self, now: float) -> str:
         absent = [client.srv_name for client in self._needed if not client.service_is_ready()]
         return f"Crazyswarm2 does not serve {absent[0]}" if absent else super().missing(now)
+
+    def objection(self) -> str:
+        return super().objection() or self._bad_echo
+
+    def caveat(self) -> str:
+        if self._targets.has_publisher:
+            return ""
+        return (
+            f"nothing publishes {self._echo_topic}, so lost commands or a take-over would show too late for "
+            f"a close neighbour. Have Crazyswarm2 log {', '.join(VARIABLES)} there, at 20 Hz"
+        )
 
     def send(self, setpoint: Setpoint, now: float) -> None:
         if not self._streaming:
@@ -62,6 +89,7 @@ class CrazyswarmLink(DriverLink):
         fill(message.twist.linear, own.velocity)
         fill(message.acc, own.acceleration)
         self._publish(message, now)
+        self._echo.expect(own, now)
 
     def arm(self, now: float) -> None:
         self.refusal, self._handing_over = "", False
@@ -92,6 +120,13 @@ class CrazyswarmLink(DriverLink):
         self._handing_over = False
         self._ask(self._emergency, Empty.Request(), lambda: setattr(self, "armed", False))
 
+    def _hear_target(self, values: Vector, time: float) -> None:
+        if len(values) == len(VARIABLES):
+            self._bad_echo = ""
+            self._echo.hear(Setpoint(values[:3], acceleration=values[3:]), time)
+        else:
+            self._bad_echo = f"{self._echo_topic} has {len(values)} values. It needs {', '.join(VARIABLES)}"
+
     def _on_refusal(self, refusal: str) -> None:
         super()._on_refusal(refusal)
         self._streaming = self._streaming or self._handing_over
@@ -110,6 +145,8 @@ class GoToLink(CrazyswarmLink):
         self._sent: Any = None  # the last call, whose answer says nothing
 
     def poll(self, now: float) -> list[Sample]:
+        if target := self._chaser.target(now):
+            self._echo.expect(self._frame.to_vehicle(target), now)
         samples = super().poll(now)
         for sample in samples:
             self._chaser.see(sample, now)

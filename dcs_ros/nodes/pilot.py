@@ -135,6 +135,8 @@ class PilotNode(LeanNode):
         self._status.publish(team_wire.to_status(standing, self._scenario))
         self._said_adrift = self.pilot.adrift
         if standing.phase is not self._said and standing.phase is not Phase.CONNECTING:
+            if not self._said and (caveat := self._link.caveat()):
+                self.get_logger().warning(caveat)
             self._said = standing.phase
             words = ": ".join(filter(None, (standing.phase.value, standing.fault or standing.detail)))
             if standing.phase in OUT_OF_HAND or standing.fault:

@@ -22,7 +22,7 @@ from dcs_ros.vehicles.frames import Frame, yaw_of
 from dcs_ros.vehicles.link import Link, Sample, Setpoint
 
 PATIENCE = 3.0  # s for a service to answer
-_FEEDBACK = QoSProfile(depth=3, reliability=ReliabilityPolicy.BEST_EFFORT)
+FEEDBACK = QoSProfile(depth=3, reliability=ReliabilityPolicy.BEST_EFFORT)
 _SETPOINTS = QoSProfile(depth=1)
 LATEST_SETPOINT = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 
@@ -47,7 +47,7 @@ class DriverLink(Link):
     def __init__(self, node: LeanNode, name: str, spec: VehicleSpec, setpoint_type: Any) -> None:
         self._node, self._name, self._spec, self._frame = node, name, spec, Frame.of(spec)
         kind = PoseStamped if spec.poses_only else Odometry
-        self._feedback = Mailbox(node, kind, spec.feedback_on(name), _FEEDBACK)
+        self._feedback = Mailbox(node, kind, spec.feedback_on(name), FEEDBACK)
         self._setpoints = node.create_publisher(setpoint_type, spec.setpoints_on(name), _SETPOINTS)
         self._rivals = Rivals(node)
         self._rivals.listen(setpoint_type, spec.setpoints_on(name))

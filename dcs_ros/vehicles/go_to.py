@@ -68,6 +68,13 @@ class Chaser:
             if self._curve and math.dist(sample.position, self._curve.at(sample.time)[0]) > SLIP:
                 self._curve = None
 
+    def target(self, now: float) -> Setpoint | None:
+        """What its controller is following, if every goal got through. None until there is a curve."""
+        if self._curve is None:
+            return None
+        position, velocity, acceleration = self._curve.at(now)
+        return Setpoint(position, velocity, acceleration)
+
     def goal(self, setpoint: Setpoint, now: float) -> Goal | None:
         """The next ``go_to``, if one is due.
 

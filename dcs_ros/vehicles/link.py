@@ -43,6 +43,7 @@ class Link(ABC):
     landed: bool | None = None  # as the vehicle says, if it does
     refusal = ""  # what the vehicle refused, or left unanswered, since ``arm``
     taken_over = ""  # how someone else has taken control
+    deaf = False  # whether the vehicle says that it is following something other than our setpoints
 
     @abstractmethod
     def poll(self, now: float) -> list[Sample]:
@@ -54,6 +55,10 @@ class Link(ABC):
 
     def objection(self) -> str:
         """Why a vehicle that is heard should not be armed, or else nothing."""
+        return ""
+
+    def caveat(self) -> str:
+        """What makes a vehicle that is heard less safe than it could be, or else nothing."""
         return ""
 
     @abstractmethod

@@ -53,17 +53,17 @@ class Obedience:
         self._most = DISOBEDIENCE * _agility(scenario.drones[index])
         self._lost, self._sign_at = False, -math.inf
 
-    def lost(self, now: float, wanted: Vector, *, on_plan: bool) -> bool:
-        """``wanted`` is where it would be had it obeyed all along.
+    def lost(self, now: float, wanted: Vector, *, on_plan: bool, deaf: bool) -> bool:
+        """``wanted`` is where it would be had it obeyed all along, and ``deaf`` is its own word.
 
         Off its plan it moves too sharply for the tracker to judge, but its setpoints do not move with it.
         """
         tracker = self._tracker
         off = math.dist(tracker.at(now)[0], wanted)
         if self._lost:
-            self._sign_at = now if off > BACK else self._sign_at
+            self._sign_at = now if deaf or off > BACK else self._sign_at
             tracker.doubt()
-        elif off > STRAY or (on_plan and self._disobeys):
+        elif deaf or off > STRAY or (on_plan and self._disobeys):
             self._sign_at = now
         if self._lost or not on_plan:
             tracker.forgive()

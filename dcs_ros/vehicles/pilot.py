@@ -232,7 +232,7 @@ class Pilot:
             return False
         on_plan = self.phase in ON_MISSION and not self._evasion.setpoint
         wanted = self.streamer.mean(now) if on_plan else self._setpoint
-        return self._obedience.lost(now, wanted.position, on_plan=on_plan)
+        return self._obedience.lost(now, wanted.position, on_plan=on_plan, deaf=self._link.deaf)
 
     def _obey(self, now: float) -> None:
         """An order to arm counts only as it is given: one that was standing already is not meant for us."""
