@@ -70,6 +70,14 @@ def test_a_late_setpoint_cancels_a_crazyflies_landing(crazyflie):
     assert fly(crazyflie, 1.5)[2] == pytest.approx(1, abs=0.05)
 
 
+def test_a_crazyflie_names_the_cause_of_a_refusal_once(crazyflie):
+    crazyflie.inject(Fault.REFUSE_MODE)
+    crazyflie.events.clear()
+    for _ in range(3):
+        crazyflie.go_to(np.ones(3), 0.0, 1.0, relative=False)
+    assert crazyflie.events == ["refused go_to: the fault refuse-mode"]
+
+
 def test_a_crazyflies_setpoint_wraps_beyond_sixteen_bits(crazyflie):
     assert fly(crazyflie, 0.3, at(33, 0, 1))[0] < 0
 

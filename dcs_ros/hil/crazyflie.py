@@ -48,6 +48,7 @@ class Crazyflie(Vehicle):
         self._heard = self._armed_at = 0.0
         self._thrust_at: float | None = None  # the last, since it was armed
         self._move: _Move | None = None
+        self._last_refusal = ""
         self.logged_target = np.zeros(6)  # the position and acceleration of the firmware's ctrltarget
 
     @property
@@ -99,8 +100,14 @@ class Crazyflie(Vehicle):
         if Fault.CUT in self.faults:
             return False
         if busy or not self.armed or Fault.REFUSE_MODE in self.faults:
-            self._refuse(f"{command}: {'the planner is busy' if self.armed else 'not armed'}")
+            why = (
+                "not armed" if not self.armed else "the planner is busy" if busy else "the fault refuse-mode"
+            )
+            if (refusal := f"{command}: {why}") != self._last_refusal:  # go_to may come ten times a second.
+                self._refuse(refusal)
+            self._last_refusal = refusal
             return False
+        self._last_refusal = ""
         if self._streamed:
             self.events.append(f"{command} has no effect until notify_setpoints_stop")
         return True
