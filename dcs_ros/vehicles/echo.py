@@ -13,7 +13,8 @@ TOPIC = "dcs_target"  # in its namespace; a custom topic of Crazyswarm2's, with 
 VARIABLES = tuple(f"ctrltarget.{name}" for name in ("x", "y", "z", "ax", "ay", "az"))
 ROUND_TRIP = 0.2  # s by which an echo may be behind
 MEMORY = 1.0  # s, for an echo that waited to be read
-# m and m/s². A go_to that is not replaced brakes this hard after 0.24 s, from 1 m/s. Jitter does less.
+# m and m/s². A go_to that is not replaced brakes this hard after 0.24 s, from 1 m/s.
+# Calls that jitter by 20 ms jolt a cruising curve by less; a jitter of 40 ms sometimes exceeds it.
 POSITION_TOLERANCE, ACCELERATION_TOLERANCE = 0.15, 1.25
 BLANKS = 2  # in a row; one may fall between a handover and our next setpoint
 
