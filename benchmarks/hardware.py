@@ -8,6 +8,7 @@ they cross. Each flight leaves a folder in runs/.
 
 import json
 import os
+import re
 import socket
 import subprocess
 import sys
@@ -103,6 +104,9 @@ def fly(link: str, fault: str, moment: float, folder: Path) -> tuple[str, ...]:
 
 
 def main(chosen: list[str]) -> None:
+    for word in chosen:
+        if word not in LINKS + FAULTS and not re.fullmatch(r"@\d*\.?\d+", word):
+            sys.exit(f"{__doc__}\n{word!r} is not @SECONDS, or one of: {', '.join(LINKS + FAULTS)}")
     os.environ.setdefault("ROS_DOMAIN_ID", "77")  # Away from a real flight, which takes domain 0.
     moment = next((float(word[1:]) for word in chosen if word.startswith("@")), STRIKE)
     print("| Link | Fault | Mission | First vehicle | Others down | Least separation [m] | Rig | Lag [s] |")

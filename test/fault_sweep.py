@@ -61,6 +61,10 @@ def least_separation(link, fault, layout, moment, logged=True):
 
 
 def main(chosen):
+    words = (*LINKS, *FAULTS, "unlogged")
+    for word in chosen:
+        if word not in words:
+            sys.exit(f"{__doc__}\n{word!r} is not one of: {', '.join(words)}")
     links, faults = ([each for each in names if each in chosen] or names for names in (LINKS, FAULTS))
     distance = 2 * load_scenario("vehicles4").radii[0]
     print(f"| Fault | {' | '.join(links)} |\n{'| --- ' * (len(links) + 1)}|")
