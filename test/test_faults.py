@@ -70,6 +70,8 @@ def test_lost_odometry_and_overruns_are_named_and_survived(swarm_of):
         status = swarm.wait_for_state("cf1", "no_odometry" if fault else "at_goal")
         assert status.certified == (fault is None)
 
+    # The overrun is said once, and DDS may take seconds to connect the probe to a node.
+    swarm.wait_for_state("cf2", "at_goal")
     paused = swarm.time()
     swarm.processes["cf2"].send_signal(signal.SIGSTOP)
     swarm.wait_for(lambda: swarm.time() > paused + 0.4)

@@ -116,6 +116,7 @@ def test_a_drone_takes_a_new_goal_subscribes_only_to_neighbours_and_is_drawn(swa
 
     assert swarm.wait_for_state("cf1", "at_goal").neighbours == ["cf2"]
     swarm.wait_for(lambda: listeners("/cf1/negotiation") == {"/cf2"} and goals.get_subscription_count())
+    swarm.wait_for(lambda: markers and plans)
     for position in ([0.0, 3.0], [1.0, 0.0]):  # The first is inside the pillar, and is refused.
         goal = PoseStamped()
         goal.pose.position.x, goal.pose.position.y, goal.pose.position.z = *position, 1.0
