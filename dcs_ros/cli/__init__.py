@@ -28,6 +28,7 @@ from dcs_ros.cli import (
 )
 from dcs_ros.cli.console import complain
 from dcs_ros.errors import InfeasibleError, InputError, SetupError
+from dcs_ros.leaving import leave
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (fly.launch, fly.sim, plan.plan, check.check, compare.compare, example.example):
@@ -70,11 +71,24 @@ def main() -> None:
     if "--ros-args" in arguments:
         first = arguments.index("--ros-args")
         arguments, node.ros_arguments[:] = arguments[:first], arguments[first:]
+    status = 1
+    try:
+        status = _run(arguments)
+    finally:
+        leave(status)
+    sys.exit(status)
+
+
+def _run(arguments: list[str]) -> int:
+    """Returns the exit status."""
     try:
         app(arguments, prog_name="dcs")
+    except SystemExit as ending:
+        return int(ending.code or 0)
     except (InputError, SetupError) as error:
         complain(str(error))
-        sys.exit(2)
+        return 2
     except (InfeasibleError, OSError) as error:
         complain(str(error))
-        sys.exit(1)
+        return 1
+    return 0

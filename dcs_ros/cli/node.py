@@ -32,19 +32,19 @@ def drone(
     network: shared.Network = False,
 ) -> None:
     """A drone's planner, in the drone's namespace."""
-    from dcs_ros.nodes.runtime import ros_running
+    from dcs_ros.nodes.runtime import start_ros
 
-    with ros_running(ros_arguments, network) as spin:
-        from dcs_ros.nodes.description import Options, check_names
-        from dcs_ros.nodes.drone import make_drone_nodes
-        from dcs_ros.planners.methods import check_flight, warm_up
-        from dcs_ros.scenario import load_scenario
+    spin = start_ros(ros_arguments, network)
+    from dcs_ros.nodes.description import Options, check_names
+    from dcs_ros.nodes.drone import make_drone_nodes
+    from dcs_ros.planners.methods import check_flight, warm_up
+    from dcs_ros.scenario import load_scenario
 
-        loaded = load_scenario(scenario)
-        check_names(loaded, names)
-        check_flight(loaded, method)
-        warm_up(method, bool(loaded.obstacles))
-        spin(make_drone_nodes(loaded, names, Options(seed, method, lockstep=lockstep)))
+    loaded = load_scenario(scenario)
+    check_names(loaded, names)
+    check_flight(loaded, method)
+    warm_up(method, bool(loaded.obstacles))
+    spin(make_drone_nodes(loaded, names, Options(seed, method, lockstep=lockstep)))
 
 
 @app.command()
@@ -62,35 +62,35 @@ def plant(
     bag: shared.Bag = False,
 ) -> None:
     """The simulated vehicles, the clock and the log. It starts the flight once the drones are connected."""
-    from dcs_ros.nodes.runtime import ros_running
+    from dcs_ros.nodes.runtime import start_ros
 
     if bag:
         require("rosbags", "bag", "--bag")
-    with ros_running(ros_arguments, network) as spin:
-        from dcs_ros.nodes.description import Options, check_hardware
-        from dcs_ros.nodes.plant import PlantNode
-        from dcs_ros.results import ResultFolder
-        from dcs_ros.scenario import load_scenario
-        from dcs_ros.scenario.checks import check_flyable
+    spin = start_ros(ros_arguments, network)
+    from dcs_ros.nodes.description import Options, check_hardware
+    from dcs_ros.nodes.plant import PlantNode
+    from dcs_ros.results import ResultFolder
+    from dcs_ros.scenario import load_scenario
+    from dcs_ros.scenario.checks import check_flyable
 
-        loaded = load_scenario(scenario)
-        check_flyable(loaded)
-        options = Options(seed, method, plant, lockstep, stay)
-        check_hardware(loaded, options)
-        node = PlantNode(loaded, options, frozenset(late or ()))
-        # A launcher has already made the folder, and passes the scenario that it saved there.
-        prepared = (
-            out and ResultFolder(out).scenario == Path(scenario) and not ResultFolder(out).trajectory.exists()
-        )
-        folder = ResultFolder(out) if out and prepared else ResultFolder.create(loaded, out, overwrite)
-        node.world.log_to(folder.trajectory)
-        spin([node], until=lambda: node.done)
-        flight = node.world.finish()
-        links = {loaded.drones[index].name: spec.link for index, spec in loaded.vehicles.items()}
-        real = {"vehicles": links} if links else {}
-        folder.save_flight(loaded, flight, method=method, plant=plant, lockstep=lockstep, **real)
-        if bag:
-            save_bag(folder)
+    loaded = load_scenario(scenario)
+    check_flyable(loaded)
+    options = Options(seed, method, plant, lockstep, stay)
+    check_hardware(loaded, options)
+    node = PlantNode(loaded, options, frozenset(late or ()))
+    # A launcher has already made the folder, and passes the scenario that it saved there.
+    prepared = (
+        out and ResultFolder(out).scenario == Path(scenario) and not ResultFolder(out).trajectory.exists()
+    )
+    folder = ResultFolder(out) if out and prepared else ResultFolder.create(loaded, out, overwrite)
+    node.world.log_to(folder.trajectory)
+    spin([node], until=lambda: node.done)
+    flight = node.world.finish()
+    links = {loaded.drones[index].name: spec.link for index, spec in loaded.vehicles.items()}
+    real = {"vehicles": links} if links else {}
+    folder.save_flight(loaded, flight, method=method, plant=plant, lockstep=lockstep, **real)
+    if bag:
+        save_bag(folder)
     raise typer.Exit(flight.status != "arrived")
 
 
@@ -101,23 +101,21 @@ def pilot(
     network: shared.Network = False,
 ) -> None:
     """Flies one real vehicle from ground to ground, for its planner. Ctrl-C lands it."""
-    from dcs_ros.nodes.runtime import ros_running
+    from dcs_ros.nodes.runtime import start_ros
 
-    with ros_running(ros_arguments, network) as spin:
-        from dcs_ros.nodes.description import Options, check_hardware, check_names
-        from dcs_ros.nodes.pilot import PilotNode
-        from dcs_ros.scenario import load_scenario
-        from dcs_ros.vehicles.team import PARKED
+    spin = start_ros(ros_arguments, network)
+    from dcs_ros.nodes.description import Options, check_hardware, check_names
+    from dcs_ros.nodes.pilot import PilotNode
+    from dcs_ros.scenario import load_scenario
+    from dcs_ros.vehicles.team import PARKED
 
-        loaded = load_scenario(scenario)
-        check_names(loaded, [name])
-        if loaded.indices[name] not in loaded.vehicles:
-            raise InputError(
-                f"{name} has no vehicle block, so the plant simulates it, and it needs no pilot."
-            )
-        check_hardware(loaded, Options())
-        node = PilotNode(loaded, name, catch_signals(*_INTERRUPTS))
-        spin([node], until=lambda: node.done)
+    loaded = load_scenario(scenario)
+    check_names(loaded, [name])
+    if loaded.indices[name] not in loaded.vehicles:
+        raise InputError(f"{name} has no vehicle block, so the plant simulates it, and it needs no pilot.")
+    check_hardware(loaded, Options())
+    node = PilotNode(loaded, name, catch_signals(*_INTERRUPTS))
+    spin([node], until=lambda: node.done)
     raise typer.Exit(node.pilot.phase not in PARKED)
 
 
@@ -129,35 +127,33 @@ def monitor(
     network: shared.Network = False,
 ) -> None:
     """Watches a team with real vehicles, and serves /swarm/arm and the like. Ctrl-C lands the team."""
-    from dcs_ros.nodes.runtime import ros_running
+    from dcs_ros.nodes.runtime import start_ros
 
-    with ros_running(ros_arguments, network) as spin:
-        from dcs_ros.nodes.monitor import MonitorNode
-        from dcs_ros.scenario import load_scenario
-        from dcs_ros.vehicles.logbook import Logbook
+    spin = start_ros(ros_arguments, network)
+    from dcs_ros.nodes.monitor import MonitorNode
+    from dcs_ros.scenario import load_scenario
+    from dcs_ros.vehicles.logbook import Logbook
 
-        loaded = load_scenario(scenario)
-        if not loaded.vehicles:
-            raise InputError(f"no drone of {scenario} has a vehicle block, so there is nothing to monitor.")
-        node = MonitorNode(
-            loaded, Logbook(out, loaded) if out else None, catch_signals(*_INTERRUPTS), arm=arm
-        )
-        spin([node], until=lambda: node.monitor.done)
+    loaded = load_scenario(scenario)
+    if not loaded.vehicles:
+        raise InputError(f"no drone of {scenario} has a vehicle block, so there is nothing to monitor.")
+    node = MonitorNode(loaded, Logbook(out, loaded) if out else None, catch_signals(*_INTERRUPTS), arm=arm)
+    spin([node], until=lambda: node.monitor.done)
 
 
 @app.command()
 def guard(scenario: shared.ScenarioName, network: shared.Network = False) -> None:
     """Makes a streamed Crazyflie hover if its setpoints stop. For the computer that has the radio."""
-    from dcs_ros.nodes.runtime import ros_running
+    from dcs_ros.nodes.runtime import start_ros
 
-    with ros_running(ros_arguments, network) as spin:
-        from dcs_ros.nodes.guard import GuardNode, guarded
-        from dcs_ros.scenario import load_scenario
+    spin = start_ros(ros_arguments, network)
+    from dcs_ros.nodes.guard import GuardNode, guarded
+    from dcs_ros.scenario import load_scenario
 
-        loaded = load_scenario(scenario)
-        if not guarded(loaded):
-            raise InputError(f"no drone of {scenario} streams cmd_full_state, so there is nothing to guard.")
-        spin([GuardNode(loaded)])
+    loaded = load_scenario(scenario)
+    if not guarded(loaded):
+        raise InputError(f"no drone of {scenario} streams cmd_full_state, so there is nothing to guard.")
+    spin([GuardNode(loaded)])
 
 
 def save_bag(folder: "ResultFolder") -> None:

@@ -12,6 +12,7 @@ from dcs_ros.cli import options as shared
 from dcs_ros.cli.console import complain
 from dcs_ros.errors import InputError
 from dcs_ros.interrupts import catch_signals
+from dcs_ros.leaving import on_leaving
 
 if TYPE_CHECKING:
     from dcs_ros.results import ResultFolder
@@ -41,7 +42,7 @@ def _command(request: str) -> Callable[..., None]:
         network: shared.Network = False,
     ) -> None:
         from dcs_ros.nodes.description import check_names, without_shared_memory
-        from dcs_ros.nodes.runtime import ros_running
+        from dcs_ros.nodes.runtime import start_ros
         from dcs_ros.scenario import load_scenario
 
         loaded, chosen = load_scenario(scenario, settings or ()), list(dict.fromkeys(names or ()))
@@ -57,15 +58,15 @@ def _command(request: str) -> Callable[..., None]:
         if not chosen and request == "release":
             raise InputError("name the drones that a safety pilot has taken.")
         os.environ.update(without_shared_memory())
-        with ros_running(node.ros_arguments, network):
-            from dcs_ros.nodes.operator import Operator
+        start_ros(node.ros_arguments, network)
+        from dcs_ros.nodes.operator import Operator
 
-            operator = Operator(loaded, chosen, catch_signals(signal.SIGINT, signal.SIGTERM))
-            problem = operator.carry_out(request)
-            for line in operator.account():
-                print(line)
-            heard = operator.hearing.standings or operator.hearing.stranger
-            operator.destroy_node()
+        operator = Operator(loaded, chosen, catch_signals(signal.SIGINT, signal.SIGTERM))
+        on_leaving(operator.destroy_node)
+        problem = operator.carry_out(request)
+        for line in operator.account():
+            print(line)
+        heard = operator.hearing.standings or operator.hearing.stranger
         if problem:
             domain = os.environ.get("ROS_DOMAIN_ID") or 0
             complain(problem if heard else f"{problem}\nIs the flight running, with ROS_DOMAIN_ID={domain}?")

@@ -116,11 +116,12 @@ def viewer(
     port: shared.Port = 8080,
 ) -> None:
     """Markers for RViz, and TF. With --view, also the 3-D page."""
-    from dcs_ros.nodes.runtime import ros_running
+    from dcs_ros.nodes.runtime import start_ros
 
     if view:
         require("viser", "view", "--view")
-    with ros_running(node.ros_arguments, network) as spin, ExitStack() as stack:
+    spin = start_ros(node.ros_arguments, network)
+    with ExitStack() as stack:
         from dcs_ros.nodes.description import Options
         from dcs_ros.nodes.viewer import ViewerNode
         from dcs_ros.scenario import load_scenario

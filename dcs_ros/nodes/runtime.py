@@ -3,19 +3,23 @@
 import gc
 import os
 import signal
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from typing import Any
 
 from dcs_ros.interrupts import catch_signals
+from dcs_ros.leaving import on_leaving
 from dcs_ros.nodes.clock import when_set_back
 from dcs_ros.nodes.description import localhost_only
 from dcs_ros.nodes.interfaces import load_messages
 
 
-@contextmanager
-def ros_running(arguments: Sequence[str], network: bool) -> Iterator[Callable[..., None]]:
-    """Yields ``spin(nodes, until=None)``. A signal only ends the spinning, so that results get written."""
+def start_ros(arguments: Sequence[str], network: bool) -> Callable[..., None]:
+    """Returns ``spin(nodes, until=None)``. A signal only ends the spinning, so that results get written.
+
+    The nodes are destroyed when the command ends, and no sooner, because Fast DDS can hang in that: its
+    ``DomainParticipant::set_listener`` may spin for ever if a peer comes or goes at the same moment.
+    """
     stopping = catch_signals(signal.SIGINT, signal.SIGTERM)
     if not network:
         os.environ.update(localhost_only())
@@ -28,17 +32,14 @@ def ros_running(arguments: Sequence[str], network: bool) -> Iterator[Callable[..
         executor = SingleThreadedExecutor()
         for node in nodes:
             executor.add_node(node)
+            on_leaving(node.destroy_node)
         # Python handles a signal only between waits. One timer is cheaper than a timeout on each.
         nodes[0].every(0.25, lambda: None)
         gc.freeze()  # A full collection over Numba's objects would take most of a step.
         with when_set_back(executor.wake) if nodes[0].flight_clock.steady else nullcontext():
             while not stopping and not (until and until()):
                 executor.spin_once()
-        for node in nodes:
-            node.destroy_node()
 
     rclpy.init(args=["dcs", *arguments], signal_handler_options=SignalHandlerOptions.NO)
-    try:
-        yield spin
-    finally:
-        rclpy.try_shutdown()
+    on_leaving(rclpy.try_shutdown)
+    return spin
