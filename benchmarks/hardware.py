@@ -21,9 +21,9 @@ import yaml
 
 from dcs_ros.hil.faults import Fault
 from dcs_ros.hil.remote import send_fault
-from dcs_ros.resources import shipped
+from dcs_ros.links.mavlink.autopilots import AUTOPILOTS
 from dcs_ros.results import ResultFolder, new_folder
-from dcs_ros.vehicles.autopilots import AUTOPILOTS
+from dcs_ros.system.resources import shipped
 from dcs_ros.vehicles.logbook import last_words
 
 DCS = [sys.executable, "-m", "dcs_ros"]

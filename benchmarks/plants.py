@@ -13,9 +13,9 @@ from pathlib import Path
 import numpy as np
 
 from dcs_ros import load_scenario
+from dcs_ros.logs.trajectory import read_trajectory
 from dcs_ros.planners.base import State
 from dcs_ros.results import ResultFolder
-from dcs_ros.sim.log import read_trajectory
 
 SEEDS = range(5)
 CALIBRATION_SEED = 100

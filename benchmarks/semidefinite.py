@@ -10,7 +10,7 @@ import warnings
 import cvxpy as cp
 import numpy as np
 
-from dcs_ros.steering.problem import System
+from dcs_ros.solvers.problem import System
 
 
 def solve_per_step(system: System, horizon: int) -> tuple[float, float]:

@@ -20,9 +20,9 @@ import numpy as np
 import yaml
 
 from dcs_ros import Flight, Scenario, load_scenario
+from dcs_ros.logs.trajectory import TrajectoryLog
 from dcs_ros.results import ResultFolder
 from dcs_ros.sim.flight import Simulation
-from dcs_ros.sim.log import TrajectoryLog
 from dcs_ros.view.picture import draw_flight
 
 STEPS = 66

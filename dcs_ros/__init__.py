@@ -11,13 +11,13 @@ from dcs_ros.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from dcs_ros.errors import InfeasibleError, InputError, SetupError
-    from dcs_ros.nodes.interfaces import load_messages
     from dcs_ros.planners.offline import Plan, load_plan, plan
     from dcs_ros.planners.reactive import Neighbour, ReactivePlanner
+    from dcs_ros.ros.interfaces import load_messages
     from dcs_ros.scenario import Scenario, load_scenario
     from dcs_ros.sim.flight import simulate
     from dcs_ros.sim.result import Flight
-    from dcs_ros.steering.policy import Policy
+    from dcs_ros.solvers.policy import Policy
 
 __all__ = [
     "Flight",
@@ -38,13 +38,13 @@ __all__ = [
 
 _HOMES = {
     "errors": ("InfeasibleError", "InputError", "SetupError"),
-    "nodes.interfaces": ("load_messages",),
+    "ros.interfaces": ("load_messages",),
     "planners.offline": ("Plan", "load_plan", "plan"),
     "planners.reactive": ("Neighbour", "ReactivePlanner"),
     "scenario": ("Scenario", "load_scenario"),
     "sim.flight": ("simulate",),
     "sim.result": ("Flight",),
-    "steering.policy": ("Policy",),
+    "solvers.policy": ("Policy",),
 }
 
 

@@ -14,8 +14,8 @@ from packaging.requirements import Requirement
 
 from dcs_ros import __version__
 from dcs_ros.errors import InputError, SetupError
-from dcs_ros.nodes.interfaces import messages_are_compiled, missing_tools
-from dcs_ros.resources import cache_folder, pip_command, requirements
+from dcs_ros.ros.interfaces import messages_are_compiled, missing_tools
+from dcs_ros.system.resources import cache_folder, pip_command, requirements
 
 OPTIONAL = {
     "ros": "dcs launch, node, team and hil",

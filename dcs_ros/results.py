@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dcs_ros.errors import InputError
+from dcs_ros.logs.plans import read_plan_log
+from dcs_ros.logs.trajectory import PLANS, TIMING, read_timing, read_trajectory
 from dcs_ros.scenario import Scenario, load_scenario, save_scenario
-from dcs_ros.sim.log import PLANS, TIMING, read_timing, read_trajectory
-from dcs_ros.sim.plan_log import read_plan_log
 
 if TYPE_CHECKING:
     from dcs_ros.planners.offline import Plan

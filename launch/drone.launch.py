@@ -2,8 +2,7 @@
 
 from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
 
-from dcs_ros.errors import InputError
-from dcs_ros.nodes.description import (
+from dcs_ros.bringup.description import (
     Options,
     check_names,
     describe_drones,
@@ -11,6 +10,7 @@ from dcs_ros.nodes.description import (
     localhost_only,
     without_shared_memory,
 )
+from dcs_ros.errors import InputError
 from launch import Action, LaunchContext, LaunchDescription
 
 

@@ -4,8 +4,8 @@ from pathlib import Path
 
 from launch.actions import DeclareLaunchArgument, ExecuteProcess, LogInfo, OpaqueFunction, Shutdown
 
+from dcs_ros.bringup.description import Options, describe, flight_environment, load_for_launch, prepare_flight
 from dcs_ros.errors import InputError
-from dcs_ros.nodes.description import Options, describe, flight_environment, load_for_launch, prepare_flight
 from launch import Action, LaunchContext, LaunchDescription
 
 ARGUMENTS = {

@@ -3,8 +3,8 @@
 import sys
 
 import dcs_ros
-from dcs_ros.nodes.crazyflie_interfaces import load_crazyflie_interfaces
 from dcs_ros.planners.methods import warm_up
+from dcs_ros.ros.crazyflie_interfaces import load_crazyflie_interfaces
 
 
 def flight() -> None:

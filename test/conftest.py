@@ -41,7 +41,7 @@ def scenario_of(tmp_path):
 @pytest.fixture
 def swarm_of(scenario_of, tmp_path):
     """Like ``scenario_of``, for real nodes. They are all ended after the test."""
-    from swarm import Swarm
+    from support.swarm import Swarm
 
     made = []
 

@@ -13,9 +13,9 @@ import sys
 from multiprocessing import Pool
 
 import numpy as np
-from airfield import Airfield, mavlink
 
 from dcs_ros import load_scenario
+from support.airfield import Airfield, mavlink
 
 LINKS = {
     "odometry": lambda: {"link": "ros", "rate": 50},

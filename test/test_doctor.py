@@ -13,7 +13,7 @@ import pytest
 
 from dcs_ros import SetupError
 from dcs_ros.doctor import OPTIONAL
-from dcs_ros.resources import cache_folder, require, requirements
+from dcs_ros.system.resources import cache_folder, require, requirements
 
 ROOT = Path(__file__).parents[1]
 needs_ros = pytest.mark.skipif(not find_spec("rclpy"), reason="ROS 2 is not installed")

@@ -7,11 +7,11 @@ import numpy as np
 import psutil
 import pytest
 from scipy.stats import chi2
-from test_cli import DCS, dcs, read_log, read_summary, wait_for
 from transforms3d.quaternions import quat2mat
 
 import dcs_ros
 from benchmarks import scenes
+from support.command import DCS, dcs, read_log, read_summary, wait_for
 
 pytestmark = pytest.mark.ros
 
@@ -137,7 +137,7 @@ def test_a_drone_takes_a_new_goal_subscribes_only_to_neighbours_and_is_drawn(swa
 
 def test_odometry_has_its_twist_in_the_body_frame():
     dcs_ros.load_messages()
-    from dcs_ros.nodes.convert import from_odometry, to_odometry
+    from dcs_ros.ros.convert import from_odometry, to_odometry
 
     state = np.array([1, 2, 3, 1, 0, 0, 0, 0, np.pi / 2, 0.1, 0.2, 0.3])
     message = to_odometry("cf1", state, 3, attitude=True)

@@ -10,7 +10,7 @@ from transforms3d.quaternions import quat2mat
 from dcs_ros.calibration.log import NOT_IN_COMMAND, STEP_TOLERANCE, Track
 from dcs_ros.errors import InputError
 from dcs_ros.reading.bag_types import message_types
-from dcs_ros.resources import require
+from dcs_ros.system.resources import require
 
 Rows = list[list[float]]
 

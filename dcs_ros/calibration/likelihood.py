@@ -11,7 +11,7 @@ import numpy as np
 
 from dcs_ros.arrays import Indices, Matrix, Vector
 from dcs_ros.calibration.log import Log
-from dcs_ros.kernels import kernel
+from dcs_ros.jit.decorators import kernel
 from dcs_ros.models.linear import double_integrator
 from dcs_ros.models.response import response_of
 from dcs_ros.models.sensing import Sensor

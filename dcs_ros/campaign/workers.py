@@ -14,7 +14,7 @@ from multiprocessing.connection import Connection
 from dcs_ros.campaign.cases import Case
 from dcs_ros.campaign.runs import Run, fly, job_of
 from dcs_ros.errors import SetupError
-from dcs_ros.resources import require
+from dcs_ros.system.resources import require
 
 CONNECT_SECONDS = 10
 POLL_SECONDS = 0.2

@@ -13,7 +13,7 @@ from dcs_ros import __version__
 from dcs_ros.cli import options as shared
 from dcs_ros.cli.console import complain, progress
 from dcs_ros.errors import InputError
-from dcs_ros.interrupts import catch_signals
+from dcs_ros.system.signals import catch_signals
 
 if TYPE_CHECKING:
     from dcs_ros.campaign.cases import Case
@@ -132,8 +132,8 @@ def _start_here(cases: Sequence["Case"], jobs: int, count: int | None) -> Abstra
     """The kernels compile here, once, and not in every worker."""
     from dcs_ros.campaign.workers import local_workers
     from dcs_ros.cli.fly import COMPILING
-    from dcs_ros.machine import usable_cores
     from dcs_ros.planners.methods import warm_up
+    from dcs_ros.system.cores import usable_cores
 
     with progress(COMPILING):
         for method in {case.setup.method for case in cases}:

@@ -10,8 +10,8 @@ from dcs_ros.cli import options as shared
 from dcs_ros.cli.console import complain, progress
 from dcs_ros.cli.node import Arm, save_bag
 from dcs_ros.cli.vehicles import account_for_vehicles
-from dcs_ros.interrupts import catch_signals
-from dcs_ros.resources import require
+from dcs_ros.system.resources import require
+from dcs_ros.system.signals import catch_signals
 
 if TYPE_CHECKING:
     from dcs_ros.results import ResultFolder
@@ -41,16 +41,16 @@ def launch(
     ] = None,
 ) -> None:
     """Fly a scenario on ROS 2, with a node for each drone. Those with no vehicle block are simulated."""
-    from dcs_ros.nodes.description import (
+    from dcs_ros.bringup.description import (
         Options,
         describe,
         flight_environment,
         load_for_launch,
         prepare_flight,
     )
-    from dcs_ros.nodes.interfaces import load_messages
-    from dcs_ros.nodes.supervisor import supervise
+    from dcs_ros.bringup.supervisor import supervise
     from dcs_ros.results import ResultFolder
+    from dcs_ros.ros.interfaces import load_messages
 
     options = Options(
         seed,
@@ -73,7 +73,7 @@ def launch(
     with progress("Generating the ROS messages, once") as update:
         load_messages(update)
         if any(spec.link == "crazyswarm2" for spec in loaded.vehicles.values()):
-            from dcs_ros.nodes.crazyflie_interfaces import load_crazyflie_interfaces
+            from dcs_ros.ros.crazyflie_interfaces import load_crazyflie_interfaces
 
             load_crazyflie_interfaces()
     with progress(COMPILING):
@@ -111,11 +111,11 @@ def sim(
     ] = None,
 ) -> None:
     """Fly a scenario in one process, without ROS, as fast as it can go."""
-    from dcs_ros.machine import usable_cores
     from dcs_ros.planners.methods import check_flight
     from dcs_ros.results import ResultFolder
     from dcs_ros.scenario import load_scenario
     from dcs_ros.sim.flight import make_simulation
+    from dcs_ros.system.cores import usable_cores
 
     loaded = load_scenario(scenario, settings or ())
     check_flight(loaded, method)

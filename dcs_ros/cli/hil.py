@@ -12,7 +12,7 @@ from dcs_ros.cli import options as shared
 from dcs_ros.cli.console import complain, progress
 from dcs_ros.errors import InputError
 from dcs_ros.hil.faults import Fault, PlannedFault
-from dcs_ros.interrupts import catch_signals
+from dcs_ros.system.signals import catch_signals
 
 if TYPE_CHECKING:
     from dcs_ros.hil.vehicle import Vehicle
@@ -86,9 +86,9 @@ def fault(
 
 
 def _prepare_ros(links: set[str]) -> None:
-    from dcs_ros.nodes.crazyflie_interfaces import load_crazyflie_interfaces
-    from dcs_ros.nodes.description import asked_domain
-    from dcs_ros.nodes.interfaces import require_ros
+    from dcs_ros.bringup.description import asked_domain
+    from dcs_ros.ros.crazyflie_interfaces import load_crazyflie_interfaces
+    from dcs_ros.ros.interfaces import require_ros
 
     if links - {"mavlink"}:
         require_ros()

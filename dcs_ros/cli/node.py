@@ -8,8 +8,8 @@ import typer
 
 from dcs_ros.cli import options as shared
 from dcs_ros.errors import InputError
-from dcs_ros.interrupts import catch_signals
-from dcs_ros.resources import require
+from dcs_ros.system.resources import require
+from dcs_ros.system.signals import catch_signals
 
 if TYPE_CHECKING:
     from dcs_ros.results import ResultFolder
@@ -32,11 +32,11 @@ def drone(
     network: shared.Network = False,
 ) -> None:
     """A drone's planner, in the drone's namespace."""
-    from dcs_ros.nodes.runtime import start_ros
+    from dcs_ros.bringup.runtime import start_ros
 
     spin = start_ros(ros_arguments, network)
-    from dcs_ros.nodes.description import Options, check_names
-    from dcs_ros.nodes.drone import make_drone_nodes
+    from dcs_ros.bringup.description import Options, check_names
+    from dcs_ros.nodes.planner.node import make_drone_nodes
     from dcs_ros.planners.methods import check_flight, warm_up
     from dcs_ros.scenario import load_scenario
 
@@ -62,13 +62,13 @@ def plant(
     bag: shared.Bag = False,
 ) -> None:
     """The simulated vehicles, the clock and the log. It starts the flight once the drones are connected."""
-    from dcs_ros.nodes.runtime import start_ros
+    from dcs_ros.bringup.runtime import start_ros
 
     if bag:
         require("rosbags", "bag", "--bag")
     spin = start_ros(ros_arguments, network)
-    from dcs_ros.nodes.description import Options, check_hardware
-    from dcs_ros.nodes.plant import PlantNode
+    from dcs_ros.bringup.description import Options, check_hardware
+    from dcs_ros.nodes.plant.node import PlantNode
     from dcs_ros.results import ResultFolder
     from dcs_ros.scenario import load_scenario
     from dcs_ros.scenario.checks import check_flyable
@@ -101,13 +101,13 @@ def pilot(
     network: shared.Network = False,
 ) -> None:
     """Flies one real vehicle from ground to ground, for its planner. Ctrl-C lands it."""
-    from dcs_ros.nodes.runtime import start_ros
+    from dcs_ros.bringup.runtime import start_ros
 
     spin = start_ros(ros_arguments, network)
-    from dcs_ros.nodes.description import Options, check_hardware, check_names
+    from dcs_ros.bringup.description import Options, check_hardware, check_names
     from dcs_ros.nodes.pilot import PilotNode
     from dcs_ros.scenario import load_scenario
-    from dcs_ros.vehicles.team import PARKED
+    from dcs_ros.vehicles.status import PARKED
 
     loaded = load_scenario(scenario)
     check_names(loaded, [name])
@@ -127,7 +127,7 @@ def monitor(
     network: shared.Network = False,
 ) -> None:
     """Watches a team with real vehicles, and serves /swarm/arm and the like. Ctrl-C lands the team."""
-    from dcs_ros.nodes.runtime import start_ros
+    from dcs_ros.bringup.runtime import start_ros
 
     spin = start_ros(ros_arguments, network)
     from dcs_ros.nodes.monitor import MonitorNode
@@ -144,7 +144,7 @@ def monitor(
 @app.command()
 def guard(scenario: shared.ScenarioName, network: shared.Network = False) -> None:
     """Makes a streamed Crazyflie hover if its setpoints stop. For the computer that has the radio."""
-    from dcs_ros.nodes.runtime import start_ros
+    from dcs_ros.bringup.runtime import start_ros
 
     spin = start_ros(ros_arguments, network)
     from dcs_ros.nodes.guard import GuardNode, guarded

@@ -11,8 +11,8 @@ from dcs_ros.cli import node
 from dcs_ros.cli import options as shared
 from dcs_ros.cli.console import complain
 from dcs_ros.errors import InputError
-from dcs_ros.interrupts import catch_signals
-from dcs_ros.leaving import on_leaving
+from dcs_ros.system.bounded_exit import on_leaving
+from dcs_ros.system.signals import catch_signals
 
 if TYPE_CHECKING:
     from dcs_ros.results import ResultFolder
@@ -41,8 +41,8 @@ def _command(request: str) -> Callable[..., None]:
         settings: shared.Settings = None,
         network: shared.Network = False,
     ) -> None:
-        from dcs_ros.nodes.description import check_names, without_shared_memory
-        from dcs_ros.nodes.runtime import start_ros
+        from dcs_ros.bringup.description import check_names, without_shared_memory
+        from dcs_ros.bringup.runtime import start_ros
         from dcs_ros.scenario import load_scenario
 
         loaded, chosen = load_scenario(scenario, settings or ()), list(dict.fromkeys(names or ()))
@@ -78,7 +78,7 @@ def _command(request: str) -> Callable[..., None]:
 def account_for_vehicles(scenario: "Scenario", folder: "ResultFolder") -> bool:
     """Say how each vehicle's flight ended. Returns whether all were last seen on the ground, disarmed."""
     from dcs_ros.vehicles.logbook import last_words
-    from dcs_ros.vehicles.team import PARKED
+    from dcs_ros.vehicles.status import PARKED
 
     rows, names = last_words(folder.path), [scenario.drones[index].name for index in scenario.vehicles]
     doubtful = [name for name in names if name not in rows or rows[name]["phase"] not in PARKED]

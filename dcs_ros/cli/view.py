@@ -15,8 +15,8 @@ from dcs_ros.cli import node
 from dcs_ros.cli import options as shared
 from dcs_ros.cli.console import complain, progress
 from dcs_ros.errors import InputError
-from dcs_ros.interrupts import catch_signals
-from dcs_ros.resources import require
+from dcs_ros.system.resources import require
+from dcs_ros.system.signals import catch_signals
 
 if TYPE_CHECKING:
     from dcs_ros.view.recording import Recording
@@ -30,7 +30,7 @@ class Target(str, Enum):
 def view(run: shared.Run, port: shared.Port = 8080, probability: shared.Probability = 0.99) -> None:
     """Replay a flight or a plan on a 3-D page, until Ctrl-C."""
     require("viser", "view", "dcs view")
-    from dcs_ros.nodes.description import Options
+    from dcs_ros.bringup.description import Options
     from dcs_ros.results import ResultFolder
 
     probability, recording = Options(probability=probability).probability, ResultFolder.find(run).read()
@@ -116,13 +116,13 @@ def viewer(
     port: shared.Port = 8080,
 ) -> None:
     """Markers for RViz, and TF. With --view, also the 3-D page."""
-    from dcs_ros.nodes.runtime import start_ros
+    from dcs_ros.bringup.runtime import start_ros
 
     if view:
         require("viser", "view", "--view")
     spin = start_ros(node.ros_arguments, network)
     with ExitStack() as stack:
-        from dcs_ros.nodes.description import Options
+        from dcs_ros.bringup.description import Options
         from dcs_ros.nodes.viewer import ViewerNode
         from dcs_ros.scenario import load_scenario
 

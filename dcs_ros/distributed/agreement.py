@@ -15,7 +15,7 @@ from types import SimpleNamespace
 from typing import Generic, NamedTuple, TypeVar
 
 from dcs_ros.arrays import Record
-from dcs_ros.kernels import routine
+from dcs_ros.jit.decorators import routine
 
 Body = TypeVar("Body")
 NONE = -1

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dcs_ros.errors import InputError
 from dcs_ros.hil.faults import Fault, PlannedFault
 from dcs_ros.hil.vehicle import Vehicle
-from dcs_ros.resources import require
 from dcs_ros.scenario import Scenario
+from dcs_ros.system.resources import require
 
 EVERYONE = "all"
 

@@ -10,14 +10,14 @@ from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
 from typing import Any, Protocol, cast
 
+from dcs_ros.bringup.description import localhost_only
 from dcs_ros.hil.control import TICK
 from dcs_ros.hil.faults import Fault
 from dcs_ros.hil.mavlink_driver import MavlinkDriver
 from dcs_ros.hil.ports import Port
 from dcs_ros.hil.truth import Sample
 from dcs_ros.hil.vehicle import Vehicle
-from dcs_ros.interrupts import catch_signals
-from dcs_ros.nodes.description import localhost_only
+from dcs_ros.system.signals import catch_signals
 
 
 class Driver(Protocol):

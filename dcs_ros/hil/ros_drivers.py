@@ -23,11 +23,11 @@ from dcs_ros.hil.crazyflie import Crazyflie
 from dcs_ros.hil.faults import Fault
 from dcs_ros.hil.generic import GenericVehicle
 from dcs_ros.hil.vehicle import Vehicle
-from dcs_ros.nodes.crazyflie_interfaces import load_crazyflie_interfaces
-from dcs_ros.nodes.lean import LeanNode
-from dcs_ros.nodes.mailbox import Mailbox
-from dcs_ros.nodes.wire import to_stamp
-from dcs_ros.vehicles import echo
+from dcs_ros.links.crazyflie import logged_target
+from dcs_ros.ros.crazyflie_interfaces import load_crazyflie_interfaces
+from dcs_ros.ros.node import LeanNode
+from dcs_ros.ros.polled import Mailbox
+from dcs_ros.ros.topics import to_stamp
 
 RELIABLE = QoSProfile(depth=10)
 STATUS_PERIOD = 1.0  # s
@@ -164,7 +164,9 @@ class CrazyswarmDriver(RosDriver):
         self._status = self._node.advertise(msg.Status, f"{self._prefix}/status", RELIABLE)
         self._status_due, self._targets_sent = 0.0, 0
         if vehicle.parameters["target_frequency"]:
-            self._target = self._node.advertise(msg.LogDataGeneric, f"{self._prefix}/{echo.TOPIC}", RELIABLE)
+            self._target = self._node.advertise(
+                msg.LogDataGeneric, f"{self._prefix}/{logged_target.TOPIC}", RELIABLE
+            )
         self._serve(srv.Arm, "arm", lambda asked: vehicle.arm(asked.arm))
         self._serve(Empty, "emergency", lambda _: vehicle.emergency())
         self._serve(

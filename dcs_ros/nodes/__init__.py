@@ -1,1 +1,1 @@
-"""The ROS 2 nodes, and how they are started. This is the only code that imports rclpy."""
+"""The ROS 2 nodes: one for each ``dcs node KIND``, and the operator's."""

@@ -2,14 +2,14 @@
 
 from typing import TYPE_CHECKING
 
-from dcs_ros.nodes import team_wire
-from dcs_ros.nodes.crazyflie_interfaces import load_crazyflie_interfaces
-from dcs_ros.nodes.lean import LeanNode
+from dcs_ros.ros import vehicle_topics
+from dcs_ros.ros.crazyflie_interfaces import load_crazyflie_interfaces
+from dcs_ros.ros.node import LeanNode
 from dcs_ros.scenario import Scenario
-from dcs_ros.vehicles.hearing import Hearing
+from dcs_ros.vehicles.team_view import Hearing
 
 if TYPE_CHECKING:
-    from dcs_ros.nodes.crazyswarm_guard import Guard
+    from dcs_ros.links.crazyflie.watchdog import Guard
 
 PERIOD = 0.05  # s
 
@@ -22,7 +22,7 @@ def make_guards(node: LeanNode, scenario: Scenario, hearing: Hearing) -> list["G
     if not guarded(scenario):
         return []
     load_crazyflie_interfaces()
-    from dcs_ros.nodes.crazyswarm_guard import Guard
+    from dcs_ros.links.crazyflie.watchdog import Guard
 
     return [Guard(node, scenario, index, hearing) for index in guarded(scenario)]
 
@@ -31,7 +31,7 @@ class GuardNode(LeanNode):
     def __init__(self, scenario: Scenario) -> None:
         super().__init__("guard", "swarm")
         self._hearing = Hearing(scenario)
-        self._team = team_wire.TeamEars(self, scenario, self._hearing, guarded(scenario))
+        self._team = vehicle_topics.TeamEars(self, scenario, self._hearing, guarded(scenario))
         self._crazyflie_guards = make_guards(self, scenario, self._hearing)
         self.every(PERIOD, self._tick)
 

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from std_msgs.msg import String
 
 from dcs_ros.msg import TeamOrder
-from dcs_ros.nodes import team_wire, wire
 from dcs_ros.nodes.guard import make_guards
-from dcs_ros.nodes.lean import LeanNode
+from dcs_ros.ros import topics, vehicle_topics
+from dcs_ros.ros.node import LeanNode
 from dcs_ros.scenario import Scenario
 from dcs_ros.vehicles.logbook import Logbook
 from dcs_ros.vehicles.monitor import Monitor
-from dcs_ros.vehicles.team import Bulletin, Order, Refused
+from dcs_ros.vehicles.status import Bulletin, Order, Refused
 
 PERIOD = 0.05  # s
 CONNECTING_PATIENCE = 60.0  # s that a flight which is to start by itself waits for its nodes and vehicles
@@ -26,13 +26,13 @@ class MonitorNode(LeanNode):
         super().__init__("monitor", "swarm")
         self._scenario, self._logbook, self._unattended = scenario, logbook, arm
         self.monitor = monitor = Monitor(scenario)
-        self._team = team_wire.TeamEars(self, scenario, monitor.hearing, range(len(scenario.drones)))
+        self._team = vehicle_topics.TeamEars(self, scenario, monitor.hearing, range(len(scenario.drones)))
         self._crazyflie_guards = make_guards(self, scenario, monitor.hearing)
-        self.subscribe(String, team_wire.END, lambda reason: monitor.land(reason.data), wire.RELIABLE)
-        self._orders = self.advertise(TeamOrder, team_wire.ORDER, wire.LATEST)
+        self.subscribe(String, vehicle_topics.END, lambda reason: monitor.land(reason.data), topics.RELIABLE)
+        self._orders = self.advertise(TeamOrder, vehicle_topics.ORDER, topics.LATEST)
         for request in ("check", "arm", "take_off", "fly", "start", "hold", "resume", "land", "stop"):
-            team_wire.serve(
-                self, team_wire.service_name(None, request.replace("_", "")), getattr(monitor, request)
+            vehicle_topics.serve(
+                self, vehicle_topics.service_name(None, request.replace("_", "")), getattr(monitor, request)
             )
         self._began, self._to_start = self.flight_clock.now(), arm
         self._said = Bulletin(0.0, Order.WAIT)
@@ -52,7 +52,7 @@ class MonitorNode(LeanNode):
         if self._interrupts:
             monitor.land("the monitor was interrupted")
         bulletin = monitor.watch(now)
-        self._orders.publish(team_wire.to_order(bulletin, self._scenario))
+        self._orders.publish(vehicle_topics.to_order(bulletin, self._scenario))
         if self._logbook:
             self._logbook.write(now - self._began, monitor.hearing.standings.values(), bulletin)
         if bulletin.order is not self._said.order:
@@ -78,7 +78,7 @@ class MonitorNode(LeanNode):
 
     @property
     def _connected(self) -> bool:
-        return self.monitor.connected and bool(self.count_publishers(wire.START))
+        return self.monitor.connected and bool(self.count_publishers(topics.START))
 
     def _announce(self, now: float) -> None:
         try:

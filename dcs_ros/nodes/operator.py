@@ -8,12 +8,12 @@ from typing import Any
 from rclpy.executors import SingleThreadedExecutor
 from std_srvs.srv import Trigger
 
-from dcs_ros.nodes import team_wire
-from dcs_ros.nodes.lean import LeanNode
+from dcs_ros.ros import vehicle_topics
+from dcs_ros.ros.node import LeanNode
 from dcs_ros.scenario import Scenario
-from dcs_ros.vehicles.hearing import Hearing
 from dcs_ros.vehicles.monitor import ANSWER
-from dcs_ros.vehicles.team import OUT_OF_HAND, PARKED, Phase
+from dcs_ros.vehicles.status import OUT_OF_HAND, PARKED, Phase
+from dcs_ros.vehicles.team_view import Hearing
 
 DISCOVERY, PATIENCE = 10.0, 120.0  # s to find a node and be answered; and for the vehicles to act
 # The phases in which each request has been carried out. It has failed in those that are at an end.
@@ -38,7 +38,7 @@ class Operator(LeanNode):
         everyone = {index: scenario.drones[index].name for index in scenario.vehicles}
         self._watched = {index: name for index, name in everyone.items() if name in names or not names}
         self.hearing, self._spinner = Hearing(scenario), SingleThreadedExecutor()
-        team = team_wire.TeamEars(self, scenario, self.hearing, self._watched)
+        team = vehicle_topics.TeamEars(self, scenario, self.hearing, self._watched)
         self.every(0.05, lambda: team.listen(self.flight_clock.now()))
         self._spinner.add_node(self)
 
@@ -83,7 +83,9 @@ class Operator(LeanNode):
 
     def _ask(self, names: Sequence[str | None], request: str) -> str:
         """Each is asked as soon as it is found."""
-        clients = {name: self.create_client(Trigger, team_wire.service_name(name, request)) for name in names}
+        clients = {
+            name: self.create_client(Trigger, vehicle_topics.service_name(name, request)) for name in names
+        }
         calls: dict[str | None, Any] = {}
 
         def all_answered() -> bool:

@@ -8,38 +8,17 @@ from builtin_interfaces.msg import Time
 from nav_msgs.msg import Odometry
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
+from dcs_ros.links.opening import open_link
 from dcs_ros.msg import Command, DroneStatus, PlannedDistribution, Presence, VehicleStatus
-from dcs_ros.nodes import convert, team_wire, wire
-from dcs_ros.nodes.alarm import Alarm
-from dcs_ros.nodes.lean import LeanNode
-from dcs_ros.nodes.mailbox import Mailbox
-from dcs_ros.resources import require
+from dcs_ros.ros import convert, topics, vehicle_topics
+from dcs_ros.ros.node import LeanNode
+from dcs_ros.ros.one_shot import Alarm
+from dcs_ros.ros.polled import Mailbox
 from dcs_ros.scenario import Scenario
-from dcs_ros.scenario.hardware import VehicleSpec
-from dcs_ros.vehicles.link import Link
 from dcs_ros.vehicles.pilot import Pilot
-from dcs_ros.vehicles.team import OUT_OF_HAND, Phase, Standing
+from dcs_ros.vehicles.status import OUT_OF_HAND, Phase, Standing
 
 LINGER, INSIST = 0.6, 4.0  # s after the end: for its last status to get out, and to repeat an emergency stop
-
-
-def open_link(node: LeanNode, name: str, spec: VehicleSpec) -> Link:
-    if spec.link == "mavlink":
-        for module in ("pymavlink", "serial"):
-            require(module, "mavlink", "A MAVLink vehicle")
-        from dcs_ros.vehicles.mavlink import MavlinkLink
-
-        return MavlinkLink(spec)
-    if spec.link == "crazyswarm2":
-        from dcs_ros.nodes.crazyflie_interfaces import load_crazyflie_interfaces
-
-        load_crazyflie_interfaces()
-        from dcs_ros.nodes.crazyswarm_link import CrazyswarmLink, GoToLink
-
-        return (GoToLink if spec.by_go_to else CrazyswarmLink)(node, name, spec)
-    from dcs_ros.nodes.ros_link import RosLink
-
-    return RosLink(node, name, spec)
 
 
 class PilotNode(LeanNode):
@@ -51,22 +30,22 @@ class PilotNode(LeanNode):
         self._scenario, self._drone, self._interrupts = scenario, scenario.drones[index], interrupts
         self._link = open_link(self, name, scenario.vehicles[index])
         self.pilot = pilot = Pilot(scenario, index, self._link)
-        self._team = team_wire.TeamEars(
+        self._team = vehicle_topics.TeamEars(
             self, scenario, pilot.hearing, set(range(len(scenario.drones))) - {index}
         )
         everyone = QoSProfile(depth=2 * len(scenario.drones), reliability=ReliabilityPolicy.BEST_EFFORT)
-        self._beacons = Mailbox(self, Presence, wire.PRESENCE, everyone)
-        self._start = Mailbox(self, Time, wire.START, wire.LATEST)
-        self._plans = Mailbox(self, PlannedDistribution, "plan", wire.RELIABLE)
-        self.subscribe(Command, "command", self._on_command, wire.BEST_EFFORT)
-        self._reports = Mailbox(self, DroneStatus, "status", wire.BEST_EFFORT)
-        self._odometry = self.advertise(Odometry, "odom", wire.RELIABLE)
-        self._status = self.advertise(VehicleStatus, team_wire.status_topic(name), wire.LATEST)
+        self._beacons = Mailbox(self, Presence, topics.PRESENCE, everyone)
+        self._start = Mailbox(self, Time, topics.START, topics.LATEST)
+        self._plans = Mailbox(self, PlannedDistribution, "plan", topics.RELIABLE)
+        self.subscribe(Command, "command", self._on_command, topics.BEST_EFFORT)
+        self._reports = Mailbox(self, DroneStatus, "status", topics.BEST_EFFORT)
+        self._odometry = self.advertise(Odometry, "odom", topics.RELIABLE)
+        self._status = self.advertise(VehicleStatus, vehicle_topics.status_topic(name), topics.LATEST)
         for request in ("check", "arm", "take_off", "hold", "resume", "land", "stop", "release"):
-            team_wire.serve(
-                self, team_wire.service_name(name, request.replace("_", "")), getattr(pilot, request)
+            vehicle_topics.serve(
+                self, vehicle_topics.service_name(name, request.replace("_", "")), getattr(pilot, request)
             )
-        self._timeline: wire.Timeline | None = None
+        self._timeline: topics.Timeline | None = None
         self._step, self._said, self._busy_at = -1, "", -math.inf
         self._said_adrift = False
         self._alarm = Alarm(self, self._tick)
@@ -118,8 +97,8 @@ class PilotNode(LeanNode):
         hearing, streamer = self.pilot.hearing, self.pilot.streamer
         if self._timeline is None:
             for start, _ in self._start.take(now):
-                self._timeline = wire.Timeline(wire.from_stamp(start), self._scenario.dt)
-                streamer.start = team_wire.to_seconds(start)
+                self._timeline = topics.Timeline(topics.from_stamp(start), self._scenario.dt)
+                streamer.start = vehicle_topics.to_seconds(start)
         for beacon, came in self._beacons.take(now) if streamer.step_at(now) < 0 else ():
             if beacon.name == self._drone.name:
                 hearing.planner(came, frozenset(beacon.hearing))
@@ -132,7 +111,7 @@ class PilotNode(LeanNode):
                 self.get_logger().warning(f"a plan was refused: {error}", throttle_duration_sec=5)
 
     def _report(self, standing: Standing) -> None:
-        self._status.publish(team_wire.to_status(standing, self._scenario))
+        self._status.publish(vehicle_topics.to_status(standing, self._scenario))
         self._said_adrift = self.pilot.adrift
         if standing.phase is not self._said and standing.phase is not Phase.CONNECTING:
             if not self._said and (caveat := self._link.caveat()):

@@ -13,11 +13,11 @@ from rclpy.qos import QoSProfile
 from visualization_msgs.msg import MarkerArray
 
 from dcs_ros.arrays import Vector
+from dcs_ros.geometry.tube import tube_of
 from dcs_ros.msg import DroneStatus, PlannedDistribution
-from dcs_ros.nodes import convert, wire
-from dcs_ros.nodes.lean import LeanNode
-from dcs_ros.nodes.markers import from_markers, to_markers
-from dcs_ros.planners.geometry.tube import tube_of
+from dcs_ros.ros import convert, topics
+from dcs_ros.ros.markers import from_markers, to_markers
+from dcs_ros.ros.node import LeanNode
 from dcs_ros.scenario import Scenario
 from dcs_ros.view.scene import Track, draw_scene, trail_length
 
@@ -43,10 +43,10 @@ class ViewerNode(LeanNode):
         ]
         self._stamp, self._listening, self._next_frame = Time(), False, 0.0
         self._time: float | None = None
-        self._markers = self.advertise(MarkerArray, wire.MARKERS, wire.LATEST)
+        self._markers = self.advertise(MarkerArray, topics.MARKERS, topics.LATEST)
         self._tf = self.advertise(TFMessage, "/tf", QoSProfile(depth=100)) if TFMessage else None
         self._goals = [
-            self.advertise(PoseStamped, f"/{drone.name}/goal", wire.RELIABLE)
+            self.advertise(PoseStamped, f"/{drone.name}/goal", topics.RELIABLE)
             for drone in (scenario.drones if page else ())
         ]
         self.create_timer(PERIOD, self._on_timer)
@@ -59,7 +59,7 @@ class ViewerNode(LeanNode):
                 (PlannedDistribution, "plan", self._on_plan),
                 (DroneStatus, "status", self._on_status),
             ):
-                self.subscribe(kind, f"/{drone.name}/{topic}", partial(callback, index), wire.BEST_EFFORT)
+                self.subscribe(kind, f"/{drone.name}/{topic}", partial(callback, index), topics.BEST_EFFORT)
 
     def _on_timer(self) -> None:
         page, subscribed = self._page, self._markers.get_subscription_count()
@@ -78,7 +78,7 @@ class ViewerNode(LeanNode):
 
     def _send_goal(self, index: int, goal: Vector) -> None:
         message = PoseStamped()
-        message.header.frame_id, message.header.stamp = wire.WORLD, self._stamp
+        message.header.frame_id, message.header.stamp = topics.WORLD, self._stamp
         message.pose.position.x, message.pose.position.y, message.pose.position.z = goal.tolist()
         self._goals[index].publish(message)
 

@@ -64,7 +64,7 @@ class Report:
 class Message:
     """What every message has. Rounds count from 0, and the committed plan is sent as round ``rounds``."""
 
-    channel: ClassVar[str]  # names the kind of message, and its codec in dcs_ros.nodes.codecs
+    channel: ClassVar[str]  # names the kind of message, and its codec in dcs_ros.nodes.planner.codecs
     sender: int
     step: int
     round: int

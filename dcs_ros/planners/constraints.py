@@ -5,12 +5,12 @@ from collections.abc import Iterable
 import numpy as np
 
 from dcs_ros.arrays import Matrix
-from dcs_ros.planners.geometry.clearance import clearance_rows, obstacle_table
-from dcs_ros.planners.geometry.planes import COLUMNS, half_rows
+from dcs_ros.geometry.clearance import clearance_rows, obstacle_table
+from dcs_ros.geometry.planes import COLUMNS, half_rows
 from dcs_ros.planners.systems import limits_of
 from dcs_ros.scenario import Drone, Scenario
 from dcs_ros.scenario.radio_range import speed_for_range
-from dcs_ros.steering.rows import Rows, limit_rows
+from dcs_ros.solvers.rows import Rows, limit_rows
 
 
 class Constraints:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dcs_ros.arrays import Array, Matrix, Vector
-from dcs_ros.planners.geometry.guidance import Map, Route, map_around
+from dcs_ros.geometry.guidance import Map, Route, map_around
 from dcs_ros.scenario import Drone, Scenario
 
 # The reference is never further off than this [m], so that a far goal pulls no harder than a near one.

@@ -5,21 +5,21 @@ from collections.abc import Iterator
 import numpy as np
 
 from dcs_ros.errors import InfeasibleError
-from dcs_ros.planners.geometry.clearance import obstacle_table
+from dcs_ros.geometry.clearance import obstacle_table
 from dcs_ros.planners.methods import check_flight, planned_scenario
 from dcs_ros.planners.navigator import Navigator
 from dcs_ros.planners.offline.conflicts import explain
 from dcs_ros.planners.offline.member import Member
-from dcs_ros.planners.steering.batch import Tables, kinds
-from dcs_ros.planners.steering.mail import Mailbag
+from dcs_ros.planners.steering.allocate import Tables, kinds
+from dcs_ros.planners.steering.messages.pool import Mailbag
 from dcs_ros.planners.steering.reports import why_not
+from dcs_ros.planners.steering.state import Inbox
 from dcs_ros.planners.steering.step import TAKE_OFF, take_turn
-from dcs_ros.planners.steering.tables import Inbox
 from dcs_ros.scenario import Drone, Scenario
 from dcs_ros.scenario.resolved import GOAL_RADIUS
-from dcs_ros.steering.interior_point import solve_riccati
-from dcs_ros.steering.problem import Problem
-from dcs_ros.steering.receding import UNBROKEN
+from dcs_ros.solvers.interior_point.solver import solve_riccati
+from dcs_ros.solvers.problem import Problem
+from dcs_ros.solvers.receding.gains import UNBROKEN
 
 
 def is_for_planning(scenario: Scenario) -> bool:

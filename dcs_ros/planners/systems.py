@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from dcs_ros.planners.geometry.planes import Pair
+from dcs_ros.geometry.planes import Pair
 from dcs_ros.scenario import Drone, Scenario
-from dcs_ros.steering.problem import System
-from dcs_ros.steering.rows import Rows, limit_rows
+from dcs_ros.solvers.problem import System
+from dcs_ros.solvers.rows import Rows, limit_rows
 
 
 def system_of(drone: Drone) -> System:

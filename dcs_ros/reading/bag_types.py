@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from dcs_ros.resources import shipped
+from dcs_ros.system.resources import shipped
 
 
 def message_types() -> Any:

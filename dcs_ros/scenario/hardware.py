@@ -8,6 +8,9 @@ from pydantic import AfterValidator, Field, model_validator
 from dcs_ros.scenario.fields import READ, Block, NonNegative, Number, Numbers, Positive
 
 GO_TO_RATE = 10.0  # Hz
+# Beyond these, on any axis, a Crazyflie that is flown by go_to lags its goals and swings.
+GO_TO_SPEED = 1.5  # m/s
+GO_TO_ACCELERATION = 2.5  # m/s²
 _KEYS_OF_LINK = {
     "ros": {"namespace", "feedback", "feedback_topic", "setpoint_topic"},
     "crazyswarm2": {"namespace", "feedback", "feedback_topic", "setpoints"},

@@ -7,7 +7,6 @@ from os import PathLike
 from pathlib import Path
 
 from dcs_ros.errors import InputError
-from dcs_ros.resources import shipped_scenarios
 from dcs_ros.scenario.checks import find_problems
 from dcs_ros.scenario.document import Document, read_document
 from dcs_ros.scenario.resolve import resolve_drones, resolve_obstacle
@@ -16,6 +15,7 @@ from dcs_ros.scenario.schema import ScenarioSpec
 from dcs_ros.scenario.shapes import KeyProblem
 from dcs_ros.scenario.validation import report, validate
 from dcs_ros.scenario.writer import to_yaml
+from dcs_ros.system.resources import shipped_scenarios
 
 _DEFAULT_BLOCKS = {
     name: {

@@ -7,8 +7,8 @@ from typing import Any
 
 import yaml
 
-from dcs_ros.resources import shipped
 from dcs_ros.scenario.glossary import GLOSSARY
+from dcs_ros.system.resources import shipped
 
 SCHEMA_FILE = "scenario.schema.json"
 WIDTH = 110

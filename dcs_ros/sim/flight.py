@@ -9,10 +9,10 @@ import numpy as np
 
 from dcs_ros.arrays import Indices, Vector
 from dcs_ros.errors import InputError
+from dcs_ros.network import Air, Receiver
 from dcs_ros.planners.base import Message
 from dcs_ros.planners.methods import Method, check_flight, is_wrapped, make_planner, warm_up
 from dcs_ros.scenario import Scenario
-from dcs_ros.sim.radio import Air, Receiver
 from dcs_ros.sim.result import Flight
 from dcs_ros.sim.world import World
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from dcs_ros.arrays import Matrix, Vector
 from dcs_ros.models.quadrotor import GRAVITY, Quadrotor
-from dcs_ros.resources import require
 from dcs_ros.sim.autopilot import Autopilot, Tuning, feasible_thrust
+from dcs_ros.system.resources import require
 
 TICK = 0.01  # s between runs of the attitude controller, as in RotorPy's own simulations
 YAW_RATE = 1.5  # rad/s; a faster turn would use up the thrust that the rotors have to spare

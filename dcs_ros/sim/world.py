@@ -7,15 +7,15 @@ from pathlib import Path
 import numpy as np
 
 from dcs_ros.arrays import Array, Matrix, Vector
+from dcs_ros.logs.trajectory import TrajectoryLog
 from dcs_ros.models.obstacles import in_space
 from dcs_ros.planners.base import FlightPlan, Report, saturate_all
 from dcs_ros.planners.systems import system_of
 from dcs_ros.scenario import Scenario
-from dcs_ros.sim.log import TrajectoryLog
 from dcs_ros.sim.plant import make_plant
 from dcs_ros.sim.referee import Referee
 from dcs_ros.sim.result import Flight
-from dcs_ros.steering.station import hold_station
+from dcs_ros.solvers.stationary import hold_station
 
 
 class World:

@@ -12,7 +12,7 @@ import numpy as np
 
 from dcs_ros.arrays import Array, Mask, Matrix, Vector
 from dcs_ros.scenario import Scenario
-from dcs_ros.vehicles.team import Phase, Standing
+from dcs_ros.vehicles.status import Phase, Standing
 
 MARGIN = 0.15  # m on top of the safety distance, for the vehicles' errors in following
 WIDE_MARGIN = 0.6  # m, for a vehicle that is not seen or not in hand

@@ -13,9 +13,9 @@ import numpy as np
 
 from dcs_ros.arrays import Vector
 from dcs_ros.scenario import Scenario
-from dcs_ros.vehicles.hearing import Hearing
 from dcs_ros.vehicles.link import Setpoint, within
-from dcs_ros.vehicles.team import Standing
+from dcs_ros.vehicles.status import Standing
+from dcs_ros.vehicles.team_view import Hearing
 
 CLOSING, RETURNING = 2.0, 1.5  # 1/s: the barrier's gain, and the pull back to the plan
 RUN_ON = 2.0  # s of its last velocity, within which a failsafe stops a vehicle

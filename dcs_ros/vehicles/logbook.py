@@ -8,7 +8,7 @@ from pathlib import Path
 from dcs_ros.errors import InputError
 from dcs_ros.reading.cells import as_text
 from dcs_ros.scenario import Scenario
-from dcs_ros.vehicles.team import Bulletin, Phase, Standing
+from dcs_ros.vehicles.status import Bulletin, Phase, Standing
 
 NAME = "vehicles.csv"
 COLUMNS = ("t", "drone", "x", "y", "z", "located", "phase", "detail", "fault", "order", "reason")

@@ -7,8 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from dcs_ros.scenario import Scenario
-from dcs_ros.vehicles.hearing import Hearing
-from dcs_ros.vehicles.team import (
+from dcs_ros.vehicles.status import (
     ALOFT,
     FINAL,
     ON_MISSION,
@@ -20,6 +19,7 @@ from dcs_ros.vehicles.team import (
     Refused,
     Standing,
 )
+from dcs_ros.vehicles.team_view import Hearing
 
 ALL_CLEAR = 1.0  # s without a fault before a hold is lifted
 ANSWER = 1.5  # s for every pilot to act on an order

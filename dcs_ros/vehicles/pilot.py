@@ -14,12 +14,9 @@ from dcs_ros.arrays import Vector
 from dcs_ros.scenario import Scenario
 from dcs_ros.vehicles import preflight, procedures
 from dcs_ros.vehicles.evasion import Evasion
-from dcs_ros.vehicles.hearing import Hearing
 from dcs_ros.vehicles.link import Link, Sample, Setpoint, within
-from dcs_ros.vehicles.obedience import Obedience, lag_of, pose_std_of
 from dcs_ros.vehicles.procedures import Craft, Procedure
-from dcs_ros.vehicles.streamer import Streamer
-from dcs_ros.vehicles.team import (
+from dcs_ros.vehicles.status import (
     ALOFT,
     FINAL,
     ON_MISSION,
@@ -31,7 +28,10 @@ from dcs_ros.vehicles.team import (
     Refused,
     Standing,
 )
+from dcs_ros.vehicles.streamer import Streamer
+from dcs_ros.vehicles.team_view import Hearing
 from dcs_ros.vehicles.tracker import Tracker
+from dcs_ros.vehicles.tracking_check import Obedience, lag_of, pose_std_of
 
 ARMED_PATIENCE = 30.0  # s on the ground with the motors on
 MONITOR_FIRST = 1.0  # s in which a monitor that is heard may land the whole team instead

@@ -7,9 +7,9 @@ import numpy as np
 
 from dcs_ros.arrays import Vector
 from dcs_ros.scenario import Scenario
+from dcs_ros.scenario.hardware import GO_TO_ACCELERATION, GO_TO_SPEED
 from dcs_ros.vehicles.airspace import in_way_of_climb, stated_grounds
-from dcs_ros.vehicles.go_to import TOP_ACCELERATION, TOP_SPEED
-from dcs_ros.vehicles.hearing import Hearing
+from dcs_ros.vehicles.team_view import Hearing
 
 LEAST_CLIMB = 0.3  # m
 
@@ -30,11 +30,13 @@ def check_vehicles(scenario: Scenario) -> None:
                 ("drones", index, "start"), "a vehicle starts from a hover. Give a position alone."
             )
         limits = drone.limits
-        if spec.by_go_to and (limits.speed.max() > TOP_SPEED or limits.acceleration.max() > TOP_ACCELERATION):
+        if spec.by_go_to and (
+            limits.speed.max() > GO_TO_SPEED or limits.acceleration.max() > GO_TO_ACCELERATION
+        ):
             raise scenario.error(
                 (*key, "setpoints"),
-                f"go_to is for slow flight. Set limits.velocity to {TOP_SPEED} or less and "
-                f"limits.acceleration to {TOP_ACCELERATION} or less, or stream cmd_full_state.",
+                f"go_to is for slow flight. Set limits.velocity to {GO_TO_SPEED} or less and "
+                f"limits.acceleration to {GO_TO_ACCELERATION} or less, or stream cmd_full_state.",
             )
         used = (
             [spec.address] if spec.address else [spec.feedback_on(drone.name), spec.setpoints_on(drone.name)]

@@ -10,11 +10,11 @@ from dcs_ros.arrays import Vector
 from dcs_ros.scenario import Scenario
 from dcs_ros.vehicles import airspace
 from dcs_ros.vehicles.evasion import RUN_ON
-from dcs_ros.vehicles.hearing import Hearing
 from dcs_ros.vehicles.leg import Leg
 from dcs_ros.vehicles.link import Link, Setpoint
 from dcs_ros.vehicles.preflight import actual_grounds
-from dcs_ros.vehicles.team import FINAL, PARKED, Phase, Standing
+from dcs_ros.vehicles.status import FINAL, PARKED, Phase, Standing
+from dcs_ros.vehicles.team_view import Hearing
 from dcs_ros.vehicles.tracker import Tracker
 
 # Yields None where the vehicle is to get no setpoint. Returns what went wrong, or else nothing.

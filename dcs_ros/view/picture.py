@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dcs_ros.arrays import Array, Vector
-from dcs_ros.planners.geometry.tube import tube_of
+from dcs_ros.geometry.tube import tube_of
 from dcs_ros.scenario import Scenario
 from dcs_ros.sim.result import Flight
 from dcs_ros.view.axes import Axes, Box, panel, rectangle

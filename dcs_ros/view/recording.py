@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from dcs_ros.arrays import Matrix, Vector
+from dcs_ros.geometry.tube import Tube, tube_of
+from dcs_ros.logs.plans import TEAM_SAMPLES, Intentions, pack, spaced
+from dcs_ros.logs.trajectory import Trajectory
 from dcs_ros.models.obstacles import in_space
-from dcs_ros.planners.geometry.tube import Tube, tube_of
 from dcs_ros.scenario import Scenario
-from dcs_ros.sim.log import Trajectory
-from dcs_ros.sim.plan_log import TEAM_SAMPLES, Intentions, pack, spaced
-from dcs_ros.steering.policy import Policy
+from dcs_ros.solvers.policy import Policy
 from dcs_ros.view.sanity import sane
 from dcs_ros.view.scene import Shape, Track, bounds_of, draw_scene, trail_length
 

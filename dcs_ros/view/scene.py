@@ -7,10 +7,10 @@ from typing import Literal
 import numpy as np
 
 from dcs_ros.arrays import Matrix, Vector
+from dcs_ros.geometry.tube import Tube
+from dcs_ros.logs.plans import TEAM_SAMPLES, spaced
 from dcs_ros.models.obstacles import ENDLESS
-from dcs_ros.planners.geometry.tube import Tube
 from dcs_ros.scenario import Scenario
-from dcs_ros.sim.plan_log import TEAM_SAMPLES, spaced
 from dcs_ros.view.ellipsoids import principal_axes
 from dcs_ros.view.palette import OBSTACLE, UNCERTIFIED, Colour, drone_colour
 from dcs_ros.view.sanity import sane

@@ -6,7 +6,7 @@ import numpy as np
 
 from dcs_ros.arrays import Array, Matrix, Vector
 from dcs_ros.distributed.hierarchical.problem import Distances
-from dcs_ros.kernels import kernel
+from dcs_ros.jit.decorators import kernel
 
 # Where the barrier's slope reaches this, it goes on as a parabola. So a start may break the bounds, and a
 # bound still holds while its multiplier is below about twice this.

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from dcs_ros.arrays import Indices, Matrix, Vector
 from dcs_ros.distributed.hierarchical.problem import Problem
-from dcs_ros.kernels import kernel
+from dcs_ros.jit.decorators import kernel
 
 
 @kernel

@@ -16,7 +16,7 @@ from dcs_ros.distributed.hierarchical.problem import Problem
 from dcs_ros.distributed.hierarchical.settings import Settings
 from dcs_ros.distributed.status import Status
 from dcs_ros.errors import InputError
-from dcs_ros.kernels import kernel
+from dcs_ros.jit.decorators import kernel
 
 IPOPT_TOLERANCE = 1e-4  # or the final ε₁, if that is smaller
 # The barrier's z-step is solved to this share of the last iteration's residual (46a): loosely while the

@@ -3,9 +3,9 @@
 import numpy as np
 
 from dcs_ros.arrays import Matrix, Vector
+from dcs_ros.geometry.clearance import clearance_rows, obstacle_table
 from dcs_ros.planners.cbf.braking import Braking
 from dcs_ros.planners.cbf.walls import Motion, Walls
-from dcs_ros.planners.geometry.clearance import clearance_rows, obstacle_table
 from dcs_ros.scenario import Drone, Scenario
 
 

@@ -15,7 +15,7 @@ from dcs_ros.planners.base import FlightPlan
 from dcs_ros.planners.mpc.course import Course, Track
 from dcs_ros.planners.systems import system_of
 from dcs_ros.scenario import Drone, Scenario
-from dcs_ros.steering.station import hold_station
+from dcs_ros.solvers.stationary import hold_station
 
 # Noise can carry a drone into a margin, and no input takes it out at once. It has this long [s] to leave.
 RECOVERY_TIME = 0.8

@@ -6,13 +6,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from dcs_ros.arrays import Indices, Vector
-from dcs_ros.planners.geometry.planes import facing_normals
-from dcs_ros.planners.geometry.tube import Tube
+from dcs_ros.geometry.planes import facing_normals
+from dcs_ros.geometry.tube import Tube
 from dcs_ros.planners.offline.member import Member
 from dcs_ros.planners.offline.negotiation import Solve
 from dcs_ros.planners.offline.prices import NEAR, SPARE, TOLERANCE, Prices
 from dcs_ros.planners.systems import pair_of
-from dcs_ros.steering.rows import Rows, blank_rows, join
+from dcs_ros.solvers.rows import Rows, blank_rows, join
 
 
 class JointProblem:

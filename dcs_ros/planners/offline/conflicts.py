@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from dcs_ros.planners.offline.member import Member
-from dcs_ros.steering.problem import Problem, Solution
-from dcs_ros.steering.rows import Rows
+from dcs_ros.solvers.problem import Problem, Solution
+from dcs_ros.solvers.rows import Rows
 
 MAX_NAMED = 3
 

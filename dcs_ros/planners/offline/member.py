@@ -6,17 +6,17 @@ import numpy as np
 
 from dcs_ros.arrays import Array, Matrix, Vector
 from dcs_ros.errors import InfeasibleError
-from dcs_ros.kernels import kernel
+from dcs_ros.geometry.clearance import in_sight, obstacle_table
+from dcs_ros.geometry.guidance import map_around
+from dcs_ros.geometry.tube import Tube, tube_of
+from dcs_ros.jit.decorators import kernel
 from dcs_ros.planners.constraints import Constraints
-from dcs_ros.planners.geometry.clearance import in_sight, obstacle_table
-from dcs_ros.planners.geometry.guidance import map_around
-from dcs_ros.planners.geometry.tube import Tube, tube_of
 from dcs_ros.planners.systems import system_of
 from dcs_ros.scenario import Scenario
-from dcs_ros.steering.lqr import riccati
-from dcs_ros.steering.policy import Policy
-from dcs_ros.steering.row_barrier import room_at
-from dcs_ros.steering.rows import Rows
+from dcs_ros.solvers.interior_point.row_barrier import room_at
+from dcs_ros.solvers.lqr import riccati
+from dcs_ros.solvers.policy import Policy
+from dcs_ros.solvers.rows import Rows
 
 
 class Member:

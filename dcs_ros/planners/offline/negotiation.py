@@ -5,14 +5,14 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from dcs_ros.arrays import Vector
-from dcs_ros.planners.geometry.consensus import Consensus
-from dcs_ros.planners.geometry.planes import Pair, facing_normals
-from dcs_ros.planners.geometry.tube import Tube
+from dcs_ros.geometry.planes import Pair, facing_normals
+from dcs_ros.geometry.tube import Tube
 from dcs_ros.planners.offline.member import Member
 from dcs_ros.planners.offline.prices import NEAR, SPARE, TOLERANCE, Prices
+from dcs_ros.planners.plane_admm import Consensus
 from dcs_ros.planners.systems import pair_of
-from dcs_ros.steering.policy import Policy
-from dcs_ros.steering.rows import Rows, join
+from dcs_ros.solvers.policy import Policy
+from dcs_ros.solvers.rows import Rows, join
 
 PENALTY = 1.5  # ρ for a pair, over the stiffness of the drones' own costs
 SLOP = 0.3  # the error allowed in a round's solve, as a share of the residual

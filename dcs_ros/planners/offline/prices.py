@@ -3,7 +3,7 @@
 import numpy as np
 
 from dcs_ros.arrays import Vector
-from dcs_ros.steering.rows import Rows
+from dcs_ros.solvers.rows import Rows
 
 TOLERANCE = 5e-4  # m, for both residuals
 # ADMM asks for this much more room than is needed [m], so that its answer is feasible before it is exact.

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from dcs_ros.errors import InputError
-from dcs_ros.steering.policy import FullPolicy, Policy
-from dcs_ros.steering.problem import Status
+from dcs_ros.solvers.policy import FullPolicy, Policy
+from dcs_ros.solvers.problem import Status
 
 FORMAT = 1
 _ARRAYS = ("mean", "covariance", "feedforward", "gains", "joint_covariance")

@@ -6,7 +6,7 @@ import numpy as np
 
 from dcs_ros.arrays import Vector
 from dcs_ros.errors import InfeasibleError
-from dcs_ros.planners.geometry.tube import Tube
+from dcs_ros.geometry.tube import Tube
 from dcs_ros.planners.offline.centralized import JointProblem
 from dcs_ros.planners.offline.conflicts import explain
 from dcs_ros.planners.offline.member import Member
@@ -14,10 +14,10 @@ from dcs_ros.planners.offline.negotiation import Negotiator, Solve
 from dcs_ros.planners.offline.result import Plan
 from dcs_ros.planners.offline.verification import find_breaches
 from dcs_ros.scenario import Scenario
-from dcs_ros.steering.policy import Policy
-from dcs_ros.steering.problem import Problem
-from dcs_ros.steering.rows import Rows
-from dcs_ros.steering.solvers import get_series
+from dcs_ros.solvers.policy import Policy
+from dcs_ros.solvers.problem import Problem
+from dcs_ros.solvers.registry import get_series
+from dcs_ros.solvers.rows import Rows
 
 MAX_ROUNDS = 1000
 PATIENCE = 50  # rounds in which the residuals must fall by a tenth

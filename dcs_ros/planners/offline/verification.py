@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from dcs_ros.planners.geometry.planes import facing_normals, midway_planes
-from dcs_ros.planners.geometry.tube import Tube
+from dcs_ros.geometry.planes import facing_normals, midway_planes
+from dcs_ros.geometry.tube import Tube
 from dcs_ros.planners.offline.member import Member
 from dcs_ros.planners.systems import pair_of
-from dcs_ros.steering.policy import Policy
+from dcs_ros.solvers.policy import Policy
 
 TOLERANCE = 1e-5
 

@@ -1,172 +1,145 @@
-"""Builds the tables of a batch from a scenario, and sorts a team into batches."""
+"""Flies a batch of drones of one kind: states and messages in, controls and messages out."""
 
 from collections.abc import Sequence
-from functools import lru_cache
 
 import numpy as np
 
-from dcs_ros.arrays import Indices, Mask, Matrix, Records, grown, page_in
-from dcs_ros.planners.constraints import Constraints
-from dcs_ros.planners.geometry.clearance import ObstacleTable
-from dcs_ros.planners.geometry.nearby import within_range
-from dcs_ros.planners.steering import settings
-from dcs_ros.planners.steering.local_problem import Problem
-from dcs_ros.planners.steering.mail import COMMITTED, Mailbag, measure_rows
-from dcs_ros.planners.steering.right_of_way import NO_CLAIM
-from dcs_ros.planners.steering.rowset import SHEET, Rowset, rows_needed
-from dcs_ros.planners.steering.step import Batch, mark_held
-from dcs_ros.planners.steering.tables import (
-    DRONE,
-    PEER,
-    RULES,
-    STANDING,
-    blank_plans,
-    blank_roster,
-    plans_of,
-    policy_of,
-    widened,
-)
-from dcs_ros.planners.systems import system_of
+from dcs_ros.arrays import Array, Indices, Mask, Matrix
+from dcs_ros.distributed.agreement import NONE
+from dcs_ros.geometry.clearance import obstacle_table
+from dcs_ros.models.linear import LinearModel
+from dcs_ros.planners.base import FlightPlan, Report, saturate_all
+from dcs_ros.planners.steering import step as kernels
+from dcs_ros.planners.steering.allocate import Tables, around_starts, crowd, post_guesses
+from dcs_ros.planners.steering.messages.pool import Mailbag
+from dcs_ros.planners.steering.neighbours.silence import Neighbourhood
+from dcs_ros.planners.steering.progress.reference import Headings
+from dcs_ros.planners.steering.reports import Reporter
+from dcs_ros.planners.steering.state import Inbox, roster_of
 from dcs_ros.scenario import Scenario
-from dcs_ros.scenario.resolved import GOAL_RADIUS
-from dcs_ros.steering.mean_qp import blank_active_set
-from dcs_ros.steering.programme import Programme, in_runs, programme_with
-from dcs_ros.steering.receding import Policy, regulator_for
-from dcs_ros.steering.rows import join
 
 
-@lru_cache(maxsize=4)
-def kinds(scenario: Scenario) -> list[list[int]]:
-    """The drones' indices, in groups that pose the same problem and so can share a batch."""
-    groups: dict[tuple[object, ...], list[int]] = {}
-    for index, drone in enumerate(scenario.drones):
-        bound = drone.goal_covariance
-        arrays = (drone.noise, drone.Q, drone.R, *((bound.indices, bound.matrix) if bound else ()))
-        key = (drone.model, drone.limits, drone.radius, *(array.tobytes() for array in arrays))
-        groups.setdefault((*key, id(drone.estimation_error)), []).append(index)
-    return list(groups.values())
+class Team:
+    """The methods are those of a Planner, for all ``members`` at once. Messages are rows of ``bag``.
+
+    Teams that share a bag may take a turn in threads of their own. All else is for one thread.
+    """
+
+    def __init__(self, scenario: Scenario, members: Sequence[int], bag: Mailbag) -> None:
+        self._scenario, self._drone, self._bag = scenario, scenario.drones[members[0]], bag
+        self.members = np.array(members, np.int64)
+        self._tables = Tables(scenario, members, obstacle_table(scenario.obstacles))
+        bag.holders.append(self._tables.mark_held)
+        self.headings = Headings(scenario, members)
+        self.reporter = Reporter(scenario, members, self._tables.constraints)
+        self.step, self.replanning = NONE, False
+        self.reports: list[Report] = []
+        self._plans: dict[int, FlightPlan] = {}
+        self._copied = np.full(len(members), NONE)  # the step of each
+        self._widen(crowd(scenario))
+        self._tables.page_in(crowd(scenario))
+
+    def observe(self, step: int, states: Matrix) -> Matrix:
+        """The controls for ``states``, NaN where a state is. The first states must all be usable."""
+        drone, measured = self._drone, np.asarray(np.isfinite(states).all(axis=1))
+        if step <= self.step:
+            raise ValueError(f"step {step} does not come after step {self.step}")
+        if self.step == NONE:
+            self._take_off(step, states)
+        self.step, self.replanning = step, step % self._scenario.planner.replan_every == 0
+        batch, missing = self._tables.batch, np.zeros(len(states), bool)
+        known, controls = self._follow_plans(step, states, measured)
+        controls = saturate_all(drone, known, controls)
+        batch.drones["measured"], batch.drones["position"] = measured, drone.position(known)
+        batch.plans.start[:] = _following(drone.model, known, controls)
+        kernels.begin_step(batch, self._bag.mail, step, self.replanning, missing)
+        for i in np.flatnonzero(missing).tolist():
+            self._neighbourhood(i).ask_around()
+        if missing.any():
+            kernels.review(batch)
+        if self.replanning:
+            self.headings.draw(step + 1, batch, self._neighbourhood)
+        self.reporter.weigh(step, states, batch.plans.start)
+        self.reports = self.reporter.reports(batch, self.headings, self._neighbourhood, range(len(states)))
+        return np.where(measured[:, None], controls, np.nan)
+
+    def make_room(self, inbox: Inbox) -> None:
+        """Call before ``take_turn``."""
+        tables = self._tables
+        needed = kernels.make_room(tables.batch, inbox, self._bag.mail)
+        if needed > tables.slots:
+            self._widen(needed)
+
+    def take_turn(self, round_: int, inbox: Inbox, outbox: Indices, committing: bool = False) -> None:
+        """A round, with each message in its row of ``outbox``; or after the last round, the solve.
+
+        If ``committing``, ``commit`` follows at once.
+        """
+        batch = self._tables.batch
+        unsure = np.flatnonzero(batch.standings["stranger"] != NONE).tolist() if round_ == 0 else []
+        kernels.take_turn(batch, self._tables.problem, self._bag.mail, inbox, round_, committing, outbox)
+        self.replanning &= not committing
+        if unsure:
+            for i, report in zip(
+                unsure, self.reporter.reports(batch, self.headings, self._neighbourhood, unsure), strict=True
+            ):
+                self.reports[i] = report
+
+    def commit(self, outbox: Indices) -> None:
+        self.replanning = False
+        kernels.commit(self._tables.batch, self._bag.mail, outbox)
+
+    def plans(self) -> list[FlightPlan]:
+        """Copies of the plans that are flown. One that has not changed is the same object as before."""
+        drones, plans, n = self._tables.batch.drones, self._tables.batch.plans, self._drone.model.states
+        new = np.flatnonzero(drones["plan_step"] != self._copied)
+        self._copied, flown = drones["plan_step"].copy(), (new, drones["flown"][new])
+        trajectories, feedback = plans.trajectories[flown], plans.feedback[flown]
+        means, covariances = trajectories[..., :n], plans.covariances[..., :n, :n][flown]
+        parts = means, covariances, trajectories[:, :-1, n:], feedback[:, :-1], feedback[:, -1]
+        self._plans |= zip(new.tolist(), map(FlightPlan, self._copied[new].tolist(), *parts), strict=True)
+        return list(self._plans.values())
+
+    def _follow_plans(self, step: int, states: Matrix, measured: Mask) -> tuple[Matrix, Matrix]:
+        """What ``FlightPlan.control`` gives for each drone, with the plan's state where none is measured."""
+        drones, plans, n = self._tables.batch.drones, self._tables.batch.plans, states.shape[1]
+        ahead = np.clip(step - drones["plan_step"], 0, self._scenario.horizon)
+        now = np.arange(len(states)), drones["flown"], ahead
+        means, feedforward = np.hsplit(plans.trajectories[now], [n])
+        known = np.where(measured[:, None], states, means)
+        return known, feedforward + _times(plans.feedback[now], known - means)
+
+    def _take_off(self, step: int, states: Matrix) -> None:
+        """The first plan is to stop. A drone that joins a flight under way holds until it has listened."""
+        scenario, here = self._scenario, self._drone.position(states)
+        places = scenario.starts[self.members] if step == 0 else here
+        first, around = around_starts(scenario, places, self.members)
+        known, order = np.unique(np.concatenate([self.members, around]), return_inverse=True)
+        rows = self._bag.reserve(len(known) + len(states))
+        post_guesses(scenario, known, self._bag, rows[: len(known)])
+        homes, inbox = rows[order[: len(states)]], Inbox(first[:-1], first[1:], rows[order[len(states) :]])
+        self.make_room(inbox)
+        self._tables.stand_at(step, states, here)
+        self.take_turn(kernels.TAKE_OFF, inbox, homes)
+        self.commit(rows[len(known) :])
+        kernels.review(self._tables.batch)  # Or it would compile in flight, once a neighbour is missed.
+
+    def _widen(self, neighbours: int) -> None:
+        """With room to spare, as widening takes longer than a step."""
+        self._tables.widen(max(min(2 * neighbours + 8, len(self._scenario.drones) - 1), 1))
+        self._bag.widen(self._tables.slots)
+
+    def _neighbourhood(self, i: int) -> Neighbourhood:
+        batch = self._tables.batch
+        return Neighbourhood(batch.rules[0], batch.drones[i], roster_of(batch.roster, i), self._bag)
 
 
-@lru_cache(maxsize=4)
-def _peers(scenario: Scenario) -> Records:
-    peers = np.zeros(len(scenario.drones), PEER)
-    peers["radius"], peers["goal"] = scenario.radii, scenario.goals
-    for kind in kinds(scenario):
-        peers["leash"][kind] = settings.leash_length(scenario, scenario.drones[kind[0]])
-        system, d = system_of(scenario.drones[kind[0]]), scenario.dimension
-        spread = system.A @ system.noise @ system.A.T + system.noise + system.estimation_error
-        peers["covariance"][kind, :d, :d] = spread[:d, :d]
-    return peers
+def _times(matrices: Array, vectors: Matrix) -> Matrix:
+    """Each matrix times its vector. Unlike BLAS, this rounds alike however many there are."""
+    return np.asarray((matrices * vectors[:, None]).sum(axis=-1))
 
 
-def around_starts(scenario: Scenario, places: Matrix, owners: Indices) -> tuple[Indices, Indices]:
-    """The drones that start within range of each place, as ``within_range`` gives them."""
-    return within_range(places, owners, scenario.starts, float(scenario.network.range or np.inf))
-
-
-@lru_cache(maxsize=4)
-def crowd(scenario: Scenario) -> int:
-    """The most neighbours that any drone has at its start."""
-    first, _ = around_starts(scenario, scenario.starts, np.arange(len(scenario.drones)))
-    return int(np.diff(first).max())
-
-
-def _rules(scenario: Scenario, constraints: Constraints) -> Records:
-    rules = np.zeros(1, RULES)
-    (each,), reach = rules, scenario.network.range or np.inf
-    each.dt, each.quantile, each.height_scale = scenario.dt, scenario.quantile, scenario.scale[2]
-    each.positions, each.goal_radius, each.edge = scenario.dimension, GOAL_RADIUS, settings.EDGE * reach
-    each.rounds, each.terse = scenario.planner.rounds, settings.may_be_terse(scenario)
-    each.latency, each.patience = settings.latency(scenario), settings.patience(scenario)
-    each.obstacle_source, each.drone_source = constraints.first_obstacle, constraints.drone_source(0)
-    each.leash_source = constraints.leash_source
-    return rules
-
-
-class Tables:
-    """Raises InfeasibleError if these drones, which are of one kind, cannot hold station."""
-
-    def __init__(self, scenario: Scenario, members: Sequence[int], obstacles: ObstacleTable) -> None:
-        drone, T, count = scenario.drones[members[0]], scenario.horizon, len(members)
-        n, m = drone.model.B.shape
-        self.constraints = constraints = Constraints(scenario, drone)
-        self._limits = join([in_runs(rows, T) for rows in (constraints.limits, *constraints.radio_speed())])
-        drones, peers = np.zeros(count, DRONE), _peers(scenario)
-        drones["index"], drones["radius"], drones["leash"] = members, drone.radius, peers["leash"][members[0]]
-        plans, roster = blank_plans(count, T, n, m, self._limits.size), blank_roster(count, T)
-        standings, present = np.zeros(count, STANDING), np.zeros((count, 0), np.int32)
-        rules, slots = _rules(scenario, constraints), np.zeros(len(peers) + 1, np.int64)
-        self.batch = Batch(rules, peers, drones, standings, present, slots, plans, roster)
-
-        regulator = regulator_for(system_of(drone), constraints.limits, scenario.dimension, T, scenario.dt)
-        self._limits.compliance[:] = regulator.compliance[self._limits.step]
-        self._runs = self._limits.size // T
-        sheet, programme = np.zeros(1, SHEET), self._programme(0)
-        sheet["positions"], sheet["stretch"] = scenario.dimension, max(scenario.scale)
-        self.problem = Problem(
-            regulator,
-            self._limits.bound,
-            obstacles,
-            Rowset(
-                sheet,
-                programme,
-                regulator.compliance,
-                regulator.shares,
-                np.zeros((T + 1, 3)),
-                np.zeros((T + 1, 3, 3)),
-            ),
-            blank_active_set(regulator.mean),
-            Policy._make(part.copy() for part in policy_of(plans_of(plans, 0), 0)),
-            np.zeros((max(T + 1, 3), n + m, n + m)),
-            np.zeros((T + 1, 6)),
-            np.zeros((T, 3)),
-        )
-        self.widen(1)
-
-    @property
-    def slots(self) -> int:
-        return int(self.batch.roster.indices.shape[1])
-
-    def widen(self, slots: int) -> None:
-        """Make room for this many neighbours of each drone."""
-        batch, problem = self.batch, self.problem
-        self.batch = batch._replace(
-            roster=widened(batch.roster, slots), present=grown(batch.present, len(batch.present), slots)
-        )
-        capacity = rows_needed(len(problem.normals), slots, len(problem.obstacles.radius))
-        self.problem = problem._replace(rowset=problem.rowset._replace(programme=self._programme(capacity)))
-
-    def _programme(self, capacity: int) -> Programme:
-        programme = programme_with(self._limits, self._runs, capacity)
-        programme.rows["hard"] = True
-        return programme
-
-    def page_in(self, neighbours: int) -> None:
-        """Touch the memory that the first steps will, or those would be slower than all the rest."""
-        plans, roster = self.batch.plans, self.batch.roster
-        page_in(plans.covariances, plans.learned)
-        page_in(roster.neighbours[:, :neighbours], roster.drawers[:, :neighbours])
-
-    def stand_at(self, step: int, states: Matrix, places: Matrix) -> None:
-        """Prepare for TAKE_OFF: a first plan from ``states`` to rest at ``places``."""
-        drones, plans = self.batch.drones, self.batch.plans
-        drones["step"] = drones["plan_step"] = drones["posed_for"] = step
-        drones["joining_until"] = step and step + self.batch.rules[0].patience + 2
-        plans.start[:], plans.reference[:], plans.tube_means[:, COMMITTED] = (
-            states,
-            places[:, None],
-            places[:, None],
-        )
-
-    def mark_held(self, held: Mask) -> None:
-        mark_held(self.batch.drones, self.batch.roster, held)
-
-
-def post_guesses(scenario: Scenario, indices: Indices, bag: Mailbag, rows: Indices) -> None:
-    """Each drone at its start, with two steps of noise: what any other can work out from the scenario."""
-    headers = np.zeros(len(rows), bag.mail.headers.dtype)
-    headers["sender"], headers["claim"] = indices, NO_CLAIM
-    bag.mail.headers[rows] = headers
-    bag.mail.means[rows, COMMITTED] = scenario.starts[indices, None]
-    bag.mail.covariances[rows, COMMITTED] = _peers(scenario)["covariance"][indices, None]
-    measure_rows(bag.mail, rows)
+def _following(model: LinearModel, states: Matrix, controls: Matrix) -> Matrix:
+    if type(model) is LinearModel:
+        return _times(model.A, states) + _times(model.B, controls)
+    return np.array([model.step(*each) for each in zip(states, controls, strict=True)])

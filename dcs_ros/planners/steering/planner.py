@@ -7,12 +7,12 @@ import numpy as np
 from dcs_ros.arrays import Indices, Vector
 from dcs_ros.distributed.agreement import NONE
 from dcs_ros.planners.base import Message, Planner, Report, State
-from dcs_ros.planners.steering.batch import crowd
-from dcs_ros.planners.steering.mail import Mailbag
-from dcs_ros.planners.steering.messages import SteeringMessage, read, write
+from dcs_ros.planners.steering.allocate import crowd
+from dcs_ros.planners.steering.batch import Team
+from dcs_ros.planners.steering.messages.message import SteeringMessage, read, write
+from dcs_ros.planners.steering.messages.pool import Mailbag
 from dcs_ros.planners.steering.settings import patience
-from dcs_ros.planners.steering.tables import Inbox
-from dcs_ros.planners.steering.team import Team
+from dcs_ros.planners.steering.state import Inbox
 from dcs_ros.scenario import Scenario
 from dcs_ros.scenario.checks import check_goal
 

@@ -10,14 +10,14 @@ from dcs_ros.distributed.agreement import NONE
 from dcs_ros.planners.base import Report, State
 from dcs_ros.planners.constraints import Constraints
 from dcs_ros.planners.disturbances import disturbed, weigh_errors
-from dcs_ros.planners.steering.heading import Headings
-from dcs_ros.planners.steering.right_of_way import OWNER, giving_way
-from dcs_ros.planners.steering.silence import Neighbourhood
+from dcs_ros.planners.steering.neighbours.silence import Neighbourhood
+from dcs_ros.planners.steering.progress.reference import Headings
+from dcs_ros.planners.steering.progress.right_of_way import OWNER, giving_way
+from dcs_ros.planners.steering.state import INFEASIBLE, JOINING, NO_ODOMETRY, OVERRUN, SOUND
 from dcs_ros.planners.steering.step import Batch
-from dcs_ros.planners.steering.tables import INFEASIBLE, JOINING, NO_ODOMETRY, OVERRUN, SOUND
 from dcs_ros.scenario import Scenario
 from dcs_ros.scenario.resolved import GOAL_RADIUS
-from dcs_ros.steering.receding import RESTLESS, UNBROKEN
+from dcs_ros.solvers.receding.gains import RESTLESS, UNBROKEN
 
 Finding = tuple[State, str]
 _PLAIN = State.FLYING, State.AT_GOAL

@@ -9,12 +9,12 @@ import numpy as np
 
 from dcs_ros.arrays import Indices, Mask, Matrix, Record, Records
 from dcs_ros.distributed.agreement import NONE
-from dcs_ros.intrinsics import prefetch
-from dcs_ros.kernels import assign, batch_kernel, inlined, pasted, routine
-from dcs_ros.planners.geometry.extent import measure
-from dcs_ros.planners.geometry.planes import index_of
-from dcs_ros.planners.steering.leash import remember
-from dcs_ros.planners.steering.local_problem import (
+from dcs_ros.geometry.extent import measure
+from dcs_ros.geometry.planes import index_of
+from dcs_ros.jit.decorators import assign, batch_kernel, inlined, pasted, routine
+from dcs_ros.jit.intrinsics import prefetch
+from dcs_ros.planners.steering.local.leash import remember
+from dcs_ros.planners.steering.local.solve import (
     CANDIDATES,
     PENALTIES,
     TIGHT_GAINS,
@@ -23,10 +23,18 @@ from dcs_ros.planners.steering.local_problem import (
     put_positions,
     solve,
 )
-from dcs_ros.planners.steering.mail import COMMITTED, WISH, Mail, put_tube
-from dcs_ros.planners.steering.right_of_way import giving_way, settle_claims, start_afresh
-from dcs_ros.planners.steering.roster import enter, put_terms, read_inbox, see_off, start_agreed, urgent
-from dcs_ros.planners.steering.tables import (
+from dcs_ros.planners.steering.messages.pool import COMMITTED, WISH, Mail, put_tube
+from dcs_ros.planners.steering.neighbours.pair import look_up, settle, settled, talk, unsettled
+from dcs_ros.planners.steering.neighbours.table import (
+    enter,
+    put_terms,
+    read_inbox,
+    see_off,
+    start_agreed,
+    urgent,
+)
+from dcs_ros.planners.steering.progress.right_of_way import giving_way, settle_claims, start_afresh
+from dcs_ros.planners.steering.state import (
     INFEASIBLE,
     JOINING,
     NO_ODOMETRY,
@@ -43,8 +51,7 @@ from dcs_ros.planners.steering.tables import (
     put_path,
     roster_of,
 )
-from dcs_ros.planners.steering.talks import look_up, settle, settled, talk, unsettled
-from dcs_ros.steering.receding import UNBROKEN
+from dcs_ros.solvers.receding.gains import UNBROKEN
 
 TAKE_OFF = -1  # in place of a round
 

@@ -10,11 +10,11 @@ from dcs_ros.arrays import Indices, Mask, Vector
 from dcs_ros.errors import InfeasibleError
 from dcs_ros.planners.base import FlightPlan, Message, Report
 from dcs_ros.planners.methods import cannot_hold_station
-from dcs_ros.planners.steering.batch import crowd, kinds
-from dcs_ros.planners.steering.mail import Mailbag
-from dcs_ros.planners.steering.messages import read
-from dcs_ros.planners.steering.tables import Inbox
-from dcs_ros.planners.steering.team import Team
+from dcs_ros.planners.steering.allocate import crowd, kinds
+from dcs_ros.planners.steering.batch import Team
+from dcs_ros.planners.steering.messages.message import read
+from dcs_ros.planners.steering.messages.pool import Mailbag
+from dcs_ros.planners.steering.state import Inbox
 from dcs_ros.scenario import Scenario
 
 Item = TypeVar("Item")

@@ -11,7 +11,7 @@ from string import Template
 
 import numpy as np
 
-from dcs_ros.sim.log import Trajectory
+from dcs_ros.logs.trajectory import Trajectory
 from dcs_ros.view.ellipsoids import DEFAULT_PROBABILITY
 from dcs_ros.view.recording import Recording
 from dcs_ros.view.report.charts import charts_of

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dcs_ros.sim.plan_log import spaced
+from dcs_ros.logs.plans import spaced
 from dcs_ros.view.ellipsoids import DEFAULT_PROBABILITY, confidence_radius
 from dcs_ros.view.palette import drone_colour, to_bytes
 from dcs_ros.view.recording import Recording

@@ -6,7 +6,7 @@ import numpy as np
 
 from dcs_ros.arrays import Array, Vector
 from dcs_ros.scenario import Drone
-from dcs_ros.steering.policy import Policy
+from dcs_ros.solvers.policy import Policy
 from dcs_ros.view.ellipsoids import DEFAULT_PROBABILITY, confidence_radius
 from dcs_ros.view.recording import Recording
 from dcs_ros.view.sanity import sane

@@ -1,0 +1,45 @@
+"""Starts ROS in a node's process, and spins until the work is done or a signal asks it to stop."""
+
+import gc
+import os
+import signal
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext
+from typing import Any
+
+from dcs_ros.bringup.description import localhost_only
+from dcs_ros.ros.clock import when_set_back
+from dcs_ros.ros.interfaces import load_messages
+from dcs_ros.system.bounded_exit import on_leaving
+from dcs_ros.system.signals import catch_signals
+
+
+def start_ros(arguments: Sequence[str], network: bool) -> Callable[..., None]:
+    """Returns ``spin(nodes, until=None)``. A signal only ends the spinning, so that results get written.
+
+    The nodes are destroyed when the command ends, and no sooner, because Fast DDS can hang in that: its
+    ``DomainParticipant::set_listener`` may spin for ever if a peer comes or goes at the same moment.
+    """
+    stopping = catch_signals(signal.SIGINT, signal.SIGTERM)
+    if not network:
+        os.environ.update(localhost_only())
+    load_messages()
+    import rclpy
+    from rclpy.executors import SingleThreadedExecutor
+    from rclpy.signals import SignalHandlerOptions
+
+    def spin(nodes: Sequence[Any], until: Callable[[], bool] | None = None) -> None:
+        executor = SingleThreadedExecutor()
+        for node in nodes:
+            executor.add_node(node)
+            on_leaving(node.destroy_node)
+        # Python handles a signal only between waits. One timer is cheaper than a timeout on each.
+        nodes[0].every(0.25, lambda: None)
+        gc.freeze()  # A full collection over Numba's objects would take most of a step.
+        with when_set_back(executor.wake) if nodes[0].flight_clock.steady else nullcontext():
+            while not stopping and not (until and until()):
+                executor.spin_once()
+
+    rclpy.init(args=["dcs", *arguments], signal_handler_options=SignalHandlerOptions.NO)
+    on_leaving(rclpy.try_shutdown)
+    return spin

@@ -1,0 +1,1 @@
+"""The drivers of real vehicles. Each implements ``vehicles.link.Link``."""

@@ -1,0 +1,1 @@
+"""The link to a Crazyflie, through Crazyswarm2."""

@@ -1,0 +1,170 @@
+"""The link to a Crazyflie through Crazyswarm2. Call ``load_crazyflie_interfaces`` before importing this.
+
+The firmware's high-level commander takes off and lands. A streamed setpoint overrides it, and it gets control
+back only after ``notify_setpoints_stop``. With ``go_to`` for setpoints, it keeps control throughout.
+"""
+
+from typing import Any
+
+import numpy as np
+from builtin_interfaces.msg import Duration
+from crazyflie_interfaces.msg import FullState, LogDataGeneric
+from crazyflie_interfaces.srv import Arm, GoTo, Land, NotifySetpointsStop, Takeoff
+from geometry_msgs.msg import Twist
+from std_srvs.srv import Empty
+
+from dcs_ros.arrays import Vector
+from dcs_ros.links.crazyflie.go_to import DURATION, Chaser
+from dcs_ros.links.crazyflie.logged_target import TOPIC, VARIABLES, Echo
+from dcs_ros.links.ros import FEEDBACK, DriverLink, fill, fill_yaw
+from dcs_ros.ros.node import LeanNode
+from dcs_ros.ros.polled import Mailbox
+from dcs_ros.scenario.hardware import VehicleSpec
+from dcs_ros.vehicles.link import Sample, Setpoint
+
+# A Crazyflie levels out 0.5 s after its last setpoint, so a handover that takes this long [s] is given up.
+HANDOVER_PATIENCE = 0.35
+REACH = 32.7  # m; beyond, the radio's integers wrap round
+CUT_HEIGHT = 0.02  # m above the floor, where its landing ends and its motors stop
+LANDING_SPEED = 0.5  # m/s, at most and on average
+
+
+def _duration(seconds: float) -> Duration:
+    return Duration(sec=int(seconds), nanosec=int(seconds % 1 * 1e9))
+
+
+def go_to_request(goal: Vector, yaw: float, seconds: float, *, relative: bool = False) -> Any:
+    """The yaw is in radians, whatever the service's comment says: it reaches the firmware as it is."""
+    request = GoTo.Request(relative=relative, yaw=yaw, duration=_duration(seconds))
+    fill(request.goal, goal)
+    return request
+
+
+class CrazyswarmLink(DriverLink):
+    twist_in_body = False  # Its odometry has the onboard estimator's velocity, in the world frame.
+
+    def __init__(self, node: LeanNode, name: str, spec: VehicleSpec) -> None:
+        super().__init__(node, name, spec, FullState)
+        self._arm, self._emergency = self._client(Arm, "arm"), self._client(Empty, "emergency")
+        self._take_off, self._land = self._client(Takeoff, "takeoff"), self._client(Land, "land")
+        self._notify = self._client(NotifySetpointsStop, "notify_setpoints_stop")
+        self._needed = [self._take_off, self._notify, self._land, self._emergency]
+        self._rivals.listen(Twist, f"{spec.prefix(name)}/cmd_vel_legacy")
+        self._handing_over = False
+        self._echo, self._echo_topic, self._bad_echo = Echo(), f"{spec.prefix(name)}/{TOPIC}", ""
+        self._targets = Mailbox(node, LogDataGeneric, self._echo_topic, FEEDBACK)
+
+    def poll(self, now: float) -> list[Sample]:
+        samples = super().poll(now)
+        if not self._streaming:
+            self._echo = Echo()
+        for message, came in self._targets.take(now):
+            self._hear_target(np.array(message.values, dtype=float), came)
+        self.deaf = self._echo.deaf(now)
+        if self._echo.overridden:
+            self.taken_over = "it has no position target: a transmitter has it, or its motors are off"
+        return samples
+
+    def missing(self, now: float) -> str:
+        absent = [client.srv_name for client in self._needed if not client.service_is_ready()]
+        return f"Crazyswarm2 does not serve {absent[0]}" if absent else super().missing(now)
+
+    def objection(self) -> str:
+        return super().objection() or self._bad_echo
+
+    def caveat(self) -> str:
+        if self._targets.has_publisher:
+            return ""
+        return (
+            f"nothing publishes {self._echo_topic}, so lost commands or a take-over would show too late for "
+            f"a close neighbour. Have Crazyswarm2 log {', '.join(VARIABLES)} there, at 20 Hz"
+        )
+
+    def send(self, setpoint: Setpoint, now: float) -> None:
+        if not self._streaming:
+            return
+        own, message = self._frame.to_vehicle(setpoint), FullState()
+        fill(message.pose.position, own.position.clip(-REACH, REACH))
+        fill_yaw(message.pose.orientation, own.yaw)
+        fill(message.twist.linear, own.velocity)
+        fill(message.acc, own.acceleration)
+        self._publish(message, now)
+        self._echo.expect(own, now)
+
+    def arm(self, now: float) -> None:
+        self.refusal, self._handing_over = "", False
+        self._set_armed(self._arm, Arm.Request(arm=True), True)
+
+    def take_off(self, ground: Vector, top: Vector, seconds: float) -> bool:
+        request = Takeoff.Request(height=self._height(top), duration=_duration(seconds))
+        self._ask(self._take_off, request, lambda: None)
+        self._streaming = True
+        return True
+
+    def land(self, ground: Vector, seconds: float) -> None:
+        request = Land.Request(height=self._height(ground) + CUT_HEIGHT, duration=_duration(seconds))
+        self.refusal, self._streaming, self._handing_over = "", False, True
+        self._ask(
+            self._notify,
+            NotifySetpointsStop.Request(remain_valid_millisecs=100),
+            lambda: self._ask(self._land, request, lambda: None, HANDOVER_PATIENCE),
+            HANDOVER_PATIENCE,
+        )
+
+    def disarm(self) -> None:
+        self._streaming = self._handing_over = False
+        self._set_armed(self._arm, Arm.Request(arm=False), False)
+
+    def stop(self) -> None:
+        self.release()
+        self._handing_over = False
+        self._ask(self._emergency, Empty.Request(), lambda: setattr(self, "armed", False))
+
+    def _hear_target(self, values: Vector, time: float) -> None:
+        if len(values) == len(VARIABLES):
+            self._bad_echo = ""
+            self._echo.hear(Setpoint(values[:3], acceleration=values[3:]), time)
+        else:
+            self._bad_echo = f"{self._echo_topic} has {len(values)} values. It needs {', '.join(VARIABLES)}"
+
+    def _on_refusal(self, refusal: str) -> None:
+        super()._on_refusal(refusal)
+        self._streaming = self._streaming or self._handing_over
+
+    def _height(self, position: Vector) -> float:
+        return float(self._frame.to_vehicle(Setpoint(position)).position[2])
+
+
+class GoToLink(CrazyswarmLink):
+    """Its setpoints are calls of ``go_to``, so that a Crazyflie which is cut off stops and hovers."""
+
+    def __init__(self, node: LeanNode, name: str, spec: VehicleSpec) -> None:
+        super().__init__(node, name, spec)
+        self._go_to, self._chaser = self._client(GoTo, "go_to"), Chaser()
+        self._needed.append(self._go_to)
+        self._sent: Any = None  # the last call, whose answer says nothing
+
+    def poll(self, now: float) -> list[Sample]:
+        if target := self._chaser.target(now):
+            self._echo.expect(self._frame.to_vehicle(target), now)
+        samples = super().poll(now)
+        for sample in samples:
+            self._chaser.see(sample, now)
+        return samples
+
+    def send(self, setpoint: Setpoint, now: float) -> None:
+        if not (self._streaming and (goal := self._chaser.goal(setpoint, now))):
+            return
+        own = self._frame.to_vehicle(Setpoint(goal.position, yaw=setpoint.yaw))
+        position, yaw = (goal.position @ self._frame.axes, 0.0) if goal.relative else (own.position, own.yaw)
+        if self._sent is not None:
+            self._go_to.remove_pending_request(self._sent)
+        self._sent = self._go_to.call_async(go_to_request(position, yaw, DURATION, relative=goal.relative))
+
+    def take_off(self, ground: Vector, top: Vector, seconds: float) -> bool:
+        self._chaser = Chaser()
+        return super().take_off(ground, top, seconds)
+
+    def land(self, ground: Vector, seconds: float) -> None:
+        """One that was cut off may get this late, and still at its full height."""
+        super().land(ground, max(seconds, (self._chaser.last_seen[2] - ground[2]) / LANDING_SPEED))

@@ -1,0 +1,101 @@
+"""A MAVLink connection to one autopilot: its messages, and commands that are repeated until answered."""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from pymavlink.dialects.v20 import common as mav
+
+from dcs_ros.links.mavlink.transport import open_line
+from dcs_ros.scenario.hardware import VehicleSpec
+
+RETRY, TRIES = 0.4, 8  # s between tries
+MOST_AT_ONCE = 200  # reads in one poll, so that a flood cannot stop the setpoints
+AUTOPILOT = mav.MAV_COMP_ID_AUTOPILOT1
+
+
+@dataclass(eq=False)
+class Command:
+    what: str  # in words, to follow "refused"
+    number: int
+    arguments: tuple[float, ...]
+    tries: int = 0
+    sent: float = -math.inf
+    accepted: bool = False
+    failure: str = ""
+
+
+class Port:
+    """It speaks as the vehicle's onboard computer, so that no failsafe takes it for a ground station."""
+
+    def __init__(self, spec: VehicleSpec) -> None:
+        self.system, self._line = spec.system_id, open_line(str(spec.address), spec.baud_rate)
+        self.out = mav.MAVLink(self, self.system, mav.MAV_COMP_ID_ONBOARD_COMPUTER)
+        self.out.robust_parsing = True
+        self.other_system: int | None = None  # an autopilot that was heard here instead
+        self._pending: dict[int, Command] = {}
+        self._beat = -math.inf
+
+    def write(self, data: bytes) -> None:
+        with suppress(OSError):  # A broken line shows as silence.
+            self._line.write(bytes(data))
+
+    def command(self, what: str, number: int, *arguments: float) -> Command:
+        """An answer names only the command's number, so this replaces any other of that number."""
+        self._pending[number] = Command(what, number, (*arguments, 0, 0, 0, 0, 0, 0, 0)[:7])
+        return self._pending[number]
+
+    def drop_commands(self) -> None:
+        self._pending.clear()
+
+    def transmit(self, now: float) -> None:
+        if now >= self._beat + 1:
+            self._beat = now
+            self.out.heartbeat_send(
+                mav.MAV_TYPE_ONBOARD_CONTROLLER, mav.MAV_AUTOPILOT_INVALID, 0, 0, mav.MAV_STATE_ACTIVE
+            )
+        for command in [each for each in self._pending.values() if now >= each.sent + RETRY]:
+            if command.tries == TRIES:
+                command.failure = f"the vehicle did not accept {command.what} in {TRIES} tries"
+                del self._pending[command.number]
+            else:
+                self.out.command_long_send(
+                    self.system, AUTOPILOT, command.number, command.tries, *command.arguments
+                )
+                command.tries, command.sent = command.tries + 1, now
+
+    def receive(self) -> Iterator[Any]:
+        for data in self._read():
+            for message in self.out.parse_buffer(data) or ():
+                kind = message.get_type()
+                if kind == "BAD_DATA" or message.get_srcComponent() != AUTOPILOT:
+                    continue
+                if message.get_srcSystem() != self.system:
+                    self.other_system = message.get_srcSystem()
+                elif kind == "COMMAND_ACK":
+                    self._acknowledge(message)
+                else:
+                    yield message
+
+    def _read(self) -> Iterator[bytes]:
+        with suppress(OSError):
+            for _ in range(MOST_AT_ONCE):
+                if not (data := self._line.read(4096)):
+                    return
+                yield data
+
+    def _acknowledge(self, answer: Any) -> None:
+        command = self._pending.get(answer.command)
+        ours = answer.target_component in (0, mav.MAV_COMP_ID_ONBOARD_COMPUTER)
+        if not (command and command.tries and ours):
+            return
+        if answer.result in (mav.MAV_RESULT_TEMPORARILY_REJECTED, mav.MAV_RESULT_IN_PROGRESS):
+            return
+        del self._pending[answer.command]
+        command.accepted = answer.result == mav.MAV_RESULT_ACCEPTED
+        command.failure = "" if command.accepted else f"the vehicle refused {command.what}"
+
+    def close(self) -> None:
+        self._line.close()

@@ -1,0 +1,176 @@
+"""The links to vehicles whose drivers are ROS nodes: what they share, and the plain one."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import PoseStamped, Transform, Twist
+from nav_msgs.msg import Odometry
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from std_srvs.srv import SetBool, Trigger
+from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectoryPoint
+
+from dcs_ros.arrays import Vector
+from dcs_ros.links.frames import Frame, yaw_of
+from dcs_ros.links.takeover import Rivals
+from dcs_ros.ros import convert, topics
+from dcs_ros.ros.node import LeanNode
+from dcs_ros.ros.polled import Mailbox
+from dcs_ros.ros.vehicle_topics import to_seconds, to_stamp
+from dcs_ros.scenario.hardware import VehicleSpec
+from dcs_ros.vehicles.link import Link, Sample, Setpoint
+
+PATIENCE = 3.0  # s for a service to answer
+FEEDBACK = QoSProfile(depth=3, reliability=ReliabilityPolicy.BEST_EFFORT)
+_SETPOINTS = QoSProfile(depth=1)
+LATEST_SETPOINT = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+def fill(vector: Any, values: Vector) -> None:
+    vector.x, vector.y, vector.z = values.tolist()
+
+
+def fill_yaw(quaternion: Any, yaw: float) -> None:
+    quaternion.w, quaternion.z = math.cos(yaw / 2), math.sin(yaw / 2)
+
+
+def to_vector(vector: Any) -> Vector:
+    return np.array([vector.x, vector.y, vector.z])
+
+
+class DriverLink(Link):
+    """Poses or odometry in, setpoints out, and services that are called one at a time."""
+
+    twist_in_body = True
+
+    def __init__(self, node: LeanNode, name: str, spec: VehicleSpec, setpoint_type: Any) -> None:
+        self._node, self._name, self._spec, self._frame = node, name, spec, Frame.of(spec)
+        kind = PoseStamped if spec.poses_only else Odometry
+        self._feedback = Mailbox(node, kind, spec.feedback_on(name), FEEDBACK)
+        self._setpoints = node.create_publisher(setpoint_type, spec.setpoints_on(name), _SETPOINTS)
+        self._rivals = Rivals(node)
+        self._rivals.listen(setpoint_type, spec.setpoints_on(name))
+        self._frame_id, self._heard, self._now = topics.WORLD, False, 0.0
+        self._streaming = False
+        self._call: tuple[Any, Any, float] | None = None  # the client, its future, and when to give up
+
+    def poll(self, now: float) -> list[Sample]:
+        self._now, self.taken_over = now, self._rivals.news(now)
+        if self._call and now > self._call[2]:
+            self._on_refusal(f"{self._call[0].srv_name} did not answer")
+        return [self._sample(message, came) for message, came in self._feedback.take(now)]
+
+    def missing(self, now: float) -> str:
+        if not self._heard:
+            kind = "PoseStamped" if self._spec.poses_only else "Odometry"
+            return f"no {kind} has come on {self._spec.feedback_on(self._name)}"
+        if self._setpoints.get_subscription_count() < 2:  # One is our own.
+            return f"no driver listens on {self._setpoints.topic_name}"
+        return ""
+
+    def objection(self) -> str:
+        if self._node.count_publishers(f"/{self._name}/odom") > 1:
+            return (
+                f"another node publishes /{self._name}/odom, where the pilot feeds the planner: turn that off"
+            )
+        return self.taken_over
+
+    def release(self) -> None:
+        self._streaming = False
+        self._hang_up()
+
+    def _publish(self, message: Any, now: float) -> None:
+        stamp = to_stamp(self._node.flight_clock.to_system(now))
+        message.header.stamp, message.header.frame_id = stamp, self._frame_id
+        self._rivals.disregard(message)
+        self._setpoints.publish(message)
+
+    def _client(self, kind: Any, service: str) -> Any:
+        return self._node.create_client(kind, f"{self._spec.prefix(self._name)}/{service}")
+
+    def _ask(self, client: Any, request: Any, then: Callable[[], None], patience: float = PATIENCE) -> None:
+        def on_answer(future: Any) -> None:
+            if self._call and self._call[1] is future:
+                self._call, answer = None, future.result()
+                if getattr(answer, "success", True):
+                    then()
+                else:
+                    self._on_refusal(f"{client.srv_name} refused: {answer.message}")
+
+        self._hang_up()
+        self._call = client, client.call_async(request), self._now + patience
+        self._call[1].add_done_callback(on_answer)
+
+    def _hang_up(self) -> None:
+        call, self._call = self._call, None
+        if call:
+            call[0].remove_pending_request(call[1])
+
+    def _on_refusal(self, refusal: str) -> None:
+        self._hang_up()
+        self.refusal = refusal
+
+    def _set_armed(self, client: Any, request: Any, armed: bool) -> None:
+        """A driver with no such service has motors that need no arming."""
+        if client.service_is_ready():
+            self._ask(client, request, lambda: setattr(self, "armed", armed))
+        else:
+            self.armed = armed
+
+    def _sample(self, message: Any, came: float) -> Sample:
+        self._heard, self._frame_id, velocity, std = True, message.header.frame_id, None, 0.0
+        pose = message.pose if self._spec.poses_only else message.pose.pose
+        if not self._spec.poses_only:
+            turned = self.twist_in_body
+            velocity = (
+                convert.from_odometry(message, 3, False)[3:]
+                if turned
+                else to_vector(message.twist.twist.linear)
+            )
+            std = math.sqrt(max(message.pose.covariance[[0, 7, 14]].max(), 0))
+        turn, stamp = pose.orientation, to_seconds(message.header.stamp)
+        time = self._node.flight_clock.from_system(stamp) if stamp else came
+        yaw = yaw_of(turn.w, turn.x, turn.y, turn.z)
+        return self._frame.to_world(Sample(time, to_vector(pose.position), velocity, yaw, std))
+
+
+class RosLink(DriverLink):
+    """Any vehicle that follows a position, velocity and acceleration. It takes off and lands on those."""
+
+    def __init__(self, node: LeanNode, name: str, spec: VehicleSpec) -> None:
+        super().__init__(node, name, spec, MultiDOFJointTrajectory)
+        self._arm, self._emergency = self._client(SetBool, "arm"), self._client(Trigger, "emergency")
+
+    def send(self, setpoint: Setpoint, now: float) -> None:
+        if not self._streaming:
+            return
+        own, pose, velocity, acceleration = self._frame.to_vehicle(setpoint), Transform(), Twist(), Twist()
+        fill(pose.translation, own.position)
+        fill_yaw(pose.rotation, own.yaw)
+        fill(velocity.linear, own.velocity)
+        fill(acceleration.linear, own.acceleration)
+        point = MultiDOFJointTrajectoryPoint(
+            transforms=[pose], velocities=[velocity], accelerations=[acceleration]
+        )
+        self._publish(MultiDOFJointTrajectory(joint_names=[self._name], points=[point]), now)
+
+    def arm(self, now: float) -> None:
+        self.refusal, self._streaming = "", True
+        self._set_armed(self._arm, SetBool.Request(data=True), True)
+
+    def take_off(self, ground: Vector, top: Vector, seconds: float) -> bool:
+        return False
+
+    def land(self, ground: Vector, seconds: float) -> None:
+        pass
+
+    def disarm(self) -> None:
+        self._set_armed(self._arm, SetBool.Request(data=False), False)
+
+    def stop(self) -> None:
+        self.release()
+        if self._emergency.service_is_ready():
+            self._ask(self._emergency, Trigger.Request(), lambda: setattr(self, "armed", False))
+        else:
+            self.disarm()

@@ -1,0 +1,111 @@
+"""The scenario's network. Time counts in slots: a step has one for each round, and one for the solve.
+
+A message's fate depends only on the seed and on which message it is, not on the order of arrival. So one
+drone's receiver, in a node, meets the same network as it does in the simulator.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from dcs_ros.arrays import Indices, Matrix, Vector
+from dcs_ros.geometry.nearby import within_range
+from dcs_ros.planners.base import Message
+from dcs_ros.scenario import Scenario
+
+LOST = 0  # in place of a delay
+
+
+def _uniform(*keys: Any) -> Vector:
+    """Numbers in [0, 1) that depend only on the whole numbers in ``keys``, by SplitMix64."""
+    state = np.zeros(1, np.uint64)
+    for key in keys:
+        state = state + np.asarray(key).astype(np.uint64) + np.uint64(0x9E3779B97F4A7C15)
+        for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
+            state = (state ^ (state >> np.uint64(shift))) * np.uint64(factor)
+    return (state >> np.uint64(11)) / 2.0**53
+
+
+class _Network:
+    def __init__(self, scenario: Scenario, seed: int, rounds: int) -> None:
+        self._network, self._slots, self._seed = scenario.network, rounds + 1, seed % 2**63
+        self._slot_seconds, self._range = scenario.dt / self._slots, scenario.network.range or np.inf
+
+    def _delays(self, receivers: Indices | int, senders: Indices, slots: Indices | int) -> Indices:
+        """The slots that each message takes, or LOST."""
+        network, keys = self._network, (self._seed, receivers, senders, slots)
+        seconds = network.delay + (network.jitter * _uniform(*keys, 0) if network.jitter else np.zeros(1))
+        delays = np.maximum(np.ceil(seconds / self._slot_seconds - 1e-9), 1).astype(np.int64)
+        if network.loss:
+            return np.where(_uniform(*keys, 1) < network.loss, LOST, delays)
+        return np.broadcast_to(delays, len(senders))
+
+
+class Receiver(_Network):
+    """Drops and delays the messages to one drone."""
+
+    def __init__(self, scenario: Scenario, index: int, seed: int, rounds: int) -> None:
+        super().__init__(scenario, seed, rounds)
+        self._index = index
+        self._waiting: list[tuple[int, Message]] = []
+
+    def hear(self, messages: Iterable[Message], position: Vector) -> None:
+        if not (heard := list(messages)):
+            return
+        gaps = np.array([message.position for message in heard]) - position
+        beyond = ((gaps**2).sum(axis=1) > self._range**2).tolist()
+        slots = [message.step * self._slots + message.round for message in heard]
+        senders = np.array([message.sender for message in heard])
+        delays = self._delays(self._index, senders, np.array([slot % 2**63 for slot in slots])).tolist()
+        for message, slot, delay, unheard in zip(heard, slots, delays, beyond, strict=True):
+            if delay != LOST and not unheard:
+                self._waiting.append((slot + delay, message))
+
+    def deliver(self, step: int, round_: int) -> list[Message]:
+        now = step * self._slots + round_
+        # What claims to come from far in the future is delivered too, for the planner to refuse.
+        horizon = now + self._slots * 2 + (self._network.delay + self._network.jitter) / self._slot_seconds
+        due = [(slot, message) for slot, message in self._waiting if not now < slot <= horizon]
+        self._waiting = [(slot, message) for slot, message in self._waiting if now < slot <= horizon]
+        due.sort(key=lambda entry: (entry[0], entry[1].step, entry[1].round, entry[1].sender))
+        return [message for _, message in due]
+
+
+class Air(_Network):
+    """The receivers of all drones at once, for messages that are known by a ticket."""
+
+    def __init__(self, scenario: Scenario, seed: int, rounds: int) -> None:
+        super().__init__(scenario, seed, rounds)
+        self._waiting: dict[int, list[tuple[Indices, Indices]]] = defaultdict(list)  # receivers and tickets
+
+    def move_to(self, positions: Matrix) -> None:
+        everyone = np.arange(len(positions))
+        first, self._senders = within_range(positions, everyone, positions, float(self._range))
+        self._receivers = everyone.repeat(np.diff(first))
+
+    def broadcast(self, step: int, round_: int, tickets: Indices) -> None:
+        """``tickets`` has an entry for each drone, which is negative if it sends nothing."""
+        slot, sending = step * self._slots + round_, tickets[self._senders] >= 0
+        receivers, senders = self._receivers[sending], self._senders[sending]
+        delays = self._delays(receivers, senders, slot)
+        for delay in np.flatnonzero(np.bincount(delays)).tolist():
+            if delay != LOST:
+                self._waiting[slot + delay].append(
+                    (receivers[delays == delay], tickets[senders[delays == delay]])
+                )
+
+    def deliver(self, step: int, round_: int) -> tuple[Indices, Indices]:
+        """The receivers, in order, and the ticket that each gets."""
+        due = sorted(slot for slot in self._waiting if slot <= step * self._slots + round_)
+        parts = [part for slot in due for part in self._waiting.pop(slot)]
+        if len(parts) == 1:
+            return parts[0]
+        receivers, tickets = np.hstack([np.zeros((2, 0), np.int64), *parts])
+        order = receivers.argsort(kind="stable")
+        return receivers[order], tickets[order]
+
+    def in_flight(self) -> Indices:
+        tickets = [tickets for parts in self._waiting.values() for _, tickets in parts]
+        return np.concatenate([np.zeros(0, np.int64), *tickets])

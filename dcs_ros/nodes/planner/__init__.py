@@ -1,0 +1,1 @@
+"""One drone's planner as a node, with its radio."""

@@ -1,0 +1,223 @@
+"""One drone's node. It gives its planner states, messages and turns, and never waits in a callback."""
+
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import numpy as np
+from builtin_interfaces.msg import Time
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import Odometry
+
+from dcs_ros.arrays import Vector
+from dcs_ros.bringup.description import Options
+from dcs_ros.errors import InputError
+from dcs_ros.models.obstacles import in_space
+from dcs_ros.msg import Command, DroneStatus, ModelState, PlannedDistribution
+from dcs_ros.network import Receiver
+from dcs_ros.nodes.planner.radio import BEACON_PERIOD, Links
+from dcs_ros.nodes.planner.subscriptions import BEFORE_ALL, Switchboard
+from dcs_ros.planners.base import FlightPlan, Report
+from dcs_ros.planners.methods import make_planner
+from dcs_ros.ros import convert, topics
+from dcs_ros.ros.node import LeanNode
+from dcs_ros.ros.one_shot import Alarm
+from dcs_ros.scenario import Scenario
+
+# Shares of a step, in real time: when to go on without odometry, when to start the solve, and after
+# which a new plan would reach the vehicle too late.
+ODOMETRY_DUE, SOLVE_DUE, COMMIT_DUE = 0.5, 0.5, 0.97
+LOCKSTEP_PATIENCE = 20.0  # s that a drone waits for a neighbour's turn, once
+
+
+def make_drone_nodes(scenario: Scenario, names: Sequence[str], options: Options) -> list["DroneNode"]:
+    """The nodes of one process."""
+    first = DroneNode(scenario, names[0], options)
+    return [first, *(DroneNode(scenario, name, options, first.switchboard) for name in names[1:])]
+
+
+class DroneNode(LeanNode):
+    def __init__(
+        self, scenario: Scenario, name: str, options: Options, switchboard: Switchboard | None = None
+    ) -> None:
+        super().__init__("planner", name, steady=bool(scenario.vehicles))
+        index = scenario.indices[name]
+        self._scenario, self._drone, self._lockstep = scenario, scenario.drones[index], options.lockstep
+        self._attitude = convert.has_attitude(scenario, index)
+        self._planner = planner = make_planner(scenario, index, options.method)
+        receiver = Receiver(scenario, index, options.seed, planner.rounds)
+        self.switchboard = switchboard or Switchboard(self, scenario, planner, options.lockstep)
+        self._links = Links(self, scenario, index, planner, receiver, self.switchboard, self._take_turns)
+        self._timeline: topics.Timeline | None = None
+        self._step = -1
+        self._round: int | None = None  # the next to take; None between steps
+        self._last_turn = BEFORE_ALL
+        self._published_plan: FlightPlan | None = None
+        self._diagnosed: tuple[int, Report | None] = (0, None)
+        self._cpu_seconds, self._uncertified_steps = 0.0, 0
+
+        self._command = self.advertise(Command, "command", topics.KEPT)
+        self._plan = self.advertise(PlannedDistribution, "plan", topics.KEPT)
+        self._status = self.advertise(DroneStatus, "status", topics.KEPT)
+        self._diagnostics = self.advertise(DiagnosticArray, "/diagnostics", topics.RELIABLE)
+        if convert.fits_odometry(scenario, index):
+            self.subscribe(Odometry, "odom", self._on_odometry, topics.BEST_EFFORT)
+        else:
+            self.subscribe(ModelState, "state", self._on_model_state, topics.BEST_EFFORT)
+        self.create_subscription(PoseStamped, "goal", self._on_goal, topics.RELIABLE)
+        self.subscribe(Time, topics.START, self._on_start, topics.LATEST)
+        self._turn_due, self._step_due = Alarm(self, self._on_turn_due), Alarm(self, self._on_step_due)
+        self._step_due.set(0.0)
+
+    def _seconds_until(self, step: float) -> float:
+        assert self._timeline
+        return (self._timeline.time(step) - self.flight_clock.nanoseconds()) * 1e-9
+
+    def _on_start(self, start: Time) -> None:
+        self._timeline = self._timeline or topics.Timeline(topics.from_stamp(start), self._scenario.dt)
+
+    def _on_odometry(self, message: Odometry) -> None:
+        self._on_state(
+            message.header.stamp, convert.from_odometry(message, self._scenario.dimension, self._attitude)
+        )
+
+    def _on_model_state(self, message: ModelState) -> None:
+        whole = len(message.state) == self._drone.model.states
+        self._on_state(message.header.stamp, np.array(message.state) if whole else None)
+
+    def _on_state(self, stamp: Time, state: Vector | None) -> None:
+        """The first sample of each step begins it. In real time, one from another step is of no use."""
+        if self._timeline is None:
+            return
+        step = self._timeline.step(topics.from_stamp(stamp))
+        ahead = 0.0 if self._lockstep else self._seconds_until(step) / self._scenario.dt
+        if step > self._step and -1 < ahead < 0.5:
+            self._begin(step, state)
+        elif step >= 0 and not -2 < ahead < 0.5:
+            self.get_logger().warning(
+                f"odometry is ignored: its step is {ahead * self._scenario.dt:+.2f} s from this node's clock",
+                throttle_duration_sec=5,
+            )
+
+    def _on_step_due(self) -> None:
+        """Before the first step, keep up the beacon. After it, this rings only if odometry has stopped."""
+        now = self.flight_clock.nanoseconds()
+        step = -1 if self._timeline is None or self._lockstep else self._timeline.step(now)
+        if step > self._step and self._seconds_until(step + ODOMETRY_DUE) <= 0:
+            self._begin(step, None)
+        elif self._step < 0:
+            self._links.announce(with_hearing=True)
+            self._step_due.set(0.1 * self.switchboard.size**0.5)
+        elif not self._lockstep:
+            self._step_due.set(self._seconds_until(max(step, self._step + 1) + ODOMETRY_DUE))
+
+    def _begin(self, step: int, state: Vector | None) -> None:
+        if self._round is not None:
+            self._finish()
+        self._step = step
+        with self._timed():
+            control = self._planner.observe(step, state)
+        if control is not None and state is not None:
+            self._links.position = self._drone.position(state)
+            self._send_command(state, control)
+        if self._scenario.network.range and step % max(round(BEACON_PERIOD / self._scenario.dt), 1) == 0:
+            self._links.announce()
+        if not self._lockstep:
+            self._step_due.set(self._seconds_until(step + 1 + ODOMETRY_DUE))
+        if self._planner.replanning:
+            self._round = 0
+            self._proceed()
+        else:
+            self._finish()
+
+    def _proceed(self) -> None:
+        if self._lockstep:
+            self.switchboard.wake()
+        else:
+            self._take_turns()
+
+    def _take_turns(self) -> None:
+        """In real time the turns are evenly spaced. In lockstep one comes when all have taken the last."""
+        while self._round is not None:
+            if self._lockstep:
+                wait = 0.0 if self.switchboard.all_taken(self._last_turn) else LOCKSTEP_PATIENCE
+            else:
+                share = SOLVE_DUE * self._round / self._planner.rounds
+                wait = self._seconds_until(self._step + share) if share else 0.0
+            if wait > 0:
+                self._turn_due.set(wait)
+                return
+            self._turn(self._round)
+
+    def _on_turn_due(self) -> None:
+        if self._round is not None:
+            if self._lockstep:
+                self.switchboard.stop_waiting(self._last_turn)
+            self._turn(self._round)
+            self._proceed()
+
+    def _turn(self, round_: int) -> None:
+        planner, self._last_turn = self._planner, (self._step, round_)
+        inbox, last = self._links.inbox(self._last_turn), round_ == planner.rounds
+        with self._timed():
+            if not last:
+                messages = planner.negotiate(inbox)
+            else:
+                planner.solve(inbox)
+                in_time = self._lockstep or self._seconds_until(self._step + COMMIT_DUE) > 0
+                messages = planner.commit() if in_time else ()
+        if last:
+            self._send_plan()  # The vehicle must have a plan before any neighbour relies on it.
+        self._links.send(messages, passing=self._lockstep)
+        if last:
+            self._finish()
+        else:
+            self._round = round_ + 1
+
+    @contextmanager
+    def _timed(self) -> Iterator[None]:
+        started = time.thread_time()
+        yield
+        self._cpu_seconds += time.thread_time() - started
+
+    def _send_command(self, state: Vector, control: Vector) -> None:
+        assert self._timeline
+        command = Command(step=self._step, input=topics.doubles(control))
+        command.header.stamp, command.header.frame_id = self._timeline.stamp(self._step), topics.WORLD
+        vector = command.acceleration
+        vector.x, vector.y, vector.z = in_space(self._drone.model.acceleration(state, control)).tolist()
+        self._command.publish(command)
+
+    def _send_plan(self) -> None:
+        assert self._timeline
+        if (plan := self._planner.plan) is not self._published_plan:
+            message = convert.to_distribution(plan, self._scenario.dt)
+            message.header.stamp, self._published_plan = self._timeline.stamp(plan.step), plan
+            self._plan.publish(message)
+
+    def _finish(self) -> None:
+        """End the step's work, done or not, and say how it stands."""
+        assert self._timeline
+        self._round, report = None, self._planner.report
+        self._turn_due.cancel()
+        status = convert.to_status(report, self._scenario)
+        status.header.stamp, status.step = self._timeline.stamp(self._step), self._step
+        status.goal[:], status.cpu_seconds, self._cpu_seconds = self._planner.goal, self._cpu_seconds, 0.0
+        self._status.publish(status)
+
+        self._uncertified_steps += not report.certified
+        step, last = self._diagnosed
+        if last is None or last.state is not report.state or (self._step - step) * self._scenario.dt >= 1:
+            self._diagnosed = self._step, report
+            entry = convert.to_diagnostic(self._drone.name, report, self._uncertified_steps)
+            self._diagnostics.publish(DiagnosticArray(header=status.header, status=[entry]))
+
+    def _on_goal(self, message: PoseStamped) -> None:
+        point, frame = message.pose.position, message.header.frame_id
+        try:
+            if frame not in ("", topics.WORLD):
+                raise InputError(f'it is in the frame "{frame}". Give it in "{topics.WORLD}".')
+            self._planner.set_goal(in_space([point.x, point.y, point.z][: self._scenario.dimension]))
+        except InputError as error:
+            self.get_logger().warning(f"goal refused: {error}")

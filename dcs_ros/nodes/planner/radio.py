@@ -1,0 +1,82 @@
+"""A drone's radio: it publishes its own messages, and gets the others' as the scenario's network allows."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from dcs_ros.arrays import Vector
+from dcs_ros.msg import Presence
+from dcs_ros.network import Receiver
+from dcs_ros.nodes.planner.codecs import codec_for
+from dcs_ros.nodes.planner.subscriptions import Switchboard, Turn
+from dcs_ros.planners.base import Message, Planner
+from dcs_ros.ros import topics
+from dcs_ros.ros.node import LeanNode
+from dcs_ros.scenario import Scenario
+
+KEPT_STEPS = 8
+BEACON_PERIOD = 0.3  # s of mission time
+
+
+class Links:
+    def __init__(
+        self,
+        node: LeanNode,
+        scenario: Scenario,
+        index: int,
+        planner: Planner,
+        receiver: Receiver,
+        switchboard: Switchboard,
+        wake: Callable[[], None],
+    ) -> None:
+        self._name, self._fingerprint = scenario.drones[index].name, scenario.fingerprint
+        self._planner, self._receiver, self._switchboard, self._wake = planner, receiver, switchboard, wake
+        self._codecs = {channel: codec_for(channel) for channel in planner.channels}
+        self._publishers = {
+            channel: node.advertise(codec.TYPE, codec.TOPIC, topics.turns(planner.rounds))
+            for channel, codec in self._codecs.items()
+        }
+        self._beacon = node.advertise(Presence, topics.PRESENCE, topics.RELIABLE)
+        self._sent: dict[str, Any] = {}  # the latest on each channel
+        self._arrived: dict[int, list[Message]] = defaultdict(list)  # by step
+        self._places: dict[int, Vector] = {}  # at the last two steps that had turns
+        self.position = scenario.starts[index]
+        switchboard.connect(index, self)
+
+    def send(self, messages: Sequence[Message], passing: bool) -> None:
+        """With ``passing``, a channel with no message repeats its last, so that nobody waits for it."""
+        for message in messages:
+            encoded = self._sent[message.channel] = self._codecs[message.channel].encode(message)
+            envelope = encoded.envelope
+            envelope.sender, envelope.scenario = self._name, self._fingerprint
+            envelope.step, envelope.round, envelope.position[:] = (
+                message.step,
+                message.round,
+                message.position,
+            )
+        for channel in self._sent if passing else [message.channel for message in messages]:
+            self._publishers[channel].publish(self._sent[channel])
+
+    def inbox(self, turn: Turn) -> list[Message]:
+        """What the scenario's network delivers by this turn. Range is judged at the step of sending."""
+        self._switchboard.poll(turn)
+        self._places = dict([*(self._places | {turn[0]: self.position}).items()][-2:])
+        for step, messages in self._arrived.items():
+            self._receiver.hear(messages, self._places.get(step, self.position))
+        self._arrived.clear()
+        return self._receiver.deliver(*turn)
+
+    def announce(self, with_hearing: bool = False) -> None:
+        found = self._switchboard.found() if with_hearing else []
+        self._beacon.publish(Presence(name=self._name, position=self.position, hearing=found))
+
+    def hear(self, message: Message) -> None:
+        self._arrived[message.step].append(message)
+        if len(self._arrived) > KEPT_STEPS:  # This drone takes no turns, but others in its process do.
+            del self._arrived[next(iter(self._arrived))]
+
+    def refuse(self, sender: int, reason: str) -> None:
+        self._planner.reject(sender, reason)
+
+    def wake(self) -> None:
+        self._wake()

@@ -1,0 +1,170 @@
+"""The listening half of a radio. The drones of one process share it, so each message is read once."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+
+from dcs_ros.arrays import Vector
+from dcs_ros.msg import Presence
+from dcs_ros.nodes.planner.codecs import Codec, codec_for
+from dcs_ros.planners.base import Message, Planner
+from dcs_ros.ros import topics
+from dcs_ros.ros.node import LeanNode
+from dcs_ros.ros.polled import Mailbox
+from dcs_ros.scenario import Scenario
+
+# Subscribe this far beyond the range [m], to be connected in time, and keep on for as far again.
+LEAD = 2.5
+
+Turn = tuple[int, int]  # step and round
+BEFORE_ALL: Turn = (-1, 0)
+
+
+class Listener(Protocol):
+    position: Vector
+
+    def hear(self, message: Message) -> None: ...
+    def refuse(self, sender: int, reason: str) -> None: ...
+    def wake(self) -> None: ...
+
+
+@dataclass(eq=False)
+class _Stream:
+    """One channel of one drone."""
+
+    sender: int
+    codec: Codec
+    mailbox: Mailbox
+    found: bool = False  # whether it has been seen to have a publisher
+    said: Turn = BEFORE_ALL  # the turn of its latest message
+    taken: Turn = BEFORE_ALL  # the latest turn that it has taken, with a message or without
+    awaited: bool = False
+
+
+class Switchboard:
+    def __init__(self, node: LeanNode, scenario: Scenario, planner: Planner, lockstep: bool) -> None:
+        self._node, self._scenario, self._rounds = node, scenario, planner.rounds
+        self._codecs, self._range = list(map(codec_for, planner.channels)), scenario.network.range or np.inf
+        # In real time a resent message would come too late, and a node that fell behind must not queue them.
+        fresh = QoSProfile(depth=min(self._rounds + 1, 3), reliability=ReliabilityPolicy.BEST_EFFORT)
+        self._qos, self._lockstep = topics.turns(self._rounds) if lockstep else fresh, lockstep
+        self._polled, self._presence, self._stirred = BEFORE_ALL, None, False
+        self._listeners: dict[int, Listener] = {}
+        self._streams: dict[int, list[_Stream]] = {}
+        if scenario.network.range:
+            everyone = QoSProfile(depth=len(scenario.drones), reliability=ReliabilityPolicy.BEST_EFFORT)
+            self._presence = Mailbox(node, Presence, topics.PRESENCE, everyone)
+
+    @property
+    def size(self) -> int:
+        return len(self._listeners)
+
+    def connect(self, index: int, listener: Listener) -> None:
+        self._listeners[index] = listener
+        for other, start in enumerate(self._scenario.starts):
+            if other != index and math.dist(start, listener.position) <= self._range + LEAD:
+                for stream in self._subscribe(other):
+                    stream.awaited = True
+
+    def poll(self, turn: Turn) -> None:
+        """Pass on all that has come. In lockstep that is the same for each listener's ``turn``."""
+        if self._lockstep and turn == self._polled:
+            return
+        self._polled = turn
+        for presence in self._presence.messages() if self._presence else ():
+            self._on_presence(presence)
+        for stream in self._all():
+            self._read(stream)
+
+    def all_taken(self, turn: Turn) -> bool:
+        """Whether all that are awaited have taken ``turn``. If not, the listeners are woken later."""
+        for stream in self._behind(turn):
+            self._read(stream)
+            if stream.taken < turn:
+                stream.mailbox.wait(self.wake)
+                return False
+        return True
+
+    def wake(self) -> None:
+        """Let the listeners take their turns. One may read what another awaits, and then nothing rings."""
+        self._stirred = True
+        while self._stirred:
+            self._stirred = False
+            for listener in self._listeners.values():
+                listener.wake()
+
+    def stop_waiting(self, turn: Turn) -> None:
+        """Wait no more for those who have not taken ``turn``, until they are heard again."""
+        for stream in self._behind(turn):
+            self._read(stream)
+            stream.awaited = stream.taken >= turn
+
+    def found(self) -> list[str]:
+        """The drones whose every channel has a publisher."""
+        for stream in self._all():
+            stream.found = stream.found or stream.mailbox.has_publisher
+        drones = self._scenario.drones
+        return [drones[i].name for i, streams in self._streams.items() if all(each.found for each in streams)]
+
+    def _all(self) -> list[_Stream]:
+        return [stream for streams in self._streams.values() for stream in streams]
+
+    def _behind(self, turn: Turn) -> list[_Stream]:
+        return [stream for stream in self._all() if stream.awaited and stream.taken < turn]
+
+    def _subscribe(self, other: int) -> Sequence[_Stream]:
+        if other not in self._streams:
+            name = self._scenario.drones[other].name
+            self._streams[other] = [
+                _Stream(other, codec, Mailbox(self._node, codec.TYPE, f"/{name}/{codec.TOPIC}", self._qos))
+                for codec in self._codecs
+            ]
+        return self._streams[other]
+
+    def _on_presence(self, presence: Presence) -> None:
+        other, position = self._scenario.indices.get(presence.name), presence.position.tolist()
+        places = (each.position.tolist() for index, each in self._listeners.items() if index != other)
+        distance = min((math.dist(position, place) for place in places), default=math.inf)
+        if other is not None and distance <= self._range + LEAD:
+            self._subscribe(other)
+        elif other in self._streams and distance > self._range + 2 * LEAD:
+            for stream in self._streams.pop(other):
+                stream.mailbox.close()
+
+    def _read(self, stream: _Stream) -> None:
+        for encoded in stream.mailbox.messages():
+            self._on_wire(stream, encoded)
+
+    def _on_wire(self, stream: _Stream, encoded: Any) -> None:
+        sender, self._stirred = stream.sender, True
+        envelope, others = encoded.envelope, [each for i, each in self._listeners.items() if i != sender]
+        turn: Turn = envelope.step, envelope.round
+        if (
+            self._lockstep and turn == stream.said
+        ):  # A drone with nothing to say repeats itself, to pass its turn.
+            step, round_ = stream.taken
+            last = round_ >= self._rounds
+            stream.taken = (step + self._scenario.planner.replan_every, 0) if last else (step, round_ + 1)
+            return
+        try:
+            message = self._decode(sender, stream.codec, encoded)
+        except ValueError as error:
+            for listener in others:
+                listener.refuse(sender, str(error))
+            return
+        stream.said, stream.taken, stream.awaited = turn, turn, True
+        for listener in others:
+            listener.hear(message)
+
+    def _decode(self, sender: int, codec: Codec, encoded: Any) -> Message:
+        envelope = encoded.envelope
+        if envelope.scenario != self._scenario.fingerprint:
+            raise ValueError("a message from a different scenario")
+        try:
+            return codec.decode(encoded, (sender, envelope.step, envelope.round, envelope.position))
+        except ValueError:
+            raise ValueError("a message of the wrong shape") from None

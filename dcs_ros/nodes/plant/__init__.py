@@ -1,0 +1,1 @@
+"""The node that simulates the drones, keeps the clock and logs the flight."""

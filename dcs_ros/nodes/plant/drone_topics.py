@@ -1,0 +1,107 @@
+"""One vehicle's topics, as the plant node sees them."""
+
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from builtin_interfaces.msg import Time
+from nav_msgs.msg import Odometry
+
+from dcs_ros.arrays import Vector
+from dcs_ros.msg import Command, DroneStatus, ModelState, PlannedDistribution
+from dcs_ros.planners.base import FlightPlan, Report, State
+from dcs_ros.ros import convert, topics
+from dcs_ros.ros.node import LeanNode
+from dcs_ros.ros.polled import Mailbox
+from dcs_ros.scenario import Scenario
+
+
+class Vehicle:
+    """Keeps a planner's latest usable command, plan and status, and publishes a simulated state."""
+
+    def __init__(self, node: LeanNode, scenario: Scenario, index: int, lockstep: bool) -> None:
+        self._node, self._scenario = node, scenario
+        self.drone, self._attitude = scenario.drones[index], convert.has_attitude(scenario, index)
+        name, qos = self.drone.name, topics.stream(lockstep)
+        self.simulated = index not in scenario.vehicles
+        self._odometry: Any = (
+            node.advertise(Odometry, f"/{name}/odom", topics.RELIABLE) if self.simulated else None
+        )
+        self._state = None
+        if not convert.fits_odometry(scenario, index):
+            self._state = node.advertise(ModelState, f"/{name}/state", topics.RELIABLE)
+        self._commands = Mailbox(node, Command, f"/{name}/command", qos)
+        self._planned = Mailbox(node, PlannedDistribution, f"/{name}/plan", topics.KEPT)
+        self._statuses = Mailbox(node, DroneStatus, f"/{name}/status", qos)
+        self._command: tuple[int, Vector | None] = (-1, None)
+        self._plans: deque[FlightPlan] = deque(maxlen=2)
+        self._report, self._reported = Report(), -1
+        self.goal = scenario.goals[index]
+        self.cpu_seconds = 0.0
+
+    @property
+    def connected(self) -> bool:
+        listeners = not self.simulated or (self._state or self._odometry).get_subscription_count()
+        return bool(listeners and self._commands.has_publisher)
+
+    def publish(self, state: Vector, stamp: Time) -> None:
+        odometry = convert.to_odometry(self.drone.name, state, self._scenario.dimension, self._attitude)
+        odometry.header.stamp = stamp
+        self._odometry.publish(odometry)
+        if self._state:
+            self._state.publish(ModelState(header=odometry.header, state=topics.doubles(state)))
+
+    def listen(self) -> None:
+        """Take in what the planner has sent."""
+        for command in self._commands.messages():
+            self._on_command(command)
+        for plan in self._planned.messages():
+            self._on_plan(plan)
+        for status in self._statuses.messages():
+            self._on_status(status)
+
+    def wait(self, wake: Callable[[], None]) -> None:
+        """Call ``wake`` when the planner next says what ``answered`` waits for."""
+        self._commands.wait(wake)
+        self._statuses.wait(wake)
+
+    def answered(self, step: int) -> bool:
+        return self._reported >= step and (
+            self._command[0] >= step or self._report.state is State.NO_ODOMETRY
+        )
+
+    def control(self, step: int) -> Vector | None:
+        return self._command[1] if self._command[0] == step else None
+
+    def plan(self, step: int) -> FlightPlan | None:
+        return next((plan for plan in reversed(self._plans) if plan.step <= step), None)
+
+    def report(self, step: int) -> Report:
+        if self._command[0] == step or (self._reported == step and not self._report.certified):
+            return self._report
+        return Report(State.NO_COMMAND, False, "no command came in time, so the vehicle flew its last plan")
+
+    def _on_command(self, message: Command) -> None:
+        control = np.array(message.input)
+        if control.shape == (self.drone.model.inputs,) and np.isfinite(control).all():
+            self._command = message.step, control
+
+    def _on_plan(self, message: PlannedDistribution) -> None:
+        try:
+            self._plans.append(convert.from_distribution(message, self.drone.model))
+        except ValueError as error:
+            self._refuse("plan", error)
+
+    def _on_status(self, message: DroneStatus) -> None:
+        try:
+            self._report, self._reported = convert.from_status(message, self._scenario), message.step
+        except ValueError as error:
+            self._refuse("status", error)
+            return
+        self.goal, self.cpu_seconds = np.array(message.goal), self.cpu_seconds + message.cpu_seconds
+
+    def _refuse(self, what: str, error: ValueError) -> None:
+        self._node.get_logger().warning(
+            f"{self.drone.name}'s {what} was refused: {error}", throttle_duration_sec=5
+        )

@@ -1,0 +1,92 @@
+"""Consensus ADMM on the planes of one pair.
+
+Each drone's copy of a plane's offset is as far as its own plan lets the plane go. A round has three steps:
+
+1. each drone minimises its cost plus ρ/2 max(0, price − room)² for each plane, and shares its tube;
+2. the consensus plane is put midway between the two copies, which leaves both the same room;
+3. the scaled multiplier rises by what is missing: price ← max(0, price − room).
+
+The penalty is one-sided, so a plane with room to spare costs nothing and causes no drag.
+"""
+
+import numpy as np
+
+from dcs_ros.arrays import Matrix
+from dcs_ros.geometry.planes import COLUMNS, OFFSET, Pair, index_of, normal_in, put_midway
+from dcs_ros.geometry.tube import Tube
+from dcs_ros.geometry.vectors import at, dot, plus
+from dcs_ros.jit.decorators import kernel, routine
+from dcs_ros.jit.intrinsics import shaped
+
+
+@routine
+def agree(
+    own: Tube,
+    other: Tube,
+    pair: Pair,
+    step: int,
+    normals: Matrix,
+    spare: float,
+    planes: Matrix,
+    prices: Matrix,
+    repricing: bool,
+) -> tuple[float, float, float]:
+    """Step 2 and, if ``repricing``, step 3, in place, asking for ``spare`` more room than is needed.
+
+    Returns the least room; the change in price, which is how far the two copies disagree; and how far a
+    binding plane moved.
+    """
+    planes, prices = shaped(planes, len(planes), COLUMNS), shaped(prices, len(prices), 2)
+    least, primal, dual = np.inf, 0.0, 0.0
+    for k in range(len(planes)):
+        normal, offsets = normal_in(planes, k), (planes[k, OFFSET], planes[k, OFFSET + 1])
+        rooms = put_midway(own, other, pair, step + k, at(normals, k), planes, k)
+        for end in range(int(k == 0), 2):
+            price = max(prices[k, end] + spare - rooms[end], 0.0)
+            least, primal = min(least, rooms[end]), max(primal, abs(price - prices[k, end]))
+            if price > 0.0 and dot(normal, normal) > 0.0:
+                turned = dot(
+                    plus(normal_in(planes, k), -1.0, normal), at(own.mean, index_of(own, step + k + end))
+                )
+                dual = max(dual, abs(planes[k, OFFSET + end] - offsets[end] - turned))
+            if repricing:
+                prices[k, end] = price
+    return least, primal, dual
+
+
+@kernel
+def _agree(
+    own: Tube,
+    other: Tube,
+    pair: Pair,
+    step: int,
+    normals: Matrix,
+    spare: float,
+    planes: Matrix,
+    prices: Matrix,
+) -> tuple[float, float, float]:
+    return agree(own, other, pair, step, normals, spare, planes, prices, True)
+
+
+class Consensus:
+    """One drone's side of the negotiation with one neighbour. Everything is in metres."""
+
+    def __init__(self, pair: Pair, horizon: int) -> None:
+        self.pair = pair
+        self.planes = np.zeros((horizon, COLUMNS))
+        self.prices = np.zeros((horizon, 2))
+        self.least_room = np.inf
+        self.primal = 0.0  # how far the two copies disagree: the change in price
+        self.dual = 0.0  # how far a binding plane moved in the last round
+
+    def update(self, own: Tube, other: Tube, step: int, normals: Matrix, spare: float) -> None:
+        """Steps 2 and 3, asking for ``spare`` more room than is needed."""
+        self.least_room, self.primal, self.dual = _agree(
+            own, other, self.pair, step, normals, spare, self.planes, self.prices
+        )
+
+    def targets(self, spare: float) -> Matrix:
+        """The planes that step 1 penalises: the consensus, moved towards this drone by the price."""
+        targets = self.planes.copy()
+        targets[:, OFFSET : OFFSET + 2] += self.prices + spare
+        return targets

@@ -1,0 +1,1 @@
+"""One drone's own optimisation problem: its constraints, the local update and the certificate."""

@@ -1,0 +1,268 @@
+"""The rows of one drone's problem: its limits, its leash, the obstacles, and its halves of the planes.
+
+A row is left out if no plan could reach it that stays within some play of the flown one. A row's slack
+is how far, on each axis, the flown plan could move before it broke that row.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dcs_ros.arrays import Array, Matrix, Record, Records, Vector, record
+from dcs_ros.distributed.agreement import NONE
+from dcs_ros.geometry.clearance import ObstacleTable, parting_plane
+from dcs_ros.geometry.extent import EXTENT, measure, room_at_wall
+from dcs_ros.geometry.planes import margin, moving_steps, plane_in, prefetch_from
+from dcs_ros.geometry.tube import Tube
+from dcs_ros.geometry.vectors import Triple, at, dot, plus, scaled, variance_along
+from dcs_ros.jit.decorators import assign, inlined, routine
+from dcs_ros.jit.intrinsics import prefetch, unsigned
+from dcs_ros.planners.steering.messages.pool import COMMITTED, Mail, tube_in
+from dcs_ros.planners.steering.neighbours.keep_out import whereabouts
+from dcs_ros.planners.steering.neighbours.pair import SPARE
+from dcs_ros.planners.steering.state import Contract, Roster, busy_with, held_by, in_free_drawer
+from dcs_ros.solvers.receding.gains import AIM_INSIDE, Policy, put_bound
+from dcs_ros.solvers.receding.qp_rows import SPAN, Programme
+
+ROOT_3 = 3**0.5
+HEADROOM = 1.2  # on the variance with which slacks are found, so that they outlast small changes in the gains
+
+# Where the drone stands while its rows are gathered.
+SHEET = record(
+    count=int,  # of the rows in use
+    optional=int,  # how many of them are the candidates'
+    active=int,
+    step=int,  # at which the plan starts
+    positions=int,
+    stretch=float,  # the greatest length of a normal between two drones
+    widest=float,  # the greatest variance along such a normal
+    play=float,  # m, on each axis, by which the plan can differ from the path
+    **EXTENT,
+)
+
+
+class Rowset(NamedTuple):
+    """The rows of one solve, and what they are made from. The limits' rows come first, and stay."""
+
+    sheet: Records
+    programme: Programme
+    stiffest: Vector  # the compliance of a hard row at each step
+    shares: Vector  # of the cost, at each step. A step with none gets no penalty either
+    path: Matrix  # the flown plan's positions, from the new plan's start on
+    covariance: Array  # of the position, under the gains of this solve
+
+
+def rows_needed(horizon: int, slots: int, obstacles: int) -> int:
+    """Beyond the limits: the leash, each obstacle, and four tables for each neighbour."""
+    return horizon * (6 + 2 * obstacles + 8 * slots)
+
+
+@routine
+def begin_with_limits(
+    rowset: Rowset, drone: Record, roster: Roster, bounds: Vector, multipliers: Vector, policy: Policy
+) -> None:
+    """Start the rows of a solve with the gains of ``policy``."""
+    sheet, programme = rowset.sheet[0], rowset.programme
+    for index in range(len(bounds)):
+        programme.bounds[index] = bounds[index] - policy.margins[index] - AIM_INSIDE
+    assign(programme.multipliers[: len(bounds)], multipliers)
+    assign(rowset.covariance, policy.in_space)
+    sheet.count = len(bounds)
+    measure(Tube(sheet.step, rowset.path, rowset.covariance), sheet)
+    if not sheet.variance <= drone.variance_bound:
+        drone.variance_bound = HEADROOM * sheet.variance
+        for slot in range(drone.slots):
+            roster.neighbours[slot].clear_of = NONE
+    sheet.variance, sheet.widest = drone.variance_bound, drone.variance_bound * sheet.stretch**2
+
+
+@inlined
+def _new_row(
+    rowset: Rowset, step: int, normal: Triple, bound: float, compliance: float, source: int
+) -> Record:
+    """A row that keeps the position at ``step`` on the side to which ``normal`` points."""
+    sheet, programme = rowset.sheet[0], rowset.programme
+    index = unsigned(sheet.count)
+    row = programme.rows[index]
+    for axis in range(SPAN):
+        programme.directions[index, axis] = -normal[axis] if axis < sheet.positions else 0.0
+    row.step, row.first, row.last, row.source = step, 0, SPAN, source
+    row.quantile = row.curvature = row.extra_variance = programme.multipliers[index] = 0.0
+    put_bound(programme, index, bound, compliance, rowset.stiffest)
+    sheet.count += 1
+    return row
+
+
+@routine
+def _travel(normal: Triple, play: float) -> float:
+    """How far along ``normal`` the plan can move from the path."""
+    return play * (abs(normal[0]) + abs(normal[1]) + abs(normal[2]))
+
+
+@routine
+def add_leash(rowset: Rowset, bounds: Matrix, source: int) -> None:
+    sheet = rowset.sheet[0]
+    for k in range(1, len(bounds)):
+        for axis in range(sheet.positions):
+            along = (1.0 * (axis == 0), 1.0 * (axis == 1), 1.0 * (axis == 2))
+            for side in range(2):
+                bound, sign = bounds[k, 3 * side + axis], 2.0 * side - 1
+                if bound + sign * rowset.path[k, axis] <= sheet.play * (1 + 1e-9):
+                    _new_row(rowset, k, scaled(sign, along), bound, 0.0, source)
+
+
+@inlined
+def _add_plane(
+    rowset: Rowset,
+    step: int,
+    plane: tuple[Triple, float, float],
+    needed: float,
+    quantile: float,
+    compliance: float,
+    multiplier: float,
+    source: int,
+) -> float:
+    """Keep the position at ``step`` the ``needed`` room, and its margin, from a plane. Returns its slack."""
+    sheet, (normal, offset, spread) = rowset.sheet[0], plane
+    room = dot(normal, at(rowset.path, step)) - offset - needed - margin(sheet.widest, spread, quantile)
+    slack = room / _travel(normal, 1.0)
+    if not slack > sheet.play:
+        bound = -offset - needed - margin(variance_along(normal, rowset.covariance, step), spread, quantile)
+        _new_row(rowset, step, normal, bound, compliance, source).curvature = quantile / (2 * spread)
+        rowset.programme.multipliers[unsigned(sheet.count - 1)] = multiplier
+    return float(slack)
+
+
+@routine
+def add_penalties(rowset: Rowset, rules: Record, drone: Record, roster: Roster, penalty: float) -> None:
+    """ADMM's planes, moved towards the drone by the prices. A plan's first point is given, and has no row."""
+    for slot in range(drone.slots):
+        if busy_with(roster, slot) and roster.neighbours[slot].engaged and not roster.neighbours[slot].lost:
+            planes, prices = roster.planes[slot], roster.prices[slot]
+            source, quantile = rules.drone_source + roster.indices[slot], rules.quantile
+            for k in range(len(planes)):
+                for end in range(2):
+                    if (k or end) and rowset.shares[k + end]:
+                        price = prices[k, end]
+                        plane, needed = plane_in(planes, k, end), drone.radius + price + SPARE
+                        _add_plane(
+                            rowset, k + end, plane, needed, quantile, 1 / penalty, penalty * price, source
+                        )
+
+
+@routine
+def _add_contract(rowset: Rowset, contract: Contract, radius: float, quantile: float, source: int) -> float:
+    """This drone's half of each plane, as hard rows. Returns no more than their least slack."""
+    sheet, last, planes = rowset.sheet[0], len(rowset.path) - 1, contract.planes
+    age, least, wall = sheet.step - contract.number, np.inf, plane_in(planes, len(planes) - 1, 1)
+    moving = min(moving_steps(planes, age), last)
+    for k in range(moving):
+        for end in range(2):
+            if k or end:
+                plane = plane_in(planes, max(k + age, 0), end)
+                least = min(least, _add_plane(rowset, k + end, plane, radius, quantile, 0.0, 0.0, source))
+    slack = room_at_wall(sheet, planes, 1.0, radius, quantile) / _travel(wall[0], 1.0)
+    if slack > sheet.play:
+        return float(min(least, slack))
+    for step in range(moving + 1, last + 1):
+        least = min(least, _add_plane(rowset, step, wall, radius, quantile, 0.0, 0.0, source))
+    return least
+
+
+@inlined
+def _within_reach(rowset: Rowset, drone: Record, neighbour: Record) -> bool:
+    """False if the held contract had so much slack, when last read, that the plan cannot have used it up."""
+    clear = drone.plan_holds and drone.travelled + rowset.sheet[0].play < neighbour.clear_until
+    return bool(neighbour.held != NONE and not (clear and neighbour.clear_of == neighbour.held))
+
+
+@routine
+def add_contracts(
+    rowset: Rowset, rules: Record, drone: Record, roster: Roster, with_candidates: bool
+) -> None:
+    """Candidates are to be kept if possible. With no contract, the planes that one would be made of are."""
+    sheet, radius, quantile = rowset.sheet[0], drone.radius, rules.quantile
+    sheet.optional = 0
+    prefetch(roster.neighbours[: drone.slots])
+    for slot in range(drone.slots):
+        if _within_reach(rowset, drone, roster.neighbours[slot]):
+            prefetch_from(held_by(roster, slot).planes, sheet.step - roster.neighbours[slot].held)
+    for slot in range(drone.slots):
+        neighbour, source = roster.neighbours[slot], rules.drone_source + roster.indices[slot]
+        if roster.indices[slot] == NONE:
+            continue
+        if _within_reach(rowset, drone, neighbour):
+            slack = _add_contract(rowset, held_by(roster, slot), radius, quantile, source)
+            # One that is yet to begin has planes beyond the horizon, which were not read.
+            neighbour.clear_of = neighbour.held if drone.plan_holds and neighbour.held <= sheet.step else NONE
+            neighbour.clear_until = drone.travelled + slack
+        if neighbour.leads and neighbour.offer != NONE:
+            _add_contract(rowset, in_free_drawer(roster, slot, neighbour.offer), radius, quantile, source)
+        required = sheet.count
+        if with_candidates and neighbour.candidate != NONE:
+            _add_contract(rowset, in_free_drawer(roster, slot, neighbour.candidate), radius, quantile, source)
+        elif with_candidates and neighbour.engaged and not (neighbour.common or neighbour.lost):
+            draft = Contract(np.int64(neighbour.faced_for), roster.planes[slot])
+            _add_contract(rowset, draft, radius, quantile, source)
+        sheet.optional += sheet.count - required
+
+
+@routine
+def _add_box(
+    rowset: Rowset,
+    rules: Record,
+    center: Triple,
+    half: Triple,
+    velocity: Triple,
+    reach: float,
+    deviations: tuple[float, float],
+    source: int,
+) -> None:
+    """Keep ``reach`` from a moving box, whose position and velocity have these standard deviations."""
+    sheet, path, dt = rowset.sheet[0], rowset.path, rules.dt
+    first, last = sheet.step * dt, (sheet.step + len(path) - 1) * dt
+    widest = np.sqrt(sheet.variance + deviations[0] ** 2 + (deviations[1] * last) ** 2)
+    for axis in range(3):
+        begins, ends = center[axis] + first * velocity[axis], center[axis] + last * velocity[axis]
+        gap = max(sheet.low[axis] - max(begins, ends), min(begins, ends) - sheet.high[axis]) - half[axis]
+        if gap > reach + rules.quantile * widest + ROOT_3 * sheet.play:
+            return
+    for k in range(len(path) - 1):
+        normal, support = parting_plane(
+            path, k, center, half, velocity, first + k * dt, first + (k + 1) * dt, reach
+        )
+        for step in range(max(k, 1), k + 2):
+            time = first + step * dt
+            needed = support + dot(normal, plus(center, time, velocity))
+            if dot(normal, at(path, step)) - needed - rules.quantile * widest <= _travel(normal, sheet.play):
+                extra = deviations[0] ** 2 + (deviations[1] * time) ** 2
+                needed += rules.quantile * np.sqrt(variance_along(normal, rowset.covariance, step) + extra)
+                row = _new_row(rowset, step, normal, -needed, 0.0, source)
+                row.quantile, row.extra_variance = rules.quantile, extra
+
+
+@routine
+def add_obstacles(
+    rowset: Rowset, rules: Record, drone: Record, obstacles: ObstacleTable, roster: Roster, mail: Mail
+) -> None:
+    """The scenario's obstacles, and the places where lost neighbours may be."""
+    for i in range(len(obstacles.radius)):
+        center, half, velocity = (
+            at(obstacles.center, i),
+            at(obstacles.half_size, i),
+            at(obstacles.velocity, i),
+        )
+        reach, deviations = (
+            obstacles.radius[i] + drone.radius,
+            (obstacles.position_std[i], obstacles.velocity_std[i]),
+        )
+        _add_box(rowset, rules, center, half, velocity, reach, deviations, rules.obstacle_source + i)
+    for slot in range(drone.slots):
+        if busy_with(roster, slot) and roster.neighbours[slot].lost and not roster.neighbours[slot].cornered:
+            neighbour, source = roster.neighbours[slot], rules.drone_source + roster.indices[slot]
+            center, half = whereabouts(rules, drone, neighbour, tube_in(mail, neighbour.message, COMMITTED))
+            reach, deviation = (
+                neighbour.radius + drone.radius,
+                np.sqrt(mail.headers[neighbour.message].variance),
+            )
+            _add_box(rowset, rules, center, half, (0.0, 0.0, 0.0), reach, (deviation, 0.0), source)

@@ -1,0 +1,1 @@
+"""What drones tell each other, as rows of tables and as packets."""

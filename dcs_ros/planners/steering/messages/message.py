@@ -1,0 +1,66 @@
+"""What drones tell each other, outside the tables. msg/Negotiation.msg has the same parts."""
+
+import struct
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import accumulate, pairwise
+from typing import Any
+
+import numpy as np
+
+from dcs_ros.arrays import Indices
+from dcs_ros.planners.base import Message
+from dcs_ros.planners.steering.messages.packets import FAULTS, HEAD, PARTS, pack, packed_size, unpack
+from dcs_ros.planners.steering.messages.pool import Mail, Mailbag
+
+_HEAD, _ENVELOPE = struct.Struct(f"{HEAD}q"), struct.Struct("4q")
+
+
+@dataclass(frozen=True, eq=False)
+class SteeringMessage(Message):
+    """Its parts are in one block, for kernels to check and read. Python would take longer than the step."""
+
+    channel = "steering"
+
+    packet: bytes  # see packets.py
+
+    def parts(self) -> tuple[tuple[int, int], bool, list[bytes]]:
+        """What ``packet_of`` was given."""
+        first, second, partial, *lengths = _HEAD.unpack_from(self.packet)
+        ends = accumulate((8 * length for length in lengths), initial=_HEAD.size)
+        return (first, second), bool(partial), [self.packet[start:end] for start, end in pairwise(ends)]
+
+
+def packet_of(tube_steps: tuple[int, int], partial: bool, parts: Sequence[Any]) -> bytes:
+    """``parts`` has a flat array of 8-byte numbers for each of PARTS."""
+    assert len(parts) == len(PARTS)
+    return b"".join((_HEAD.pack(*tube_steps, partial, *map(len, parts)), *parts))
+
+
+def read(mail: Mail, row: int) -> SteeringMessage:
+    sender, step, round_, position, *_ = mail.headers[row].item()
+    words = np.empty(packed_size(mail), np.int64)
+    size = pack(mail, row, words, words.view(float))
+    return SteeringMessage(sender, step, round_, position.copy(), words[:size].tobytes())
+
+
+def write(
+    bag: Mailbag, rows: Indices, messages: Sequence[SteeringMessage], receiver: int, drones: int
+) -> dict[int, str]:
+    """Put each message in its row, with only the planes that are for ``receiver``.
+
+    Returns why each that cannot be used cannot, by its place in ``messages``.
+    """
+    blocks = [
+        block
+        for each in messages
+        for block in (
+            _ENVELOPE.pack(each.sender, each.step, each.round, len(each.packet) // 8),
+            each.position.tobytes(),
+            each.packet,
+        )
+    ]
+    words, faults = np.frombuffer(b"".join(blocks), np.int64), np.zeros(len(rows), np.int64)
+    while terms := unpack(bag.mail, rows, words, words.view(float), receiver, drones, faults):
+        bag.widen(min(2 * terms, drones - 1))
+    return {place: FAULTS[faults[place]] for place in faults.nonzero()[0].tolist()}

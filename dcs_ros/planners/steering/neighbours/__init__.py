@@ -1,0 +1,1 @@
+"""What a drone keeps and does for each neighbour: ADMM, contracts, and silence."""

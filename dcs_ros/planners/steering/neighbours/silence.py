@@ -1,0 +1,116 @@
+"""What a drone makes of neighbours that have been silent for long. It is rare, and so not compiled."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from dcs_ros.arrays import Matrix, Record
+from dcs_ros.distributed.agreement import NONE
+from dcs_ros.planners.base import State
+from dcs_ros.planners.steering.messages.pool import COMMITTED, Mailbag, find, put_tube, tube_in
+from dcs_ros.planners.steering.neighbours.keep_out import enters, steer_out, steer_round, whereabouts
+from dcs_ros.planners.steering.neighbours.table import give_up, let_go
+from dcs_ros.planners.steering.state import Roster, held_by, present
+from dcs_ros.scenario import Scenario
+
+
+@dataclass(frozen=True, eq=False)
+class Neighbourhood:
+    """One drone's view."""
+
+    rules: Record
+    drone: Record
+    roster: Roster
+    bag: Mailbag
+
+    @property
+    def known(self) -> dict[int, Record]:
+        slots = (slot for slot in range(self.drone.slots) if present(self.roster, slot))
+        return {int(self.roster.indices[slot]): self.roster.neighbours[slot] for slot in slots}
+
+    def ask_around(self) -> None:
+        for index, neighbour in self.known.items():
+            if self.drone.step - neighbour.heard > self.rules.patience and neighbour.in_talks:
+                self._ask_after(index, neighbour)
+
+    def steer(self, path: Matrix, reference: Matrix, workspace: Matrix) -> Matrix:
+        """The reference that leads round each place where a lost drone may be, or first of all out of it."""
+        mail, escape = self.bag.mail, None
+        for index, lost in ((index, each) for index, each in self.known.items() if each.lost):
+            tube = tube_in(mail, lost.message, COMMITTED)
+            center, half = np.array(whereabouts(self.rules, self.drone, lost, tube))
+            half += lost.radius + self.drone.radius
+            margin = self.rules.quantile * math.sqrt(
+                self.drone.variance + mail.headers[lost.message].variance
+            )
+            if lost.cornered and enters(center, half + margin, path):
+                away = held_by(self.roster, find(self.roster.indices, self.drone.slots, index, 0)).planes[
+                    -1, :3
+                ]
+                escape = steer_out(center, half + margin, workspace, path, away)
+                continue
+            if lost.cornered:
+                let_go(lost)
+            reference = steer_round(center, half, workspace, path, reference)
+        return reference if escape is None else escape
+
+    def trouble(self, scenario: Scenario) -> tuple[State, str] | None:
+        """The most pressing fault among the neighbours."""
+        known, worry = self.known.items(), self.drone.step - self.rules.patience // 2
+        if silent := [scenario.drones[i].name for i, each in known if each.heard < worry and not each.lost]:
+            if not self._in_majority():
+                return State.CUT_OFF, f"holding, since it hears too few neighbours: not {', '.join(silent)}"
+            return State.NEIGHBOUR_SILENT, f"no word from {', '.join(silent)}"
+        if lost := [scenario.drones[index].name for index, each in known if each.lost]:
+            return State.NEIGHBOUR_LOST, f"keeping clear of where {', '.join(lost)} may be"
+        return None
+
+    def _ask_after(self, index: int, neighbour: Record) -> None:
+        """Go by what the other neighbours know of it."""
+        rules, latest = self.rules, max(self._sightings(index), key=lambda terms: terms.heard, default=None)
+        if latest is not None and latest.heard != NONE and self.drone.step - latest.heard <= rules.patience:
+            if math.dist(latest.place, self.drone.position) > rules.edge:
+                self._forget(index)
+        elif neighbour.located:
+            if self._in_majority():
+                give_up(neighbour, self.bag.mail)
+                if not neighbour.common:
+                    let_go(neighbour)
+        elif latest is not None:
+            self._locate(index, neighbour, latest)
+        elif rules.edge < np.inf:
+            self._forget(index)
+
+    def _sightings(self, index: int) -> list[Record]:
+        mail, rows = self.bag.mail, [each.roll_call for each in self._witnesses().values()]
+        places = [(row, find(mail.addressees[row], mail.headers[row].count, index, 0)) for row in rows]
+        terms = [mail.terms[row, place] for row, place in places if place != NONE]
+        return [each for each in terms if not np.isnan(each.place).any()]
+
+    def _forget(self, index: int) -> None:
+        self.roster.indices[self.roster.indices == index] = NONE
+
+    def _locate(self, index: int, neighbour: Record, sighting: Record) -> None:
+        """Take another drone's word for where one that was never heard has stopped."""
+        neighbour.place, neighbour.located = sighting.place, True
+        (row,), mail = self.bag.reserve(1), self.bag.mail
+        guess = tube_in(mail, neighbour.message, COMMITTED)
+        mail.headers[row] = mail.headers[neighbour.message]
+        put_tube(mail, row, COMMITTED, guess._replace(mean=np.tile(neighbour.place, (len(guess.mean), 1))))
+        neighbour.message = row
+
+    def _witnesses(self) -> dict[int, Record]:
+        """The neighbours that this drone hears, and that hear it."""
+        recent = self.drone.step - self.rules.patience // 2
+        known = self.known.items()
+        return {
+            i: each
+            for i, each in known
+            if each.roll_call != NONE and min(each.heard, each.heard_us) >= recent
+        }
+
+    def _in_majority(self) -> bool:
+        """Only one side of a split network may fly on. In a tie, it is the side with the first drone."""
+        side, everyone = {self.drone.index, *self._witnesses()}, {self.drone.index, *self.known}
+        return 2 * len(side) + (min(everyone) in side) > len(everyone)

@@ -1,0 +1,82 @@
+"""Taking turns. A drone that has stopped getting nearer its goal claims the right of way.
+
+The oldest claim wins. Drones that touch the claimant stop pulling towards their own goals, so that ADMM's
+prices push them out of its way, and they pass the claim on to those behind them. A claim is the step since
+which it stands, its owner, and the number of drones that passed it on; claims sort by precedence.
+"""
+
+import numpy as np
+
+from dcs_ros.arrays import Record
+from dcs_ros.distributed.agreement import NONE
+from dcs_ros.jit.decorators import routine
+from dcs_ros.planners.steering.messages.pool import Mail
+from dcs_ros.planners.steering.state import Roster, present
+
+PATIENCE = 1.0  # s without progress before a drone claims, and s in the clear before it lets go
+EXPIRY = 4.0  # s without progress, after which a claim goes to the back of the queue
+PROGRESS = 0.1  # m
+TOUCHING = 0.05  # m of room, below which two drones are in each other's way
+PARKED = 10**9  # steps added to the claim of a drone that was pushed off its goal: all others come first
+MAX_HOPS = 3
+SINCE, OWNER, HOPS = range(3)
+LATELY, EVER = range(2)
+NO_CLAIM = (2**62, NONE, 0)
+
+
+@routine
+def start_afresh(drone: Record) -> None:
+    drone.claim[SINCE], drone.claim[OWNER], drone.claim[HOPS] = NO_CLAIM
+    drone.own_claim, drone.touched, drone.parked, drone.stuck = NONE, 0, False, False
+    drone.least_remaining[:], drone.progressed[:] = np.inf, 0
+
+
+@routine
+def giving_way(drone: Record) -> bool:
+    return bool(drone.claim[OWNER] != NONE and drone.claim[OWNER] != drone.index)
+
+
+@routine
+def defers(drone: Record) -> bool:
+    return bool(giving_way(drone) or (drone.parked and drone.claim[OWNER] != drone.index))
+
+
+@routine
+def _stalled(drone: Record, which: int, step: int, afresh: bool) -> int:
+    """The steps since the distance to go last reached a new low."""
+    if afresh or drone.remaining < drone.least_remaining[which] - min(PROGRESS, drone.remaining / 4):
+        drone.least_remaining[which], drone.progressed[which] = drone.remaining, step
+    return int(step - drone.progressed[which])
+
+
+@routine
+def settle_claims(drone: Record, roster: Roster, mail: Mail, dt: float, content: bool) -> None:
+    """Decide which claim is in force for the next plan. A drone that is ``content`` makes none."""
+    step, best = drone.step + 1, NO_CLAIM
+    for slot in range(drone.slots):
+        neighbour = roster.neighbours[slot]
+        if (
+            present(roster, slot)
+            and neighbour.engaged
+            and not neighbour.lost
+            and neighbour.wished_room < TOUCHING
+        ):
+            drone.touched, claim = step, mail.headers[neighbour.message].claim
+            if claim[OWNER] != NONE and claim[OWNER] != drone.index and claim[HOPS] < MAX_HOPS:
+                best = _first(best, (claim[SINCE], claim[OWNER], claim[HOPS] + 1))
+    drone.parked |= content
+    stalled = dt * _stalled(drone, LATELY, step, content or giving_way(drone))
+    drone.stuck = dt * _stalled(drone, EVER, step, content) >= EXPIRY
+    if content or ((step - drone.touched) * dt >= PATIENCE and stalled < PATIENCE):
+        drone.own_claim = NONE
+    elif stalled >= (EXPIRY if drone.own_claim != NONE else PATIENCE * (1 + drone.parked)):
+        drone.own_claim = step + PARKED * drone.parked
+        _stalled(drone, LATELY, step, True)
+    if drone.own_claim != NONE:
+        best = _first(best, (drone.own_claim, drone.index, 0))
+    drone.claim[SINCE], drone.claim[OWNER], drone.claim[HOPS] = best
+
+
+@routine
+def _first(one: tuple[int, int, int], other: tuple[int, int, int]) -> tuple[int, int, int]:
+    return one if one <= other else other

@@ -1,0 +1,27 @@
+"""A one-shot timer on the steady clock, which keeps running while simulated time stands still."""
+
+from collections.abc import Callable
+
+from dcs_ros.ros.node import LeanNode
+
+
+class Alarm:
+    def __init__(self, node: LeanNode, callback: Callable[[], None]) -> None:
+        self._callback = callback
+        self._timer = node.every(1.0, self._ring)
+        self._timer.cancel()
+        self._armed = False
+
+    def set(self, seconds: float) -> None:
+        self._timer.timer_period_ns = max(round(seconds * 1e9), 1000)
+        self._timer.reset()
+        self._armed = True
+
+    def cancel(self) -> None:
+        self._timer.cancel()
+        self._armed = False
+
+    def _ring(self) -> None:
+        if self._armed:
+            self.cancel()
+            self._callback()

@@ -1,0 +1,64 @@
+"""Subscriptions that are read when their owner is ready, and wake nobody.
+
+Going round the executor costs several times as much as taking a message, and more than most nodes' work.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.qos import QoSProfile
+
+from dcs_ros.ros.node import LeanNode
+
+
+class _Unattended(ReentrantCallbackGroup):
+    """Keeps a subscription out of the executor's wait set, except while there is someone to ``wake``."""
+
+    wake: Callable[[], None] | None = None
+
+    def can_execute(self, entity: Any) -> bool:
+        return self.wake is not None
+
+
+class Mailbox:
+    def __init__(self, node: LeanNode, kind: Any, topic: str, qos: QoSProfile) -> None:
+        self._node, self._kind, self._depth, self._group = node, kind, qos.depth, _Unattended()
+        self._subscription = node.subscribe(kind, topic, self._ring, qos, callback_group=self._group)
+        self._rung: list[Any] = []
+
+    @property
+    def has_publisher(self) -> bool:
+        return bool(self._node.count_publishers(self._subscription.topic_name))
+
+    def take(self, now: float) -> Iterator[tuple[Any, float]]:
+        """Each waiting message and when it came, or ``now`` with a middleware that does not say."""
+        for message, received in self._waiting():
+            yield message, min(self._node.flight_clock.from_system(received * 1e-9), now) if received else now
+
+    def messages(self) -> list[Any]:
+        return [message for message, _ in self._waiting()]
+
+    def _waiting(self) -> Iterator[tuple[Any, int]]:
+        while self._rung:
+            yield self._rung.pop(0), 0
+        handle = self._subscription.handle
+        for _ in range(self._depth):
+            with handle:
+                taken = handle.take_message(self._kind, False)
+            if taken is None:
+                return
+            yield taken[0], taken[1].get("received_timestamp", 0)
+
+    def wait(self, wake: Callable[[], None]) -> None:
+        """Call ``wake`` once, when the next message comes. It is kept for ``take``."""
+        self._group.wake = wake
+
+    def close(self) -> None:
+        self._node.destroy_subscription(self._subscription)
+
+    def _ring(self, message: Any) -> None:
+        self._rung.append(message)
+        wake, self._group.wake = self._group.wake, None
+        if wake:
+            wake()

@@ -1,0 +1,96 @@
+"""The ``riccati`` solver: a primal-dual interior-point method whose every iteration is linear in the horizon.
+
+For any m > 0, z√v ≤ z²v/2m + m/2, with equality at m = z√v. With that margin m as a variable, a row reads
+
+    E y + (curvature + z²/2m) var y + m/2 + slack = bound,
+
+which is linear in the covariance. The gains are therefore never variables: at each iterate they are the LQR
+gains for the weights that the multipliers give. Newton's method moves the mean and the multipliers.
+"""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from dcs_ros.solvers.interior_point.central_path import INFEASIBLE, SOLVED, Effort, Iterate, follow_path
+from dcs_ros.solvers.interior_point.row_barrier import MULTIPLIER
+from dcs_ros.solvers.interior_point.stacked import stack
+from dcs_ros.solvers.interior_point.starts import Finish, cold_start, warm_start
+from dcs_ros.solvers.problem import Conflict, Problem, Solution, Status, System
+from dcs_ros.solvers.rows import Rows
+
+EXACT = Effort(gap=1e-6, violation=1e-7, stale=1e-6, iterations=200, first_step=0.3)
+ACCEPTABLE = EXACT._replace(gap=5e-5, violation=5e-6, stale=5e-5)  # should rounding stop the method short
+WARM_ITERATIONS = 25  # after which a warm start has saved nothing, and is given up
+ROUGH_STALE = 0.2
+
+
+def solve_riccati(problem: Problem) -> Solution:
+    return RiccatiSeries(problem.systems, problem.horizon)(problem.rows)
+
+
+class RiccatiSeries:
+    """Solves for the same systems under changing rows, starting each time from the last answer."""
+
+    def __init__(self, systems: tuple[System, ...], horizon: int) -> None:
+        self._stacked = stack(systems, horizon)
+        self._last: Finish | None = None
+        self._unit = 1.0  # the cost without constraints
+
+    def __call__(self, rows: Rows, slop: float = 0.0) -> Solution:
+        """``slop`` is the error that the caller can bear, in the rows' own unit."""
+        started = time.perf_counter()
+        self._stacked = self._stacked.tied_by(rows)
+        barriers = max(
+            rows.size + int(np.count_nonzero(rows.quantile)) + len(self._stacked.system.bounded), 1
+        )
+        solution = self._from_last(rows, barriers, slop) or self._from_nothing(rows, barriers)
+        return replace(solution, seconds=time.perf_counter() - started)
+
+    def _from_last(self, rows: Rows, barriers: int, slop: float) -> Solution | None:
+        """Only a cold start is trusted to say that there is no answer."""
+        if self._last is None:
+            return None
+        stale = ROUGH_STALE if slop else EXACT.stale
+        effort = Effort(max(EXACT.gap, slop), max(EXACT.violation, slop), stale, WARM_ITERATIONS, 1.0)
+        point = warm_start(self._stacked, self._last, rows, barriers, self._unit, effort.gap * self._unit / 2)
+        solution = self._follow(rows, point, barriers, effort)
+        return solution if solution.status == "solved" else None
+
+    def _from_nothing(self, rows: Rows, barriers: int) -> Solution:
+        for effort in (EXACT, ACCEPTABLE):
+            point, self._unit = cold_start(self._stacked, rows, barriers)
+            solution = self._follow(rows, point, barriers, effort)
+            if solution.status == "solved":
+                break
+        return solution
+
+    def _follow(self, rows: Rows, point: Iterate, barriers: int, effort: Effort) -> Solution:
+        stacked = self._stacked
+        outcome, iterations, gains, covariance = follow_path(
+            stacked.layout, rows, point, self._unit, barriers, effort
+        )
+        if outcome != SOLVED:
+            status: Status = "infeasible" if outcome == INFEASIBLE else "not_converged"
+            return Solution(status, conflict=self._conflict(rows, point), iterations=iterations)
+        self._last = Finish(rows, point, gains, covariance)
+        return Solution(
+            "solved", stacked.policies(point.trajectory, gains, covariance), iterations=iterations
+        )
+
+    @np.errstate(all="ignore")
+    def _conflict(self, rows: Rows, point: Iterate) -> Conflict:
+        """Multipliers grow without bound on just the constraints that conflict."""
+        system, owner = self._stacked.system, self._stacked.owner[: len(point.goal_force)]
+        hard = np.nan_to_num(point.rows[MULTIPLIER]) * (rows.compliance == 0)
+        by_source = np.bincount(rows.source, hard)
+        goals = np.bincount(owner, np.abs(point.goal_force))
+        bounds = np.bincount(owner[system.bounded], (point.bound[1] * system.goal_covariance).sum(1))
+        threshold = 0.02 * np.nan_to_num(np.r_[by_source, goals, bounds]).max()
+        sources = [source for source in np.argsort(-by_source) if by_source[source] > threshold]
+        return Conflict(
+            rows=tuple(int(np.argmax(hard * (rows.source == source))) for source in sources),
+            goals=tuple(np.flatnonzero(goals > threshold).tolist()),
+            goal_covariances=tuple(np.flatnonzero(bounds > threshold).tolist()),
+        )

@@ -1,0 +1,202 @@
+"""Kernels for the gains: a Riccati pass back in time, and the covariance forward.
+
+Every constraint depends on the gains only through each step's covariance. So with the multipliers
+fixed, the best gains are those of an LQR whose weights include the constraints.
+"""
+
+import numpy as np
+
+from dcs_ros.arrays import Array, Matrix, Vector
+from dcs_ros.jit.decorators import inlined, kernel, routine
+from dcs_ros.jit.intrinsics import add_product, add_scaled, shaped
+from dcs_ros.solvers.rows import Rows
+
+# The states and inputs of a point in space. Loops of a size that the compiler knows run twice as fast, so the
+# busiest are compiled once for these and once for any.
+USUAL = (6, 3)
+
+
+@kernel
+def eliminate(H: Matrix, first: int, size: int) -> None:
+    """Minimise the quadratic form H over its variables ``first`` to ``size``, in place, the last one first.
+
+    Only the lower triangle is read. Afterwards row j holds variable j's best value as a linear function of
+    the variables before it, and H[:first, :first] is the form that is left. A variable with no curvature
+    stays at zero.
+    """
+    floor = 1e-13 * np.diag(H)
+    for j in range(size - 1, first - 1, -1):
+        if H[j, j] <= abs(floor[j]):
+            H[j, :j] = 0.0
+            continue
+        scale = 1 / H[j, j]
+        for i in range(j - 1, -1, -1):
+            factor = H[j, i] * scale
+            if factor != 0.0:
+                for other in range(i + 1):
+                    H[i, other] -= factor * H[j, other]
+            H[j, i] = -factor
+
+
+@inlined
+def _add_congruent(out: Matrix, M: Matrix, S: Matrix, half: Matrix) -> None:
+    """out += Mᵀ S M, in the top left of each."""
+    rows, columns = M.shape
+    for i in range(rows):
+        for j in range(columns):
+            half[i, j] = 0.0
+        add_product(half[i], 1.0, S[i], M, rows, columns)
+    for i in range(columns):
+        add_product(out[i], 1.0, M[:, i], half, rows, columns)
+
+
+@inlined
+def _best_input(H: Matrix, P: Matrix, gain: Matrix) -> None:
+    """Minimise the form H on (x, u) over u, by Gauss-Jordan on the inputs' rows, and leave the rest in P."""
+    m, n = gain.shape
+    for j in range(n, n + m):
+        for i in range(n, n + m):
+            if i != j:
+                add_scaled(H[i], -H[i, j] / H[j, j], H[j], n + m)
+    for i in range(m):
+        scale = -1 / H[n + i, n + i]
+        for j in range(n):
+            gain[i, j] = scale * H[n + i, j]
+    for i in range(n):
+        add_product(H[i], 1.0, H[i, n:], gain, m, n)
+        for j in range(i + 1):
+            P[i, j] = P[j, i] = H[i, j]
+
+
+@routine
+def riccati_step(dynamics: Matrix, weight: Matrix, P: Matrix, gain: Matrix, scratch: Matrix) -> None:
+    """Take the cost to go, P, one step back in time. It overwrites that step's ``weight`` on (x, u)."""
+    m, n = gain.shape
+    if (n, m) == USUAL:
+        _riccati_step(dynamics, weight, P, gain, scratch, USUAL[0], USUAL[1])
+    else:
+        _riccati_step(dynamics, weight, P, gain, scratch, n, m)
+
+
+@inlined
+def _riccati_step(
+    dynamics: Matrix, weight: Matrix, P: Matrix, gain: Matrix, half: Matrix, n: int, m: int
+) -> None:
+    H, P, half = shaped(weight, n + m, n + m), shaped(P, n + m, n + m), shaped(half, n + m, n + m)
+    _add_congruent(H, shaped(dynamics, n, n + m), P, half)
+    _best_input(H, P, shaped(gain, m, n))
+
+
+@kernel
+def riccati(A: Matrix, B: Matrix, weights: Array) -> tuple[Array, Array]:
+    """Minimise Σ_k (x_k, u_k)ᵀ weights[k] (x_k, u_k), where the last weight is on x_T alone.
+
+    Returns the gains K_k, and the curvatures R_k + BᵀP_{k+1}B: any other input costs that much more.
+    """
+    (n, m), T = B.shape, len(weights) - 1
+    gains, curvatures = np.zeros((T, m, n)), np.empty((T, m, m))
+    dynamics, P, half = np.ascontiguousarray(np.hstack((A, B))), weights[T].copy(), np.empty((n + m, n + m))
+    for k in range(T - 1, -1, -1):
+        H = weights[k].copy()
+        _add_congruent(H, dynamics, P, half)
+        for i in range(m):
+            for j in range(m):
+                curvatures[k, i, j] = H[n + i, n + j]
+        _best_input(H, P, gains[k])
+    return gains, curvatures
+
+
+@routine
+def propagate_jointly(
+    transposed: Matrix, noise: Matrix, start: Matrix, gains: Array, covariance: Array, half: Matrix
+) -> None:
+    """The covariance Z_k of (x_k, u_k) under u = K_k x, by Σ_{k+1} = [A B] Z_k [A B]ᵀ + W, given [A B]ᵀ."""
+    width, n = transposed.shape
+    if (n, width - n) == USUAL:
+        _propagate(transposed, noise, start, gains, covariance, half, USUAL[0], USUAL[0] + USUAL[1])
+    else:
+        _propagate(transposed, noise, start, gains, covariance, half, n, width)
+
+
+@inlined
+def _propagate(
+    transposed: Matrix,
+    noise: Matrix,
+    start: Matrix,
+    gains: Array,
+    covariance: Array,
+    half: Matrix,
+    n: int,
+    width: int,
+) -> None:
+    transposed, noise, start = shaped(transposed, width, n), shaped(noise, n, n), shaped(start, n, n)
+    gains, covariance = shaped(gains, width - n, n), shaped(covariance, width, width)
+    half = shaped(half, width, width)
+    for k in range(len(covariance)):
+        Z, added = covariance[k], noise if k else start
+        for i in range(width):
+            for j in range(n):
+                Z[i, j] = 0.0
+        if k:
+            _add_congruent(Z, transposed, covariance[k - 1], half)
+        for i in range(n):
+            add_scaled(Z[i], 1.0, added[i], n)
+        for i in range(n, width if k < len(gains) else n):
+            add_product(Z[i], 1.0, gains[k, i - n], Z, n, n)
+            for j in range(n):
+                Z[j, i] = Z[i, j]
+            for j in range(n, i + 1):
+                total = 0.0
+                for other in range(n):
+                    total += gains[k, i - n, other] * Z[j, other]
+                Z[i, j] = Z[j, i] = total
+
+
+@kernel
+def propagate(A: Matrix, B: Matrix, noise: Matrix, start: Matrix, gains: Array) -> Array:
+    """Σ_{k+1} = F Σ_k Fᵀ + W, with F = A + BK_k."""
+    n, width = len(A), len(A) + B.shape[1]
+    covariance, transposed = np.empty((len(gains) + 1, width, width)), np.hstack((A, B)).T.copy()
+    propagate_jointly(transposed, noise.copy(), start.copy(), gains, covariance, np.empty((width, width)))
+    return covariance[:, :n, :n].copy()
+
+
+@kernel
+def closed_loop_direction(rows: Rows, row: int, gains: Array, out: Vector) -> None:
+    """g = h_x + Kᵀh_u, the direction on the state alone that has the row's variance."""
+    k, n = rows.step[row], len(out)
+    for j in range(n):
+        out[j] = rows.direction[row, j]
+    for i in range(rows.direction.shape[1] - n):
+        entry = rows.direction[row, n + i]
+        if entry != 0.0:
+            for j in range(n):
+                out[j] += entry * gains[k, i, j]
+
+
+@kernel
+def row_variances(rows: Rows, gains: Array, covariance: Array) -> Vector:
+    n = covariance.shape[1]
+    variances, g = np.empty(len(rows.step)), np.empty(n)
+    for row in range(len(rows.step)):
+        closed_loop_direction(rows, row, gains, g)
+        k, total = rows.step[row], 0.0
+        for i in range(n):
+            if g[i] != 0.0:
+                for j in range(n):
+                    total += g[i] * covariance[k, i, j] * g[j]
+        variances[row] = max(total, 0.0)
+    return variances
+
+
+@kernel
+def add_row_weights(rows: Rows, row_weights: Vector, weights: Array) -> None:
+    """weights[k] += w hhᵀ for each row h at step k."""
+    width = rows.direction.shape[1]
+    for row in range(len(rows.step)):
+        if row_weights[row] != 0.0:
+            for i in range(width):
+                scaled = row_weights[row] * rows.direction[row, i]
+                if scaled != 0.0:
+                    for j in range(width):
+                        weights[rows.step[row], i, j] += scaled * rows.direction[row, j]

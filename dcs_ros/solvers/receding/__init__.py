@@ -1,0 +1,1 @@
+"""The receding-horizon solver, which a drone runs at every step of a flight."""

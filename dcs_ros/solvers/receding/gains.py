@@ -1,0 +1,271 @@
+"""Covariance steering over a receding horizon: one alternation of gains and mean for each solve.
+
+The gains come from the multipliers of the steps before, so over time they converge as they would in a
+full solve. The mean is then solved exactly for the margins of those gains, and so whether a plan keeps its
+constraints never rests on convergence.
+
+A plan starts one step of noise after a known state, and ends at rest. The cost is scaled so that being one
+metre from the reference costs about 1 to go. Compliances and multipliers then mean the same for every drone.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dcs_ros.arrays import Array, Indices, Matrix, Vector
+from dcs_ros.jit.decorators import assign, inlined, routine
+from dcs_ros.jit.intrinsics import flattened, next_above
+from dcs_ros.solvers.lqr import propagate_jointly, riccati_step
+from dcs_ros.solvers.problem import System
+from dcs_ros.solvers.receding.mean_qp import MeanModel, free_trajectory, mean_model
+from dcs_ros.solvers.receding.qp_rows import Programme, put_margins, variance_of
+from dcs_ros.solvers.rows import Rows
+from dcs_ros.solvers.stationary import hold_station, tightest_station
+
+# Hard rows are stiff springs, and aim this far inside their bounds so that their give does not break them.
+# Near steps are the stiffest: if the rows conflict, the far ones give, which later plans can still mend.
+NEAR_COMPLIANCE, FAR_COMPLIANCE = 1e-10, 1e-7
+AIM_INSIDE = 2e-4
+REST_WEIGHT = 1e7
+REST_TOLERANCE = 1e-2  # the most that any state may still change in a second at the end of a plan
+# The share of the latest multipliers in the gains' weights. Below 1, it damps the alternation.
+LEARNING_RATE = 0.3
+FAINT = 0.05  # of the cost's own weights. Learned ones that have faded below it are dropped
+TAIL = 5  # steps past the horizon over which the last step's constraints are priced too
+FINE = 20  # steps, each of which is drawn to the reference
+UNBROKEN, RESTLESS = -1, -2  # in place of a broken row's source
+
+
+class Regulator(NamedTuple):
+    """All that is constant in the problems of one kind of drone."""
+
+    mean: MeanModel
+    dynamics: Matrix  # [A B]
+    transposed: Matrix
+    noise: Matrix
+    estimation_error: Matrix
+    weights: Array  # on (x_k, u_k): of a step, and of the end
+    pull: Array  # at each step, the force on (x_k, u_k) for each metre of the reference
+    shares: Vector  # for how many steps each step's position counts
+    drift: Matrix  # the change in a second of a state with no input
+    compliance: Vector  # of a hard row at each step
+    gain: Matrix  # the best with no rows
+    tight_gain: Matrix
+    greatest_weight: float  # on position. Squeezing the covariance harder could not be kept up
+    positions: int
+
+
+class Policy(NamedTuple):
+    """For each step: the mean of (x, u), the gain, and the covariance of (x, u). The last gain holds on."""
+
+    trajectory: Matrix
+    feedback: Array
+    covariance: Array
+    in_space: Array  # the position's block of that, padded with zeros to 3 × 3
+    margins: Vector  # of the limits' rows
+
+
+class Verdict(NamedTuple):
+    broken: int  # the source of the hard row that is furthest over its bound; or UNBROKEN, or RESTLESS
+    step: int  # of that row
+    strain: float  # the hard rows' excesses, weighted by their stiffness
+    hindrance: int  # the source whose rows push hardest; UNBROKEN if none does
+
+
+def _shares(horizon: int) -> Vector:
+    """Far ahead, a few steps stand for those before them in the mean's cost of position.
+
+    A plan that rests against a row would otherwise make that row active at every step of a long horizon.
+    """
+    shares, step = (np.arange(horizon + 1) <= FINE).astype(float), FINE
+    while step < horizon:
+        last, step = step, min(step + step // 3, horizon)
+        shares[step] = step - last
+    shares[-1] = 1.0  # The cost to go has the rest.
+    return shares
+
+
+def regulator_for(system: System, limits: Rows, positions: int, horizon: int, dt: float) -> Regulator:
+    station, (n, m) = hold_station(system), system.B.shape
+    unit = np.linalg.eigvalsh(station.cost_to_go[:positions, :positions])[-1]
+    weights = np.zeros((2, n + m, n + m))
+    weights[0, :n, :n], weights[0, n:, n:] = station.Q / unit, system.R / unit
+    weights[1, :n, :n] = station.cost_to_go / unit
+    shares, scales = _shares(horizon), np.ones((horizon + 1, n + m))
+    scales[:, :positions] = np.sqrt(shares)[:, None]
+    stopping = weights[[0] * horizon + [1]] * scales[:, :, None] * scales[:, None]
+    drift, pull = (system.A - np.eye(n)) / dt, 2 * stopping[:, :, :positions]
+    stopping[-1, :n, :n] += REST_WEIGHT * drift.T @ drift
+    tight = tightest_station(system, station, limits, positions)
+    dynamics = np.ascontiguousarray(np.hstack([system.A, system.B]))
+    return Regulator(
+        mean_model(system.A, system.B, stopping),
+        dynamics,
+        dynamics.T.copy(),
+        np.ascontiguousarray(system.noise),
+        np.ascontiguousarray(system.estimation_error),
+        weights,
+        pull,
+        shares,
+        np.ascontiguousarray(drift),
+        np.geomspace(NEAR_COMPLIANCE, FAR_COMPLIANCE, horizon + 1),
+        np.ascontiguousarray(station.gain),
+        np.ascontiguousarray(tight.gain),
+        float(max((tight.Q - station.Q)[0, 0] / unit, 1e-12)),
+        positions,
+    )
+
+
+@routine
+def best_gains(regulator: Regulator, learned: Array, taught: int, feedback: Array, scratch: Array) -> None:
+    """The LQR whose weights include what was ``learned`` of the rows: nothing, from step ``taught`` on."""
+    T, (weight, to_go) = len(feedback) - 1, (scratch[0], scratch[1])
+    for k in range(taught, T + 1):
+        assign(feedback[k], regulator.gain)
+    _add(regulator.weights[1], learned[T], to_go)
+    for k in range(T + TAIL - 1 if taught > T else taught - 1, -1, -1):
+        _add(regulator.weights[0], learned[min(k, T)], weight)
+        riccati_step(regulator.dynamics, weight, to_go, feedback[min(k, T)], scratch[2])
+
+
+@routine
+def _add(left: Matrix, right: Matrix, out: Matrix) -> None:
+    first, second, total = left.flat, right.flat, out.flat
+    for place in range(out.size):
+        total[place] = first[place] + second[place]
+
+
+@routine
+def spread(regulator: Regulator, programme: Programme, policy: Policy, scratch: Matrix) -> None:
+    """Fill in what follows from the gains. They act on the estimate, and the rows on the true state."""
+    covariance, error = policy.covariance, regulator.estimation_error
+    propagate_jointly(
+        regulator.transposed, regulator.noise, regulator.noise, policy.feedback, covariance, scratch
+    )
+    for i in range(len(error)):
+        for j in range(len(error)):
+            if error[i, j] != 0.0:
+                for k in range(len(covariance)):
+                    covariance[k, i, j] += error[i, j]
+    for i in range(regulator.positions):
+        for j in range(regulator.positions):
+            for k in range(len(covariance)):
+                policy.in_space[k, i, j] = covariance[k, i, j]
+    put_margins(programme, covariance, policy.margins)
+
+
+@routine
+def aim(
+    regulator: Regulator, start: Vector, reference: Matrix, forces: Matrix, y: Vector, free: Matrix
+) -> None:
+    """The ``free`` trajectory: drawn towards a ``reference`` position at each step, with no rows."""
+    for k in range(len(forces)):
+        for i in range(forces.shape[1]):
+            total = 0.0
+            for axis in range(regulator.positions):
+                total += regulator.pull[k, i, axis] * reference[k, axis]
+            forces[k, i] = total
+    free_trajectory(regulator.mean, start, forces, y, free)
+
+
+@inlined
+def put_bound(programme: Programme, index: int, bound: float, compliance: float, stiffest: Vector) -> None:
+    """Bound a row's mean. With no ``compliance``, the row is hard."""
+    row = programme.rows[index]
+    row.hard, row.compliance = compliance == 0.0, compliance + stiffest[row.step]
+    programme.bounds[index] = bound - AIM_INSIDE * row.hard
+
+
+@routine
+def judge(regulator: Regulator, programme: Programme, count: int, active: Indices, last: Vector) -> Verdict:
+    """What a solve of ``count`` rows came to, whose trajectory ends in ``last``."""
+    rows, excess, multipliers = programme.rows, programme.excess, programme.multipliers
+    broken, step, worst, strain = UNBROKEN, 0, AIM_INSIDE, 0.0
+    for i in range(len(regulator.drift)):
+        change = 0.0
+        for j in range(len(regulator.drift)):
+            change += regulator.drift[i, j] * last[j]
+        if not abs(change) < REST_TOLERANCE:
+            broken = RESTLESS
+    index = next_above(excess, 0, count, worst)
+    while index < count:
+        if rows[index].hard:
+            broken, step, worst = rows[index].source, rows[index].step, excess[index]
+        index = next_above(excess, index + 1, count, worst)
+    hindrance, strongest, source, push = UNBROKEN, 0.0, UNBROKEN, 0.0
+    for index in active:
+        strain += rows[index].hard * excess[index] * multipliers[index]
+        if rows[index].source != source:
+            source, push = rows[index].source, 0.0
+            for other in active:
+                push += multipliers[other] * (rows[other].source == source)
+            if push > strongest:
+                hindrance, strongest = source, push
+    return Verdict(broken, step, strain, hindrance)
+
+
+@routine
+def carry_over(learned: Array, taught: int, steps: int) -> int:
+    """Move the learned weights to a horizon that starts ``steps`` later. Returns the new ``taught``."""
+    for k in range(min(taught, len(learned) - 1) if steps else 0):
+        assign(learned[k], learned[min(k + steps, len(learned) - 1)])
+    return taught if taught == len(learned) else max(taught - steps, 0)
+
+
+@routine
+def learn(
+    regulator: Regulator,
+    programme: Programme,
+    active: Indices,
+    covariance: Array,
+    latest: Array,
+    learned: Array,
+    taught: int,
+) -> int:
+    """Weigh each active row's variance by what it costs the mean: λ (curvature + z / 2σ).
+
+    Returns the new ``taught``.
+    """
+    binding = 0
+    for index in active:
+        binding = max(binding, programme.rows[index].step + 1)
+    taught = max(taught, binding)
+    old, new = flattened(learned[:taught]), flattened(latest[:taught])
+    new[:] = 0.0
+    for index in active:
+        row, direction = programme.rows[index], programme.directions[index]
+        variance = variance_of(programme, index, covariance) + row.extra_variance
+        slope = row.curvature + row.quantile / (2 * np.sqrt(variance + 1e-6))
+        weight = min(programme.multipliers[index], 10.0) * slope
+        for i in range(row.first, row.last):
+            for j in range(row.first, row.last):
+                latest[row.step, i, j] += weight * direction[i] * direction[j]
+    for k in range(taught):
+        _cap(latest[k], regulator.positions, regulator.greatest_weight)
+    for place in range(len(old)):
+        old[place] += LEARNING_RATE * (new[place] - old[place])
+    while taught > binding and _faint(learned[taught - 1], regulator.weights[0]):
+        taught -= 1
+        flattened(learned[taught])[:] = 0.0
+    return taught
+
+
+@routine
+def _faint(learned: Matrix, weight: Matrix) -> bool:
+    faint = True
+    for i in range(len(weight)):
+        faint &= learned[i, i] <= FAINT * weight[i, i] + 1e-9
+    return faint
+
+
+@routine
+def _cap(weight: Matrix, positions: int, greatest: float) -> None:
+    strongest = greatest
+    for i in range(positions):
+        total = 0.0
+        for j in range(positions):
+            total += abs(weight[i, j])
+        strongest = max(strongest, total)
+    for i in range(positions if strongest > greatest else 0):
+        for j in range(positions):
+            weight[i, j] *= greatest / strongest

@@ -1,1 +1,0 @@
-"""Covariance steering: the problem, its policy and its solvers."""

@@ -1,0 +1,1 @@
+"""What several test files share. pytest puts test/ on the path, for conftest.py."""

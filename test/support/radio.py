@@ -1,0 +1,117 @@
+"""Stand for a ROS link and its driver at once, between a pilot and a vehicle of the rig, with no ROS."""
+
+import math
+
+from dcs_ros.hil.control import TICK, Target
+from dcs_ros.hil.faults import Fault
+from dcs_ros.links.crazyflie.go_to import DURATION, Chaser
+from dcs_ros.links.crazyflie.logged_target import Echo
+from dcs_ros.vehicles.link import Link, Sample, Setpoint
+
+PHASE = 3  # ticks by which the poses are out of step with the pilot
+
+
+class Radio(Link):
+    """The plain link. The vehicle's frame must be the world's."""
+
+    def __init__(self, vehicle):
+        self.vehicle, self._samples, self._streaming = vehicle, [], False
+
+    def exchange(self, timeout):
+        vehicle = self.vehicle
+        period = round(1 / (vehicle.parameters["pose_frequency"] * TICK))
+        if (vehicle.ticks - PHASE) % period == 0 and (seen := vehicle.measurement()):
+            velocity = None if vehicle.spec.poses_only else seen.velocity
+            stamped = vehicle.airframe.latency * (
+                vehicle.spec.link == "ros"
+            )  # Crazyswarm2 stamps on arrival.
+            self._samples = [Sample(vehicle.time - stamped, seen.position, velocity)]
+
+    def poll(self, now):
+        samples, self._samples = self._samples, []
+        return samples
+
+    def missing(self, now):
+        return ""
+
+    def send(self, setpoint, now):
+        if self._streaming:
+            self._pass_on(setpoint, now)
+
+    def _pass_on(self, setpoint, now):
+        self.vehicle.follow(Target(**vars(setpoint)))
+
+    def arm(self, now):
+        self.vehicle.arm(True)
+        self.armed = True
+
+    def take_off(self, ground, top, seconds):
+        self._streaming = True
+        return False
+
+    def land(self, ground, seconds):
+        pass
+
+    def disarm(self):
+        self.vehicle.arm(False)
+        self.armed = False
+
+    def stop(self):
+        self.vehicle.emergency()
+
+    def release(self):
+        self._streaming = False
+
+
+class CrazyRadio(Radio):
+    def __init__(self, vehicle):
+        super().__init__(vehicle)
+        self._echo, self._echoes = Echo(), 0
+
+    def poll(self, now):
+        vehicle = self.vehicle
+        if not self._streaming:
+            self._echo = Echo()
+        due = math.floor((vehicle.ticks - PHASE) * TICK * vehicle.parameters["target_frequency"] + 1e-6)
+        if due > self._echoes and Fault.CUT not in vehicle.faults:
+            self._echoes, target = due, vehicle.logged_target
+            self._echo.hear(Setpoint(target[:3], acceleration=target[3:]), now)
+        self.deaf, self.taken_over = self._echo.deaf(now), "a transmitter has it" * self._echo.overridden
+        return super().poll(now)
+
+    def _pass_on(self, setpoint, now):
+        self.vehicle.full_state(Target(**vars(setpoint)))
+        self._echo.expect(setpoint, now)
+
+    def take_off(self, ground, top, seconds):
+        self.vehicle.takeoff(top[2], seconds)
+        self._streaming = True
+        return True
+
+    def land(self, ground, seconds):
+        self.release()
+        self.vehicle.notify_setpoints_stop()
+        self.vehicle.land(ground[2], seconds)
+
+
+class GoToRadio(CrazyRadio):
+    def __init__(self, vehicle):
+        super().__init__(vehicle)
+        self._chaser = Chaser()
+
+    def poll(self, now):
+        if target := self._chaser.target(now):
+            self._echo.expect(target, now)
+        samples = super().poll(now)
+        for sample in samples:
+            self._chaser.see(sample, now)
+        return samples
+
+    def _pass_on(self, setpoint, now):
+        if goal := self._chaser.goal(setpoint, now):
+            self.vehicle.go_to(goal.position, 0.0, DURATION, goal.relative)
+
+
+def radio_to(vehicle):
+    kind = Radio if vehicle.spec.link == "ros" else GoToRadio if vehicle.spec.by_go_to else CrazyRadio
+    return kind(vehicle)

@@ -1,0 +1,263 @@
+"""One contract for every link, against the rig's vehicles on real ports and topics."""
+
+import dataclasses
+import math
+import time
+from contextlib import ExitStack, closing
+
+import numpy as np
+import pytest
+
+import dcs_ros
+from dcs_ros.vehicles.leg import Leg
+from dcs_ros.vehicles.link import Setpoint
+from dcs_ros.vehicles.status import Phase, Standing
+from dcs_ros.vehicles.team_view import Hearing
+from support.airfield import mavlink
+from support.hil_rig import PATIENCE, Bench, free_port
+
+GROUND, TOP = np.array([1.0, 2.0, 0.0]), np.array([1.0, 2.0, 0.6])
+OWN_FRAME = {"origin": [-4, 1, 0.5], "heading": 2.0}
+BLOCKS = {
+    "odometry": lambda _: {"link": "ros"},
+    "poses": lambda _: {"link": "ros", "feedback": "pose"},
+    "crazyswarm2": lambda _: {"link": "crazyswarm2"},
+    "go_to": lambda _: {"link": "crazyswarm2", "setpoints": "go_to"},
+    "px4": lambda _: mavlink("px4", system=7)["vehicle"],
+    "px4 by tcp": lambda _: mavlink("px4", address=f"tcp:127.0.0.1:{free_port(1)}")["vehicle"],
+    "ardupilot": lambda _: mavlink("ardupilot", address=f"udpout:127.0.0.1:{free_port()}")["vehicle"],
+    "ardupilot by serial": lambda folder: mavlink("ardupilot", address=str(folder / "tty"))["vehicle"],
+}
+ON_ROS = ("odometry", "poses", "crazyswarm2", "go_to")
+
+
+def each(*kinds):
+    marked = [pytest.param(kind, marks=[pytest.mark.ros] * (kind in ON_ROS)) for kind in kinds]
+    return pytest.mark.parametrize("stand", marked, indirect=True)
+
+
+class Stand(ExitStack):
+    """One link and its vehicle. The clock waits for a service's answer, however busy the machine."""
+
+    def __init__(self, scenario):
+        super().__init__()
+        spec, self.executor, self.sample = scenario.vehicles[0], None, None
+        if spec.link == "mavlink":
+            from dcs_ros.links.mavlink.link import MavlinkLink
+
+            self.bench = self.enter_context(Bench(scenario))
+            self.link = self.enter_context(closing(MavlinkLink(spec)))
+        else:
+            self._start_ros(scenario)
+        self.vehicle = self.bench.vehicles["cf1"]
+
+    def _start_ros(self, scenario):
+        dcs_ros.load_messages()
+        import rclpy
+        from rclpy.executors import SingleThreadedExecutor
+
+        from dcs_ros.bringup.description import claim_domain
+        from dcs_ros.nodes.pilot import open_link
+        from dcs_ros.ros.node import LeanNode
+
+        rclpy.init(domain_id=claim_domain())
+        self.callback(rclpy.shutdown)
+        node, self.executor = LeanNode("pilot", "cf1"), SingleThreadedExecutor()
+        self.callback(node.destroy_node)
+        self.executor.add_node(node)
+        self.node, self.scenario = node, scenario
+        self.link = open_link(node, "cf1", scenario.vehicles[0])
+        self.bench = self.enter_context(Bench(scenario, rclpy.get_default_context()))
+        self.connect()
+
+    def connect(self):
+        self._deliver(lambda: all(client.service_is_ready() for client in self.node.clients))
+
+    def answer(self):
+        self._deliver(lambda: not any(client._pending_requests for client in self.node.clients))
+
+    def _deliver(self, done):
+        deadline = time.monotonic() + PATIENCE
+        while not done():
+            assert time.monotonic() < deadline
+            self.bench.exchange(0.001)
+            self.executor.spin_once(timeout_sec=0)
+
+    def until(self, condition, setpoint=lambda elapsed: None, patience=15):
+        began = self.bench.time
+        while not condition():
+            assert self.bench.time < began + patience, self.bench.events
+            self.sample = [self.sample, *self.link.poll(self.bench.time)][-1]
+            if target := setpoint(self.bench.time - began):
+                self.link.send(target, self.bench.time)
+            if self.executor:
+                self.bench.exchange(0.001)
+                self.answer()
+                self._deliver(lambda: self.link._call is None)
+            self.bench.step(0.04)
+
+    def run(self, seconds, setpoint=lambda elapsed: None):
+        end = self.bench.time + seconds
+        self.until(lambda: self.bench.time >= end, setpoint)
+
+    def arm(self):
+        self.until(lambda: not self.link.missing(self.bench.time), patience=60)
+        assert not (self.link.objection() or self.vehicle.armed)
+        self.link.arm(self.bench.time)
+        self.until(lambda: self.link.armed or self.link.refusal, lambda _: Setpoint(GROUND - (0, 0, 0.1)))
+
+    def climb(self):
+        self.arm()
+        leg = Leg(GROUND, TOP, 0.6)
+        by_itself = self.link.take_off(GROUND, TOP, leg.duration)
+        self.until(lambda: self.off(TOP) < 0.05, lambda elapsed: None if by_itself else leg.setpoint(elapsed))
+
+    def off(self, position):
+        return math.dist(self.bench.position("cf1"), position)
+
+
+@pytest.fixture
+def stand(request, scenario_of, tmp_path):
+    block = BLOCKS[request.param](tmp_path) | OWN_FRAME
+    with Stand(scenario_of([(TOP, TOP, {"vehicle": block})])) as made:
+        yield made
+
+
+@each(*BLOCKS)
+def test_a_link_flies_its_vehicle_in_the_world_frame_and_lands_it(stand):
+    stand.climb()
+    leg = Leg(TOP, TOP + np.array([0.8, -0.4, 0.2]), 0.5)
+
+    def turned(elapsed):
+        return dataclasses.replace(leg.setpoint(elapsed), yaw=0.7)
+
+    stand.run(1.5, turned)
+    position, velocity, _ = stand.vehicle.airframe.motion.reshape(3, 3)
+    assert velocity[0] > 0.25 and math.dist(stand.sample.position, position) < 0.12
+    assert stand.sample.velocity is None or math.dist(stand.sample.velocity, velocity) < 0.12
+    stand.run(3, lambda elapsed: turned(elapsed + 1.5))
+    assert stand.off(leg.end) < 0.1
+    assert abs(stand.sample.yaw - 0.7) < 0.05 and abs(stand.vehicle.airframe.body.yaw + 2.0 - 0.7) < 0.05
+
+    floor = leg.end * (1, 1, 0)
+    stand.link.land(floor, 2.0)
+    stand.until(lambda: stand.vehicle.landed, Leg(leg.end, floor - (0, 0, 0.3), 0.5).setpoint)
+    stand.link.disarm()
+    stand.until(lambda: not (stand.link.armed or stand.vehicle.armed))
+    assert stand.bench.witness.status == "safe" and not (stand.link.refusal or stand.link.taken_over)
+
+
+@each("odometry", "crazyswarm2", "go_to", "px4", "ardupilot")
+def test_a_released_link_passes_no_setpoint_yet_can_still_stop_the_motors(stand):
+    stand.climb()
+    stand.run(0.3, lambda _: Setpoint(TOP))
+    stand.link.release()
+    stand.run(0.8, lambda _: Setpoint(TOP + np.array([2, 0, 0])))
+    assert stand.off(TOP) < 0.3 and stand.vehicle.armed
+    stand.link.stop()
+    stand.until(lambda: not stand.vehicle.armed, patience=0.3)
+
+
+@each("odometry", "go_to")
+def test_a_joystick_on_the_setpoint_topic_is_told_as_a_take_over_and_our_own_stream_is_not(stand):
+    stand.climb()
+    stand.run(0.3, lambda _: Setpoint(TOP))
+    assert not stand.link.taken_over
+    stand.bench.inject("cf1", "joystick")
+    stand.until(lambda: stand.link.taken_over, lambda _: Setpoint(TOP), patience=2)
+    assert "another node is commanding it on /cf1/" in stand.link.objection()
+
+
+@each("go_to")
+def test_a_crazyflie_on_go_to_follows_unseen_and_hovers_when_its_radio_is_cut(stand):
+    stand.climb()
+    leg = Leg(TOP, TOP + np.array([2, 0, 0]), 0.6)
+    stand.run(0.2, lambda _: Setpoint(TOP))
+    stand.bench.inject("cf1", "mute")
+    stand.run(1.4, leg.setpoint)
+    assert stand.off(leg.setpoint(1.4).position) < 0.15
+    stand.bench.inject("cf1", "cut")
+    stand.bench.step(2.6)
+    assert stand.vehicle.armed and stand.off(leg.setpoint(1.4).position) < 0.4
+
+
+@each("crazyswarm2", "go_to")
+def test_a_crazyflies_logged_target_shows_that_it_is_deaf_and_then_that_a_transmitter_has_it(stand):
+    stand.climb()
+    stand.run(1.0, lambda _: Setpoint(TOP))
+    link, leg = stand.link, Leg(TOP, TOP + np.array([3, 0, 0]), 0.6)
+    stand.run(1.5, lambda elapsed: pytest.fail("a false alarm") if link.deaf else leg.setpoint(elapsed))
+    assert not link.caveat()
+    stand.vehicle.go_to = stand.vehicle.full_state = lambda *_: None
+    stand.until(lambda: link.deaf, lambda elapsed: leg.setpoint(1.5 + elapsed), patience=0.8)
+    assert not link.taken_over
+    stand.bench.inject("cf1", "takeover")
+    stand.until(lambda: link.taken_over, lambda _: Setpoint(TOP), patience=0.5)
+    assert "transmitter" in link.taken_over
+
+
+@each("go_to")
+def test_a_logged_target_of_the_wrong_variables_is_refused_and_a_missing_one_warned_of(stand):
+    from dcs_ros.nodes.pilot import open_link
+
+    stand.vehicle._log = lambda _: None
+    stand.vehicle.logged_target = np.zeros(3)
+    stand.until(stand.link.objection)
+    assert "/cf1/dcs_target has 3 values" in stand.link.objection()
+    unlogged = open_link(stand.node, "cf2", stand.vehicle.spec)
+    assert "nothing publishes /cf2/dcs_target" in unlogged.caveat()
+
+
+@each("crazyswarm2")
+def test_the_guard_makes_a_crazyflie_hover_when_its_stream_stops_unless_it_was_released(stand):
+    from dcs_ros.nodes.guard import make_guards
+
+    hearing = Hearing(stand.scenario)
+    (guard,) = make_guards(stand.node, stand.scenario, hearing)
+    stand.connect()
+    stand.climb()
+    leg = Leg(TOP, TOP + np.array([2, 0, 0]), 0.6)
+
+    def watch():
+        guard.watch(stand.bench.time)
+
+    for phase, stream, silence, mode in (
+        (Phase.RELEASED, lambda _: Setpoint(TOP), 0.7, "level"),
+        (Phase.FLYING, leg.setpoint, 2.6, "high-level"),
+    ):
+        hearing.vehicle(Standing(0, 0.0, phase, TOP, np.zeros(3), True, TOP, False), 0.0)
+        stand.run(1.0, lambda elapsed, stream=stream: watch() or stream(elapsed))
+        stand.run(silence, lambda _: watch())
+        assert stand.vehicle.mode == mode
+    assert stand.vehicle.armed and stand.off(leg.setpoint(1.5).position) < 0.15
+
+
+@each("odometry", "px4", "ardupilot")
+def test_a_refusal_to_arm_is_told(stand):
+    stand.bench.inject("cf1", "refuse-arm")
+    stand.arm()
+    assert "arm" in stand.link.refusal and not stand.link.armed
+
+
+@each("px4", "ardupilot")
+def test_commands_are_repeated_until_they_get_through(stand):
+    stand.bench.inject("cf1", "drop-commands")
+    stand.climb()
+    assert stand.vehicle.armed and not stand.link.refusal
+
+
+def test_the_wrong_system_or_autopilot_is_named_and_a_busy_port_refused(scenario_of):
+    from dcs_ros.links.mavlink.link import MavlinkLink
+
+    with Stand(scenario_of([(TOP, TOP, mavlink("px4", system=3))])) as stand:
+        spec = stand.vehicle.spec
+        with pytest.raises(dcs_ros.InputError, match="cannot be opened"):
+            MavlinkLink(spec)
+        for change, cause in (
+            ({"system": 1}, "but one from system 3"),
+            ({"autopilot": "ardupilot"}, "not run"),
+        ):
+            stand.link.close()
+            stand.link = stand.enter_context(closing(MavlinkLink(spec.model_copy(update=change))))
+            stand.run(1.5)
+            assert cause in stand.link.missing(stand.bench.time)
