@@ -24,14 +24,14 @@ from dcs_ros.hil.remote import send_fault
 from dcs_ros.links.mavlink.autopilots import AUTOPILOTS
 from dcs_ros.results import ResultFolder, new_folder
 from dcs_ros.system.resources import shipped
-from dcs_ros.vehicles.logbook import last_words
+from dcs_ros.vehicles.logbook import last_rows
 
 DCS = [sys.executable, "-m", "dcs_ros"]
 LINKS = ("odometry", "poses", "go_to", "crazyswarm2", "px4", "ardupilot")
 FAULTS = ("none", "cut", "freeze", "kill-planner", "kill-pilot", "refuse-mode", "joystick", "takeover")
 # A plain driver has no modes, and an autopilot takes no joystick from ROS.
 NOT_FOR = {"refuse-mode": ("odometry", "poses"), "joystick": tuple(AUTOPILOTS)}
-STRIKE, PATIENCE = 1.0, 180.0  # s
+STRIKE, FLIGHT_TIMEOUT = 1.0, 180.0  # s
 # What docs/first-flight.md asks of an ArduCopter.
 AGILE = ("PSC_JERK_XY=20", "PSC_JERK_Z=50", "WPNAV_ACCEL=500", "WPNAV_ACCEL_Z=500")
 
@@ -84,7 +84,7 @@ def fly(link: str, fault: str, moment: float, folder: Path) -> tuple[str, ...]:
                 time.sleep(0.02)
             if launch.poll() is None:
                 strike(fault, psutil.Process(launch.pid), rig)
-            launch.wait(PATIENCE)
+            launch.wait(FLIGHT_TIMEOUT)
         finally:
             for process in (launch, stand_in):
                 process.terminate()
@@ -95,7 +95,7 @@ def fly(link: str, fault: str, moment: float, folder: Path) -> tuple[str, ...]:
         link,
         fault,
         summary["status"],
-        f"{last_words(run.path)['v1']['phase']}; {'down' if first['landed'] else 'holds'}",
+        f"{last_rows(run.path)['v1']['phase']}; {'down' if first['landed'] else 'holds'}",
         f"{sum(each['landed'] and not each['armed'] for each in others)} of {len(others)}",
         f"{truth['min_separation']:.2f}",
         truth["status"],

@@ -10,7 +10,7 @@ from typing import Any
 from dcs_ros.bringup.description import localhost_only
 from dcs_ros.ros.clock import when_set_back
 from dcs_ros.ros.interfaces import load_messages
-from dcs_ros.system.bounded_exit import on_leaving
+from dcs_ros.system.bounded_exit import add_cleanup
 from dcs_ros.system.signals import catch_signals
 
 
@@ -32,7 +32,7 @@ def start_ros(arguments: Sequence[str], network: bool) -> Callable[..., None]:
         executor = SingleThreadedExecutor()
         for node in nodes:
             executor.add_node(node)
-            on_leaving(node.destroy_node)
+            add_cleanup(node.destroy_node)
         # Python handles a signal only between waits. One timer is cheaper than a timeout on each.
         nodes[0].every(0.25, lambda: None)
         gc.freeze()  # A full collection over Numba's objects would take most of a step.
@@ -41,5 +41,5 @@ def start_ros(arguments: Sequence[str], network: bool) -> Callable[..., None]:
                 executor.spin_once()
 
     rclpy.init(args=["dcs", *arguments], signal_handler_options=SignalHandlerOptions.NO)
-    on_leaving(rclpy.try_shutdown)
+    add_cleanup(rclpy.try_shutdown)
     return spin

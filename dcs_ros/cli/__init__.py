@@ -28,7 +28,7 @@ from dcs_ros.cli import (
 )
 from dcs_ros.cli.console import complain
 from dcs_ros.errors import InfeasibleError, InputError, SetupError
-from dcs_ros.system.bounded_exit import leave
+from dcs_ros.system.bounded_exit import run_cleanups
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (fly.launch, fly.sim, plan.plan, check.check, compare.compare, example.example):
@@ -75,7 +75,7 @@ def main() -> None:
     try:
         status = _run(arguments)
     finally:
-        leave(status)
+        run_cleanups(status)
     sys.exit(status)
 
 

@@ -11,7 +11,7 @@ from dcs_ros.cli import node
 from dcs_ros.cli import options as shared
 from dcs_ros.cli.console import complain
 from dcs_ros.errors import InputError
-from dcs_ros.system.bounded_exit import on_leaving
+from dcs_ros.system.bounded_exit import add_cleanup
 from dcs_ros.system.signals import catch_signals
 
 if TYPE_CHECKING:
@@ -62,11 +62,11 @@ def _command(request: str) -> Callable[..., None]:
         from dcs_ros.nodes.operator import Operator
 
         operator = Operator(loaded, chosen, catch_signals(signal.SIGINT, signal.SIGTERM))
-        on_leaving(operator.destroy_node)
+        add_cleanup(operator.destroy_node)
         problem = operator.carry_out(request)
         for line in operator.account():
             print(line)
-        heard = operator.hearing.standings or operator.hearing.stranger
+        heard = operator.team.states or operator.team.mismatched_node
         if problem:
             domain = os.environ.get("ROS_DOMAIN_ID") or 0
             complain(problem if heard else f"{problem}\nIs the flight running, with ROS_DOMAIN_ID={domain}?")
@@ -77,10 +77,10 @@ def _command(request: str) -> Callable[..., None]:
 
 def account_for_vehicles(scenario: "Scenario", folder: "ResultFolder") -> bool:
     """Say how each vehicle's flight ended. Returns whether all were last seen on the ground, disarmed."""
-    from dcs_ros.vehicles.logbook import last_words
+    from dcs_ros.vehicles.logbook import last_rows
     from dcs_ros.vehicles.status import PARKED
 
-    rows, names = last_words(folder.path), [scenario.drones[index].name for index in scenario.vehicles]
+    rows, names = last_rows(folder.path), [scenario.drones[index].name for index in scenario.vehicles]
     doubtful = [name for name in names if name not in rows or rows[name]["phase"] not in PARKED]
     for name in doubtful:
         row = rows.get(name)

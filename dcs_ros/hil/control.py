@@ -7,7 +7,7 @@ import numpy as np
 from dcs_ros.arrays import Vector
 
 TICK = 0.02  # s between runs of the autopilot
-LEASH = 3.0  # m; a setpoint further off pulls no harder
+MAX_SETPOINT_ERROR = 3.0  # m; a setpoint further off pulls no harder
 MAX_INTEGRAL = 3.0  # m/s²
 
 
@@ -68,7 +68,9 @@ class PositionLoop:
     def acceleration(self, target: Target, position: Vector, velocity: Vector) -> Vector:
         """An axis with neither a position nor a velocity gets no feedback."""
         closed = np.isfinite(target.position) | np.isfinite(target.velocity)
-        feedback = self._gains.position * _or_zero(target.position - position).clip(-LEASH, LEASH)
+        feedback = self._gains.position * _or_zero(target.position - position).clip(
+            -MAX_SETPOINT_ERROR, MAX_SETPOINT_ERROR
+        )
         feedback += self._gains.velocity * (_or_zero(target.velocity) - velocity) * closed
         self._integral += self._gains.reset * feedback * TICK
         self._integral = self._integral.clip(-MAX_INTEGRAL, MAX_INTEGRAL) * closed

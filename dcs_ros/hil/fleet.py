@@ -36,14 +36,14 @@ def make_fleet(
         )
     fleet = {index: make_vehicle(scenario, index, seed) for index in scenario.vehicles}
     for planned in faults:
-        for index in victims(fleet, planned.drone, planned.fault):
+        for index in affected_vehicles(fleet, planned.drone, planned.fault):
             fleet[index].inject(planned.fault, planned.delay)
     for text in parameters:
         _set_parameter(list(fleet.values()), text)
     return fleet
 
 
-def victims(fleet: dict[int, Vehicle], drone: str, fault: Fault) -> list[int]:
+def affected_vehicles(fleet: dict[int, Vehicle], drone: str, fault: Fault) -> list[int]:
     """The vehicles that ``drone`` names. Raises InputError unless all of them can have ``fault``."""
     names = {vehicle.name: index for index, vehicle in fleet.items()}
     if drone not in (*names, EVERYONE):

@@ -68,8 +68,8 @@ class Px4(MavlinkVehicle):
     def _guide(self) -> Target | None:
         if not self.armed:
             return None
-        patience = self.parameters["COM_DISARM_LAND" if self._has_flown else "COM_DISARM_PRFLT"]
-        if 0 < patience < self._time_landed():
+        timeout = self.parameters["COM_DISARM_LAND" if self._has_flown else "COM_DISARM_PRFLT"]
+        if 0 < timeout < self._time_landed():
             self._set_armed(False, "landed" if self._has_flown else "no take-off")
             return None
         if self.mode == "OFFBOARD" and self._offboard_lost():

@@ -11,7 +11,7 @@ from dcs_ros.hil.faults import Fault
 
 SOCKET = "rig.sock"
 DONE = "done"
-PATIENCE = 10.0  # s
+REPLY_TIMEOUT = 10.0  # s
 
 
 @contextmanager
@@ -72,7 +72,7 @@ def send_fault(folder: Path, drone: str, fault: Fault) -> None:
         raise InputError(f"no rig is running in {folder}. Give the folder that `dcs hil` printed.")
     with _socket_in(folder) as (client, address):
         client.bind("")  # Any free name, for the reply.
-        client.settimeout(PATIENCE)
+        client.settimeout(REPLY_TIMEOUT)
         client.sendto(f"{fault.value} {drone}".encode(errors="replace"), address)
         reply = client.recv(65536).decode()
     if reply != DONE:

@@ -16,11 +16,11 @@ from dcs_ros.errors import InputError, SetupError
 from dcs_ros.hil import remote
 from dcs_ros.hil.control import TICK
 from dcs_ros.hil.faults import Fault
-from dcs_ros.hil.fleet import victims
+from dcs_ros.hil.fleet import affected_vehicles
 from dcs_ros.hil.mavlink_driver import open_port_of
 from dcs_ros.hil.ports import Port
 from dcs_ros.hil.process import receive, run_vehicle, send
-from dcs_ros.hil.truth import Sample, TruthLog, Witness
+from dcs_ros.hil.truth import RigReferee, Sample, TruthLog
 from dcs_ros.hil.vehicle import Vehicle
 from dcs_ros.scenario import Scenario
 
@@ -60,7 +60,7 @@ class Rig(ExitStack):
     ) -> dict[str, Any]:
         """Fly until ``stopping`` or ``duration``, tell each event, and return the verdict."""
         server = self.enter_context(remote.listening(folder))
-        witness, log, start = Witness(self._scenario), TruthLog(folder), time.monotonic()
+        referee, log, start = RigReferee(self._scenario), TruthLog(folder), time.monotonic()
         queues: Mapping[int, deque[Sample]] = {index: deque() for index in self._fleet}
         for pipe in self._pipes.values():
             send(pipe, start)
@@ -73,17 +73,17 @@ class Rig(ExitStack):
                 i for i, pipe in self._pipes.items() if pipe in ready and not _take(pipe, queues[i])
             ]:
                 if not stopping():
-                    witness.end("aborted", f"the process of {self._fleet[ended[0]].name} ended.")
+                    referee.end("aborted", f"the process of {self._fleet[ended[0]].name} ended.")
                 break
             while all(queues.values()):
                 samples = [queue.popleft() for queue in queues.values()]
-                logged, was = samples[0].time, witness.status
+                logged, was = samples[0].time, referee.status
                 log.write(samples)
-                witness.watch(samples)
+                referee.watch(samples)
                 news = [f"{sample.name}  {event}" for sample in samples for event in sample.events]
-                for line in news + [f"{witness.status}: {witness.reason}"] * (witness.status != was):
+                for line in news + [f"{referee.status}: {referee.reason}"] * (referee.status != was):
                     tell(f"{logged:7.1f} s  {line}")
-        log.close(verdict := witness.verdict())
+        log.close(verdict := referee.verdict())
         return verdict
 
     def _fork(self, index: int, port: Port | None) -> None:
@@ -97,7 +97,7 @@ class Rig(ExitStack):
         self.callback(_end, process)
 
     def _inject(self, drone: str, fault: Fault) -> None:
-        for index in victims(self._fleet, drone, fault):
+        for index in affected_vehicles(self._fleet, drone, fault):
             with suppress(ConnectionError):
                 send(self._pipes[index], fault.value)
 

@@ -25,8 +25,8 @@ from dcs_ros.hil.generic import GenericVehicle
 from dcs_ros.hil.vehicle import Vehicle
 from dcs_ros.links.crazyflie import logged_target
 from dcs_ros.ros.crazyflie_interfaces import load_crazyflie_interfaces
-from dcs_ros.ros.node import LeanNode
-from dcs_ros.ros.polled import Mailbox
+from dcs_ros.ros.node import BaseNode
+from dcs_ros.ros.polled import PolledSubscription
 from dcs_ros.ros.topics import to_stamp
 
 RELIABLE = QoSProfile(depth=10)
@@ -44,14 +44,14 @@ class RosDriver(ABC):
         setpoint_qos: QoSProfile,
     ) -> None:
         self._vehicle, self._prefix = vehicle, vehicle.spec.prefix(vehicle.name)
-        self._node: Any = LeanNode("hil", f"/{vehicle.name}", context)
+        self._node: Any = BaseNode("hil", f"/{vehicle.name}", context)
         self._executor = SingleThreadedExecutor(context=context)
         self._executor.add_node(self._node)
         kind = PoseStamped if vehicle.spec.poses_only else Odometry
         self._feedback = self._node.advertise(kind, vehicle.spec.feedback_on(vehicle.name), qos)
         self._poses_sent = 0
         topic = vehicle.spec.setpoints_on(vehicle.name)
-        self._setpoints = Mailbox(self._node, setpoint_type, topic, setpoint_qos)
+        self._setpoints = PolledSubscription(self._node, setpoint_type, topic, setpoint_qos)
         self._joystick = self._node.advertise(setpoint_type, topic, RELIABLE)
         self._held: Any = None
         self._held_at = -1

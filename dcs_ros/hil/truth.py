@@ -52,7 +52,7 @@ class Sample:
         )
 
 
-class Witness:
+class RigReferee:
     """Judges the samples of the rig's vehicles. It cannot see the drones that are simulated elsewhere."""
 
     def __init__(self, scenario: Scenario) -> None:

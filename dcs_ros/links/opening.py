@@ -1,12 +1,12 @@
 """Chooses a vehicle's link. Each is imported on first use, since its libraries may not be installed."""
 
-from dcs_ros.ros.node import LeanNode
+from dcs_ros.ros.node import BaseNode
 from dcs_ros.scenario.hardware import VehicleSpec
 from dcs_ros.system.resources import require
 from dcs_ros.vehicles.link import Link
 
 
-def open_link(node: LeanNode, name: str, spec: VehicleSpec) -> Link:
+def open_link(node: BaseNode, name: str, spec: VehicleSpec) -> Link:
     if spec.link == "mavlink":
         for module in ("pymavlink", "serial"):
             require(module, "mavlink", "A MAVLink vehicle")

@@ -13,15 +13,15 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectory
 
 from dcs_ros.arrays import Vector
 from dcs_ros.links.frames import Frame, yaw_of
-from dcs_ros.links.takeover import Rivals
+from dcs_ros.links.takeover import TakeoverDetector
 from dcs_ros.ros import convert, topics
-from dcs_ros.ros.node import LeanNode
-from dcs_ros.ros.polled import Mailbox
+from dcs_ros.ros.node import BaseNode
+from dcs_ros.ros.polled import PolledSubscription
 from dcs_ros.ros.vehicle_topics import to_seconds, to_stamp
 from dcs_ros.scenario.hardware import VehicleSpec
 from dcs_ros.vehicles.link import Link, Sample, Setpoint
 
-PATIENCE = 3.0  # s for a service to answer
+SERVICE_TIMEOUT = 3.0  # s for a service to answer
 FEEDBACK = QoSProfile(depth=3, reliability=ReliabilityPolicy.BEST_EFFORT)
 _SETPOINTS = QoSProfile(depth=1)
 LATEST_SETPOINT = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
@@ -44,19 +44,19 @@ class DriverLink(Link):
 
     twist_in_body = True
 
-    def __init__(self, node: LeanNode, name: str, spec: VehicleSpec, setpoint_type: Any) -> None:
+    def __init__(self, node: BaseNode, name: str, spec: VehicleSpec, setpoint_type: Any) -> None:
         self._node, self._name, self._spec, self._frame = node, name, spec, Frame.of(spec)
         kind = PoseStamped if spec.poses_only else Odometry
-        self._feedback = Mailbox(node, kind, spec.feedback_on(name), FEEDBACK)
+        self._feedback = PolledSubscription(node, kind, spec.feedback_on(name), FEEDBACK)
         self._setpoints = node.create_publisher(setpoint_type, spec.setpoints_on(name), _SETPOINTS)
-        self._rivals = Rivals(node)
-        self._rivals.listen(setpoint_type, spec.setpoints_on(name))
+        self._takeover = TakeoverDetector(node)
+        self._takeover.listen(setpoint_type, spec.setpoints_on(name))
         self._frame_id, self._heard, self._now = topics.WORLD, False, 0.0
         self._streaming = False
         self._call: tuple[Any, Any, float] | None = None  # the client, its future, and when to give up
 
     def poll(self, now: float) -> list[Sample]:
-        self._now, self.taken_over = now, self._rivals.news(now)
+        self._now, self.taken_over = now, self._takeover.poll(now)
         if self._call and now > self._call[2]:
             self._on_refusal(f"{self._call[0].srv_name} did not answer")
         return [self._sample(message, came) for message, came in self._feedback.take(now)]
@@ -78,18 +78,20 @@ class DriverLink(Link):
 
     def release(self) -> None:
         self._streaming = False
-        self._hang_up()
+        self._cancel_call()
 
     def _publish(self, message: Any, now: float) -> None:
         stamp = to_stamp(self._node.flight_clock.to_system(now))
         message.header.stamp, message.header.frame_id = stamp, self._frame_id
-        self._rivals.disregard(message)
+        self._takeover.disregard(message)
         self._setpoints.publish(message)
 
     def _client(self, kind: Any, service: str) -> Any:
         return self._node.create_client(kind, f"{self._spec.prefix(self._name)}/{service}")
 
-    def _ask(self, client: Any, request: Any, then: Callable[[], None], patience: float = PATIENCE) -> None:
+    def _ask(
+        self, client: Any, request: Any, then: Callable[[], None], timeout: float = SERVICE_TIMEOUT
+    ) -> None:
         def on_answer(future: Any) -> None:
             if self._call and self._call[1] is future:
                 self._call, answer = None, future.result()
@@ -98,17 +100,17 @@ class DriverLink(Link):
                 else:
                     self._on_refusal(f"{client.srv_name} refused: {answer.message}")
 
-        self._hang_up()
-        self._call = client, client.call_async(request), self._now + patience
+        self._cancel_call()
+        self._call = client, client.call_async(request), self._now + timeout
         self._call[1].add_done_callback(on_answer)
 
-    def _hang_up(self) -> None:
+    def _cancel_call(self) -> None:
         call, self._call = self._call, None
         if call:
             call[0].remove_pending_request(call[1])
 
     def _on_refusal(self, refusal: str) -> None:
-        self._hang_up()
+        self._cancel_call()
         self.refusal = refusal
 
     def _set_armed(self, client: Any, request: Any, armed: bool) -> None:
@@ -138,7 +140,7 @@ class DriverLink(Link):
 class RosLink(DriverLink):
     """Any vehicle that follows a position, velocity and acceleration. It takes off and lands on those."""
 
-    def __init__(self, node: LeanNode, name: str, spec: VehicleSpec) -> None:
+    def __init__(self, node: BaseNode, name: str, spec: VehicleSpec) -> None:
         super().__init__(node, name, spec, MultiDOFJointTrajectory)
         self._arm, self._emergency = self._client(SetBool, "arm"), self._client(Trigger, "emergency")
 

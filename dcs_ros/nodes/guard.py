@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING
 
 from dcs_ros.ros import vehicle_topics
 from dcs_ros.ros.crazyflie_interfaces import load_crazyflie_interfaces
-from dcs_ros.ros.node import LeanNode
+from dcs_ros.ros.node import BaseNode
 from dcs_ros.scenario import Scenario
-from dcs_ros.vehicles.team_view import Hearing
+from dcs_ros.vehicles.team_view import TeamView
 
 if TYPE_CHECKING:
     from dcs_ros.links.crazyflie.watchdog import Guard
@@ -18,29 +18,29 @@ def guarded(scenario: Scenario) -> list[int]:
     return [index for index, spec in scenario.vehicles.items() if spec.falls_without_setpoints]
 
 
-def make_guards(node: LeanNode, scenario: Scenario, hearing: Hearing) -> list["Guard"]:
+def make_guards(node: BaseNode, scenario: Scenario, team: TeamView) -> list["Guard"]:
     if not guarded(scenario):
         return []
     load_crazyflie_interfaces()
     from dcs_ros.links.crazyflie.watchdog import Guard
 
-    return [Guard(node, scenario, index, hearing) for index in guarded(scenario)]
+    return [Guard(node, scenario, index, team) for index in guarded(scenario)]
 
 
-class GuardNode(LeanNode):
+class GuardNode(BaseNode):
     def __init__(self, scenario: Scenario) -> None:
         super().__init__("guard", "swarm")
-        self._hearing = Hearing(scenario)
-        self._team = vehicle_topics.TeamEars(self, scenario, self._hearing, guarded(scenario))
-        self._crazyflie_guards = make_guards(self, scenario, self._hearing)
+        self._team = TeamView(scenario)
+        self._team_subscriber = vehicle_topics.TeamSubscriber(self, scenario, self._team, guarded(scenario))
+        self._crazyflie_guards = make_guards(self, scenario, self._team)
         self.every(PERIOD, self._tick)
 
     def _tick(self) -> None:
         now = self.flight_clock.now()
-        self._team.listen(now)
+        self._team_subscriber.listen(now)
         for guard in self._crazyflie_guards:
             guard.watch(now)
-        if stranger := self._hearing.stranger:
+        if mismatched_node := self._team.mismatched_node:
             self.get_logger().warning(
-                f"{stranger} runs a different scenario, and nothing is guarded", once=True
+                f"{mismatched_node} runs a different scenario, and nothing is guarded", once=True
             )

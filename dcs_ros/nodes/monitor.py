@@ -7,17 +7,17 @@ from std_msgs.msg import String
 from dcs_ros.msg import TeamOrder
 from dcs_ros.nodes.guard import make_guards
 from dcs_ros.ros import topics, vehicle_topics
-from dcs_ros.ros.node import LeanNode
+from dcs_ros.ros.node import BaseNode
 from dcs_ros.scenario import Scenario
 from dcs_ros.vehicles.logbook import Logbook
 from dcs_ros.vehicles.monitor import Monitor
-from dcs_ros.vehicles.status import Bulletin, Order, Refused
+from dcs_ros.vehicles.status import Order, OrderInForce, Refused
 
 PERIOD = 0.05  # s
-CONNECTING_PATIENCE = 60.0  # s that a flight which is to start by itself waits for its nodes and vehicles
+CONNECTING_TIMEOUT = 60.0  # s that a flight which is to start by itself waits for its nodes and vehicles
 
 
-class MonitorNode(LeanNode):
+class MonitorNode(BaseNode):
     """With ``arm``, it starts the flight once all are connected. If that fails, the flight is over."""
 
     def __init__(
@@ -26,8 +26,10 @@ class MonitorNode(LeanNode):
         super().__init__("monitor", "swarm")
         self._scenario, self._logbook, self._unattended = scenario, logbook, arm
         self.monitor = monitor = Monitor(scenario)
-        self._team = vehicle_topics.TeamEars(self, scenario, monitor.hearing, range(len(scenario.drones)))
-        self._crazyflie_guards = make_guards(self, scenario, monitor.hearing)
+        self._team_subscriber = vehicle_topics.TeamSubscriber(
+            self, scenario, monitor.team, range(len(scenario.drones))
+        )
+        self._crazyflie_guards = make_guards(self, scenario, monitor.team)
         self.subscribe(String, vehicle_topics.END, lambda reason: monitor.land(reason.data), topics.RELIABLE)
         self._orders = self.advertise(TeamOrder, vehicle_topics.ORDER, topics.LATEST)
         for request in ("check", "arm", "take_off", "fly", "start", "hold", "resume", "land", "stop"):
@@ -35,7 +37,7 @@ class MonitorNode(LeanNode):
                 self, vehicle_topics.service_name(None, request.replace("_", "")), getattr(monitor, request)
             )
         self._began, self._to_start = self.flight_clock.now(), arm
-        self._said = Bulletin(0.0, Order.WAIT)
+        self._said = OrderInForce(0.0, Order.WAIT)
         self._announced, self._interrupts = arm, interrupts
         self.every(min(PERIOD, scenario.dt), self._tick)
 
@@ -46,35 +48,35 @@ class MonitorNode(LeanNode):
 
     def _tick(self) -> None:
         monitor, now = self.monitor, self.flight_clock.now()
-        self._team.listen(now)
+        self._team_subscriber.listen(now)
         for guard in self._crazyflie_guards:
             guard.watch(now)
         if self._interrupts:
             monitor.land("the monitor was interrupted")
-        bulletin = monitor.watch(now)
-        self._orders.publish(vehicle_topics.to_order(bulletin, self._scenario))
+        in_force = monitor.watch(now)
+        self._orders.publish(vehicle_topics.to_order(in_force, self._scenario))
         if self._logbook:
-            self._logbook.write(now - self._began, monitor.hearing.standings.values(), bulletin)
-        if bulletin.order is not self._said.order:
-            self._said = bulletin
+            self._logbook.write(now - self._began, monitor.team.states.values(), in_force)
+        if in_force.order is not self._said.order:
+            self._said = in_force
             self.get_logger().info(
-                ": ".join(filter(None, (f"order {bulletin.order.value}", bulletin.reason)))
+                ": ".join(filter(None, (f"order {in_force.order.value}", in_force.reason)))
             )
         if self._unattended:
-            self._start_unattended(now, bulletin)
+            self._start_unattended(now, in_force)
         elif not self._announced:
             self._announce(now)
 
-    def _start_unattended(self, now: float, bulletin: Bulletin) -> None:
+    def _start_unattended(self, now: float, in_force: OrderInForce) -> None:
         monitor = self.monitor
-        if self._to_start and (self._connected or now > self._began + CONNECTING_PATIENCE):
+        if self._to_start and (self._connected or now > self._began + CONNECTING_TIMEOUT):
             self._to_start = False
             try:
                 monitor.start()
             except Refused as refusal:
                 monitor.land(f"the pre-flight checks failed.\n{refusal}")
-        elif bulletin.order is Order.DISARM:
-            monitor.land(bulletin.reason)
+        elif in_force.order is Order.DISARM:
+            monitor.land(in_force.reason)
 
     @property
     def _connected(self) -> bool:

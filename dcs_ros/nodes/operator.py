@@ -9,13 +9,16 @@ from rclpy.executors import SingleThreadedExecutor
 from std_srvs.srv import Trigger
 
 from dcs_ros.ros import vehicle_topics
-from dcs_ros.ros.node import LeanNode
+from dcs_ros.ros.node import BaseNode
 from dcs_ros.scenario import Scenario
-from dcs_ros.vehicles.monitor import ANSWER
+from dcs_ros.vehicles.monitor import ANSWER_TIMEOUT
 from dcs_ros.vehicles.status import OUT_OF_HAND, PARKED, Phase
-from dcs_ros.vehicles.team_view import Hearing
+from dcs_ros.vehicles.team_view import TeamView
 
-DISCOVERY, PATIENCE = 10.0, 120.0  # s to find a node and be answered; and for the vehicles to act
+DISCOVERY_TIMEOUT, ACTION_TIMEOUT = (
+    10.0,
+    120.0,
+)  # s to find a node and be answered; and for the vehicles to act
 # The phases in which each request has been carried out. It has failed in those that are at an end.
 _DONE = {
     "arm": {Phase.ARMED, Phase.READY},
@@ -30,17 +33,17 @@ _DONE = {
 _GUARDED = ("status", "check", "arm", "takeoff", "fly", "start", "resume")
 
 
-class Operator(LeanNode):
+class Operator(BaseNode):
     def __init__(self, scenario: Scenario, names: Sequence[str], interrupts: Sequence[int]) -> None:
         """With no ``names``, it addresses the team."""
         super().__init__(f"operator_{os.getpid()}", "swarm")
         self._names, self._interrupts = names, interrupts
         everyone = {index: scenario.drones[index].name for index in scenario.vehicles}
         self._watched = {index: name for index, name in everyone.items() if name in names or not names}
-        self.hearing, self._spinner = Hearing(scenario), SingleThreadedExecutor()
-        team = vehicle_topics.TeamEars(self, scenario, self.hearing, self._watched)
-        self.every(0.05, lambda: team.listen(self.flight_clock.now()))
-        self._spinner.add_node(self)
+        self.team, self._own_executor = TeamView(scenario), SingleThreadedExecutor()
+        subscriber = vehicle_topics.TeamSubscriber(self, scenario, self.team, self._watched)
+        self.every(0.05, lambda: subscriber.listen(self.flight_clock.now()))
+        self._own_executor.add_node(self)
 
     def carry_out(self, request: str) -> str:
         """Returns what went wrong, or else nothing."""
@@ -52,32 +55,33 @@ class Operator(LeanNode):
         direct = list(self._watched.values()) if request in ("land", "stop") else []
         if problem := self._ask(self._names or [None, *direct], request):
             return problem
-        if request in _DONE and not self.hearing.stranger:
+        if request in _DONE and not self.team.mismatched_node:
             return self._see_done(request)
-        self._wait(lambda: False, ANSWER / 3)  # For the account to be of what followed.
+        self._wait(lambda: False, ANSWER_TIMEOUT / 3)  # For the account to be of what followed.
         return ""
 
     def account(self) -> Iterator[str]:
         for index, name in self._watched.items():
-            if standing := self.hearing.standings.get(index):
-                place = f" at {standing.position.round(2).tolist()}" if standing.located else ""
-                words = "; ".join(dict.fromkeys(filter(None, (standing.detail, standing.fault))))
-                yield f"{name}: {standing.phase.value}{place}{': ' if words else ''}{words}"
+            if state := self.team.states.get(index):
+                place = f" at {state.position.round(2).tolist()}" if state.located else ""
+                words = "; ".join(dict.fromkeys(filter(None, (state.detail, state.fault))))
+                yield f"{name}: {state.phase.value}{place}{': ' if words else ''}{words}"
 
-    def _wait(self, until: Callable[[], object], patience: float) -> bool:
-        deadline = time.monotonic() + patience
+    def _wait(self, until: Callable[[], object], timeout: float) -> bool:
+        deadline = time.monotonic() + timeout
         while not (until() or self._interrupts or time.monotonic() > deadline):
-            self._spinner.spin_once()
+            self._own_executor.spin_once()
         return bool(until())
 
     def _unheard(self) -> list[str]:
-        return [name for index, name in self._watched.items() if index not in self.hearing.standings]
+        return [name for index, name in self._watched.items() if index not in self.team.states]
 
     def _find_flight(self) -> str:
-        self._wait(lambda: self.hearing.stranger or not self._unheard(), DISCOVERY)
-        if self.hearing.stranger:
+        self._wait(lambda: self.team.mismatched_node or not self._unheard(), DISCOVERY_TIMEOUT)
+        if self.team.mismatched_node:
             return (
-                f"{self.hearing.stranger} runs a different scenario. Give the same file, and the same --set."
+                f"{self.team.mismatched_node} runs a different scenario. "
+                "Give the same file, and the same --set."
             )
         return f"no pilot is heard for {', '.join(self._unheard())}." if self._unheard() else ""
 
@@ -94,12 +98,10 @@ class Operator(LeanNode):
                     calls[name] = client.call_async(Trigger.Request())
             return len(calls) == len(names) and all(call.done() for call in calls.values())
 
-        self._wait(all_answered, DISCOVERY)
+        self._wait(all_answered, DISCOVERY_TIMEOUT)
         # Told by the monitor, a pilot on the ground may have left before it was found.
         gone = [
-            self._watched[i]
-            for i, each in self.hearing.standings.items()
-            if each.phase in PARKED and None in names
+            self._watched[i] for i, each in self.team.states.items() if each.phase in PARKED and None in names
         ]
         problems = []
         for name in (name for name in names if name not in gone):
@@ -111,20 +113,18 @@ class Operator(LeanNode):
         return "\n".join(problems)
 
     def _see_done(self, request: str) -> str:
-        standings, asked = self.hearing.standings, time.monotonic()
+        states, asked = self.team.states, time.monotonic()
 
         def lagging() -> list[int]:
-            return [
-                i for i in self._watched if i not in standings or standings[i].phase not in _DONE[request]
-            ]
+            return [i for i in self._watched if i not in states or states[i].phase not in _DONE[request]]
 
         def hopeless() -> bool:
             now = self.flight_clock.now()
-            return time.monotonic() > asked + ANSWER and all(
-                self.hearing.silent(i, now) or standings[i].phase in PARKED | OUT_OF_HAND for i in lagging()
+            return time.monotonic() > asked + ANSWER_TIMEOUT and all(
+                self.team.silent(i, now) or states[i].phase in PARKED | OUT_OF_HAND for i in lagging()
             )
 
-        self._wait(lambda: not lagging() or hopeless(), PATIENCE)
+        self._wait(lambda: not lagging() or hopeless(), ACTION_TIMEOUT)
         if self._interrupts:
             return f"interrupted. The request to {request} stands."
         return (

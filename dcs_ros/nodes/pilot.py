@@ -11,17 +11,20 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from dcs_ros.links.opening import open_link
 from dcs_ros.msg import Command, DroneStatus, PlannedDistribution, Presence, VehicleStatus
 from dcs_ros.ros import convert, topics, vehicle_topics
-from dcs_ros.ros.node import LeanNode
-from dcs_ros.ros.one_shot import Alarm
-from dcs_ros.ros.polled import Mailbox
+from dcs_ros.ros.node import BaseNode
+from dcs_ros.ros.one_shot import OneShotTimer
+from dcs_ros.ros.polled import PolledSubscription
 from dcs_ros.scenario import Scenario
 from dcs_ros.vehicles.pilot import Pilot
-from dcs_ros.vehicles.status import OUT_OF_HAND, Phase, Standing
+from dcs_ros.vehicles.status import OUT_OF_HAND, Phase, VehicleState
 
-LINGER, INSIST = 0.6, 4.0  # s after the end: for its last status to get out, and to repeat an emergency stop
+EXIT_DELAY, STOP_REPEAT_TIME = (
+    0.6,
+    4.0,
+)  # s after the end: for its last status to get out, and to repeat an emergency stop
 
 
-class PilotNode(LeanNode):
+class PilotNode(BaseNode):
     """Once ``interrupts`` is not empty, it lands."""
 
     def __init__(self, scenario: Scenario, name: str, interrupts: Sequence[int]) -> None:
@@ -30,15 +33,15 @@ class PilotNode(LeanNode):
         self._scenario, self._drone, self._interrupts = scenario, scenario.drones[index], interrupts
         self._link = open_link(self, name, scenario.vehicles[index])
         self.pilot = pilot = Pilot(scenario, index, self._link)
-        self._team = vehicle_topics.TeamEars(
-            self, scenario, pilot.hearing, set(range(len(scenario.drones))) - {index}
+        self._team_subscriber = vehicle_topics.TeamSubscriber(
+            self, scenario, pilot.team, set(range(len(scenario.drones))) - {index}
         )
         everyone = QoSProfile(depth=2 * len(scenario.drones), reliability=ReliabilityPolicy.BEST_EFFORT)
-        self._beacons = Mailbox(self, Presence, topics.PRESENCE, everyone)
-        self._start = Mailbox(self, Time, topics.START, topics.LATEST)
-        self._plans = Mailbox(self, PlannedDistribution, "plan", topics.RELIABLE)
+        self._beacons = PolledSubscription(self, Presence, topics.PRESENCE, everyone)
+        self._start = PolledSubscription(self, Time, topics.START, topics.LATEST)
+        self._plans = PolledSubscription(self, PlannedDistribution, "plan", topics.RELIABLE)
         self.subscribe(Command, "command", self._on_command, topics.BEST_EFFORT)
-        self._reports = Mailbox(self, DroneStatus, "status", topics.BEST_EFFORT)
+        self._reports = PolledSubscription(self, DroneStatus, "status", topics.BEST_EFFORT)
         self._odometry = self.advertise(Odometry, "odom", topics.RELIABLE)
         self._status = self.advertise(VehicleStatus, vehicle_topics.status_topic(name), topics.LATEST)
         for request in ("check", "arm", "take_off", "hold", "resume", "land", "stop", "release"):
@@ -48,8 +51,8 @@ class PilotNode(LeanNode):
         self._timeline: topics.Timeline | None = None
         self._step, self._said, self._busy_at = -1, "", -math.inf
         self._said_adrift = False
-        self._alarm = Alarm(self, self._tick)
-        self._alarm.set(0.0)
+        self._timer = OneShotTimer(self, self._tick)
+        self._timer.set(0.0)
         if scenario.vehicles[index].falls_without_setpoints:
             self.get_logger().warning(
                 "it falls if its radio is cut in flight. With vehicle.setpoints: go_to, it would hover"
@@ -59,7 +62,7 @@ class PilotNode(LeanNode):
     def done(self) -> bool:
         unconfirmed = self.pilot.phase is Phase.STOPPED and self._link.armed
         return self.pilot.done and self.flight_clock.now() > self._busy_at + (
-            INSIST if unconfirmed else LINGER
+            STOP_REPEAT_TIME if unconfirmed else EXIT_DELAY
         )
 
     def destroy_node(self) -> None:
@@ -73,7 +76,7 @@ class PilotNode(LeanNode):
         self._hear_planner(now)
         origin, dt = pilot.streamer.start or 0.0, self._scenario.dt
         step = math.floor((now - origin) / dt + 1e-4)
-        self._team.listen(now)
+        self._team_subscriber.listen(now)
         if fed := pilot.tick(now):
             assert self._timeline
             odometry = convert.to_odometry(self._drone.name, fed[1], 3, attitude=False)
@@ -81,12 +84,12 @@ class PilotNode(LeanNode):
             self._odometry.publish(odometry)
         if step != self._step:
             self._step = step
-            self._report(pilot.standing(origin + step * dt))
+            self._report(pilot.vehicle_state(origin + step * dt))
         elif pilot.adrift and not (self._said_adrift and pilot.phase is self._said):
-            self._report(pilot.standing(now))
+            self._report(pilot.vehicle_state(now))
         if not pilot.done:
             self._busy_at = now
-        self._alarm.set(pilot.period - (self.flight_clock.now() - origin) % pilot.period)
+        self._timer.set(pilot.period - (self.flight_clock.now() - origin) % pilot.period)
 
     def _on_command(self, command: Command) -> None:
         acceleration = np.array([getattr(command.acceleration, axis) for axis in "xyz"])
@@ -94,31 +97,31 @@ class PilotNode(LeanNode):
             self.pilot.command(command.step, acceleration, self.flight_clock.now())
 
     def _hear_planner(self, now: float) -> None:
-        hearing, streamer = self.pilot.hearing, self.pilot.streamer
+        team, streamer = self.pilot.team, self.pilot.streamer
         if self._timeline is None:
             for start, _ in self._start.take(now):
                 self._timeline = topics.Timeline(topics.from_stamp(start), self._scenario.dt)
                 streamer.start = vehicle_topics.to_seconds(start)
         for beacon, came in self._beacons.take(now) if streamer.step_at(now) < 0 else ():
             if beacon.name == self._drone.name:
-                hearing.planner(came, frozenset(beacon.hearing))
+                team.planner(came, frozenset(beacon.hearing))
         for _, came in self._reports.take(now):
-            hearing.planner(came)
+            team.planner(came)
         for plan, _ in self._plans.take(now):
             try:
                 streamer.take_plan(convert.from_distribution(plan, self._drone.model))
             except ValueError as error:
                 self.get_logger().warning(f"a plan was refused: {error}", throttle_duration_sec=5)
 
-    def _report(self, standing: Standing) -> None:
-        self._status.publish(vehicle_topics.to_status(standing, self._scenario))
+    def _report(self, state: VehicleState) -> None:
+        self._status.publish(vehicle_topics.to_status(state, self._scenario))
         self._said_adrift = self.pilot.adrift
-        if standing.phase is not self._said and standing.phase is not Phase.CONNECTING:
+        if state.phase is not self._said and state.phase is not Phase.CONNECTING:
             if not self._said and (caveat := self._link.caveat()):
                 self.get_logger().warning(caveat)
-            self._said = standing.phase
-            words = ": ".join(filter(None, (standing.phase.value, standing.fault or standing.detail)))
-            if standing.phase in OUT_OF_HAND or standing.fault:
+            self._said = state.phase
+            words = ": ".join(filter(None, (state.phase.value, state.fault or state.detail)))
+            if state.phase in OUT_OF_HAND or state.fault:
                 self.get_logger().warning(words)
             else:
                 self.get_logger().info(words)

@@ -17,7 +17,7 @@ from dcs_ros.geometry.tube import tube_of
 from dcs_ros.msg import DroneStatus, PlannedDistribution
 from dcs_ros.ros import convert, topics
 from dcs_ros.ros.markers import from_markers, to_markers
-from dcs_ros.ros.node import LeanNode
+from dcs_ros.ros.node import BaseNode
 from dcs_ros.scenario import Scenario
 from dcs_ros.view.scene import Track, draw_scene, trail_length
 
@@ -34,7 +34,7 @@ DRAWING_SHARE = 0.3  # of this node's time, at most: a large team gets fewer fra
 TRAIL_SPACING = 0.1  # m
 
 
-class ViewerNode(LeanNode):
+class ViewerNode(BaseNode):
     def __init__(self, scenario: Scenario, probability: float, page: "LivePage | None" = None) -> None:
         super().__init__("viewer", "swarm")
         self._scenario, self._probability, self._page = scenario, probability, page

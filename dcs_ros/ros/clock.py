@@ -13,7 +13,7 @@ from typing import Any
 
 STEADY = getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC)  # The first counts a suspension too.
 NOISE = 1_000_000  # ns by which two readings of the same clocks may differ
-LOOK = 0.05  # s between looks at the system clock
+POLL_PERIOD = 0.05  # s between looks at the system clock
 QUEUED = 0.5  # s for which a stamp may still be from before the system clock was set
 
 
@@ -77,7 +77,7 @@ def when_set_back(wake: Callable[[], None]) -> Iterator[None]:
             before, lead = lead, _system_lead()
             if lead < before - NOISE:
                 wake()
-            time.sleep(LOOK)
+            time.sleep(POLL_PERIOD)
 
     threading.Thread(target=watch, args=(_system_lead(),), daemon=True).start()
     try:

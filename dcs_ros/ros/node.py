@@ -19,7 +19,7 @@ except ImportError:  # Humble
     from rclpy.qos_event import PublisherEventCallbacks, SubscriptionEventCallbacks
 
 
-class LeanNode(Node):
+class BaseNode(Node):
     """The handlers left out only warn of mismatched QoS, which the profiles in ``topics`` rule out."""
 
     def __init__(self, name: str, namespace: str, context: Any = None, *, steady: bool = True) -> None:

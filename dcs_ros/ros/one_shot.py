@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 
-from dcs_ros.ros.node import LeanNode
+from dcs_ros.ros.node import BaseNode
 
 
-class Alarm:
-    def __init__(self, node: LeanNode, callback: Callable[[], None]) -> None:
+class OneShotTimer:
+    def __init__(self, node: BaseNode, callback: Callable[[], None]) -> None:
         self._callback = callback
-        self._timer = node.every(1.0, self._ring)
+        self._timer = node.every(1.0, self._fire)
         self._timer.cancel()
         self._armed = False
 
@@ -21,7 +21,7 @@ class Alarm:
         self._timer.cancel()
         self._armed = False
 
-    def _ring(self) -> None:
+    def _fire(self) -> None:
         if self._armed:
             self.cancel()
             self._callback()

@@ -9,10 +9,10 @@ from typing import Any
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.qos import QoSProfile
 
-from dcs_ros.ros.node import LeanNode
+from dcs_ros.ros.node import BaseNode
 
 
-class _Unattended(ReentrantCallbackGroup):
+class _OnDemandGroup(ReentrantCallbackGroup):
     """Keeps a subscription out of the executor's wait set, except while there is someone to ``wake``."""
 
     wake: Callable[[], None] | None = None
@@ -21,11 +21,11 @@ class _Unattended(ReentrantCallbackGroup):
         return self.wake is not None
 
 
-class Mailbox:
-    def __init__(self, node: LeanNode, kind: Any, topic: str, qos: QoSProfile) -> None:
-        self._node, self._kind, self._depth, self._group = node, kind, qos.depth, _Unattended()
-        self._subscription = node.subscribe(kind, topic, self._ring, qos, callback_group=self._group)
-        self._rung: list[Any] = []
+class PolledSubscription:
+    def __init__(self, node: BaseNode, kind: Any, topic: str, qos: QoSProfile) -> None:
+        self._node, self._kind, self._depth, self._group = node, kind, qos.depth, _OnDemandGroup()
+        self._subscription = node.subscribe(kind, topic, self._on_message, qos, callback_group=self._group)
+        self._delivered: list[Any] = []
 
     @property
     def has_publisher(self) -> bool:
@@ -40,8 +40,8 @@ class Mailbox:
         return [message for message, _ in self._waiting()]
 
     def _waiting(self) -> Iterator[tuple[Any, int]]:
-        while self._rung:
-            yield self._rung.pop(0), 0
+        while self._delivered:
+            yield self._delivered.pop(0), 0
         handle = self._subscription.handle
         for _ in range(self._depth):
             with handle:
@@ -57,8 +57,8 @@ class Mailbox:
     def close(self) -> None:
         self._node.destroy_subscription(self._subscription)
 
-    def _ring(self, message: Any) -> None:
-        self._rung.append(message)
+    def _on_message(self, message: Any) -> None:
+        self._delivered.append(message)
         wake, self._group.wake = self._group.wake, None
         if wake:
             wake()

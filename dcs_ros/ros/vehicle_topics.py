@@ -11,11 +11,11 @@ from std_srvs.srv import Trigger
 
 from dcs_ros.msg import TeamOrder, VehicleStatus
 from dcs_ros.ros import topics
-from dcs_ros.ros.node import LeanNode
-from dcs_ros.ros.polled import Mailbox
+from dcs_ros.ros.node import BaseNode
+from dcs_ros.ros.polled import PolledSubscription
 from dcs_ros.scenario import Scenario
-from dcs_ros.vehicles.status import Bulletin, Order, Phase, Refused, Standing
-from dcs_ros.vehicles.team_view import Hearing
+from dcs_ros.vehicles.status import Order, OrderInForce, Phase, Refused, VehicleState
+from dcs_ros.vehicles.team_view import TeamView
 
 ORDER, END = "/swarm/order", "/swarm/end"
 
@@ -37,32 +37,32 @@ def to_seconds(stamp: Time) -> float:
     return topics.from_stamp(stamp) * 1e-9
 
 
-def to_status(standing: Standing, scenario: Scenario) -> VehicleStatus:
+def to_status(state: VehicleState, scenario: Scenario) -> VehicleStatus:
     message = VehicleStatus(
         scenario=scenario.fingerprint,
-        phase=standing.phase.value,
-        detail=standing.detail,
-        fault=standing.fault,
-        located=standing.located,
-        settled=standing.settled,
+        phase=state.phase.value,
+        detail=state.detail,
+        fault=state.fault,
+        located=state.located,
+        settled=state.settled,
     )
-    message.header.stamp, message.header.frame_id = to_stamp(standing.time), topics.WORLD
+    message.header.stamp, message.header.frame_id = to_stamp(state.time), topics.WORLD
     message.position[:], message.velocity[:], message.rest[:] = (
-        standing.position,
-        standing.velocity,
-        standing.rest,
+        state.position,
+        state.velocity,
+        state.rest,
     )
     return message
 
 
-def to_order(bulletin: Bulletin, scenario: Scenario) -> TeamOrder:
-    message = TeamOrder(scenario=scenario.fingerprint, order=bulletin.order.value, reason=bulletin.reason)
-    message.header.stamp = to_stamp(bulletin.time)
+def to_order(in_force: OrderInForce, scenario: Scenario) -> TeamOrder:
+    message = TeamOrder(scenario=scenario.fingerprint, order=in_force.order.value, reason=in_force.reason)
+    message.header.stamp = to_stamp(in_force.time)
     return message
 
 
-def _standing(index: int, message: VehicleStatus) -> Standing:
-    return Standing(
+def _from_status(index: int, message: VehicleStatus) -> VehicleState:
+    return VehicleState(
         index,
         to_seconds(message.header.stamp),
         Phase(message.phase),
@@ -76,34 +76,36 @@ def _standing(index: int, message: VehicleStatus) -> Standing:
     )
 
 
-class TeamEars:
-    """Fills a ``Hearing`` from the vehicles at ``indices``, and from the monitor."""
+class TeamSubscriber:
+    """Fills a ``TeamView`` from the vehicles at ``indices``, and from the monitor."""
 
-    def __init__(self, node: LeanNode, scenario: Scenario, hearing: Hearing, indices: Iterable[int]) -> None:
-        self._node, self._scenario, self._hearing = node, scenario, hearing
-        self._orders = Mailbox(node, TeamOrder, ORDER, topics.BEST_EFFORT)
+    def __init__(self, node: BaseNode, scenario: Scenario, team: TeamView, indices: Iterable[int]) -> None:
+        self._node, self._scenario, self._team = node, scenario, team
+        self._orders = PolledSubscription(node, TeamOrder, ORDER, topics.BEST_EFFORT)
         self._statuses = {
-            index: Mailbox(node, VehicleStatus, status_topic(scenario.drones[index].name), topics.BEST_EFFORT)
+            index: PolledSubscription(
+                node, VehicleStatus, status_topic(scenario.drones[index].name), topics.BEST_EFFORT
+            )
             for index in indices
         }
 
     def listen(self, now: float) -> None:
-        hearing, ours = self._hearing, self._scenario.fingerprint
+        team, ours = self._team, self._scenario.fingerprint
         # One may have come since ``now``. Dated back to then, it would seem that the clocks disagree.
         for order, received in self._orders.take(math.inf):
             came = min(received, self._node.flight_clock.now())
             if order.scenario == ours and order.order in tuple(Order):
-                hearing.monitor(
-                    Bulletin(to_seconds(order.header.stamp), Order(order.order), order.reason), came
+                team.monitor(
+                    OrderInForce(to_seconds(order.header.stamp), Order(order.order), order.reason), came
                 )
             else:
-                hearing.stranger = "the monitor"
-        for index, mailbox in self._statuses.items():
-            for status, came in mailbox.take(now):
+                team.mismatched_node = "the monitor"
+        for index, subscription in self._statuses.items():
+            for status, came in subscription.take(now):
                 if status.scenario == ours and status.phase in tuple(Phase):
-                    hearing.vehicle(_standing(index, status), came)
+                    team.vehicle(_from_status(index, status), came)
                 else:
-                    hearing.stranger = self._scenario.drones[index].name
+                    team.mismatched_node = self._scenario.drones[index].name
 
 
 def serve(node: Node, name: str, request: Callable[[], None]) -> None:

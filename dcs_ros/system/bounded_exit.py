@@ -10,24 +10,24 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
-PATIENCE = 3  # s
+CLEANUP_TIMEOUT = 3  # s
 _SIGEV_THREAD = 2
-_duties: list[Callable[[], object]] = []
+_cleanups: list[Callable[[], object]] = []
 
 
-def on_leaving(duty: Callable[[], object]) -> None:
-    _duties.append(duty)
+def add_cleanup(cleanup: Callable[[], object]) -> None:
+    _cleanups.append(cleanup)
 
 
-def leave(status: int) -> None:
+def run_cleanups(status: int) -> None:
     """Do the duties, the latest first. If they take too long, the process ends with ``status``."""
-    if not _duties:
+    if not _cleanups:
         return
     with suppress(OSError):
         sys.stdout.flush()
-    with _exit_after(PATIENCE, status):
-        while _duties:
-            _duties.pop()()
+    with _exit_after(CLEANUP_TIMEOUT, status):
+        while _cleanups:
+            _cleanups.pop()()
 
 
 class _Event(ctypes.Structure):

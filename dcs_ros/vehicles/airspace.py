@@ -12,7 +12,7 @@ import numpy as np
 
 from dcs_ros.arrays import Array, Mask, Matrix, Vector
 from dcs_ros.scenario import Scenario
-from dcs_ros.vehicles.status import Phase, Standing
+from dcs_ros.vehicles.status import Phase, VehicleState
 
 MARGIN = 0.15  # m on top of the safety distance, for the vehicles' errors in following
 WIDE_MARGIN = 0.6  # m, for a vehicle that is not seen or not in hand
@@ -88,7 +88,7 @@ def climbs_before(scenario: Scenario, index: int, grounds: Mapping[int, Vector])
     ]
 
 
-def lands_before(index: int, rest: Vector, others: Sequence[Standing]) -> list[Standing]:
+def lands_before(index: int, rest: Vector, others: Sequence[VehicleState]) -> list[VehicleState]:
     """Those that are landing from lower down. One that has chosen its place counts as being there."""
     return [o for o in others if o.phase is Phase.LANDING and (o.rest[2], o.index) < (rest[2], index)]
 
@@ -98,8 +98,8 @@ def clear_below(
     index: int,
     rest: Vector,
     floor: float,
-    sure: Sequence[Standing],
-    unsure: Sequence[Standing],
+    sure: Sequence[VehicleState],
+    unsure: Sequence[VehicleState],
 ) -> bool:
     """Whether it can descend from ``rest``. Those above do not count, if they are sure to stay there."""
     below = [o for o in sure if (min(o.rest[2], o.position[2] + MARGIN), o.index) < (rest[2], index)]
@@ -111,8 +111,8 @@ def step_aside(
     index: int,
     rest: Vector,
     floor: float,
-    sure: Sequence[Standing],
-    unsure: Sequence[Standing],
+    sure: Sequence[VehicleState],
+    unsure: Sequence[VehicleState],
 ) -> Vector | None:
     """The nearest place at this height that has nothing above or below it, and a clear way there."""
     places = rest + _STEPS_ASIDE
@@ -139,8 +139,8 @@ def _free(
     index: int,
     places: Matrix,
     floor: float,
-    sure: Sequence[Standing],
-    unsure: Sequence[Standing],
+    sure: Sequence[VehicleState],
+    unsure: Sequence[VehicleState],
 ) -> Mask:
     grounds = places * (1, 1, 0) + (0, 0, floor)
     free = np.ones(len(places), bool)
@@ -154,7 +154,7 @@ def _free(
     return free
 
 
-def _from_footprint(other: Standing, points: Array) -> Array:
+def _from_footprint(other: VehicleState, points: Array) -> Array:
     """The distance, seen from above, from the line between where a vehicle is and where it will stop."""
     line, offsets = (other.rest - other.position)[:2], points[..., :2] - other.position[:2]
     along = np.clip(offsets @ line / (line @ line + 1e-12), 0, 1)

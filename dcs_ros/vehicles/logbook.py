@@ -8,7 +8,7 @@ from pathlib import Path
 from dcs_ros.errors import InputError
 from dcs_ros.reading.cells import as_text
 from dcs_ros.scenario import Scenario
-from dcs_ros.vehicles.status import Bulletin, Phase, Standing
+from dcs_ros.vehicles.status import OrderInForce, Phase, VehicleState
 
 NAME = "vehicles.csv"
 COLUMNS = ("t", "drone", "x", "y", "z", "located", "phase", "detail", "fault", "order", "reason")
@@ -16,7 +16,7 @@ COLUMNS = ("t", "drone", "x", "y", "z", "located", "phase", "detail", "fault", "
 
 class Logbook:
     def __init__(self, folder: Path, scenario: Scenario) -> None:
-        self._names, self._written = [drone.name for drone in scenario.drones], dict[int, Standing]()
+        self._names, self._written = [drone.name for drone in scenario.drones], dict[int, VehicleState]()
         try:
             folder.mkdir(parents=True, exist_ok=True)
             self._file = (folder / NAME).open("x", buffering=1, encoding="utf-8", newline="")
@@ -25,12 +25,12 @@ class Logbook:
         self._writer = csv.writer(self._file, lineterminator="\n")
         self._writer.writerow(COLUMNS)
 
-    def write(self, time: float, standings: Iterable[Standing], bulletin: Bulletin) -> None:
+    def write(self, time: float, states: Iterable[VehicleState], in_force: OrderInForce) -> None:
         """A row for each real vehicle that has spoken since the last call."""
-        for each in standings:
+        for each in states:
             if each is not self._written.get(each.index) and each.phase is not Phase.SIMULATED:
                 self._written[each.index] = each
-                words = each.phase.value, each.detail, each.fault, bulletin.order.value, bulletin.reason
+                words = each.phase.value, each.detail, each.fault, in_force.order.value, in_force.reason
                 place = (f"{value:.4f}" for value in each.position)
                 with suppress(OSError):  # A full disk must not stop the monitor.
                     self._writer.writerow(
@@ -52,7 +52,7 @@ def _cell(words: str) -> str:
     return as_text(" ".join(words.replace("\0", "").split()))
 
 
-def last_words(folder: Path) -> dict[str, dict[str, str]]:
+def last_rows(folder: Path) -> dict[str, dict[str, str]]:
     """The last row of each vehicle, by name."""
     with suppress(FileNotFoundError), (folder / NAME).open(encoding="utf-8", newline="") as file:
         return {row["drone"]: row for row in csv.DictReader(file) if row["reason"] is not None}

@@ -13,36 +13,36 @@ from dcs_ros.vehicles.status import (
     ON_MISSION,
     OUT_OF_HAND,
     PARKED,
-    Bulletin,
     Order,
+    OrderInForce,
     Phase,
     Refused,
-    Standing,
+    VehicleState,
 )
-from dcs_ros.vehicles.team_view import Hearing
+from dcs_ros.vehicles.team_view import TeamView
 
 ALL_CLEAR = 1.0  # s without a fault before a hold is lifted
-ANSWER = 1.5  # s for every pilot to act on an order
+ANSWER_TIMEOUT = 1.5  # s for every pilot to act on an order
 
 
 class Monitor:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, self._limits = scenario, scenario.monitor
-        self.hearing = Hearing(scenario)
+        self.team = TeamView(scenario)
         self._now = 0.0
-        self._wish = Bulletin(0.0, Order.WAIT)  # what stands while all is well, and since when
+        self._base_order = OrderInForce(0.0, Order.WAIT)  # what stands while all is well, and since when
         self._starting, self._held = False, False
         self._fault, self._fault_began, self._fault_seen = "", 0.0, -math.inf
 
-    def watch(self, now: float) -> Bulletin:
+    def watch(self, now: float) -> OrderInForce:
         self._now = now
-        if self._wish.order not in FINAL:
+        if self._base_order.order not in FINAL:
             self._guard()
             self._proceed()
-        order, reason = self._wish.order, self._wish.reason
+        order, reason = self._base_order.order, self._base_order.reason
         if order not in (*FINAL, Order.DISARM) and (cause := self._cause_to_hold()):
             order, reason = Order.HOLD, cause
-        return Bulletin(now, order, reason)
+        return OrderInForce(now, order, reason)
 
     @property
     def connected(self) -> bool:
@@ -51,7 +51,10 @@ class Monitor:
     @property
     def done(self) -> bool:
         """Whether the flight is over, and no pilot that is heard has more to do."""
-        silent, ended = self._silent(), self._wish.order in FINAL and self._now > self._wish.time + ANSWER
+        silent, ended = (
+            self._silent(),
+            self._base_order.order in FINAL and self._now > self._base_order.time + ANSWER_TIMEOUT,
+        )
         return ended and all(
             each.phase in PARKED | OUT_OF_HAND or each.index in silent for each in self._real()
         )
@@ -87,30 +90,30 @@ class Monitor:
         self._held = False
 
     def land(self, reason: str = "asked to land") -> None:
-        if self._wish.order not in FINAL:
+        if self._base_order.order not in FINAL:
             self._order(Order.LAND, reason)
 
     def stop(self) -> None:
         self._order(Order.STOP, "emergency stop")
 
     def _order(self, order: Order, reason: str = "") -> None:
-        self._wish = Bulletin(self._now, order, reason)
+        self._base_order = OrderInForce(self._now, order, reason)
 
     def _name(self, index: int) -> str:
         return self._scenario.drones[index].name
 
-    def _real(self) -> list[Standing]:
-        return [each for each in self.hearing.standings.values() if each.index in self._scenario.vehicles]
+    def _real(self) -> list[VehicleState]:
+        return [each for each in self.team.states.values() if each.index in self._scenario.vehicles]
 
-    def _in(self, *phases: Phase) -> list[Standing]:
+    def _in(self, *phases: Phase) -> list[VehicleState]:
         return [each for each in self._real() if each.phase in phases]
 
     def _silent(self) -> list[int]:
-        return [index for index in self._scenario.vehicles if self.hearing.silent(index, self._now)]
+        return [index for index in self._scenario.vehicles if self.team.silent(index, self._now)]
 
     def _require_open(self) -> None:
-        if self._wish.order in FINAL:
-            raise Refused(f"the flight is over: {self._wish.reason}")
+        if self._base_order.order in FINAL:
+            raise Refused(f"the flight is over: {self._base_order.reason}")
 
     def _require(self, *phases: Phase) -> None:
         self._require_open()
@@ -121,13 +124,15 @@ class Monitor:
         } | dict.fromkeys(self._silent(), "its pilot is not heard")
         if problems:
             lines = [f"{self._name(index)}: {problem}" for index, problem in sorted(problems.items())]
-            stranger = self.hearing.stranger
-            raise Refused("\n".join(lines + [f"{stranger} runs a different scenario"] * bool(stranger)))
+            mismatched_node = self.team.mismatched_node
+            raise Refused(
+                "\n".join(lines + [f"{mismatched_node} runs a different scenario"] * bool(mismatched_node))
+            )
 
     def _proceed(self) -> None:
         """Move on when every vehicle has done as ordered, and back if one has failed to."""
-        order, count = self._wish.order, len(self._scenario.vehicles)
-        answered = self._now > self._wish.time + ANSWER
+        order, count = self._base_order.order, len(self._scenario.vehicles)
+        answered = self._now > self._base_order.time + ANSWER_TIMEOUT
         down = [
             f"{self._name(each.index)}: {each.fault or each.detail}"
             for each in self._in(*PARKED, *OUT_OF_HAND)
@@ -138,7 +143,7 @@ class Monitor:
             self._starting = False
             self._order(Order.DISARM, f"arming was called off. {'; '.join(down) or 'A pilot is in trouble'}")
         elif order is Order.DISARM and answered and not self._in(Phase.ARMING, Phase.ARMED):
-            self._order(Order.WAIT, self._wish.reason)
+            self._order(Order.WAIT, self._base_order.reason)
         elif order is Order.TAKE_OFF and len(self._in(Phase.READY)) == count:
             self._order(Order.FLY if self._starting else Order.WAIT)
         elif order is Order.TAKE_OFF and (down or self._in(Phase.LANDING)):
@@ -166,9 +171,9 @@ class Monitor:
 
     def _faults(self) -> Iterator[str]:
         """What the team holds for, and lands for if it lasts."""
-        adrift = self.hearing.adrift(self._now)  # These come first, as the others' faults follow from theirs.
-        for each in sorted(self.hearing.standings.values(), key=lambda each: each not in adrift):
-            name, silent = self._name(each.index), self.hearing.silent(each.index, self._now)
+        adrift = self.team.adrift(self._now)  # These come first, as the others' faults follow from theirs.
+        for each in sorted(self.team.states.values(), key=lambda each: each not in adrift):
+            name, silent = self._name(each.index), self.team.silent(each.index, self._now)
             if each.phase in OUT_OF_HAND:
                 yield f"{name}: {each.detail}"
             elif silent and each.phase not in PARKED:
@@ -181,8 +186,8 @@ class Monitor:
         scenario, now = self._scenario, self._now
         seen = [
             (each, each.position + each.velocity * min(max(now - each.time, 0), 2 * scenario.dt))
-            for each in self.hearing.placed()
-            if each.located and not self.hearing.silent(each.index, now)
+            for each in self.team.placed()
+            if each.located and not self.team.silent(each.index, now)
         ]
         for each, position in seen:
             low, high = scenario.drones[each.index].limits.workspace

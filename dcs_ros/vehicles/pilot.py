@@ -15,7 +15,7 @@ from dcs_ros.scenario import Scenario
 from dcs_ros.vehicles import preflight, procedures
 from dcs_ros.vehicles.evasion import Evasion
 from dcs_ros.vehicles.link import Link, Sample, Setpoint, within
-from dcs_ros.vehicles.procedures import Craft, Procedure
+from dcs_ros.vehicles.procedures import FlightContext, Procedure
 from dcs_ros.vehicles.status import (
     ALOFT,
     FINAL,
@@ -26,34 +26,34 @@ from dcs_ros.vehicles.status import (
     Order,
     Phase,
     Refused,
-    Standing,
+    VehicleState,
 )
 from dcs_ros.vehicles.streamer import Streamer
-from dcs_ros.vehicles.team_view import Hearing
+from dcs_ros.vehicles.team_view import TeamView
 from dcs_ros.vehicles.tracker import Tracker
-from dcs_ros.vehicles.tracking_check import Obedience, lag_of, pose_std_of
+from dcs_ros.vehicles.tracking_check import TrackingCheck, lag_of, pose_std_of
 
-ARMED_PATIENCE = 30.0  # s on the ground with the motors on
+ARMED_TIMEOUT = 30.0  # s on the ground with the motors on
 MONITOR_FIRST = 1.0  # s in which a monitor that is heard may land the whole team instead
-LEASH = 0.5  # m: the furthest that a setpoint is sent from its vehicle, which would lunge at it
-NEWS = 0.2  # m/s²
-MOVING = 0.2  # m/s
-GO_TO_LOOKS = 3  # ticks for each go_to, as they are too far apart to watch a vehicle by
+MAX_SETPOINT_ERROR = 0.5  # m: the furthest that a setpoint is sent from its vehicle, which would lunge at it
+RESEND_THRESHOLD = 0.2  # m/s²
+MOVING_SPEED = 0.2  # m/s
+TICKS_PER_GO_TO = 3  # ticks for each go_to, as they are too far apart to watch a vehicle by
 
 
 class Pilot:
     def __init__(self, scenario: Scenario, index: int, link: Link) -> None:
         self._scenario, self._index, self._link = scenario, index, link
         drone = scenario.drones[index]
-        self.hearing, self.streamer = Hearing(scenario), Streamer(drone)
+        self.team, self.streamer = TeamView(scenario), Streamer(drone)
         self._tracker = Tracker(scenario.monitor, lag_of(drone), pose_std_of(drone))
-        self._obedience = Obedience(scenario, index, self._tracker)
-        self._evasion = Evasion(scenario, index, self.hearing)
-        self._craft = Craft(scenario, index, link, self._tracker, self.hearing)
+        self._tracking_check = TrackingCheck(scenario, index, self._tracker)
+        self._evasion = Evasion(scenario, index, self.team)
+        self._context = FlightContext(scenario, index, link, self._tracker, self.team)
         # A whole number of setpoints to a step, so that one is sent as each step begins.
         spec = scenario.vehicles[index]
         self._interval = scenario.dt / math.ceil(spec.setpoint_rate * scenario.dt - 1e-9)
-        self.period, self._beat = self._interval / (GO_TO_LOOKS if spec.by_go_to else 1), -1
+        self.period, self._slot = self._interval / (TICKS_PER_GO_TO if spec.by_go_to else 1), -1
         self._lead = 0.0 if spec.by_go_to else self.period / 2  # A streamed setpoint is kept for a period.
         self.phase, self._outcome = Phase.CONNECTING, ""
         self._flight: Generator[Setpoint | None, None, None] | None = None
@@ -61,21 +61,21 @@ class Pilot:
         self._yaw = 0.0
         self._order: Order | None = None
         self._cleared, self._held, self._closing = False, False, False
-        self._fault, self._well_at = "", 0.0
+        self._fault, self._healthy_at = "", 0.0
         self._fed = -1
 
     def tick(self, now: float) -> tuple[int, Vector] | None:
         """Call every ``period``. Returns the step and its state, when the planner is to be given one."""
-        self._craft.now = now
+        self._context.now = now
         for sample in self._link.poll(now):
             self._tracker.update(sample, now, moving=self._should_move(sample))
         self._tracker.watch(now)
         self._watch(now)
         self._obey(now)
         feed = self._feed(now)
-        beat = math.floor((now - (self.streamer.start or 0.0)) / self._interval + 1e-4)
-        if beat != self._beat or self.period == self._interval:
-            self._beat = beat
+        slot = math.floor((now - (self.streamer.start or 0.0)) / self._interval + 1e-4)
+        if slot != self._slot or self.period == self._interval:
+            self._slot = slot
             self._send(now)
         return feed
 
@@ -85,9 +85,9 @@ class Pilot:
         if (
             self.phase is Phase.FLYING
             and self._setpoint
-            and math.dist(self._setpoint.acceleration, acceleration) > NEWS
+            and math.dist(self._setpoint.acceleration, acceleration) > RESEND_THRESHOLD
         ):
-            self._craft.now = now
+            self._context.now = now
             self._send(now)
 
     @property
@@ -98,24 +98,24 @@ class Pilot:
     @property
     def adrift(self) -> bool:
         """Whether it may not be where it was told to be. The others must hear of that at once."""
-        unseen = self.phase in ALOFT and not self._craft.located
+        unseen = self.phase in ALOFT and not self._context.located
         return unseen or self._fault == UNRESPONSIVE or self.phase in OUT_OF_HAND
 
-    def standing(self, time: float) -> Standing:
-        craft, aloft = self._craft, self.phase in ALOFT
+    def vehicle_state(self, time: float) -> VehicleState:
+        context, aloft = self._context, self.phase in ALOFT
         position, velocity = self._tracker.at(time)
-        if aloft and self._setpoint and not craft.located:
+        if aloft and self._setpoint and not context.located:
             position, velocity = self._setpoint.position, self._setpoint.velocity
-        return Standing(
+        return VehicleState(
             self._index,
             time,
             self.phase,
             position,
             velocity,
-            located=craft.located,
-            rest=craft.rest if aloft else position,
-            settled=craft.settled or not aloft,
-            detail=craft.detail if self._flight else self._outcome,
+            located=context.located,
+            rest=context.rest if aloft else position,
+            settled=context.settled or not aloft,
+            detail=context.detail if self._flight else self._outcome,
             fault=self._fault,
         )
 
@@ -128,7 +128,7 @@ class Pilot:
 
     def arm(self) -> None:
         self.check()
-        self._cleared, self._held, self._craft.recalled = False, False, ""
+        self._cleared, self._held, self._context.landing_reason = False, False, ""
         self._enter(Phase.ARMING)
         self._flight = self._fly()
 
@@ -143,7 +143,7 @@ class Pilot:
 
     def resume(self) -> None:
         self._require_flight()
-        if self._craft.recalled:
+        if self._context.landing_reason:
             raise Refused("it is landing")
         self._held = False
 
@@ -151,7 +151,7 @@ class Pilot:
         if self.phase in OUT_OF_HAND:
             raise Refused(f"it is {self.phase.value}, and gets no more commands")
         if self._flight:
-            self._craft.recalled = self._craft.recalled or reason
+            self._context.landing_reason = self._context.landing_reason or reason
 
     def stop(self) -> None:
         self._link.stop()
@@ -173,14 +173,14 @@ class Pilot:
             raise Refused(f"it is {self.phase.value}, and not in flight")
 
     def _should_move(self, sample: Sample) -> bool:
-        airborne = sample.position[2] > self._craft.ground[2] + procedures.HANDOVER
-        return bool(airborne and self._setpoint and np.linalg.norm(self._setpoint.velocity) > MOVING)
+        airborne = sample.position[2] > self._context.ground[2] + procedures.HANDOVER
+        return bool(airborne and self._setpoint and np.linalg.norm(self._setpoint.velocity) > MOVING_SPEED)
 
     def _watch(self, now: float) -> None:
-        craft, link = self._craft, self._link
+        context, link = self._context, self._link
         if self._flight and link.taken_over:
             self.release(link.taken_over)
-        high = craft.located and craft.position[2] > craft.ground[2] + 2 * procedures.HANDOVER
+        high = context.located and context.position[2] > context.ground[2] + 2 * procedures.HANDOVER
         if self.phase in ALOFT and not link.armed and (high or self.phase is not Phase.LANDING):
             link.release()
             self._end(Phase.STOPPED, "the vehicle stopped its motors in flight")
@@ -188,26 +188,26 @@ class Pilot:
             self._check_on_ground(now)
             return
         self._fault = self._fault_in_flight(now) if self._flight else ""
-        patience = self._scenario.monitor.land_after + (0 if self._order is None else MONITOR_FIRST)
+        timeout = self._scenario.monitor.land_after + (0 if self._order is None else MONITOR_FIRST)
         if not self._fault or self.phase is Phase.ARMING:
-            self._well_at = now
-        elif now > self._well_at + patience:
+            self._healthy_at = now
+        elif now > self._healthy_at + timeout:
             self.land(self._fault)
 
     def _check_on_ground(self, now: float) -> None:
-        scenario, index, link, hearing = self._scenario, self._index, self._link, self.hearing
+        scenario, index, link, team = self._scenario, self._index, self._link, self.team
         problems = [
             link.missing(now) or self._tracker.fault(now),
-            *preflight.unheard(scenario, index, hearing, now),
+            *preflight.unheard(scenario, index, team, now),
         ]
         self.phase = Phase.CONNECTING if any(problems) else Phase.GROUNDED
         if self.phase is Phase.GROUNDED:
             problems = [
                 link.objection(),
-                *preflight.objections(scenario, index, hearing, self._craft.position),
+                *preflight.objections(scenario, index, team, self._context.position),
             ]
-        elif hearing.stranger:
-            problems.append(f"{hearing.stranger} runs a different scenario")
+        elif team.mismatched_node:
+            problems.append(f"{team.mismatched_node} runs a different scenario")
         if self._closing or self._order in FINAL or self.streamer.start is not None:
             problems = ["the flight has begun without it, or is over"]
         self._fault = "; ".join(filter(None, problems))
@@ -217,9 +217,9 @@ class Pilot:
             return fault
         if self._unresponsive(now):
             return UNRESPONSIVE
-        if self._craft.recalled:  # It needs nobody now.
+        if self._context.landing_reason:  # It needs nobody now.
             return ""
-        if silent := [who for who in ("planner", "monitor") if self.hearing.silent(who, now)]:
+        if silent := [who for who in ("planner", "monitor") if self.team.silent(who, now)]:
             return f"the {silent[0]} is silent"
         return (
             "it has left its plan, to keep clear of a vehicle that is adrift"
@@ -232,12 +232,12 @@ class Pilot:
             return False
         on_plan = self.phase in ON_MISSION and not self._evasion.setpoint
         wanted = self.streamer.mean(now) if on_plan else self._setpoint
-        return self._obedience.lost(now, wanted.position, on_plan=on_plan, deaf=self._link.deaf)
+        return self._tracking_check.lost(now, wanted.position, on_plan=on_plan, deaf=self._link.deaf)
 
     def _obey(self, now: float) -> None:
         """An order to arm counts only as it is given: one that was standing already is not meant for us."""
-        bulletin, craft = self.hearing.bulletin, self._craft
-        before, self._order = self._order, None if self.hearing.silent("monitor", now) else bulletin.order
+        in_force, context = self.team.in_force, self._context
+        before, self._order = self._order, None if self.team.silent("monitor", now) else in_force.order
         if self._order is Order.ARM and before not in (None, Order.ARM):
             if self.phase is Phase.GROUNDED and not self._fault:
                 self.arm()
@@ -248,20 +248,22 @@ class Pilot:
         elif self._flight and (
             self._order is Order.LAND or (self._order is Order.DISARM and self.phase not in ALOFT)
         ):
-            self.land(bulletin.reason)
+            self.land(in_force.reason)
         waiting = self._order is Order.HOLD or (self._order is not Order.FLY and self.phase is Phase.HOLDING)
-        craft.paused = self._fault or "asked to hold" * self._held or (bulletin.reason or "waiting") * waiting
+        context.hold_reason = (
+            self._fault or "asked to hold" * self._held or (in_force.reason or "waiting") * waiting
+        )
 
     def _feed(self, now: float) -> tuple[int, Vector] | None:
-        craft, streamer = self._craft, self.streamer
+        context, streamer = self._context, self.streamer
         step = streamer.step_at(now)
         if step <= self._fed or self.phase not in ON_MISSION:
             return None
         self._fed = step
-        if not craft.located:
+        if not context.located:
             return None
         state = np.concatenate(self._tracker.at(streamer.time_of(step)))
-        flying = not (craft.paused or craft.recalled)
+        flying = not (context.hold_reason or context.landing_reason)
         streamer.take_state(step, state, planner_has_it=flying)
         return (step, state) if flying else None
 
@@ -270,29 +272,29 @@ class Pilot:
             self._yaw = self._tracker.yaw
         self._setpoint = next(self._flight, None) if self._flight else None
         if self._setpoint:
-            position, here = self._setpoint.position, self._craft.position
-            if self._craft.located:
-                position = here + within(position - here, LEASH)
+            position, here = self._setpoint.position, self._context.position
+            if self._context.located:
+                position = here + within(position - here, MAX_SETPOINT_ERROR)
             self._link.send(replace(self._setpoint, position=position, yaw=self._yaw), now)
         self._tracker.push(now, self._setpoint.acceleration if self._setpoint else np.zeros(3))
 
     def _enter(self, phase: Phase) -> None:
-        self.phase, self._craft.detail = phase, ""
+        self.phase, self._context.detail = phase, ""
 
     def _end(self, phase: Phase, outcome: str) -> None:
         self.phase, self._outcome, self._flight, self._fault = phase, outcome, None, ""
 
     def _fly(self) -> Generator[Setpoint | None, None, None]:
-        craft = self._craft
+        context = self._context
         if cause := (yield from self._make_ready()):
-            failure = yield from procedures.disarm(craft)
+            failure = yield from procedures.disarm(context)
         else:
             self._enter(Phase.TAKING_OFF)
-            cause = (yield from procedures.take_off(craft)) or (yield from self._mission())
-            craft.recalled = cause
+            cause = (yield from procedures.take_off(context)) or (yield from self._mission())
+            context.landing_reason = cause
             self._enter(Phase.LANDING)
             never_left = self._link.landed and self._link.refusal
-            failure = yield from (procedures.disarm if never_left else procedures.land)(craft)
+            failure = yield from (procedures.disarm if never_left else procedures.land)(context)
         self._link.release()
         if failure:
             self._end(Phase.LOST, failure)
@@ -301,30 +303,34 @@ class Pilot:
             self._end(Phase.LANDED if over else Phase.GROUNDED, cause)
 
     def _make_ready(self) -> Procedure:
-        craft = self._craft
-        if failure := (yield from procedures.arm(craft)):
+        context = self._context
+        if failure := (yield from procedures.arm(context)):
             return failure
         self._enter(Phase.ARMED)
-        deadline = craft.now + ARMED_PATIENCE
-        while self._link.armed and not (self._cleared or craft.recalled):
-            if craft.now > deadline:
+        deadline = context.now + ARMED_TIMEOUT
+        while self._link.armed and not (self._cleared or context.landing_reason):
+            if context.now > deadline:
                 return "no take-off was asked for"
-            yield craft.idle
-        return (yield from procedures.await_turn(craft))
+            yield context.idle
+        return (yield from procedures.await_turn(context))
 
     def _mission(self) -> Procedure:
         """Hover at the start until step 0, and fly the plans until it is at rest and wanted down."""
-        craft, streamer, evasion = self._craft, self.streamer, self._evasion
+        context, streamer, evasion = self._context, self.streamer, self._evasion
         while True:
             aside = None
-            if craft.located or evasion.setpoint:
-                aside = evasion.steer(craft.now, streamer.mean(craft.now), *self._tracker.at(craft.now))
-            craft.rest = aside.position if aside else streamer.rest
-            craft.settled = streamer.at_rest(craft.now) and (evasion.still or not aside)
-            if craft.recalled and craft.settled:
+            if context.located or evasion.setpoint:
+                aside = evasion.steer(context.now, streamer.mean(context.now), *self._tracker.at(context.now))
+            context.rest = aside.position if aside else streamer.rest
+            context.settled = streamer.at_rest(context.now) and (evasion.still or not aside)
+            if context.landing_reason and context.settled:
                 evasion.setpoint = None
-                return craft.recalled
-            craft.detail = f"coming to rest, to land: {craft.recalled}" if craft.recalled else craft.paused
-            begun = streamer.step_at(craft.now) >= 0
-            self.phase = Phase.READY if not begun else Phase.HOLDING if craft.detail else Phase.FLYING
-            yield aside or streamer.setpoint(craft.now, self._lead)
+                return context.landing_reason
+            context.detail = (
+                f"coming to rest, to land: {context.landing_reason}"
+                if context.landing_reason
+                else context.hold_reason
+            )
+            begun = streamer.step_at(context.now) >= 0
+            self.phase = Phase.READY if not begun else Phase.HOLDING if context.detail else Phase.FLYING
+            yield aside or streamer.setpoint(context.now, self._lead)

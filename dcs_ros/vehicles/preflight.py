@@ -9,7 +9,7 @@ from dcs_ros.arrays import Vector
 from dcs_ros.scenario import Scenario
 from dcs_ros.scenario.hardware import GO_TO_ACCELERATION, GO_TO_SPEED
 from dcs_ros.vehicles.airspace import in_way_of_climb, stated_grounds
-from dcs_ros.vehicles.team_view import Hearing
+from dcs_ros.vehicles.team_view import TeamView
 
 LEAST_CLIMB = 0.3  # m
 
@@ -62,22 +62,22 @@ def check_vehicles(scenario: Scenario) -> None:
             raise scenario.error(key, f"{name} would climb too near {culprit}. State another vehicle.ground.")
 
 
-def unheard(scenario: Scenario, index: int, hearing: Hearing, now: float) -> Iterator[str]:
+def unheard(scenario: Scenario, index: int, team: TeamView, now: float) -> Iterator[str]:
     """Who must yet be heard. These pass by themselves, once all the nodes are up."""
     names, reach = [drone.name for drone in scenario.drones], scenario.network.range or math.inf
     others = [other for other in range(len(names)) if other != index]
-    if hearing.silent("monitor", now):
+    if team.silent("monitor", now):
         yield "the monitor is not heard"
-    if silent := [names[other] for other in others if hearing.silent(other, now)]:
+    if silent := [names[other] for other in others if team.silent(other, now)]:
         yield f"no word from {', '.join(silent)}"
     near = [names[other] for other in others if math.dist(*scenario.starts[[index, other]]) <= reach]
-    if hearing.silent("planner", now):
+    if team.silent("planner", now):
         yield "its planner is not heard"
-    elif deaf_to := [name for name in near if name not in hearing.planner_hears]:
+    elif deaf_to := [name for name in near if name not in team.planner_hears]:
         yield f"its planner does not hear {', '.join(deaf_to)}"
 
 
-def objections(scenario: Scenario, index: int, hearing: Hearing, position: Vector) -> Iterator[str]:
+def objections(scenario: Scenario, index: int, team: TeamView, position: Vector) -> Iterator[str]:
     """What someone must put right."""
     limits, stated = scenario.monitor, stated_grounds(scenario)[index]
     if (off := math.dist(position, stated)) > limits.start_tolerance:
@@ -88,17 +88,17 @@ def objections(scenario: Scenario, index: int, hearing: Hearing, position: Vecto
     low, high = scenario.drones[index].limits.workspace[:, :2]
     if (position[:2] < low).any() or (position[:2] > high).any():
         yield "it stands outside the workspace"
-    if abs(offset := hearing.clock_offset) > limits.clock_tolerance:
+    if abs(offset := team.clock_offset) > limits.clock_tolerance:
         side = "ahead of" if offset > 0 else "behind"
         yield f"its clock is {1e3 * abs(offset):.0f} ms {side} the monitor's: set it, and launch again"
-    if culprit := in_way_of_climb(scenario, index, actual_grounds(scenario, index, hearing, position)):
+    if culprit := in_way_of_climb(scenario, index, actual_grounds(scenario, index, team, position)):
         yield f"it would climb too near {culprit}"
 
 
-def actual_grounds(scenario: Scenario, index: int, hearing: Hearing, position: Vector) -> dict[int, Vector]:
+def actual_grounds(scenario: Scenario, index: int, team: TeamView, position: Vector) -> dict[int, Vector]:
     """Where each vehicle stands. One that is not seen near its stated place is taken to be there."""
     grounds = stated_grounds(scenario)
-    for other in hearing.placed():
+    for other in team.placed():
         stated = grounds.get(other.index)
         if stated is not None and np.linalg.norm(other.position - stated) <= scenario.monitor.start_tolerance:
             grounds[other.index] = other.position

@@ -13,36 +13,36 @@ from dcs_ros.vehicles.evasion import RUN_ON
 from dcs_ros.vehicles.leg import Leg
 from dcs_ros.vehicles.link import Link, Setpoint
 from dcs_ros.vehicles.preflight import actual_grounds
-from dcs_ros.vehicles.status import FINAL, PARKED, Phase, Standing
-from dcs_ros.vehicles.team_view import Hearing
+from dcs_ros.vehicles.status import FINAL, PARKED, Phase, VehicleState
+from dcs_ros.vehicles.team_view import TeamView
 from dcs_ros.vehicles.tracker import Tracker
 
 # Yields None where the vehicle is to get no setpoint. Returns what went wrong, or else nothing.
 Procedure = Generator[Setpoint | None, None, str]
 
-PATIENCE = 10.0  # s for a vehicle to do as it was told, beyond the time that it should take
-THERE, STILL = 0.12, 0.15  # m and m/s
+PROCEDURE_TIMEOUT = 10.0  # s for a vehicle to do as it was told, beyond the time that it should take
+ARRIVAL_DISTANCE, STILL_SPEED = 0.12, 0.15  # m and m/s
 HANDOVER = 0.15  # m above the floor, where the vehicle's own landing takes over
 PRESSED_IDLE, PRESSED_DOWN = 0.1, 0.3  # m below the floor: setpoints that keep it down, and bring it down
 TOUCHDOWN_SPEED, TOUCHDOWN_TIME = 0.3, 0.5  # m/s; and s of standing still
-NOTICE = 0.3  # s for the others to hear of a change
+NOTICE_TIME = 0.3  # s for the others to hear of a change
 
 
 @dataclass(eq=False)
-class Craft:
+class FlightContext:
     """One vehicle, as its procedures see it and steer it."""
 
     scenario: Scenario
     index: int
     link: Link
     tracker: Tracker
-    hearing: Hearing
+    team: TeamView
     now: float = 0.0
     ground: Vector = field(default_factory=lambda: np.full(3, np.nan))  # where it was armed
     rest: Vector = field(default_factory=lambda: np.full(3, np.nan))  # where its setpoints end
     settled: bool = True
-    paused: str = ""  # why it should begin no further move, but to land
-    recalled: str = ""  # why it should land
+    hold_reason: str = ""  # why it should begin no further move, but to land
+    landing_reason: str = ""  # why it should land
     detail: str = ""
 
     @property
@@ -55,10 +55,10 @@ class Craft:
 
     @property
     def still(self) -> bool:
-        return self.located and math.hypot(*self.tracker.smoothed[1]) < STILL
+        return self.located and math.hypot(*self.tracker.smoothed[1]) < STILL_SPEED
 
     @property
-    def standing_at(self) -> Vector:
+    def smoothed_position(self) -> Vector:
         """The position of a vehicle that is still."""
         return self.tracker.smoothed[0].copy()
 
@@ -70,135 +70,139 @@ class Craft:
         return ", ".join(self.scenario.drones[index].name for index in indices)
 
 
-def arm(craft: Craft) -> Procedure:
-    link, deadline = craft.link, craft.now + PATIENCE
-    craft.ground = craft.rest = craft.standing_at
-    link.arm(craft.now)
-    while not (link.armed or link.refusal or craft.recalled or craft.now > deadline):
-        yield craft.idle
-    return craft.recalled or link.refusal or ("" if link.armed else "the vehicle did not arm")
+def arm(context: FlightContext) -> Procedure:
+    link, deadline = context.link, context.now + PROCEDURE_TIMEOUT
+    context.ground = context.rest = context.smoothed_position
+    link.arm(context.now)
+    while not (link.armed or link.refusal or context.landing_reason or context.now > deadline):
+        yield context.idle
+    return context.landing_reason or link.refusal or ("" if link.armed else "the vehicle did not arm")
 
 
-def disarm(craft: Craft) -> Procedure:
-    began = craft.now
-    craft.link.disarm()
+def disarm(context: FlightContext) -> Procedure:
+    began = context.now
+    context.link.disarm()
     # One that is not armed may have been about to be.
-    while craft.now < began + (PATIENCE if craft.link.armed else 2 * NOTICE):
-        yield Setpoint(craft.rest - (0, 0, PRESSED_DOWN))
-    return "the vehicle did not disarm" if craft.link.armed else ""
+    while context.now < began + (PROCEDURE_TIMEOUT if context.link.armed else 2 * NOTICE_TIME):
+        yield Setpoint(context.rest - (0, 0, PRESSED_DOWN))
+    return "the vehicle did not disarm" if context.link.armed else ""
 
 
-def await_turn(craft: Craft) -> Procedure:
+def await_turn(context: FlightContext) -> Procedure:
     """Idle on the ground until the way up is free."""
-    hearing = craft.hearing
-    grounds = actual_grounds(craft.scenario, craft.index, hearing, craft.ground)
-    earlier = airspace.climbs_before(craft.scenario, craft.index, grounds)
-    while craft.link.armed and not craft.recalled:
-        climbing = [i for i in earlier if hearing.standings[i].phase not in {*PARKED, Phase.READY}]
-        if not (climbing or craft.paused):
+    team = context.team
+    grounds = actual_grounds(context.scenario, context.index, team, context.ground)
+    earlier = airspace.climbs_before(context.scenario, context.index, grounds)
+    while context.link.armed and not context.landing_reason:
+        climbing = [i for i in earlier if team.states[i].phase not in {*PARKED, Phase.READY}]
+        if not (climbing or context.hold_reason):
             return ""
-        craft.detail = craft.paused or f"waiting for {craft.names(climbing)} to climb first"
-        yield craft.idle
-    return craft.recalled or "the vehicle disarmed itself while it waited"
+        context.detail = context.hold_reason or f"waiting for {context.names(climbing)} to climb first"
+        yield context.idle
+    return context.landing_reason or "the vehicle disarmed itself while it waited"
 
 
-def take_off(craft: Craft) -> Procedure:
-    start, speed = craft.scenario.starts[craft.index], craft.scenario.monitor.vertical_speed
-    climb = Leg(craft.ground, airspace.top_of_climb(craft.ground, start), speed)
-    by_itself = craft.link.take_off(climb.start, climb.end, climb.duration)
-    if failure := (yield from _move(craft, climb, stream=not by_itself)):
+def take_off(context: FlightContext) -> Procedure:
+    start, speed = context.scenario.starts[context.index], context.scenario.monitor.vertical_speed
+    climb = Leg(context.ground, airspace.top_of_climb(context.ground, start), speed)
+    by_itself = context.link.take_off(climb.start, climb.end, climb.duration)
+    if failure := (yield from _move(context, climb, stream=not by_itself)):
         return failure
-    while craft.paused and not craft.recalled:
+    while context.hold_reason and not context.landing_reason:
         yield Setpoint(climb.end)
-    return (yield from _move(craft, Leg(climb.end, start, speed)))
+    return (yield from _move(context, Leg(climb.end, start, speed)))
 
 
-def _move(craft: Craft, leg: Leg, *, stream: bool = True) -> Procedure:
+def _move(context: FlightContext, leg: Leg, *, stream: bool = True) -> Procedure:
     """It ends when the vehicle is seen to be there."""
-    began, craft.rest, craft.settled = craft.now, leg.end, False
-    while craft.now < began + leg.duration + PATIENCE and not craft.link.refusal:
-        due = craft.now >= began + leg.duration or math.dist(leg.start, leg.end) < THERE
-        if due and craft.still and math.dist(craft.standing_at, leg.end) < THERE:
-            craft.settled = True
+    began, context.rest, context.settled = context.now, leg.end, False
+    while context.now < began + leg.duration + PROCEDURE_TIMEOUT and not context.link.refusal:
+        due = context.now >= began + leg.duration or math.dist(leg.start, leg.end) < ARRIVAL_DISTANCE
+        if due and context.still and math.dist(context.smoothed_position, leg.end) < ARRIVAL_DISTANCE:
+            context.settled = True
             return ""
-        setpoint = leg.setpoint(craft.now - began)
-        seen_up = craft.located and craft.position[2] > craft.ground[2] + HANDOVER
-        if craft.recalled and (stream or seen_up or due):
-            craft.rest = craft.position if seen_up and not stream else setpoint.position
+        setpoint = leg.setpoint(context.now - began)
+        seen_up = context.located and context.position[2] > context.ground[2] + HANDOVER
+        if context.landing_reason and (stream or seen_up or due):
+            context.rest = context.position if seen_up and not stream else setpoint.position
             break
         if not stream:  # It climbs by itself. Doubted to the end, a noisy pose would never seem still.
-            craft.tracker.forgive()
+            context.tracker.reset_residuals()
             if not due:
-                craft.tracker.doubt()
+                context.tracker.inflate_velocity_variance()
         yield setpoint if stream else None
-    craft.settled = True
-    cause = craft.recalled or craft.link.refusal or craft.tracker.fault(craft.now)
+    context.settled = True
+    cause = context.landing_reason or context.link.refusal or context.tracker.fault(context.now)
     return cause or f"it did not get to {leg.end.round(2).tolist()}"
 
 
-def land(craft: Craft) -> Procedure:
+def land(context: FlightContext) -> Procedure:
     """From a hover at ``craft.rest``. It needs no pose until the touchdown, and no planner or monitor."""
-    hover, speed, floor = craft.rest, craft.scenario.monitor.vertical_speed, craft.ground[2]
-    above = yield from _choose_place(craft)
+    hover, speed, floor = context.rest, context.scenario.monitor.vertical_speed, context.ground[2]
+    above = yield from _choose_place(context)
     ground = np.array([above[0], above[1], floor])
     low = np.array([above[0], above[1], min(floor + HANDOVER, above[2])])
-    craft.rest, craft.settled, craft.detail = ground, False, "descending"
+    context.rest, context.settled, context.detail = ground, False, "descending"
     for leg in [Leg(hover, above, speed)] * (above is not hover) + [Leg(above, low, speed)]:
-        began = craft.now
-        while craft.now < began + leg.duration:
-            yield leg.setpoint(craft.now - began)
-    failure = yield from _touch_down(craft, Leg(low, ground - (0, 0, PRESSED_DOWN), TOUCHDOWN_SPEED))
-    craft.settled = True
-    return failure or (yield from disarm(craft))
+        began = context.now
+        while context.now < began + leg.duration:
+            yield leg.setpoint(context.now - began)
+    failure = yield from _touch_down(context, Leg(low, ground - (0, 0, PRESSED_DOWN), TOUCHDOWN_SPEED))
+    context.settled = True
+    return failure or (yield from disarm(context))
 
 
-def _choose_place(craft: Craft) -> Generator[Setpoint, None, Vector]:
+def _choose_place(context: FlightContext) -> Generator[Setpoint, None, Vector]:
     """Hover until there is a place to descend from."""
-    scenario, index, hover, floor = craft.scenario, craft.index, craft.rest, craft.ground[2]
-    began = craft.now
+    scenario, index, hover, floor = context.scenario, context.index, context.rest, context.ground[2]
+    began = context.now
     while True:
-        next_look = craft.now + NOTICE
-        while craft.now < next_look:
+        next_look = context.now + NOTICE_TIME
+        while context.now < next_look:
             yield Setpoint(hover)
-        sure, unsure = _others(craft)
+        sure, unsure = _others(context)
         moving = [other.index for other in sure if not other.settled and other.phase is not Phase.LANDING]
-        if moving and craft.now < began + PATIENCE:
-            craft.detail = f"waiting for {craft.names(moving)} to stop"
+        if moving and context.now < began + PROCEDURE_TIMEOUT:
+            context.detail = f"waiting for {context.names(moving)} to stop"
         elif airspace.clear_below(scenario, index, hover, floor, sure, unsure):
             return hover
         elif lower := [other.index for other in airspace.lands_before(index, hover, sure)]:
-            craft.detail = f"waiting for {craft.names(lower)} to land first"
+            context.detail = f"waiting for {context.names(lower)} to land first"
         elif (aside := airspace.step_aside(scenario, index, hover, floor, sure, unsure)) is not None:
             return aside
         else:
-            craft.detail = "hovering, as there is no clear place to land nearby"
+            context.detail = "hovering, as there is no clear place to land nearby"
 
 
-def _others(craft: Craft) -> tuple[list[Standing], list[Standing]]:
+def _others(context: FlightContext) -> tuple[list[VehicleState], list[VehicleState]]:
     """Those that will stay where they say, and those that may not. Simulated ones end with the mission."""
-    hearing, now = craft.hearing, craft.now
-    adrift, over = hearing.adrift(now), hearing.bulletin.order in FINAL
+    team, now = context.team, context.now
+    adrift, over = team.adrift(now), team.in_force.order in FINAL
     sure = [
         other
-        for other in hearing.placed()
+        for other in team.placed()
         if other not in adrift
-        and not (other.phase is Phase.SIMULATED and (over or hearing.silent(other.index, now)))
+        and not (other.phase is Phase.SIMULATED and (over or team.silent(other.index, now)))
     ]
-    last_seen = [hearing.last_seen[other.index] for other in adrift]
+    last_seen = [team.last_seen[other.index] for other in adrift]
     return sure, adrift + [replace(seen, rest=seen.position + RUN_ON * seen.velocity) for seen in last_seen]
 
 
-def _touch_down(craft: Craft, leg: Leg) -> Procedure:
+def _touch_down(context: FlightContext, leg: Leg) -> Procedure:
     """A vehicle that is not seen to be down is never disarmed."""
-    link, began, moved = craft.link, craft.now, craft.now
-    link.land(craft.rest, leg.duration / 2)
+    link, began, moved = context.link, context.now, context.now
+    link.land(context.rest, leg.duration / 2)
     while not (link.landed or not link.armed):
-        if link.landed is False or not (craft.still and craft.standing_at[2] < craft.ground[2] + THERE):
-            moved = craft.now
-        if craft.now > moved + TOUCHDOWN_TIME:
+        if link.landed is False or not (
+            context.still and context.smoothed_position[2] < context.ground[2] + ARRIVAL_DISTANCE
+        ):
+            moved = context.now
+        if context.now > moved + TOUCHDOWN_TIME:
             break
-        if craft.now > began + leg.duration + (PATIENCE if craft.located else PATIENCE / 3):
+        if context.now > began + leg.duration + (
+            PROCEDURE_TIMEOUT if context.located else PROCEDURE_TIMEOUT / 3
+        ):
             return "it was told to land, but was not seen to"
-        craft.detail = f"descending on setpoints, as {link.refusal}" if link.refusal else "touching down"
-        yield leg.setpoint(craft.now - began)
+        context.detail = f"descending on setpoints, as {link.refusal}" if link.refusal else "touching down"
+        yield leg.setpoint(context.now - began)
     return ""

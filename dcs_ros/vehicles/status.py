@@ -51,7 +51,7 @@ class Refused(Exception):
 
 
 @dataclass(frozen=True, eq=False)
-class Standing:
+class VehicleState:
     """A vehicle's account of itself. msg/VehicleStatus.msg describes the fields."""
 
     index: int
@@ -67,7 +67,7 @@ class Standing:
 
 
 @dataclass(frozen=True)
-class Bulletin:
+class OrderInForce:
     """The monitor's standing order."""
 
     time: float

@@ -14,10 +14,16 @@ from dcs_ros.vehicles.tracker import LOOK_BACK, Tracker
 
 USUAL_LAG = 0.08  # s
 # The tolerance is the greatest of these: m; s², times its limit on acceleration; and standard deviations.
-LEAST_TOLERANCE, SLOPPINESS, DEVIATIONS = 0.2, 0.1, 4.0
-STRAY = 0.75  # m from where it is wanted
-DISOBEDIENCE, USUAL_ACCELERATION = 0.75, (1.0, 5.0)  # a share of its limit, taken to lie between these [m/s²]
-PROBATION, BACK = 1.0, 0.25  # It is believed again after so long [s] so near [m] to where it is wanted.
+LEAST_TOLERANCE, TOLERANCE_PER_ACCELERATION, DEVIATIONS = 0.2, 0.1, 4.0
+MAX_DEVIATION = 0.75  # m from where it is wanted
+MAX_RESIDUAL_SHARE, USUAL_ACCELERATION = (
+    0.75,
+    (1.0, 5.0),
+)  # a share of its limit, taken to lie between these [m/s²]
+RECOVERY_TIME, RECOVERY_DISTANCE = (
+    1.0,
+    0.25,
+)  # It is believed again after so long [s] so near [m] to where it is wanted.
 
 
 def lag_of(drone: Drone) -> Vector | float:
@@ -29,7 +35,7 @@ def pose_std_of(drone: Drone) -> float:
     return float(drone.sensor.deviations[drone.sensor.measured < 3].max(initial=0)) if drone.sensor else 0.0
 
 
-def _agility(drone: Drone) -> Vector:
+def _acceleration_limit(drone: Drone) -> Vector:
     return drone.limits.acceleration.clip(*USUAL_ACCELERATION)
 
 
@@ -43,15 +49,15 @@ def follow_tolerance(scenario: Scenario, index: int) -> float:
         covariance[drone.sensor.measured, drone.sensor.measured] = 2 * drone.sensor.deviations**2
     for _ in range(math.ceil(LOOK_BACK / scenario.dt)):
         covariance = A @ covariance @ A.T + drone.noise
-    spread, agility = math.sqrt(covariance.diagonal()[:3].max()), _agility(drone).max()
-    return float(max(LEAST_TOLERANCE, SLOPPINESS * agility, DEVIATIONS * spread))
+    spread, acceleration = math.sqrt(covariance.diagonal()[:3].max()), _acceleration_limit(drone).max()
+    return float(max(LEAST_TOLERANCE, TOLERANCE_PER_ACCELERATION * acceleration, DEVIATIONS * spread))
 
 
-class Obedience:
+class TrackingCheck:
     def __init__(self, scenario: Scenario, index: int, tracker: Tracker) -> None:
         self._tracker, self._tolerance = tracker, follow_tolerance(scenario, index)
-        self._most = DISOBEDIENCE * _agility(scenario.drones[index])
-        self._lost, self._sign_at = False, -math.inf
+        self._max_residual = MAX_RESIDUAL_SHARE * _acceleration_limit(scenario.drones[index])
+        self._lost, self._failed_at = False, -math.inf
 
     def lost(self, now: float, wanted: Vector, *, on_plan: bool, deaf: bool) -> bool:
         """``wanted`` is where it would be had it obeyed all along, and ``deaf`` is its own word.
@@ -61,18 +67,18 @@ class Obedience:
         tracker = self._tracker
         off = math.dist(tracker.at(now)[0], wanted)
         if self._lost:
-            self._sign_at = now if deaf or off > BACK else self._sign_at
-            tracker.doubt()
-        elif deaf or off > STRAY or (on_plan and self._disobeys):
-            self._sign_at = now
+            self._failed_at = now if deaf or off > RECOVERY_DISTANCE else self._failed_at
+            tracker.inflate_velocity_variance()
+        elif deaf or off > MAX_DEVIATION or (on_plan and self._residuals_exceeded):
+            self._failed_at = now
         if self._lost or not on_plan:
-            tracker.forgive()
-        self._lost = now < self._sign_at + PROBATION
+            tracker.reset_residuals()
+        self._lost = now < self._failed_at + RECOVERY_TIME
         return self._lost
 
     @property
-    def _disobeys(self) -> bool:
+    def _residuals_exceeded(self) -> bool:
         tracker = self._tracker
-        return math.hypot(*tracker.astray) > self._tolerance or bool(
-            (abs(tracker.unbidden) > self._most).any()
+        return math.hypot(*tracker.position_residual) > self._tolerance or bool(
+            (abs(tracker.acceleration_residual) > self._max_residual).any()
         )

@@ -6,13 +6,13 @@ import sys
 
 import pytest
 
-from support.swarm import PATIENCE
+from support.swarm import TEST_TIMEOUT
 
 # Like Fast DDS's hang, this keeps the interpreter's lock.
 PRELUDE = """
 import ctypes, sys, time
 from dcs_ros.system import bounded_exit
-bounded_exit.PATIENCE = 1
+bounded_exit.CLEANUP_TIMEOUT = 1
 def hang(*_):
     while True:
         ctypes.PyDLL(None).pause()
@@ -21,22 +21,22 @@ def hang(*_):
 
 def python(code, *arguments):
     command = [sys.executable, "-c", PRELUDE + code, *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE)
+    return subprocess.run(command, capture_output=True, text=True, timeout=TEST_TIMEOUT)
 
 
 @pytest.mark.parametrize("status", [0, 2])
 def test_a_hung_duty_keeps_the_status_and_the_output(status, monkeypatch):
     monkeypatch.delenv("PYTHONUNBUFFERED", raising=False)
-    ended = python(f"print('said'); bounded_exit.on_leaving(hang); bounded_exit.leave({status})")
+    ended = python(f"print('said'); bounded_exit.add_cleanup(hang); bounded_exit.run_cleanups({status})")
     assert (ended.returncode, ended.stdout, ended.stderr) == (status, "said\n", "")
 
 
 def test_duties_are_done_latest_first_and_the_process_lives_on():
     ended = python("""
-bounded_exit.on_leaving(lambda: print('context'))
-bounded_exit.on_leaving(lambda: print('node'))
-bounded_exit.leave(2)
-time.sleep(bounded_exit.PATIENCE + 0.5)
+bounded_exit.add_cleanup(lambda: print('context'))
+bounded_exit.add_cleanup(lambda: print('node'))
+bounded_exit.run_cleanups(2)
+time.sleep(bounded_exit.CLEANUP_TIMEOUT + 0.5)
 """)
     assert (ended.returncode, ended.stdout) == (0, "node\ncontext\n")
 

@@ -72,9 +72,9 @@ def test_lost_odometry_and_overruns_are_named_and_survived(swarm_of):
 
     # The overrun is said once, and DDS may take seconds to connect the probe to a node.
     swarm.wait_for_state("cf2", "at_goal")
-    paused = swarm.time()
+    hold_reason = swarm.time()
     swarm.processes["cf2"].send_signal(signal.SIGSTOP)
-    swarm.wait_for(lambda: swarm.time() > paused + 0.4)
+    swarm.wait_for(lambda: swarm.time() > hold_reason + 0.4)
     swarm.processes["cf2"].send_signal(signal.SIGCONT)
     assert not swarm.wait_for_state("cf2", "overrun").certified
     swarm.wait_for_state("cf2", "at_goal")

@@ -12,7 +12,7 @@ from dcs_ros.vehicles.monitor import Monitor
 from dcs_ros.vehicles.pilot import Pilot
 from dcs_ros.vehicles.status import Order, Phase
 from support.hil_rig import Bench, free_port
-from support.radio import radio_to
+from support.radio import direct_link_to
 
 TICK = 0.02
 AGILE = {"PSC_JERK_XY": 20, "PSC_JERK_Z": 50, "WPNAV_ACCEL": 500, "WPNAV_ACCEL_Z": 500}  # as the manual asks
@@ -44,12 +44,12 @@ class Airfield(Bench):
             if spec.link == "mavlink":
                 link = MavlinkLink(spec)
             else:
-                self._drivers.append(link := radio_to(self.vehicles[name]))
+                self._drivers.append(link := direct_link_to(self.vehicles[name]))
             self.pilots[name] = Pilot(scenario, index, self.enter_context(closing(link)))
             self.planners[name] = make_planner(scenario, index, method)
             for key in self.vehicles[name].parameters.keys() & AGILE:
                 self.vehicles[name].set_parameter(key, AGILE[key])
-        self.bulletin, self.begun, self.stalled = self.monitor.watch(0.0), None, 0.0
+        self.in_force, self.begun, self.stalled = self.monitor.watch(0.0), None, 0.0
         self.history, self._ticks, self._inbox, self._adrift = defaultdict(list), 0, [], set()
 
     @property
@@ -61,24 +61,24 @@ class Airfield(Bench):
         end = self.time + seconds
         self.until(lambda: self.time >= end, seconds + 1)
 
-    def until(self, condition, patience=30):
-        deadline = self.time + patience
+    def until(self, condition, timeout=30):
+        deadline = self.time + timeout
         while not condition():
             assert self.time < deadline, [
-                (s.phase, s.detail, s.fault) for s in map(self.standing, self.pilots)
+                (s.phase, s.detail, s.fault) for s in map(self.vehicle_state, self.pilots)
             ]
             self._tick()
 
-    def reach(self, phase, *names, patience=30):
-        self.until(lambda: all(self.pilots[name].phase is phase for name in names or self.pilots), patience)
+    def reach(self, phase, *names, timeout=30):
+        self.until(lambda: all(self.pilots[name].phase is phase for name in names or self.pilots), timeout)
 
     def launch(self):
         self.until(lambda: self.monitor.connected)
         self.monitor.start()
         self.reach(Phase.FLYING)
 
-    def standing(self, name):
-        return self.pilots[name].standing(self.now)
+    def vehicle_state(self, name):
+        return self.pilots[name].vehicle_state(self.now)
 
     def path(self, name):
         return np.array([position for position, _ in self.history[name]])
@@ -103,16 +103,16 @@ class Airfield(Bench):
 
     def _report(self, pilot, pilots, now):
         for listener in (self.monitor, *(other for other in pilots.values() if other is not pilot)):
-            listener.hearing.vehicle(pilot.standing(now), now)
+            listener.team.vehicle(pilot.vehicle_state(now), now)
 
     def _talk(self, pilots, now):
         for name, pilot in pilots.items():
             self.history[name].append((self.position(name).copy(), pilot.phase))
         if "monitor" not in self.dead:
-            self.bulletin = self.monitor.watch(now - self.clock_errors["monitor"])
+            self.in_force = self.monitor.watch(now - self.clock_errors["monitor"])
             for pilot in pilots.values():
-                pilot.hearing.monitor(self.bulletin, now)
-        if self.bulletin.order is Order.FLY and self.begun is None:
+                pilot.team.monitor(self.in_force, now)
+        if self.in_force.order is Order.FLY and self.begun is None:
             self.begun = now + 2 * self.scenario.dt
             for pilot in pilots.values():
                 pilot.streamer.start = self.begun
@@ -122,7 +122,7 @@ class Airfield(Bench):
             name: planner for name, planner in self.planners.items() if f"{name} planner" not in self.dead
         }
         for name in planners:
-            self.pilots[name].hearing.planner(now, frozenset(planners))
+            self.pilots[name].team.planner(now, frozenset(planners))
         step = -1 if self.begun is None else round((now - self.begun) / self.scenario.dt)
         for name, planner in planners.items() if step >= 0 else ():
             state = fed[name][1] if fed.get(name) else None

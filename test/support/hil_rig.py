@@ -16,10 +16,10 @@ from dcs_ros.hil.faults import Fault
 from dcs_ros.hil.fleet import make_fleet
 from dcs_ros.hil.mavlink_driver import MavlinkDriver, open_port_of
 from dcs_ros.hil.remote import is_running, send_fault
-from dcs_ros.hil.truth import Sample, Witness
+from dcs_ros.hil.truth import RigReferee, Sample
 from dcs_ros.scenario import save_scenario
 
-PATIENCE = 120  # s; reached only when a test fails
+TEST_TIMEOUT = 120  # s; reached only when a test fails
 
 
 def free_port(kind=socket.SOCK_DGRAM):
@@ -39,7 +39,7 @@ class Bench(ExitStack):
         super().__init__()
         fleet = make_fleet(scenario, seed)
         self.vehicles = {vehicle.name: vehicle for vehicle in fleet.values()}
-        self.witness, self.events, self._drivers = Witness(scenario), [], []
+        self.referee, self.events, self._drivers = RigReferee(scenario), [], []
         for index, vehicle in fleet.items():
             if vehicle.spec.link == "mavlink":
                 port = self.enter_context(closing(open_port_of(scenario, index)))
@@ -64,7 +64,7 @@ class Bench(ExitStack):
                 vehicle.step()
             self.exchange()
         samples = [Sample.take(vehicle) for vehicle in self.vehicles.values()]
-        self.witness.watch(samples)
+        self.referee.watch(samples)
         self.events += [(sample.name, event) for sample in samples for event in sample.events]
 
     def inject(self, drone, fault):
@@ -100,7 +100,7 @@ class RunningRig:
             self.process.kill()
 
     def wait_for(self, condition):
-        deadline = time.monotonic() + PATIENCE
+        deadline = time.monotonic() + TEST_TIMEOUT
         while not (result := condition()):
             assert self.process.poll() is None, f"the rig ended with status {self.process.returncode}"
             assert time.monotonic() < deadline, f"gave up waiting; last logged: {self.rows()[-4:]}"

@@ -4,14 +4,14 @@ import math
 
 from dcs_ros.hil.control import TICK, Target
 from dcs_ros.hil.faults import Fault
-from dcs_ros.links.crazyflie.go_to import DURATION, Chaser
-from dcs_ros.links.crazyflie.logged_target import Echo
+from dcs_ros.links.crazyflie.go_to import DURATION, GoToFollower
+from dcs_ros.links.crazyflie.logged_target import LoggedTargetCheck
 from dcs_ros.vehicles.link import Link, Sample, Setpoint
 
 PHASE = 3  # ticks by which the poses are out of step with the pilot
 
 
-class Radio(Link):
+class DirectLink(Link):
     """The plain link. The vehicle's frame must be the world's."""
 
     def __init__(self, vehicle):
@@ -63,25 +63,28 @@ class Radio(Link):
         self._streaming = False
 
 
-class CrazyRadio(Radio):
+class DirectCrazyflieLink(DirectLink):
     def __init__(self, vehicle):
         super().__init__(vehicle)
-        self._echo, self._echoes = Echo(), 0
+        self._target_check, self._targets_logged = LoggedTargetCheck(), 0
 
     def poll(self, now):
         vehicle = self.vehicle
         if not self._streaming:
-            self._echo = Echo()
+            self._target_check = LoggedTargetCheck()
         due = math.floor((vehicle.ticks - PHASE) * TICK * vehicle.parameters["target_frequency"] + 1e-6)
-        if due > self._echoes and Fault.CUT not in vehicle.faults:
-            self._echoes, target = due, vehicle.logged_target
-            self._echo.hear(Setpoint(target[:3], acceleration=target[3:]), now)
-        self.deaf, self.taken_over = self._echo.deaf(now), "a transmitter has it" * self._echo.overridden
+        if due > self._targets_logged and Fault.CUT not in vehicle.faults:
+            self._targets_logged, target = due, vehicle.logged_target
+            self._target_check.hear(Setpoint(target[:3], acceleration=target[3:]), now)
+        self.deaf, self.taken_over = (
+            self._target_check.deaf(now),
+            "a transmitter has it" * self._target_check.overridden,
+        )
         return super().poll(now)
 
     def _pass_on(self, setpoint, now):
         self.vehicle.full_state(Target(**vars(setpoint)))
-        self._echo.expect(setpoint, now)
+        self._target_check.expect(setpoint, now)
 
     def take_off(self, ground, top, seconds):
         self.vehicle.takeoff(top[2], seconds)
@@ -94,24 +97,30 @@ class CrazyRadio(Radio):
         self.vehicle.land(ground[2], seconds)
 
 
-class GoToRadio(CrazyRadio):
+class DirectGoToLink(DirectCrazyflieLink):
     def __init__(self, vehicle):
         super().__init__(vehicle)
-        self._chaser = Chaser()
+        self._follower = GoToFollower()
 
     def poll(self, now):
-        if target := self._chaser.target(now):
-            self._echo.expect(target, now)
+        if target := self._follower.target(now):
+            self._target_check.expect(target, now)
         samples = super().poll(now)
         for sample in samples:
-            self._chaser.see(sample, now)
+            self._follower.see(sample, now)
         return samples
 
     def _pass_on(self, setpoint, now):
-        if goal := self._chaser.goal(setpoint, now):
+        if goal := self._follower.goal(setpoint, now):
             self.vehicle.go_to(goal.position, 0.0, DURATION, goal.relative)
 
 
-def radio_to(vehicle):
-    kind = Radio if vehicle.spec.link == "ros" else GoToRadio if vehicle.spec.by_go_to else CrazyRadio
+def direct_link_to(vehicle):
+    kind = (
+        DirectLink
+        if vehicle.spec.link == "ros"
+        else DirectGoToLink
+        if vehicle.spec.by_go_to
+        else DirectCrazyflieLink
+    )
     return kind(vehicle)

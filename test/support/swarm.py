@@ -15,7 +15,7 @@ from dcs_ros.bringup.description import claim_domain
 from dcs_ros.scenario import save_scenario
 
 DCS = [sys.executable, "-m", "dcs_ros"]
-PATIENCE = 120  # s; reached only when a test fails
+TEST_TIMEOUT = 120  # s; reached only when a test fails
 
 
 class Swarm:
@@ -55,7 +55,7 @@ class Swarm:
         return self.heard[topic]
 
     def wait_for(self, condition):
-        deadline = time.monotonic() + PATIENCE
+        deadline = time.monotonic() + TEST_TIMEOUT
         while not (result := condition()):
             assert time.monotonic() < deadline, f"gave up waiting; last logged: {self.rows()[-4:]}"
             self.executor.spin_once(timeout_sec=0.05) if self.node else time.sleep(0.05)

@@ -7,7 +7,7 @@ import pytest
 
 from dcs_ros.hil.control import TICK
 from dcs_ros.hil.fleet import make_vehicle
-from dcs_ros.links.crazyflie.go_to import DURATION, Chaser
+from dcs_ros.links.crazyflie.go_to import DURATION, GoToFollower
 from dcs_ros.vehicles.leg import Leg
 from dcs_ros.vehicles.link import Sample
 
@@ -17,7 +17,12 @@ TOP = np.array([0.0, 0.0, 0.5])
 
 def test_a_crazyflie_that_is_cut_off_at_speed_hovers_and_does_not_dart_when_the_backlog_comes(scenario_of):
     vehicle = make_vehicle(scenario_of([(TOP, TOP, {"vehicle": {"link": "crazyswarm2"}})]), 0)
-    body, chaser, leg, backlog = vehicle.airframe.body, Chaser(), Leg(TOP, TOP + np.array([3, 0, 0]), 1.0), []
+    body, chaser, leg, backlog = (
+        vehicle.airframe.body,
+        GoToFollower(),
+        Leg(TOP, TOP + np.array([3, 0, 0]), 1.0),
+        [],
+    )
     vehicle.arm(True)
     vehicle.takeoff(TOP[2], 1.0)
 

@@ -15,10 +15,10 @@ from dcs_ros.hil.control import Target
 from dcs_ros.hil.faults import Fault
 from dcs_ros.hil.fleet import make_fleet
 from dcs_ros.hil.ports import open_port
-from dcs_ros.hil.truth import Sample, Witness
+from dcs_ros.hil.truth import RigReferee, Sample
 from dcs_ros.logs.trajectory import COLUMNS
 from dcs_ros.scenario import save_scenario
-from support.hil_rig import PATIENCE, Bench, RunningRig, free_port
+from support.hil_rig import TEST_TIMEOUT, Bench, RunningRig, free_port
 
 pytest.importorskip("rotorpy")
 mavutil = pytest.importorskip("pymavlink.mavutil")
@@ -67,7 +67,7 @@ def test_mavsdk_flies_px4_over_udp_and_arducopter_over_a_serial_port(scenario_of
         )
         try:
             station.add_any_connection(url)
-            system = station.first_autopilot(PATIENCE)
+            system = station.first_autopilot(TEST_TIMEOUT)
             action, offboard, telemetry = Action(system), Offboard(system), Telemetry(system)
             telemetry.set_rate_position_velocity_ned(10)
             action.set_takeoff_altitude(0.6)
@@ -115,7 +115,7 @@ def test_each_vehicle_is_a_process_that_takes_faults_and_is_missed_if_it_dies(sc
         assert "another rig is running" in dcs("hil", rig.file, "--out", rig.folder, "--overwrite")[1]
         first, second = psutil.Process(rig.process.pid).children()
         first.kill()
-        assert rig.process.wait(PATIENCE) == 1 and not second.is_running()
+        assert rig.process.wait(TEST_TIMEOUT) == 1 and not second.is_running()
         assert rig.verdict()["status"] == "aborted"
     assert "no rig is running" in dcs("fault", "cf1", "cut", "--rig", rig.folder)[1]
     assert "already exists" in dcs("hil", rig.file, "--out", rig.folder)[1]
@@ -188,7 +188,7 @@ def test_a_scenario_without_vehicles_is_refused(dcs):
 def test_the_verdict_names_collisions_and_crashes(scenario_of, goal, cut, status, reason):
     pillar = {"type": "cylinder", "center": [0, 1], "radius": 0.2}
     scenario = scenario_of([drone(x, link="crazyswarm2") for x in (0, 1)], obstacles=[pillar])
-    fleet, witness = make_fleet(scenario), Witness(scenario)
+    fleet, referee = make_fleet(scenario), RigReferee(scenario)
     fleet[0].arm(True)
     for tick in range(150 if cut else 60):
         fleet[0].full_state(Target(np.array(goal, float), np.zeros(3), np.zeros(3)))
@@ -196,5 +196,5 @@ def test_the_verdict_names_collisions_and_crashes(scenario_of, goal, cut, status
             fleet[0].inject(Fault.CUT)
         for vehicle in fleet.values():
             vehicle.step()
-        witness.watch([Sample.take(vehicle) for vehicle in fleet.values()])
-    assert witness.status == status and reason in witness.reason
+        referee.watch([Sample.take(vehicle) for vehicle in fleet.values()])
+    assert referee.status == status and reason in referee.reason

@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 from dcs_ros.hil.control import TICK, Target
 from dcs_ros.hil.faults import Fault
 from dcs_ros.hil.fleet import make_vehicle
-from support.hil_rig import PATIENCE, Bench
+from support.hil_rig import TEST_TIMEOUT, Bench
 
 pytest.importorskip("rotorpy")
 
@@ -87,7 +87,7 @@ class Probe:
         self.bench, self.node, self.executor = bench, node, executor
 
     def wait_for(self, condition, seconds_per_try=0.0):
-        deadline = time.monotonic() + PATIENCE
+        deadline = time.monotonic() + TEST_TIMEOUT
         while not condition():
             assert time.monotonic() < deadline
             self.bench.step(seconds_per_try)
@@ -172,7 +172,7 @@ def test_crazyswarms_topics_and_services_fly_a_crazyflie_from_ground_to_ground(p
     assert probe.hear(Status, "/cf1/status", 1).supervisor_info == 2 | 8 | 16
     probe.call(Land, "/cf1/land", height=0.02, duration=Duration(sec=2))
     bench.step(7.1)
-    assert bench.position("cf1")[2] == 0 and bench.witness.status == "safe"
+    assert bench.position("cf1")[2] == 0 and bench.referee.status == "safe"
     assert probe.hear(Status, "/cf1/status", 1).supervisor_info == 1
 
 
@@ -211,4 +211,4 @@ def test_the_plain_driver_reports_a_body_frame_twist_and_lands_when_the_setpoint
     bench.step(1)
     assert vehicle.mode != "follow"
     bench.step(7.5)
-    assert bench.position("cf1")[2] == 0 and not vehicle.armed and bench.witness.status == "safe"
+    assert bench.position("cf1")[2] == 0 and not vehicle.armed and bench.referee.status == "safe"

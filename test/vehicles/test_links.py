@@ -11,10 +11,10 @@ import pytest
 import dcs_ros
 from dcs_ros.vehicles.leg import Leg
 from dcs_ros.vehicles.link import Setpoint
-from dcs_ros.vehicles.status import Phase, Standing
-from dcs_ros.vehicles.team_view import Hearing
+from dcs_ros.vehicles.status import Phase, VehicleState
+from dcs_ros.vehicles.team_view import TeamView
 from support.airfield import mavlink
-from support.hil_rig import PATIENCE, Bench, free_port
+from support.hil_rig import TEST_TIMEOUT, Bench, free_port
 
 GROUND, TOP = np.array([1.0, 2.0, 0.0]), np.array([1.0, 2.0, 0.6])
 OWN_FRAME = {"origin": [-4, 1, 0.5], "heading": 2.0}
@@ -58,11 +58,11 @@ class Stand(ExitStack):
 
         from dcs_ros.bringup.description import claim_domain
         from dcs_ros.nodes.pilot import open_link
-        from dcs_ros.ros.node import LeanNode
+        from dcs_ros.ros.node import BaseNode
 
         rclpy.init(domain_id=claim_domain())
         self.callback(rclpy.shutdown)
-        node, self.executor = LeanNode("pilot", "cf1"), SingleThreadedExecutor()
+        node, self.executor = BaseNode("pilot", "cf1"), SingleThreadedExecutor()
         self.callback(node.destroy_node)
         self.executor.add_node(node)
         self.node, self.scenario = node, scenario
@@ -77,16 +77,16 @@ class Stand(ExitStack):
         self._deliver(lambda: not any(client._pending_requests for client in self.node.clients))
 
     def _deliver(self, done):
-        deadline = time.monotonic() + PATIENCE
+        deadline = time.monotonic() + TEST_TIMEOUT
         while not done():
             assert time.monotonic() < deadline
             self.bench.exchange(0.001)
             self.executor.spin_once(timeout_sec=0)
 
-    def until(self, condition, setpoint=lambda elapsed: None, patience=15):
+    def until(self, condition, setpoint=lambda elapsed: None, timeout=15):
         began = self.bench.time
         while not condition():
-            assert self.bench.time < began + patience, self.bench.events
+            assert self.bench.time < began + timeout, self.bench.events
             self.sample = [self.sample, *self.link.poll(self.bench.time)][-1]
             if target := setpoint(self.bench.time - began):
                 self.link.send(target, self.bench.time)
@@ -101,7 +101,7 @@ class Stand(ExitStack):
         self.until(lambda: self.bench.time >= end, setpoint)
 
     def arm(self):
-        self.until(lambda: not self.link.missing(self.bench.time), patience=60)
+        self.until(lambda: not self.link.missing(self.bench.time), timeout=60)
         assert not (self.link.objection() or self.vehicle.armed)
         self.link.arm(self.bench.time)
         self.until(lambda: self.link.armed or self.link.refusal, lambda _: Setpoint(GROUND - (0, 0, 0.1)))
@@ -144,7 +144,7 @@ def test_a_link_flies_its_vehicle_in_the_world_frame_and_lands_it(stand):
     stand.until(lambda: stand.vehicle.landed, Leg(leg.end, floor - (0, 0, 0.3), 0.5).setpoint)
     stand.link.disarm()
     stand.until(lambda: not (stand.link.armed or stand.vehicle.armed))
-    assert stand.bench.witness.status == "safe" and not (stand.link.refusal or stand.link.taken_over)
+    assert stand.bench.referee.status == "safe" and not (stand.link.refusal or stand.link.taken_over)
 
 
 @each("odometry", "crazyswarm2", "go_to", "px4", "ardupilot")
@@ -155,7 +155,7 @@ def test_a_released_link_passes_no_setpoint_yet_can_still_stop_the_motors(stand)
     stand.run(0.8, lambda _: Setpoint(TOP + np.array([2, 0, 0])))
     assert stand.off(TOP) < 0.3 and stand.vehicle.armed
     stand.link.stop()
-    stand.until(lambda: not stand.vehicle.armed, patience=0.3)
+    stand.until(lambda: not stand.vehicle.armed, timeout=0.3)
 
 
 @each("odometry", "go_to")
@@ -164,7 +164,7 @@ def test_a_joystick_on_the_setpoint_topic_is_told_as_a_take_over_and_our_own_str
     stand.run(0.3, lambda _: Setpoint(TOP))
     assert not stand.link.taken_over
     stand.bench.inject("cf1", "joystick")
-    stand.until(lambda: stand.link.taken_over, lambda _: Setpoint(TOP), patience=2)
+    stand.until(lambda: stand.link.taken_over, lambda _: Setpoint(TOP), timeout=2)
     assert "another node is commanding it on /cf1/" in stand.link.objection()
 
 
@@ -189,10 +189,10 @@ def test_a_crazyflies_logged_target_shows_that_it_is_deaf_and_then_that_a_transm
     stand.run(1.5, lambda elapsed: pytest.fail("a false alarm") if link.deaf else leg.setpoint(elapsed))
     assert not link.caveat()
     stand.vehicle.go_to = stand.vehicle.full_state = lambda *_: None
-    stand.until(lambda: link.deaf, lambda elapsed: leg.setpoint(1.5 + elapsed), patience=0.8)
+    stand.until(lambda: link.deaf, lambda elapsed: leg.setpoint(1.5 + elapsed), timeout=0.8)
     assert not link.taken_over
     stand.bench.inject("cf1", "takeover")
-    stand.until(lambda: link.taken_over, lambda _: Setpoint(TOP), patience=0.5)
+    stand.until(lambda: link.taken_over, lambda _: Setpoint(TOP), timeout=0.5)
     assert "transmitter" in link.taken_over
 
 
@@ -212,8 +212,8 @@ def test_a_logged_target_of_the_wrong_variables_is_refused_and_a_missing_one_war
 def test_the_guard_makes_a_crazyflie_hover_when_its_stream_stops_unless_it_was_released(stand):
     from dcs_ros.nodes.guard import make_guards
 
-    hearing = Hearing(stand.scenario)
-    (guard,) = make_guards(stand.node, stand.scenario, hearing)
+    team = TeamView(stand.scenario)
+    (guard,) = make_guards(stand.node, stand.scenario, team)
     stand.connect()
     stand.climb()
     leg = Leg(TOP, TOP + np.array([2, 0, 0]), 0.6)
@@ -225,7 +225,7 @@ def test_the_guard_makes_a_crazyflie_hover_when_its_stream_stops_unless_it_was_r
         (Phase.RELEASED, lambda _: Setpoint(TOP), 0.7, "level"),
         (Phase.FLYING, leg.setpoint, 2.6, "high-level"),
     ):
-        hearing.vehicle(Standing(0, 0.0, phase, TOP, np.zeros(3), True, TOP, False), 0.0)
+        team.vehicle(VehicleState(0, 0.0, phase, TOP, np.zeros(3), True, TOP, False), 0.0)
         stand.run(1.0, lambda elapsed, stream=stream: watch() or stream(elapsed))
         stand.run(silence, lambda _: watch())
         assert stand.vehicle.mode == mode

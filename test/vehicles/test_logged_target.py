@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from dcs_ros.links.crazyflie.logged_target import Echo
+from dcs_ros.links.crazyflie.logged_target import LoggedTargetCheck
 from dcs_ros.vehicles.link import Setpoint
 
 BLANK = Setpoint(np.zeros(3))
@@ -14,7 +14,7 @@ def cruising(time, braking=0.0):
 
 
 def listen(logged, seconds=1.0):
-    echo = Echo()
+    echo = LoggedTargetCheck()
     for now in np.arange(0, seconds, 0.05):
         echo.expect(cruising(now), now)
         echo.hear(logged(now), now)

@@ -40,7 +40,7 @@ def crossing(field_of):
 def assert_down(field, *names):
     for name in names or field.vehicles:
         assert field.vehicles[name].landed and not field.vehicles[name].armed, name
-    assert field.witness.status == "safe", field.witness.reason
+    assert field.referee.status == "safe", field.referee.reason
 
 
 def test_four_vehicles_with_frames_of_their_own_swap_places_from_ground_to_ground(field_of):
@@ -75,7 +75,7 @@ def test_a_held_team_stands_still_and_then_flies_on(crossing):
     assert np.ptp(crossing.path("cf1")[-10:], axis=0).max() < 0.1 and not crossing.arrived()
     crossing.monitor.resume()
     crossing.until(crossing.arrived)
-    assert crossing.witness.status == "safe"
+    assert crossing.referee.status == "safe"
 
 
 @pytest.mark.parametrize("victim", ["cf1", "cf2"])
@@ -85,26 +85,26 @@ def test_a_vehicle_that_is_cut_off_holds_by_itself_and_the_other_lands_clear(cro
     crossing.reach(Phase.LANDED, other)
     assert_down(crossing, other)
     assert np.ptp(crossing.path(victim)[-10:], axis=0).max() < 0.1
-    assert f"{victim}: its pose is" in crossing.bulletin.reason
+    assert f"{victim}: its pose is" in crossing.in_force.reason
 
 
 def test_a_pose_that_freezes_for_a_moment_holds_the_team_and_one_that_stays_frozen_lands_it(crossing):
     crossing.inject("cf1", "freeze")
-    crossing.reach(Phase.HOLDING, patience=1)
+    crossing.reach(Phase.HOLDING, timeout=1)
     crossing.inject("cf1", "restore")
-    crossing.reach(Phase.FLYING, patience=3)
+    crossing.reach(Phase.FLYING, timeout=3)
     crossing.run(0.5)
 
     crossing.inject("cf1", "freeze")
     crossing.reach(Phase.LANDED)
-    assert crossing.bulletin.reason == "cf1: its pose is frozen"
+    assert crossing.in_force.reason == "cf1: its pose is frozen"
     assert_down(crossing)
 
 
 def test_the_team_flies_on_after_the_vehicles_clocks_have_stalled(crossing):
     crossing.stalled = 0.3
-    crossing.until(crossing.arrived, patience=10)
-    assert crossing.witness.status == "safe", crossing.witness.reason
+    crossing.until(crossing.arrived, timeout=10)
+    assert crossing.referee.status == "safe", crossing.referee.reason
 
 
 def test_with_a_planner_killed_and_land_mode_refused_all_land_on_setpoints(crossing):
@@ -112,7 +112,7 @@ def test_with_a_planner_killed_and_land_mode_refused_all_land_on_setpoints(cross
     for name in crossing.pilots:
         crossing.inject(name, "refuse-mode")
     crossing.reach(Phase.LANDED)
-    assert crossing.bulletin.reason == "cf1: the planner is silent"
+    assert crossing.in_force.reason == "cf1: the planner is silent"
     assert not any(event.startswith("mode LAND") for _, event in crossing.events)
     assert_down(crossing)
 
@@ -120,13 +120,13 @@ def test_with_a_planner_killed_and_land_mode_refused_all_land_on_setpoints(cross
 def test_pilots_land_by_themselves_when_the_monitor_dies(crossing):
     crossing.dead.add("monitor")
     crossing.reach(Phase.LANDED)
-    assert crossing.standing("cf2").detail == "the monitor is silent"
+    assert crossing.vehicle_state("cf2").detail == "the monitor is silent"
     assert_down(crossing)
 
 
 def test_a_vehicle_that_a_safety_pilot_takes_is_never_commanded_again(crossing):
     crossing.inject("cf1", "takeover")
-    crossing.reach(Phase.RELEASED, "cf1", patience=1.2)
+    crossing.reach(Phase.RELEASED, "cf1", timeout=1.2)
     mode = crossing.vehicles["cf1"].mode
     crossing.pilots["cf1"].close()
     with pytest.raises(Refused, match="no more commands"):
@@ -141,7 +141,7 @@ def test_a_vehicle_that_is_seen_but_deaf_to_its_setpoints_is_noticed(field_of):
     field.launch()
     field.run(0.5)
     field.vehicles["cf1"].receive = lambda data: None
-    field.until(lambda: field.bulletin.reason == "cf1: it does not follow its setpoints", patience=5)
+    field.until(lambda: field.in_force.reason == "cf1: it does not follow its setpoints", timeout=5)
 
 
 def test_a_vehicle_that_is_stopped_unannounced_is_noticed_before_its_follower_hits_it(field_of):
@@ -149,12 +149,12 @@ def test_a_vehicle_that_is_stopped_unannounced_is_noticed_before_its_follower_hi
     field = field_of([((-1.5, 0, 0.7), (2.5, 0, 0.7), leader), ((-2.5, 0, 0.7), (1.5, 0, 0.7), mavlink())])
     field.launch()
     field.run(1.2)
-    assert field.bulletin.order is Order.FLY
+    assert field.in_force.order is Order.FLY
     field.pilots["cf1"]._link._on_mode = lambda mode: None  # As on the links that have no modes.
     field.inject("cf1", "takeover")
-    field.until(lambda: field.bulletin.reason == "cf1: it does not follow its setpoints", patience=0.8)
+    field.until(lambda: field.in_force.reason == "cf1: it does not follow its setpoints", timeout=0.8)
     field.run(2)
-    assert field.bulletin.order is Order.HOLD and field.witness.status == "safe"
+    assert field.in_force.order is Order.HOLD and field.referee.status == "safe"
 
 
 def test_a_vehicle_on_its_plan_keeps_clear_of_a_neighbour_that_brakes_for_a_cut_off_one():
@@ -177,9 +177,9 @@ def test_the_others_keep_clear_of_a_crazyflie_that_stops_as_they_cross(fault):
 def test_a_vehicle_with_a_noisy_pose_goes_from_ground_to_ground(field_of, vehicle, sensor):
     field = field_of([(*EAST, {"vehicle": vehicle})], sensor=sensor, noise={"velocity": 0.05})
     field.launch()
-    field.until(field.arrived, patience=8)
+    field.until(field.arrived, timeout=8)
     field.monitor.land()
-    field.reach(Phase.LANDED, patience=8)
+    field.reach(Phase.LANDED, timeout=8)
     assert_down(field)
 
 
@@ -240,8 +240,8 @@ def test_if_one_vehicle_refuses_to_arm_the_others_disarm_and_none_tries_again(fi
     field.inject("cf2", "refuse-arm")
     field.until(lambda: field.monitor.connected)
     field.monitor.start()
-    field.until(lambda: field.bulletin.order is Order.DISARM)
-    assert "cf2: the vehicle refused to arm" in field.bulletin.reason
+    field.until(lambda: field.in_force.order is Order.DISARM)
+    assert "cf2: the vehicle refused to arm" in field.in_force.reason
     field.inject("cf2", "restore")
     field.run(4)
     assert not any(vehicle.armed for vehicle in field.vehicles.values())
@@ -273,7 +273,7 @@ def test_each_failed_check_is_named_and_keeps_the_vehicle_disarmed(field_of):
 
 def test_a_pilot_that_starts_under_a_standing_order_to_arm_does_not_arm(field_of):
     field = field_of([(*EAST, mavlink())])
-    field.monitor.watch = lambda now: type(field.bulletin)(now, Order.ARM)
+    field.monitor.watch = lambda now: type(field.in_force)(now, Order.ARM)
     field.run(4)
     assert field.pilots["cf1"].phase is Phase.GROUNDED and not field.vehicles["cf1"].armed
 
@@ -287,7 +287,7 @@ def test_the_monitor_lands_the_team_at_once_for_a_breach(field_of, shove, reason
     field.launch()
     field.vehicles["cf2"].airframe.body.position += shove
     field.run(0.2)
-    assert field.bulletin.order is Order.LAND and reason in field.bulletin.reason
+    assert field.in_force.order is Order.LAND and reason in field.in_force.reason
 
 
 ROS = {"vehicle": {"link": "ros"}}

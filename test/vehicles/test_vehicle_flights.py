@@ -12,9 +12,9 @@ import psutil
 import pytest
 
 from dcs_ros.bringup.description import claim_domain
-from dcs_ros.vehicles.logbook import last_words
+from dcs_ros.vehicles.logbook import last_rows
 from support.airfield import mavlink
-from support.hil_rig import PATIENCE, RunningRig
+from support.hil_rig import TEST_TIMEOUT, RunningRig
 from support.swarm import DCS
 
 pytestmark = pytest.mark.ros
@@ -33,12 +33,14 @@ class Flight:
 
     def team(self, request, *more):
         command = [*DCS, "team", request, self.rig.file, *more]
-        return subprocess.run(command, env=self.environment, capture_output=True, text=True, timeout=PATIENCE)
+        return subprocess.run(
+            command, env=self.environment, capture_output=True, text=True, timeout=TEST_TIMEOUT
+        )
 
     def wait_for(self, phase, *names):
         def reached():
             assert self.launch.poll() is None
-            rows = last_words(self.folder)
+            rows = last_rows(self.folder)
             return all(name in rows and rows[name]["phase"] == phase for name in names)
 
         self.rig.wait_for(reached)
@@ -72,7 +74,7 @@ def start_and_arrive(scenario, folder):
 
         started = flight.team("start")
         assert started.returncode == 0 and "cf2: flying at" in started.stdout, started.stderr
-        assert flight.launch.wait(PATIENCE) == 0
+        assert flight.launch.wait(TEST_TIMEOUT) == 0
         assert_all_down(flight.rig)
 
     summary = json.loads((flight.folder / "summary.json").read_text())
@@ -91,10 +93,10 @@ def kill_a_planner_and_interrupt(scenario, folder):
         flight.wait_for("holding", "cf1", "cf2")
 
         flight.launch.send_signal(signal.SIGINT)
-        assert flight.launch.wait(PATIENCE) == 1
+        assert flight.launch.wait(TEST_TIMEOUT) == 1
         assert not any(node.is_running() for node in nodes)
         assert_all_down(flight.rig)
-    assert {row["phase"] for row in last_words(flight.folder).values()} == {"landed"}
+    assert {row["phase"] for row in last_rows(flight.folder).values()} == {"landed"}
 
 
 def test_a_mixed_team_arrives_once_started_and_another_holds_for_a_killed_planner_and_lands_on_ctrl_c(

@@ -16,11 +16,11 @@ from dcs_ros.vehicles.link import Sample, Setpoint, within
 DURATION = 0.7  # s. Shorter brakes harder; longer needs goals further off, for the same acceleration.
 # Each curve starts with no jerk, so one that is replaced sooner than this [s] has had no time to act.
 LEAST_INTERVAL = 0.07
-MATCH = 0.16  # s along the curve, where its velocity is the one that is wished for
-RETURNING, RETURN_SPEED = 2.0, 0.5  # 1/s and m/s, of the pull towards the setpoint's position
-MOST_CHANGE = 0.7  # m/s, within MATCH
-SLIP = 0.4  # m from the curve, where a vehicle cannot have been following it
-UNSEEN = 0.3  # s without a new pose
+MATCH_TIME = 0.16  # s along the curve, where its velocity is the one that is wished for
+RETURN_GAIN, RETURN_SPEED = 2.0, 0.5  # 1/s and m/s, of the pull towards the setpoint's position
+MAX_VELOCITY_CHANGE = 0.7  # m/s, within MATCH
+MAX_CURVE_ERROR = 0.4  # m from the curve, where a vehicle cannot have been following it
+POSE_TIMEOUT = 0.3  # s without a new pose
 
 
 def _derivatives(share: float) -> Matrix:
@@ -53,7 +53,7 @@ class Goal:
     relative: bool  # to where the curve on board has got to
 
 
-class Chaser:
+class GoToFollower:
     """For one flight, from the end of its take-off."""
 
     def __init__(self) -> None:
@@ -64,7 +64,7 @@ class Chaser:
         """A pose that repeats may be frozen. One far from the curve shows that goals were lost."""
         if np.isfinite(sample.position).all() and not np.array_equal(sample.position, self.last_seen):
             self.last_seen, self._seen_at = sample.position, now
-            if self._curve and math.dist(sample.position, self._curve.at(sample.time)[0]) > SLIP:
+            if self._curve and math.dist(sample.position, self._curve.at(sample.time)[0]) > MAX_CURVE_ERROR:
                 self._curve = None
 
     def target(self, now: float) -> Setpoint | None:
@@ -80,15 +80,15 @@ class Chaser:
         While the vehicle is unseen it may be cut off, and the server keeps what it cannot deliver. So those
         goals are relative: should the radio come back, the vehicle does not dart off to where it was wanted.
         """
-        unseen = now > self._seen_at + UNSEEN
+        unseen = now > self._seen_at + POSE_TIMEOUT
         curve = self._curve or Curve.resting(setpoint.position if unseen else self.last_seen)
         if now < curve.began + LEAST_INTERVAL:
             return None
         position, velocity, _ = start = curve.at(now)
-        pull = within(RETURNING * (setpoint.position - position), RETURN_SPEED)
-        change = setpoint.velocity + MATCH * setpoint.acceleration + pull - velocity
-        wish = velocity + within(change, MOST_CHANGE)
-        unaided = Curve(0.0, start, position).at(MATCH)[1]
-        way = (wish - unaided) * DURATION / (_derivatives(MATCH / DURATION)[1] @ _COEFFICIENTS[:, 3])
+        pull = within(RETURN_GAIN * (setpoint.position - position), RETURN_SPEED)
+        change = setpoint.velocity + MATCH_TIME * setpoint.acceleration + pull - velocity
+        desired = velocity + within(change, MAX_VELOCITY_CHANGE)
+        unaided = Curve(0.0, start, position).at(MATCH_TIME)[1]
+        way = (desired - unaided) * DURATION / (_derivatives(MATCH_TIME / DURATION)[1] @ _COEFFICIENTS[:, 3])
         self._curve = Curve(now, start, position + way)
         return Goal(way if unseen else position + way, relative=unseen)

@@ -14,16 +14,16 @@ from geometry_msgs.msg import Twist
 from std_srvs.srv import Empty
 
 from dcs_ros.arrays import Vector
-from dcs_ros.links.crazyflie.go_to import DURATION, Chaser
-from dcs_ros.links.crazyflie.logged_target import TOPIC, VARIABLES, Echo
+from dcs_ros.links.crazyflie.go_to import DURATION, GoToFollower
+from dcs_ros.links.crazyflie.logged_target import TOPIC, VARIABLES, LoggedTargetCheck
 from dcs_ros.links.ros import FEEDBACK, DriverLink, fill, fill_yaw
-from dcs_ros.ros.node import LeanNode
-from dcs_ros.ros.polled import Mailbox
+from dcs_ros.ros.node import BaseNode
+from dcs_ros.ros.polled import PolledSubscription
 from dcs_ros.scenario.hardware import VehicleSpec
 from dcs_ros.vehicles.link import Sample, Setpoint
 
 # A Crazyflie levels out 0.5 s after its last setpoint, so a handover that takes this long [s] is given up.
-HANDOVER_PATIENCE = 0.35
+HANDOVER_TIMEOUT = 0.35
 REACH = 32.7  # m; beyond, the radio's integers wrap round
 CUT_HEIGHT = 0.02  # m above the floor, where its landing ends and its motors stop
 LANDING_SPEED = 0.5  # m/s, at most and on average
@@ -43,25 +43,29 @@ def go_to_request(goal: Vector, yaw: float, seconds: float, *, relative: bool = 
 class CrazyswarmLink(DriverLink):
     twist_in_body = False  # Its odometry has the onboard estimator's velocity, in the world frame.
 
-    def __init__(self, node: LeanNode, name: str, spec: VehicleSpec) -> None:
+    def __init__(self, node: BaseNode, name: str, spec: VehicleSpec) -> None:
         super().__init__(node, name, spec, FullState)
         self._arm, self._emergency = self._client(Arm, "arm"), self._client(Empty, "emergency")
         self._take_off, self._land = self._client(Takeoff, "takeoff"), self._client(Land, "land")
         self._notify = self._client(NotifySetpointsStop, "notify_setpoints_stop")
         self._needed = [self._take_off, self._notify, self._land, self._emergency]
-        self._rivals.listen(Twist, f"{spec.prefix(name)}/cmd_vel_legacy")
+        self._takeover.listen(Twist, f"{spec.prefix(name)}/cmd_vel_legacy")
         self._handing_over = False
-        self._echo, self._echo_topic, self._bad_echo = Echo(), f"{spec.prefix(name)}/{TOPIC}", ""
-        self._targets = Mailbox(node, LogDataGeneric, self._echo_topic, FEEDBACK)
+        self._target_check, self._target_topic, self._bad_target = (
+            LoggedTargetCheck(),
+            f"{spec.prefix(name)}/{TOPIC}",
+            "",
+        )
+        self._targets = PolledSubscription(node, LogDataGeneric, self._target_topic, FEEDBACK)
 
     def poll(self, now: float) -> list[Sample]:
         samples = super().poll(now)
         if not self._streaming:
-            self._echo = Echo()
+            self._target_check = LoggedTargetCheck()
         for message, came in self._targets.take(now):
             self._hear_target(np.array(message.values, dtype=float), came)
-        self.deaf = self._echo.deaf(now)
-        if self._echo.overridden:
+        self.deaf = self._target_check.deaf(now)
+        if self._target_check.overridden:
             self.taken_over = "it has no position target: a transmitter has it, or its motors are off"
         return samples
 
@@ -70,14 +74,14 @@ class CrazyswarmLink(DriverLink):
         return f"Crazyswarm2 does not serve {absent[0]}" if absent else super().missing(now)
 
     def objection(self) -> str:
-        return super().objection() or self._bad_echo
+        return super().objection() or self._bad_target
 
     def caveat(self) -> str:
         if self._targets.has_publisher:
             return ""
         return (
-            f"nothing publishes {self._echo_topic}, so lost commands or a take-over would show too late for "
-            f"a close neighbour. Have Crazyswarm2 log {', '.join(VARIABLES)} there, at 20 Hz"
+            f"nothing publishes {self._target_topic}, so lost commands or a take-over would show too late "
+            f"for a close neighbour. Have Crazyswarm2 log {', '.join(VARIABLES)} there, at 20 Hz"
         )
 
     def send(self, setpoint: Setpoint, now: float) -> None:
@@ -89,7 +93,7 @@ class CrazyswarmLink(DriverLink):
         fill(message.twist.linear, own.velocity)
         fill(message.acc, own.acceleration)
         self._publish(message, now)
-        self._echo.expect(own, now)
+        self._target_check.expect(own, now)
 
     def arm(self, now: float) -> None:
         self.refusal, self._handing_over = "", False
@@ -107,8 +111,8 @@ class CrazyswarmLink(DriverLink):
         self._ask(
             self._notify,
             NotifySetpointsStop.Request(remain_valid_millisecs=100),
-            lambda: self._ask(self._land, request, lambda: None, HANDOVER_PATIENCE),
-            HANDOVER_PATIENCE,
+            lambda: self._ask(self._land, request, lambda: None, HANDOVER_TIMEOUT),
+            HANDOVER_TIMEOUT,
         )
 
     def disarm(self) -> None:
@@ -122,10 +126,12 @@ class CrazyswarmLink(DriverLink):
 
     def _hear_target(self, values: Vector, time: float) -> None:
         if len(values) == len(VARIABLES):
-            self._bad_echo = ""
-            self._echo.hear(Setpoint(values[:3], acceleration=values[3:]), time)
+            self._bad_target = ""
+            self._target_check.hear(Setpoint(values[:3], acceleration=values[3:]), time)
         else:
-            self._bad_echo = f"{self._echo_topic} has {len(values)} values. It needs {', '.join(VARIABLES)}"
+            self._bad_target = (
+                f"{self._target_topic} has {len(values)} values. It needs {', '.join(VARIABLES)}"
+            )
 
     def _on_refusal(self, refusal: str) -> None:
         super()._on_refusal(refusal)
@@ -138,22 +144,22 @@ class CrazyswarmLink(DriverLink):
 class GoToLink(CrazyswarmLink):
     """Its setpoints are calls of ``go_to``, so that a Crazyflie which is cut off stops and hovers."""
 
-    def __init__(self, node: LeanNode, name: str, spec: VehicleSpec) -> None:
+    def __init__(self, node: BaseNode, name: str, spec: VehicleSpec) -> None:
         super().__init__(node, name, spec)
-        self._go_to, self._chaser = self._client(GoTo, "go_to"), Chaser()
+        self._go_to, self._follower = self._client(GoTo, "go_to"), GoToFollower()
         self._needed.append(self._go_to)
         self._sent: Any = None  # the last call, whose answer says nothing
 
     def poll(self, now: float) -> list[Sample]:
-        if target := self._chaser.target(now):
-            self._echo.expect(self._frame.to_vehicle(target), now)
+        if target := self._follower.target(now):
+            self._target_check.expect(self._frame.to_vehicle(target), now)
         samples = super().poll(now)
         for sample in samples:
-            self._chaser.see(sample, now)
+            self._follower.see(sample, now)
         return samples
 
     def send(self, setpoint: Setpoint, now: float) -> None:
-        if not (self._streaming and (goal := self._chaser.goal(setpoint, now))):
+        if not (self._streaming and (goal := self._follower.goal(setpoint, now))):
             return
         own = self._frame.to_vehicle(Setpoint(goal.position, yaw=setpoint.yaw))
         position, yaw = (goal.position @ self._frame.axes, 0.0) if goal.relative else (own.position, own.yaw)
@@ -162,9 +168,9 @@ class GoToLink(CrazyswarmLink):
         self._sent = self._go_to.call_async(go_to_request(position, yaw, DURATION, relative=goal.relative))
 
     def take_off(self, ground: Vector, top: Vector, seconds: float) -> bool:
-        self._chaser = Chaser()
+        self._follower = GoToFollower()
         return super().take_off(ground, top, seconds)
 
     def land(self, ground: Vector, seconds: float) -> None:
         """One that was cut off may get this late, and still at its full height."""
-        super().land(ground, max(seconds, (self._chaser.last_seen[2] - ground[2]) / LANDING_SPEED))
+        super().land(ground, max(seconds, (self._follower.last_seen[2] - ground[2]) / LANDING_SPEED))

@@ -19,7 +19,7 @@ POSITION_TOLERANCE, ACCELERATION_TOLERANCE = 0.15, 1.25
 BLANKS = 2  # in a row; one may fall between a handover and our next setpoint
 
 
-class Echo:
+class LoggedTargetCheck:
     """For one unbroken run of setpoints, in the vehicle's own frame."""
 
     def __init__(self) -> None:

@@ -14,51 +14,51 @@ from crazyflie_interfaces.srv import GoTo, NotifySetpointsStop
 from dcs_ros.links.crazyflie.link import go_to_request
 from dcs_ros.links.frames import yaw_of
 from dcs_ros.links.ros import LATEST_SETPOINT, to_vector
-from dcs_ros.ros.node import LeanNode
-from dcs_ros.ros.polled import Mailbox
+from dcs_ros.ros.node import BaseNode
+from dcs_ros.ros.polled import PolledSubscription
 from dcs_ros.scenario import Scenario
 from dcs_ros.vehicles.airspace import stated_grounds
 from dcs_ros.vehicles.procedures import HANDOVER
 from dcs_ros.vehicles.status import ALOFT, Phase
-from dcs_ros.vehicles.team_view import Hearing
+from dcs_ros.vehicles.team_view import TeamView
 
-SILENCE = 0.25  # s, or else two setpoints
-COAST, BRAKING = 0.5, 1.0  # s: of its last velocity, to where it stops; and for getting there
-NEAR = 0.05  # m above the height where a pilot ends its stream on purpose
+STREAM_TIMEOUT = 0.25  # s, or else two setpoints
+COAST_TIME, BRAKING_TIME = 0.5, 1.0  # s: of its last velocity, to where it stops; and for getting there
+HANDOVER_MARGIN = 0.05  # m above the height where a pilot ends its stream on purpose
 
 
 class Guard:
-    def __init__(self, node: LeanNode, scenario: Scenario, index: int, hearing: Hearing) -> None:
-        self._node, self._index, self._hearing = node, index, hearing
+    def __init__(self, node: BaseNode, scenario: Scenario, index: int, team: TeamView) -> None:
+        self._node, self._index, self._team = node, index, team
         self._name, spec = scenario.drones[index].name, scenario.vehicles[index]
-        self._stream = Mailbox(node, FullState, spec.setpoints_on(self._name), LATEST_SETPOINT)
+        self._stream = PolledSubscription(node, FullState, spec.setpoints_on(self._name), LATEST_SETPOINT)
         self._go_to = node.create_client(GoTo, f"{spec.prefix(self._name)}/go_to")
         self._notify = node.create_client(
             NotifySetpointsStop, f"{spec.prefix(self._name)}/notify_setpoints_stop"
         )
-        self._silence, self._origin = max(SILENCE, 2 / spec.rate), spec.origin[2]
+        self._silence, self._origin = max(STREAM_TIMEOUT, 2 / spec.rate), spec.origin[2]
         self._floor = float(stated_grounds(scenario)[index][2])
         self._last: Any = None
         self._due = math.inf
 
     def watch(self, now: float) -> None:
         """Call at 20 Hz or more."""
-        standing = self._hearing.standings.get(self._index)
-        if standing and standing.located and standing.phase in (Phase.GROUNDED, Phase.ARMED):
-            self._floor = float(standing.position[2])
+        state = self._team.states.get(self._index)
+        if state and state.located and state.phase in (Phase.GROUNDED, Phase.ARMED):
+            self._floor = float(state.position[2])
         for setpoint, came in self._stream.take(now):
             self._last, self._due = setpoint, came + self._silence
         if now > self._due:
-            self._due, lowest = math.inf, self._floor + HANDOVER + NEAR - self._origin
-            if standing and standing.phase in ALOFT and self._last.pose.position.z > lowest:
+            self._due, lowest = math.inf, self._floor + HANDOVER + HANDOVER_MARGIN - self._origin
+            if state and state.phase in ALOFT and self._last.pose.position.z > lowest:
                 self._catch(lowest)
 
     def _catch(self, lowest: float) -> None:
         """``go_to`` comes first: with nothing under way, ``notify_setpoints_stop`` would stop the motors."""
         pose, turn = self._last.pose, self._last.pose.orientation
-        goal = to_vector(pose.position) + COAST * to_vector(self._last.twist.linear)
+        goal = to_vector(pose.position) + COAST_TIME * to_vector(self._last.twist.linear)
         goal[2] = max(goal[2], lowest)
-        request = go_to_request(goal, yaw_of(turn.w, turn.x, turn.y, turn.z), BRAKING)
+        request = go_to_request(goal, yaw_of(turn.w, turn.x, turn.y, turn.z), BRAKING_TIME)
         self._go_to.call_async(request).add_done_callback(
             lambda _: self._notify.call_async(NotifySetpointsStop.Request())
         )

@@ -8,7 +8,7 @@ from typing import Any
 
 from pymavlink.dialects.v20 import common as mav
 
-from dcs_ros.links.mavlink.transport import open_line
+from dcs_ros.links.mavlink.transport import open_transport
 from dcs_ros.scenario.hardware import VehicleSpec
 
 RETRY, TRIES = 0.4, 8  # s between tries
@@ -27,20 +27,20 @@ class Command:
     failure: str = ""
 
 
-class Port:
+class Connection:
     """It speaks as the vehicle's onboard computer, so that no failsafe takes it for a ground station."""
 
     def __init__(self, spec: VehicleSpec) -> None:
-        self.system, self._line = spec.system_id, open_line(str(spec.address), spec.baud_rate)
+        self.system, self._transport = spec.system_id, open_transport(str(spec.address), spec.baud_rate)
         self.out = mav.MAVLink(self, self.system, mav.MAV_COMP_ID_ONBOARD_COMPUTER)
         self.out.robust_parsing = True
         self.other_system: int | None = None  # an autopilot that was heard here instead
         self._pending: dict[int, Command] = {}
-        self._beat = -math.inf
+        self._heartbeat_at = -math.inf
 
     def write(self, data: bytes) -> None:
         with suppress(OSError):  # A broken line shows as silence.
-            self._line.write(bytes(data))
+            self._transport.write(bytes(data))
 
     def command(self, what: str, number: int, *arguments: float) -> Command:
         """An answer names only the command's number, so this replaces any other of that number."""
@@ -51,8 +51,8 @@ class Port:
         self._pending.clear()
 
     def transmit(self, now: float) -> None:
-        if now >= self._beat + 1:
-            self._beat = now
+        if now >= self._heartbeat_at + 1:
+            self._heartbeat_at = now
             self.out.heartbeat_send(
                 mav.MAV_TYPE_ONBOARD_CONTROLLER, mav.MAV_AUTOPILOT_INVALID, 0, 0, mav.MAV_STATE_ACTIVE
             )
@@ -82,7 +82,7 @@ class Port:
     def _read(self) -> Iterator[bytes]:
         with suppress(OSError):
             for _ in range(MOST_AT_ONCE):
-                if not (data := self._line.read(4096)):
+                if not (data := self._transport.read(4096)):
                     return
                 yield data
 
@@ -98,4 +98,4 @@ class Port:
         command.failure = "" if command.accepted else f"the vehicle refused {command.what}"
 
     def close(self) -> None:
-        self._line.close()
+        self._transport.close()

@@ -11,11 +11,11 @@ from dcs_ros.arrays import Vector
 from dcs_ros.links.frames import Frame, yaw_of
 from dcs_ros.links.mavlink.autopilots import AUTOPILOTS
 from dcs_ros.links.mavlink.boot_clock import BootClock
-from dcs_ros.links.mavlink.connection import AUTOPILOT, Command, Port
+from dcs_ros.links.mavlink.connection import AUTOPILOT, Command, Connection
 from dcs_ros.scenario.hardware import VehicleSpec
 from dcs_ros.vehicles.link import Link, Sample, Setpoint
 
-HEARTBEAT_PATIENCE = 3.0  # s
+HEARTBEAT_TIMEOUT = 3.0  # s
 LONGEST_TIMEOUT = 1.0  # s for which a vehicle may run on along its last setpoint
 FORCE = 21196  # MAVLink's word for "even in flight"
 _MESSAGE_RATES = {  # Hz; None for the rate of the setpoints
@@ -29,7 +29,7 @@ _MESSAGE_RATES = {  # Hz; None for the rate of the setpoints
 class MavlinkLink(Link):
     def __init__(self, spec: VehicleSpec) -> None:
         self._spec, self._frame, self._autopilot = spec, Frame.of(spec), AUTOPILOTS[str(spec.autopilot)]
-        self._port = Port(spec)
+        self._connection = Connection(spec)
         self._heard: dict[str, float] = {}
         self._heartbeat: Any = None
         self._clock, self._yaw = BootClock(), 0.0
@@ -45,7 +45,7 @@ class MavlinkLink(Link):
 
     def poll(self, now: float) -> list[Sample]:
         self._now, samples = now, []
-        for message in self._port.receive():
+        for message in self._connection.receive():
             self._heard[kind := message.get_type()] = now
             if kind == "LOCAL_POSITION_NED":
                 samples.append(self._sample(message))
@@ -54,13 +54,13 @@ class MavlinkLink(Link):
         if self._fresh("HEARTBEAT"):
             self._subscribe()
         if question := self._clock.question(now):
-            self._port.out.timesync_send(0, question)
+            self._connection.out.timesync_send(0, question)
         self._next_step()
-        self._port.transmit(now)
+        self._connection.transmit(now)
         return samples
 
     def missing(self, now: float) -> str:
-        spec, other = self._spec, self._port.other_system
+        spec, other = self._spec, self._connection.other_system
         if not self._fresh("HEARTBEAT"):
             instead = f", but one from system {other}" if other else ""
             return f"no heartbeat from system {spec.system_id} on {spec.address}{instead}"
@@ -83,9 +83,9 @@ class MavlinkLink(Link):
     def send(self, setpoint: Setpoint, now: float) -> None:
         if self._streaming:
             own = self._frame.to_vehicle(setpoint)
-            self._port.out.set_position_target_local_ned_send(
+            self._connection.out.set_position_target_local_ned_send(
                 int(self._clock.uptime * 1000),
-                self._port.system,
+                self._connection.system,
                 AUTOPILOT,
                 mav.MAV_FRAME_LOCAL_NED,
                 mav.POSITION_TARGET_TYPEMASK_YAW_RATE_IGNORE,
@@ -126,18 +126,18 @@ class MavlinkLink(Link):
 
     def stop(self) -> None:
         self.release()
-        self._command = self._port.command("to stop", mav.MAV_CMD_COMPONENT_ARM_DISARM, 0, FORCE)
-        self._port.transmit(self._now)
+        self._command = self._connection.command("to stop", mav.MAV_CMD_COMPONENT_ARM_DISARM, 0, FORCE)
+        self._connection.transmit(self._now)
 
     def release(self) -> None:
         self._forget_commands()
         self._streaming = self._in_command = self._landing = False
 
     def close(self) -> None:
-        self._port.close()
+        self._connection.close()
 
     def _fresh(self, kind: str) -> bool:
-        return self._now - self._heard.get(kind, -math.inf) < HEARTBEAT_PATIENCE
+        return self._now - self._heard.get(kind, -math.inf) < HEARTBEAT_TIMEOUT
 
     def _sample(self, message: Any) -> Sample:
         time = self._clock.date(message.time_boot_ms / 1000, self._now)
@@ -181,7 +181,7 @@ class MavlinkLink(Link):
 
     def _subscribe(self) -> None:
         """Ask for each message in turn, and again for those that stop, as they do after a reboot."""
-        port, name = self._port, self._autopilot.timeout_parameter.encode()
+        connection, name = self._connection, self._autopilot.timeout_parameter.encode()
         if self._request and not (self._request.accepted or self._request.failure):
             return
         if self._unasked:
@@ -190,7 +190,7 @@ class MavlinkLink(Link):
                 getattr(mav, f"MAVLINK_MSG_ID_{kind}"),
                 1e6 / (_MESSAGE_RATES[kind] or self._spec.rate),
             )
-            self._request = port.command(
+            self._request = connection.command(
                 f"to send {kind}", mav.MAV_CMD_SET_MESSAGE_INTERVAL, number, interval
             )
         elif self._now > self._asked + 1:
@@ -200,10 +200,12 @@ class MavlinkLink(Link):
             if self._timeout_settled:
                 return
             if self._spec.setpoint_timeout is None or self.armed:
-                port.out.param_request_read_send(port.system, AUTOPILOT, name, -1)
+                connection.out.param_request_read_send(connection.system, AUTOPILOT, name, -1)
             else:
                 wanted = self._spec.setpoint_timeout
-                port.out.param_set_send(port.system, AUTOPILOT, name, wanted, mav.MAV_PARAM_TYPE_REAL32)
+                connection.out.param_set_send(
+                    connection.system, AUTOPILOT, name, wanted, mav.MAV_PARAM_TYPE_REAL32
+                )
 
     def _set_mode(self, mode: int) -> None:
         arguments = mav.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED, *self._autopilot.mode_arguments(mode)
@@ -217,9 +219,9 @@ class MavlinkLink(Link):
             self._command = None
         elif self._steps and self._now >= self._not_before and (command is None or command.accepted):
             what, number, arguments = self._steps.popleft()
-            self._command = self._port.command(what, number, *arguments)
+            self._command = self._connection.command(what, number, *arguments)
 
     def _forget_commands(self) -> None:
         self._steps.clear()
-        self._port.drop_commands()
+        self._connection.drop_commands()
         self._command, self._request, self._not_before = None, None, 0.0

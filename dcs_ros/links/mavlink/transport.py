@@ -7,7 +7,7 @@ from typing import Any, Protocol
 from dcs_ros.errors import InputError
 
 
-class Line(Protocol):
+class Transport(Protocol):
     def read(self, size: int) -> bytes: ...
 
     def write(self, data: bytes) -> Any: ...
@@ -43,7 +43,7 @@ class _Datagrams:
         self._socket.close()
 
 
-def open_line(address: str, baud: int) -> Line:
+def open_transport(address: str, baud: int) -> Transport:
     """Not by ``mavlink_connection``, which takes some paths for logs to replay or programs to run."""
     import serial
 
@@ -53,9 +53,9 @@ def open_line(address: str, baud: int) -> Line:
             host, port = place.split(":")
             return _Datagrams(host, int(port), listen=kind == "udpin")
         url = f"socket://{place}" if kind == "tcp" else address
-        line: Line = serial.serial_for_url(url, baud, timeout=0, write_timeout=0.01, exclusive=True)
+        transport: Transport = serial.serial_for_url(url, baud, timeout=0, write_timeout=0.01, exclusive=True)
     except (OSError, ValueError) as error:
         raise InputError(
             f"{address} cannot be opened: {error}. Connect the vehicle, or correct its address."
         ) from None
-    return line
+    return transport

@@ -16,30 +16,30 @@ from dcs_ros.errors import InputError
 from dcs_ros.models.obstacles import in_space
 from dcs_ros.msg import Command, DroneStatus, ModelState, PlannedDistribution
 from dcs_ros.network import Receiver
-from dcs_ros.nodes.planner.radio import BEACON_PERIOD, Links
-from dcs_ros.nodes.planner.subscriptions import BEFORE_ALL, Switchboard
+from dcs_ros.nodes.planner.radio import BEACON_PERIOD, Radio
+from dcs_ros.nodes.planner.subscriptions import BEFORE_ALL, PeerSubscriptions
 from dcs_ros.planners.base import FlightPlan, Report
 from dcs_ros.planners.methods import make_planner
 from dcs_ros.ros import convert, topics
-from dcs_ros.ros.node import LeanNode
-from dcs_ros.ros.one_shot import Alarm
+from dcs_ros.ros.node import BaseNode
+from dcs_ros.ros.one_shot import OneShotTimer
 from dcs_ros.scenario import Scenario
 
 # Shares of a step, in real time: when to go on without odometry, when to start the solve, and after
 # which a new plan would reach the vehicle too late.
 ODOMETRY_DUE, SOLVE_DUE, COMMIT_DUE = 0.5, 0.5, 0.97
-LOCKSTEP_PATIENCE = 20.0  # s that a drone waits for a neighbour's turn, once
+LOCKSTEP_TIMEOUT = 20.0  # s that a drone waits for a neighbour's turn, once
 
 
 def make_drone_nodes(scenario: Scenario, names: Sequence[str], options: Options) -> list["DroneNode"]:
     """The nodes of one process."""
     first = DroneNode(scenario, names[0], options)
-    return [first, *(DroneNode(scenario, name, options, first.switchboard) for name in names[1:])]
+    return [first, *(DroneNode(scenario, name, options, first.peers) for name in names[1:])]
 
 
-class DroneNode(LeanNode):
+class DroneNode(BaseNode):
     def __init__(
-        self, scenario: Scenario, name: str, options: Options, switchboard: Switchboard | None = None
+        self, scenario: Scenario, name: str, options: Options, peers: PeerSubscriptions | None = None
     ) -> None:
         super().__init__("planner", name, steady=bool(scenario.vehicles))
         index = scenario.indices[name]
@@ -47,8 +47,8 @@ class DroneNode(LeanNode):
         self._attitude = convert.has_attitude(scenario, index)
         self._planner = planner = make_planner(scenario, index, options.method)
         receiver = Receiver(scenario, index, options.seed, planner.rounds)
-        self.switchboard = switchboard or Switchboard(self, scenario, planner, options.lockstep)
-        self._links = Links(self, scenario, index, planner, receiver, self.switchboard, self._take_turns)
+        self.peers = peers or PeerSubscriptions(self, scenario, planner, options.lockstep)
+        self._radio = Radio(self, scenario, index, planner, receiver, self.peers, self._take_turns)
         self._timeline: topics.Timeline | None = None
         self._step = -1
         self._round: int | None = None  # the next to take; None between steps
@@ -67,7 +67,10 @@ class DroneNode(LeanNode):
             self.subscribe(ModelState, "state", self._on_model_state, topics.BEST_EFFORT)
         self.create_subscription(PoseStamped, "goal", self._on_goal, topics.RELIABLE)
         self.subscribe(Time, topics.START, self._on_start, topics.LATEST)
-        self._turn_due, self._step_due = Alarm(self, self._on_turn_due), Alarm(self, self._on_step_due)
+        self._turn_due, self._step_due = (
+            OneShotTimer(self, self._on_turn_due),
+            OneShotTimer(self, self._on_step_due),
+        )
         self._step_due.set(0.0)
 
     def _seconds_until(self, step: float) -> float:
@@ -107,8 +110,8 @@ class DroneNode(LeanNode):
         if step > self._step and self._seconds_until(step + ODOMETRY_DUE) <= 0:
             self._begin(step, None)
         elif self._step < 0:
-            self._links.announce(with_hearing=True)
-            self._step_due.set(0.1 * self.switchboard.size**0.5)
+            self._radio.announce(with_hearing=True)
+            self._step_due.set(0.1 * self.peers.size**0.5)
         elif not self._lockstep:
             self._step_due.set(self._seconds_until(max(step, self._step + 1) + ODOMETRY_DUE))
 
@@ -119,10 +122,10 @@ class DroneNode(LeanNode):
         with self._timed():
             control = self._planner.observe(step, state)
         if control is not None and state is not None:
-            self._links.position = self._drone.position(state)
+            self._radio.position = self._drone.position(state)
             self._send_command(state, control)
         if self._scenario.network.range and step % max(round(BEACON_PERIOD / self._scenario.dt), 1) == 0:
-            self._links.announce()
+            self._radio.announce()
         if not self._lockstep:
             self._step_due.set(self._seconds_until(step + 1 + ODOMETRY_DUE))
         if self._planner.replanning:
@@ -133,7 +136,7 @@ class DroneNode(LeanNode):
 
     def _proceed(self) -> None:
         if self._lockstep:
-            self.switchboard.wake()
+            self.peers.wake()
         else:
             self._take_turns()
 
@@ -141,7 +144,7 @@ class DroneNode(LeanNode):
         """In real time the turns are evenly spaced. In lockstep one comes when all have taken the last."""
         while self._round is not None:
             if self._lockstep:
-                wait = 0.0 if self.switchboard.all_taken(self._last_turn) else LOCKSTEP_PATIENCE
+                wait = 0.0 if self.peers.all_taken(self._last_turn) else LOCKSTEP_TIMEOUT
             else:
                 share = SOLVE_DUE * self._round / self._planner.rounds
                 wait = self._seconds_until(self._step + share) if share else 0.0
@@ -153,13 +156,13 @@ class DroneNode(LeanNode):
     def _on_turn_due(self) -> None:
         if self._round is not None:
             if self._lockstep:
-                self.switchboard.stop_waiting(self._last_turn)
+                self.peers.stop_waiting(self._last_turn)
             self._turn(self._round)
             self._proceed()
 
     def _turn(self, round_: int) -> None:
         planner, self._last_turn = self._planner, (self._step, round_)
-        inbox, last = self._links.inbox(self._last_turn), round_ == planner.rounds
+        inbox, last = self._radio.inbox(self._last_turn), round_ == planner.rounds
         with self._timed():
             if not last:
                 messages = planner.negotiate(inbox)
@@ -169,7 +172,7 @@ class DroneNode(LeanNode):
                 messages = planner.commit() if in_time else ()
         if last:
             self._send_plan()  # The vehicle must have a plan before any neighbour relies on it.
-        self._links.send(messages, passing=self._lockstep)
+        self._radio.send(messages, passing=self._lockstep)
         if last:
             self._finish()
         else:

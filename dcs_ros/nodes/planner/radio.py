@@ -8,29 +8,29 @@ from dcs_ros.arrays import Vector
 from dcs_ros.msg import Presence
 from dcs_ros.network import Receiver
 from dcs_ros.nodes.planner.codecs import codec_for
-from dcs_ros.nodes.planner.subscriptions import Switchboard, Turn
+from dcs_ros.nodes.planner.subscriptions import PeerSubscriptions, Turn
 from dcs_ros.planners.base import Message, Planner
 from dcs_ros.ros import topics
-from dcs_ros.ros.node import LeanNode
+from dcs_ros.ros.node import BaseNode
 from dcs_ros.scenario import Scenario
 
 KEPT_STEPS = 8
 BEACON_PERIOD = 0.3  # s of mission time
 
 
-class Links:
+class Radio:
     def __init__(
         self,
-        node: LeanNode,
+        node: BaseNode,
         scenario: Scenario,
         index: int,
         planner: Planner,
         receiver: Receiver,
-        switchboard: Switchboard,
+        peers: PeerSubscriptions,
         wake: Callable[[], None],
     ) -> None:
         self._name, self._fingerprint = scenario.drones[index].name, scenario.fingerprint
-        self._planner, self._receiver, self._switchboard, self._wake = planner, receiver, switchboard, wake
+        self._planner, self._receiver, self._peers, self._wake = planner, receiver, peers, wake
         self._codecs = {channel: codec_for(channel) for channel in planner.channels}
         self._publishers = {
             channel: node.advertise(codec.TYPE, codec.TOPIC, topics.turns(planner.rounds))
@@ -41,7 +41,7 @@ class Links:
         self._arrived: dict[int, list[Message]] = defaultdict(list)  # by step
         self._places: dict[int, Vector] = {}  # at the last two steps that had turns
         self.position = scenario.starts[index]
-        switchboard.connect(index, self)
+        peers.connect(index, self)
 
     def send(self, messages: Sequence[Message], passing: bool) -> None:
         """With ``passing``, a channel with no message repeats its last, so that nobody waits for it."""
@@ -59,7 +59,7 @@ class Links:
 
     def inbox(self, turn: Turn) -> list[Message]:
         """What the scenario's network delivers by this turn. Range is judged at the step of sending."""
-        self._switchboard.poll(turn)
+        self._peers.poll(turn)
         self._places = dict([*(self._places | {turn[0]: self.position}).items()][-2:])
         for step, messages in self._arrived.items():
             self._receiver.hear(messages, self._places.get(step, self.position))
@@ -67,7 +67,7 @@ class Links:
         return self._receiver.deliver(*turn)
 
     def announce(self, with_hearing: bool = False) -> None:
-        found = self._switchboard.found() if with_hearing else []
+        found = self._peers.found() if with_hearing else []
         self._beacon.publish(Presence(name=self._name, position=self.position, hearing=found))
 
     def hear(self, message: Message) -> None:

@@ -13,12 +13,12 @@ from dcs_ros.msg import Presence
 from dcs_ros.nodes.planner.codecs import Codec, codec_for
 from dcs_ros.planners.base import Message, Planner
 from dcs_ros.ros import topics
-from dcs_ros.ros.node import LeanNode
-from dcs_ros.ros.polled import Mailbox
+from dcs_ros.ros.node import BaseNode
+from dcs_ros.ros.polled import PolledSubscription
 from dcs_ros.scenario import Scenario
 
 # Subscribe this far beyond the range [m], to be connected in time, and keep on for as far again.
-LEAD = 2.5
+RANGE_MARGIN = 2.5
 
 Turn = tuple[int, int]  # step and round
 BEFORE_ALL: Turn = (-1, 0)
@@ -38,26 +38,26 @@ class _Stream:
 
     sender: int
     codec: Codec
-    mailbox: Mailbox
+    subscription: PolledSubscription
     found: bool = False  # whether it has been seen to have a publisher
     said: Turn = BEFORE_ALL  # the turn of its latest message
     taken: Turn = BEFORE_ALL  # the latest turn that it has taken, with a message or without
     awaited: bool = False
 
 
-class Switchboard:
-    def __init__(self, node: LeanNode, scenario: Scenario, planner: Planner, lockstep: bool) -> None:
+class PeerSubscriptions:
+    def __init__(self, node: BaseNode, scenario: Scenario, planner: Planner, lockstep: bool) -> None:
         self._node, self._scenario, self._rounds = node, scenario, planner.rounds
         self._codecs, self._range = list(map(codec_for, planner.channels)), scenario.network.range or np.inf
         # In real time a resent message would come too late, and a node that fell behind must not queue them.
         fresh = QoSProfile(depth=min(self._rounds + 1, 3), reliability=ReliabilityPolicy.BEST_EFFORT)
         self._qos, self._lockstep = topics.turns(self._rounds) if lockstep else fresh, lockstep
-        self._polled, self._presence, self._stirred = BEFORE_ALL, None, False
+        self._polled, self._presence, self._message_read = BEFORE_ALL, None, False
         self._listeners: dict[int, Listener] = {}
         self._streams: dict[int, list[_Stream]] = {}
         if scenario.network.range:
             everyone = QoSProfile(depth=len(scenario.drones), reliability=ReliabilityPolicy.BEST_EFFORT)
-            self._presence = Mailbox(node, Presence, topics.PRESENCE, everyone)
+            self._presence = PolledSubscription(node, Presence, topics.PRESENCE, everyone)
 
     @property
     def size(self) -> int:
@@ -66,7 +66,7 @@ class Switchboard:
     def connect(self, index: int, listener: Listener) -> None:
         self._listeners[index] = listener
         for other, start in enumerate(self._scenario.starts):
-            if other != index and math.dist(start, listener.position) <= self._range + LEAD:
+            if other != index and math.dist(start, listener.position) <= self._range + RANGE_MARGIN:
                 for stream in self._subscribe(other):
                     stream.awaited = True
 
@@ -85,15 +85,15 @@ class Switchboard:
         for stream in self._behind(turn):
             self._read(stream)
             if stream.taken < turn:
-                stream.mailbox.wait(self.wake)
+                stream.subscription.wait(self.wake)
                 return False
         return True
 
     def wake(self) -> None:
         """Let the listeners take their turns. One may read what another awaits, and then nothing rings."""
-        self._stirred = True
-        while self._stirred:
-            self._stirred = False
+        self._message_read = True
+        while self._message_read:
+            self._message_read = False
             for listener in self._listeners.values():
                 listener.wake()
 
@@ -106,7 +106,7 @@ class Switchboard:
     def found(self) -> list[str]:
         """The drones whose every channel has a publisher."""
         for stream in self._all():
-            stream.found = stream.found or stream.mailbox.has_publisher
+            stream.found = stream.found or stream.subscription.has_publisher
         drones = self._scenario.drones
         return [drones[i].name for i, streams in self._streams.items() if all(each.found for each in streams)]
 
@@ -120,7 +120,11 @@ class Switchboard:
         if other not in self._streams:
             name = self._scenario.drones[other].name
             self._streams[other] = [
-                _Stream(other, codec, Mailbox(self._node, codec.TYPE, f"/{name}/{codec.TOPIC}", self._qos))
+                _Stream(
+                    other,
+                    codec,
+                    PolledSubscription(self._node, codec.TYPE, f"/{name}/{codec.TOPIC}", self._qos),
+                )
                 for codec in self._codecs
             ]
         return self._streams[other]
@@ -129,18 +133,18 @@ class Switchboard:
         other, position = self._scenario.indices.get(presence.name), presence.position.tolist()
         places = (each.position.tolist() for index, each in self._listeners.items() if index != other)
         distance = min((math.dist(position, place) for place in places), default=math.inf)
-        if other is not None and distance <= self._range + LEAD:
+        if other is not None and distance <= self._range + RANGE_MARGIN:
             self._subscribe(other)
-        elif other in self._streams and distance > self._range + 2 * LEAD:
+        elif other in self._streams and distance > self._range + 2 * RANGE_MARGIN:
             for stream in self._streams.pop(other):
-                stream.mailbox.close()
+                stream.subscription.close()
 
     def _read(self, stream: _Stream) -> None:
-        for encoded in stream.mailbox.messages():
+        for encoded in stream.subscription.messages():
             self._on_wire(stream, encoded)
 
     def _on_wire(self, stream: _Stream, encoded: Any) -> None:
-        sender, self._stirred = stream.sender, True
+        sender, self._message_read = stream.sender, True
         envelope, others = encoded.envelope, [each for i, each in self._listeners.items() if i != sender]
         turn: Turn = envelope.step, envelope.round
         if (

@@ -12,15 +12,15 @@ from dcs_ros.arrays import Vector
 from dcs_ros.msg import Command, DroneStatus, ModelState, PlannedDistribution
 from dcs_ros.planners.base import FlightPlan, Report, State
 from dcs_ros.ros import convert, topics
-from dcs_ros.ros.node import LeanNode
-from dcs_ros.ros.polled import Mailbox
+from dcs_ros.ros.node import BaseNode
+from dcs_ros.ros.polled import PolledSubscription
 from dcs_ros.scenario import Scenario
 
 
-class Vehicle:
+class DroneTopics:
     """Keeps a planner's latest usable command, plan and status, and publishes a simulated state."""
 
-    def __init__(self, node: LeanNode, scenario: Scenario, index: int, lockstep: bool) -> None:
+    def __init__(self, node: BaseNode, scenario: Scenario, index: int, lockstep: bool) -> None:
         self._node, self._scenario = node, scenario
         self.drone, self._attitude = scenario.drones[index], convert.has_attitude(scenario, index)
         name, qos = self.drone.name, topics.stream(lockstep)
@@ -31,9 +31,9 @@ class Vehicle:
         self._state = None
         if not convert.fits_odometry(scenario, index):
             self._state = node.advertise(ModelState, f"/{name}/state", topics.RELIABLE)
-        self._commands = Mailbox(node, Command, f"/{name}/command", qos)
-        self._planned = Mailbox(node, PlannedDistribution, f"/{name}/plan", topics.KEPT)
-        self._statuses = Mailbox(node, DroneStatus, f"/{name}/status", qos)
+        self._commands = PolledSubscription(node, Command, f"/{name}/command", qos)
+        self._planned = PolledSubscription(node, PlannedDistribution, f"/{name}/plan", topics.KEPT)
+        self._statuses = PolledSubscription(node, DroneStatus, f"/{name}/status", qos)
         self._command: tuple[int, Vector | None] = (-1, None)
         self._plans: deque[FlightPlan] = deque(maxlen=2)
         self._report, self._reported = Report(), -1
