@@ -29,13 +29,19 @@ def _uniform(*keys: Any) -> Vector:
 
 
 class _Network:
+    """Draws each message's delay or loss from the scenario's ``network`` block."""
+
     def __init__(self, scenario: Scenario, seed: int, rounds: int) -> None:
-        self._network, self._slots, self._seed = scenario.network, rounds + 1, seed % 2**63
-        self._slot_seconds, self._range = scenario.dt / self._slots, scenario.network.range or np.inf
+        self._network = scenario.network
+        self._slots = rounds + 1
+        self._seed = seed % 2**63
+        self._slot_seconds = scenario.dt / self._slots
+        self._range = scenario.network.range or np.inf
 
     def _delays(self, receivers: Indices | int, senders: Indices, slots: Indices | int) -> Indices:
-        """The slots that each message takes, or LOST."""
-        network, keys = self._network, (self._seed, receivers, senders, slots)
+        """Return the number of slots that each message takes, or LOST."""
+        network = self._network
+        keys = (self._seed, receivers, senders, slots)
         seconds = network.delay + (network.jitter * _uniform(*keys, 0) if network.jitter else np.zeros(1))
         delays = np.maximum(np.ceil(seconds / self._slot_seconds - 1e-9), 1).astype(np.int64)
         if network.loss:
@@ -52,6 +58,7 @@ class Receiver(_Network):
         self._waiting: list[tuple[int, Message]] = []
 
     def hear(self, messages: Iterable[Message], position: Vector) -> None:
+        """Queue the messages that reach a drone at ``position`` [m], each for the slot when it arrives."""
         if not (heard := list(messages)):
             return
         gaps = np.array([message.position for message in heard]) - position
@@ -64,6 +71,7 @@ class Receiver(_Network):
                 self._waiting.append((slot + delay, message))
 
     def deliver(self, step: int, round_: int) -> list[Message]:
+        """Remove and return the messages that are due by this round, in order of arrival."""
         now = step * self._slots + round_
         # What claims to come from far in the future is delivered too, for the planner to refuse.
         horizon = now + self._slots * 2 + (self._network.delay + self._network.jitter) / self._slot_seconds
@@ -74,21 +82,27 @@ class Receiver(_Network):
 
 
 class Air(_Network):
-    """The receivers of all drones at once, for messages that are known by a ticket."""
+    """The receivers of all drones at once, for the batch simulator.
+
+    A message is known by an integer ticket.
+    """
 
     def __init__(self, scenario: Scenario, seed: int, rounds: int) -> None:
         super().__init__(scenario, seed, rounds)
         self._waiting: dict[int, list[tuple[Indices, Indices]]] = defaultdict(list)  # receivers and tickets
 
     def move_to(self, positions: Matrix) -> None:
+        """Work out which drones are within range of each other at ``positions`` [m]."""
         everyone = np.arange(len(positions))
         first, self._senders = within_range(positions, everyone, positions, float(self._range))
         self._receivers = everyone.repeat(np.diff(first))
 
     def broadcast(self, step: int, round_: int, tickets: Indices) -> None:
-        """``tickets`` has an entry for each drone, which is negative if it sends nothing."""
-        slot, sending = step * self._slots + round_, tickets[self._senders] >= 0
-        receivers, senders = self._receivers[sending], self._senders[sending]
+        """Send one round's messages. ``tickets`` has one for each drone, negative if it sends nothing."""
+        slot = step * self._slots + round_
+        sending = tickets[self._senders] >= 0
+        receivers = self._receivers[sending]
+        senders = self._senders[sending]
         delays = self._delays(receivers, senders, slot)
         for delay in np.flatnonzero(np.bincount(delays)).tolist():
             if delay != LOST:
@@ -97,7 +111,7 @@ class Air(_Network):
                 )
 
     def deliver(self, step: int, round_: int) -> tuple[Indices, Indices]:
-        """The receivers, in order, and the ticket that each gets."""
+        """Return the receivers of the messages now due, in order, and the ticket that each gets."""
         due = sorted(slot for slot in self._waiting if slot <= step * self._slots + round_)
         parts = [part for slot in due for part in self._waiting.pop(slot)]
         if len(parts) == 1:
@@ -107,5 +121,6 @@ class Air(_Network):
         return receivers[order], tickets[order]
 
     def in_flight(self) -> Indices:
+        """Return the tickets of the messages that are still to be delivered."""
         tickets = [tickets for parts in self._waiting.values() for _, tickets in parts]
         return np.concatenate([np.zeros(0, np.int64), *tickets])

@@ -37,6 +37,8 @@ _FLIGHT_FIGURES = (
 
 @dataclass(frozen=True)
 class ResultFolder:
+    """Names, writes and reads the files of one run or plan."""
+
     path: Path
 
     @property
@@ -69,14 +71,14 @@ class ResultFolder:
 
     @property
     def _files(self) -> list[Path]:
-        """With what was made from an earlier run, which must not be taken for the next one's."""
+        """Every file that a run replaces, including the reports and bags made from an earlier run."""
         beside = [self.path / name for name in (PLANS, TIMING, "vehicles.csv")]
         made = [self.report, self.bag / "bag.mcap", self.bag / "metadata.yaml"]
         return [self.summary, self.trajectory, self.plan, self.picture, self.scenario, *beside, *made]
 
     @classmethod
     def check_free(cls, path: Path | None, overwrite: bool) -> None:
-        """Refuse before any work is done, and before anything is deleted."""
+        """Raise InputError if results are in the way. Call it before any work is done or anything deleted."""
         if path:
             check_free(cls(path)._files, overwrite)
 
@@ -130,7 +132,7 @@ class ResultFolder:
 
     @classmethod
     def find(cls, path: Path) -> "ResultFolder":
-        """The folder that a user means, by its own path or by that of a file in it."""
+        """Find the folder that a user means, by its own path or by that of a file in it."""
         folder = cls(path.parent if path.is_file() else path)
         if not path.exists():
             raise InputError(f"{path}: no such folder. Give one that dcs sim, launch or plan wrote.")
@@ -142,7 +144,7 @@ class ResultFolder:
         return folder
 
     def read(self) -> "Recording":
-        """All that the run left, however it ended."""
+        """Read all that the run left, however it ended."""
         self._summary_if_any()  # A later format is the likely cause of whatever else would fail.
         scenario = load_scenario(self.scenario)
         return self._read_flight(scenario) if self.trajectory.exists() else self._read_plan(scenario)
@@ -203,7 +205,7 @@ class ResultFolder:
 
 
 def check_free(files: Iterable[Path], overwrite: bool) -> None:
-    """Nothing is replaced unasked, and nothing but a file at all."""
+    """Raise InputError if one of ``files`` exists, unless it is a plain file and ``overwrite`` is set."""
     for file in filter(Path.exists, files):
         if not file.is_file():
             raise InputError(f"{file} already exists, and is not a file. Choose another --out.")
@@ -226,7 +228,7 @@ def written_whole(path: Path) -> Iterator[Path]:
 
 
 def new_folder(name: str) -> Path:
-    """A folder under ``runs`` that did not exist before."""
+    """Make a new folder under ``runs``, named after ``name`` and the time."""
     plain = "".join(c if c.isalnum() or c in "-_" else "_" for c in name)[:64].lstrip("-")
     stem = f"{plain}-{time.strftime('%Y%m%d-%H%M%S')}"
     Path("runs").mkdir(exist_ok=True)

@@ -4,14 +4,15 @@ from pathlib import Path
 
 
 class Journal:
-    """Nothing is buffered, so a process that is killed loses no record that it had appended."""
+    """An append-only file. Nothing is buffered, so a killed process loses no record that it had appended."""
 
     def __init__(self, path: Path) -> None:
         self._file = path.open("wb", buffering=0)
 
     def append(self, record: bytes) -> None:
-        """Raises OSError if the disk is full, having taken back the part of the record that fitted."""
-        whole, rest = self._file.tell(), memoryview(record)
+        """Write one record. If the disk is full, remove the part that fitted and raise OSError."""
+        whole = self._file.tell()
+        rest = memoryview(record)
         try:
             while rest:
                 rest = rest[self._file.write(rest) :]

@@ -25,7 +25,7 @@ _SYMMETRIC = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
 
 
 def spaced(first: int, last: int, most: int) -> Indices:
-    """At most ``most`` steps, evenly spread, and including both ends."""
+    """Return at most ``most`` evenly spread steps, including both ends."""
     return np.linspace(first, last, max(min(most, last - first + 1), 1)).round().astype(np.int64)
 
 
@@ -43,18 +43,21 @@ def _row(samples: int) -> np.dtype[Any]:
 
 @dataclass(frozen=True, eq=False)
 class Intentions:
-    """Arrays are indexed by step, then by drone. A drone that had no plan has NaN for it."""
+    """The logged plans of a flight.
+
+    Arrays are indexed by step, then by drone, and hold NaN where a drone had no plan.
+    """
 
     ahead: Indices  # how many steps on each sample of a plan lies; the first is 1
     goals: Array
     offsets: Array  # m, from the drone's position to each sample's mean
     packed_covariances: Array  # m², the upper triangles
-    residuals: Array  # m, primal and dual
+    residuals: Array  # m, ADMM's primal and dual residuals
     neighbour_counts: NDArray[np.integer[Any]]
-    neighbour_lists: Sequence[NDArray[np.integer[Any]]]  # of each step: the drones' lists, joined
+    neighbour_lists: Sequence[NDArray[np.integer[Any]]]  # for each step, all drones' lists end to end
 
     def covariances(self, *index: Any) -> Array:
-        """Whole matrices, of the steps, drones and samples that ``index`` picks."""
+        """Return the full 3 × 3 covariances [m²] of the steps, drones and samples that ``index`` picks."""
         return np.asarray(self.packed_covariances[index][..., _SYMMETRIC], float)
 
     def neighbours(self, step: int) -> list[tuple[int, ...]]:
@@ -63,12 +66,16 @@ class Intentions:
 
 
 def pack(covariances: Array) -> Array:
+    """Return the upper triangle of each 3 × 3 covariance, as six numbers."""
     return covariances[..., _UPPER[0], _UPPER[1]]
 
 
 class PlanLog:
+    """Writes ``plans.bin``: a few samples of every drone's plan at each step."""
+
     def __init__(self, path: Path, scenario: Scenario) -> None:
-        count, self._dimension = len(scenario.drones), scenario.dimension
+        count = len(scenario.drones)
+        self._dimension = scenario.dimension
         self._ahead = spaced(1, scenario.horizon, min(max(TEAM_SAMPLES // count, 4), 10))
         self._journal = Journal(path)
         header = {"format": FORMAT, "drones": count, "ahead": self._ahead.tolist()}
@@ -82,8 +89,10 @@ class PlanLog:
         reports: Sequence[Report],
         goals: Matrix,
     ) -> None:
-        shape, d = (len(plans), len(self._ahead)), self._dimension
-        means, covariances = np.zeros((*shape, 3)), np.zeros((*shape, 3, 3))
+        shape = (len(plans), len(self._ahead))
+        d = self._dimension
+        means = np.zeros((*shape, 3))
+        covariances = np.zeros((*shape, 3, 3))
         for index, plan in enumerate(plans):
             if plan is None:
                 means[index] = covariances[index] = np.nan
@@ -93,7 +102,8 @@ class PlanLog:
             covariances[index, :, :d, :d] = plan.covariance.take(steps, 0, mode="clip")[:, :d, :d]
         rows = np.zeros(len(plans), _row(len(self._ahead)))
         with np.errstate(over="ignore", invalid="ignore"):  # A flight that diverges is logged too.
-            rows["goal"], rows["offsets"] = goals, means - positions[:, None]
+            rows["goal"] = goals
+            rows["offsets"] = means - positions[:, None]
             rows["covariances"] = pack(covariances)
             rows["residuals"] = [(report.primal_residual, report.dual_residual) for report in reports]
         rows["neighbours"] = [len(report.neighbours) for report in reports]
@@ -105,12 +115,15 @@ class PlanLog:
 
 
 def read_plan_log(path: Path, count: int) -> Intentions | None:
-    """Every whole step in the file of a team of ``count``, or None if there is none."""
+    """Read every complete step of the log of ``count`` drones. Return None if there is none."""
     first_line, ended, data = path.read_bytes().partition(b"\n") if path.exists() else (b"", b"", b"")
     if not ended:
         return None
     ahead = _read_header(path, first_line, count)
-    row, steps, lists, start = _row(len(ahead)), [], [], 0
+    row = _row(len(ahead))
+    steps = []
+    lists = []
+    start = 0
     while (middle := start + count * row.itemsize) <= len(data):
         rows = np.frombuffer(data, row, count, start)
         links = int(rows["neighbours"].sum())

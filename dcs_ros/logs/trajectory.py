@@ -18,15 +18,21 @@ from dcs_ros.reading.cells import as_text, as_written
 from dcs_ros.scenario import Scenario
 
 COLUMNS = ("t", "drone", "x", "y", "z", "vx", "vy", "vz", "ax", "ay", "az", "certified", "state", "detail")
-# Beside the trajectory. Step times have a file of their own, as they alone differ between runs of one seed.
-PLANS, TIMING = "plans.bin", "timing.csv"
+# These files lie beside the trajectory. Step times are kept apart, as they alone differ between runs of one
+# seed.
+PLANS = "plans.bin"
+TIMING = "timing.csv"
 _ROW = "%s,%s," + "%.9g," * 9 + "%s"
 
 
 class TrajectoryLog:
+    """Writes a flight's trajectory, plans and step times, each to its own file."""
+
     def __init__(self, path: Path, scenario: Scenario) -> None:
-        self._names, self._dt = [drone.name for drone in scenario.drones], scenario.dt
-        self._trajectory, self._timing = Journal(path), Journal(path.with_name(TIMING))
+        self._names = [drone.name for drone in scenario.drones]
+        self._dt = scenario.dt
+        self._trajectory = Journal(path)
+        self._timing = Journal(path.with_name(TIMING))
         self._trajectory.append(",".join(COLUMNS).encode() + b"\n")
         self._timing.append(b"t,mean_ms,max_ms\n")
         self._plans = PlanLog(path.with_name(PLANS), scenario)
@@ -43,7 +49,7 @@ class TrajectoryLog:
         """``motion`` has a row of position, velocity and commanded acceleration for each drone."""
         time = f"{step * self._dt:.9g}"
         rows = [
-            _ROW % (time, name, *row, _standing(report.certified, report.state, report.detail))
+            _ROW % (time, name, *row, _report_cells(report.certified, report.state, report.detail))
             for name, row, report in zip(self._names, motion.tolist(), reports, strict=True)
         ]
         self._trajectory.append("".join(rows).encode())
@@ -57,8 +63,8 @@ class TrajectoryLog:
 
 
 @lru_cache(maxsize=4096)
-def _standing(certified: bool, state: State, detail: str) -> str:
-    """The end of a row."""
+def _report_cells(certified: bool, state: State, detail: str) -> str:
+    """Format the last three cells of a row, with the line ending."""
     text = io.StringIO()
     cell = as_text(detail).replace("\0", "")
     # With both characters in the terminator, every Python quotes a cell that holds either.
@@ -68,7 +74,7 @@ def _standing(certified: bool, state: State, detail: str) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Trajectory:
-    """The table as arrays, indexed by step, then by drone."""
+    """The contents of ``trajectory.csv`` as arrays, indexed by step, then by drone."""
 
     times: Vector
     positions: Array
@@ -80,7 +86,7 @@ class Trajectory:
 
 
 def read_trajectory(path: Path, names: Sequence[str]) -> Trajectory:
-    """Every whole step. The last may have been cut short, by a kill or because it is being written."""
+    """Read every complete step. The last may be cut short, by a kill or because it is being written."""
     text = path.read_bytes().decode("utf-8-sig", errors="replace").replace("\0", "")
     try:
         header, *rows = [*csv.reader(io.StringIO(text[: text.rfind("\n") + 1], newline=""))] or [[*COLUMNS]]
@@ -109,7 +115,7 @@ def read_trajectory(path: Path, names: Sequence[str]) -> Trajectory:
 
 
 def read_timing(path: Path) -> Matrix:
-    """The mean and the greatest CPU time [ms] of a drone, for each whole line."""
+    """Read the mean and the greatest CPU time [ms] of a drone, for each complete line."""
     lines = path.read_bytes().split(b"\n")[1:-1] if path.exists() else []
     try:
         return np.array([line.split(b",")[1:3] for line in lines], float).reshape(-1, 2)

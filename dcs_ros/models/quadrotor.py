@@ -47,7 +47,8 @@ class Quadrotor:
 
         The rotors are front left, rear left, rear right, front right. The first and third turn clockwise.
         """
-        lever, drag = self.arm_length / np.sqrt(2), self.torque_per_thrust
+        lever = self.arm_length / np.sqrt(2)
+        drag = self.torque_per_thrust
         signs = np.array([[1, 1, 1, 1], [1, 1, -1, -1], [-1, 1, 1, -1], [1, -1, 1, -1]])
         return np.asarray(np.array([[1], [lever], [lever], [drag]]) * signs)
 
@@ -82,7 +83,8 @@ class Quadrotor:
 
     def advance(self, state: Vector, wrench: Vector, dt: float) -> Vector:
         """The state after holding ``wrench`` for ``dt`` seconds, by RK4."""
-        pieces, held = int(np.ceil(dt / LONGEST_STEP - 1e-9)), wrench.tolist()
+        pieces = int(np.ceil(dt / LONGEST_STEP - 1e-9))
+        held = wrench.tolist()
         for _ in range(pieces):
             state = runge_kutta(lambda x: np.array(self.derivative(x.tolist(), held)), state, dt / pieces)
         return state
@@ -92,26 +94,30 @@ class Quadrotor:
 
         At hover they are the Jacobians.
         """
-        (roll, pitch, yaw), (_, q, r) = states.T[ATTITUDE], states.T[RATE]
-        (xx, yy, zz), sin, cos = self.inertia, np.sin, np.cos
-        A, B = np.zeros((*states.shape[:-1], 12, 12)), np.zeros((*states.shape[:-1], 12, 4))
+        roll, pitch, yaw = states.T[ATTITUDE]
+        _, q, r = states.T[RATE]
+        xx, yy, zz = self.inertia
+        sin = np.sin
+        cos = np.cos
+        A = np.zeros((*states.shape[:-1], 12, 12))
+        B = np.zeros((*states.shape[:-1], 12, 4))
         A[..., POSITION, VELOCITY] = np.eye(3)
         # R e₃ − e₃ is carried onto roll and pitch by sin(a)/a and (cos(a) − 1)/a, which are smooth at zero.
         forward, left = cos(roll) * np.sinc(pitch / np.pi), -np.sinc(roll / np.pi)
         drop_roll, drop_pitch = (-sin(a / 2) * np.sinc(a / (2 * np.pi)) for a in (roll, pitch))
         by_roll = np.stack([-sin(yaw) * left, cos(yaw) * left, drop_roll], -1)
         by_pitch = np.stack([cos(yaw) * forward, sin(yaw) * forward, cos(roll) * drop_pitch], -1)
-        A[..., VELOCITY, 6], A[..., VELOCITY, 7] = GRAVITY * by_roll, GRAVITY * by_pitch
+        A[..., VELOCITY, 6] = GRAVITY * by_roll
+        A[..., VELOCITY, 7] = GRAVITY * by_pitch
         A[..., 6, 9] = 1
         A[..., ATTITUDE, 10] = np.stack([sin(roll) * np.tan(pitch), cos(roll), sin(roll) / cos(pitch)], -1)
         A[..., ATTITUDE, 11] = np.stack([cos(roll) * np.tan(pitch), -sin(roll), cos(roll) / cos(pitch)], -1)
-        A[..., 9, 10], A[..., 10, 9], A[..., 11, 9] = (
-            (yy - zz) / xx * r,
-            (zz - xx) / yy * r,
-            (xx - yy) / zz * q,
-        )
+        A[..., 9, 10] = (yy - zz) / xx * r
+        A[..., 10, 9] = (zz - xx) / yy * r
+        A[..., 11, 9] = (xx - yy) / zz * q
         up = by_roll * roll[..., None] + by_pitch * pitch[..., None] + [0, 0, 1]
-        B[..., VELOCITY, 0], B[..., RATE, 1:] = up / self.mass, np.diag(1 / np.array(self.inertia))
+        B[..., VELOCITY, 0] = up / self.mass
+        B[..., RATE, 1:] = np.diag(1 / np.array(self.inertia))
         return A, B
 
     def linearised(self, dt: float) -> LinearModel:

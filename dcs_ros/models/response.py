@@ -20,7 +20,8 @@ class Response(LinearModel):
 
     def step(self, state: Vector, control: Vector) -> Vector:
         """The next state in still air. A nonlinear ``base`` stays nonlinear."""
-        following, base = self.A @ state + self.B @ control, self.base
+        following = self.A @ state + self.B @ control
+        base = self.base
         if type(base) is not LinearModel:
             following += base.step(state, control) - base.A @ state - base.B @ control
         return following
@@ -33,7 +34,8 @@ class Response(LinearModel):
 
     def trim(self) -> tuple[Matrix, Matrix]:
         """The state and the input, for each m/s of wind, that keep the vehicle still and in its place."""
-        d, n = self.dimension, self.states
+        d = self.dimension
+        n = self.states
         moving = np.hstack([(self.A - np.eye(n))[:, 2 * d :], self.B])
         balance = np.linalg.lstsq(moving, -self.by_wind, rcond=None)[0]
         if not np.allclose(moving @ balance, -self.by_wind, atol=1e-9):
@@ -43,7 +45,10 @@ class Response(LinearModel):
 
 def response_of(base: LinearModel, lag: Vector | None, drag: float) -> Response:
     """``base`` with ȧ = (u − a) / lag [s], which needs a double integrator, and with ``drag`` [1/s]."""
-    d, dt, A, B = base.dimension, base.dt, base.A.copy(), base.B
+    d = base.dimension
+    dt = base.dt
+    A = base.A.copy()
+    B = base.B
     if lag is not None:
         decay = np.exp(-dt / np.maximum(lag, 1e-3 * dt))
         to_velocity = lag * (1 - decay)

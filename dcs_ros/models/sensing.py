@@ -36,7 +36,9 @@ class Sensor:
 
         Between two steps, the position is the cubic that fits both, and all else is linear.
         """
-        n, d, age = model.states, model.dimension, self.latency / model.dt
+        n = model.states
+        d = model.dimension
+        age = self.latency / model.dt
         steps = math.ceil(age - 1e-9)
         weights = np.zeros((n, steps + 1, n))
         for step in range(max(steps - 1, 0), steps + 1):

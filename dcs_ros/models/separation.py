@@ -16,7 +16,7 @@ def downwash_scale(downwash: float) -> Vector:
 
 @dataclass(frozen=True)
 class Approach:
-    """How near a team comes to itself over one step."""
+    """The closest approach between any two drones over one step."""
 
     separation: float  # m, the least distance between two centres
     slack: float  # m, the least distance less the pair's two radii; negative in a collision
@@ -24,7 +24,7 @@ class Approach:
 
 
 def _candidates(here: Array, there: Array, radii: Vector) -> Indices:
-    """The pairs that could come closest."""
+    """Return the pairs of drones that could come closest during the step."""
     from scipy.spatial import cKDTree
 
     tree = cKDTree(here)
@@ -36,7 +36,8 @@ def _candidates(here: Array, there: Array, radii: Vector) -> Indices:
 def closest_approach(here: Array, there: Array, radii: Vector) -> Approach:
     """The closest approach of two or more drones that move straight between scaled positions."""
     i, j = np.triu_indices(len(here), 1) if len(here) <= SMALL_TEAM else _candidates(here, there, radii)
-    gap, change = here[i] - here[j], there[i] - there[j] - here[i] + here[j]
+    gap = here[i] - here[j]
+    change = there[i] - there[j] - here[i] + here[j]
     along = np.clip(-(gap * change).sum(1) / ((change**2).sum(1) + 1e-30), 0, 1)
     distance = np.linalg.norm(gap + along[:, None] * change, axis=1)
     slack = distance - radii[i] - radii[j]

@@ -50,7 +50,7 @@ class State(str, Enum):
 
 @dataclass(frozen=True)
 class Report:
-    """The standing of the plan behind one step's command."""
+    """A planner's account of one step: the drone's state, and whether its command is certified."""
 
     state: State = State.FLYING
     certified: bool = True
@@ -62,7 +62,10 @@ class Report:
 
 @dataclass(frozen=True, eq=False)
 class Message:
-    """What every message has. Rounds count from 0, and the committed plan is sent as round ``rounds``."""
+    """The header of every message.
+
+    Rounds count from 0, and the committed plan is sent as round ``rounds``.
+    """
 
     channel: ClassVar[str]  # names the kind of message, and its codec in dcs_ros.nodes.planner.codecs
     sender: int
@@ -90,14 +93,18 @@ class FlightPlan:
         return np.asarray(self.mean[min(max(step - self.step, 0), len(self.mean) - 1)])
 
     def control(self, step: int, state: Vector) -> Vector:
-        """Feed-forward plus feedback on the state's distance from the mean, which sums the disturbances."""
-        k, disturbance = max(step - self.step, 0), state - self.state(step)
+        """Return the feedforward plus the feedback on the state's deviation from the planned mean."""
+        k = max(step - self.step, 0)
+        disturbance = state - self.state(step)
         if k >= len(self.feedforward):
             return np.asarray(self.hold_gain @ disturbance + (0.0 if self.trim is None else self.trim))
         return np.asarray(self.feedforward[k] + self.feedback[k] @ disturbance)
 
     def without_trim(self) -> "FlightPlan":
-        """The same policy for a message with no place for the trim: its last mean aims off into the wind."""
+        """Return the same policy for a message that has no field for the trim.
+
+        The last mean is shifted upwind, so that the hold gain supplies that input.
+        """
         if self.trim is None:
             return self
         mean = self.mean.copy()
@@ -121,8 +128,9 @@ def saturate(drone: Drone, state: Vector, control: Vector) -> Vector:
 
 
 def saturate_all(drone: Drone, states: Matrix, controls: Matrix) -> Matrix:
-    """``saturate`` for each row, of which few need it."""
-    limits, controls = drone.limits, controls.copy()
+    """Apply ``saturate`` to each row of ``controls`` that exceeds a limit."""
+    limits = drone.limits
+    controls = controls.copy()
     on_input = limits.directions[:, states.shape[1] :].any(axis=1)
     excess = np.hstack([states, controls]) @ limits.directions[on_input].T - limits.bounds[on_input]
     for i in np.flatnonzero((excess > 0).any(axis=1)).tolist():
@@ -150,7 +158,7 @@ class Planner(ABC):
 
     @abstractmethod
     def negotiate(self, inbox: Sequence[Message]) -> Sequence[Message]:
-        """One round."""
+        """Run one round: take in the messages received, and return those to send."""
 
     @abstractmethod
     def solve(self, inbox: Sequence[Message]) -> None:
@@ -158,10 +166,13 @@ class Planner(ABC):
 
     @abstractmethod
     def commit(self) -> Sequence[Message]:
-        """Make that plan the one that is flown."""
+        """Make the plan that ``solve`` found the one that is flown, and return the messages to send."""
 
     def take_turn(self, round_: int, inbox: Sequence[Message]) -> Sequence[Message]:
-        """Round ``round_``, or after the last, the solve: for callers that cannot run out of time."""
+        """Run round ``round_``, or after the last one solve and commit.
+
+        It is for callers with no deadline.
+        """
         if round_ < self.rounds:
             return self.negotiate(inbox)
         self.solve(inbox)

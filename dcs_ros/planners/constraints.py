@@ -14,10 +14,15 @@ from dcs_ros.solvers.rows import Rows, limit_rows
 
 
 class Constraints:
-    """Rows are numbered by source: the drone's limits, then the obstacles, then the other drones."""
+    """Builds one drone's constraint rows.
+
+    Each row's source numbers its cause: the drone's limits come first, then the obstacles, then the other
+    drones.
+    """
 
     def __init__(self, scenario: Scenario, drone: Drone) -> None:
-        self._scenario, self._drone = scenario, drone
+        self._scenario = scenario
+        self._drone = drone
         self.limits = limits_of(drone, scenario)
         self.width = drone.model.states + drone.model.inputs
         self.first_obstacle = len(drone.limits.names)
@@ -26,6 +31,7 @@ class Constraints:
         self._obstacles = obstacle_table(scenario.obstacles)
 
     def name(self, source: int) -> str:
+        """Describe the constraint that ``source`` numbers, for a report."""
         if source < self.first_obstacle:
             return self._drone.limits.names[source]
         if source < self._first_drone:
@@ -38,7 +44,9 @@ class Constraints:
 
     def radio_speed(self) -> list[Rows]:
         """Rows that slow the drone down, if at its own limit it could meet a stranger before hearing it."""
-        scenario, drone, d = self._scenario, self._drone, self._scenario.dimension
+        scenario = self._scenario
+        drone = self._drone
+        d = self._scenario.dimension
         speed = speed_for_range(scenario, drone)
         if (speed >= drone.limits.speed[:d]).all():
             return []
@@ -56,7 +64,7 @@ class Constraints:
         return self._first_drone + index
 
     def obstacles(self, path: Matrix, step: int = 0) -> Rows:
-        """Linearised about ``path``, which starts at ``step``."""
+        """Return the obstacles' rows, linearised about ``path`` [m], which starts at ``step``."""
         scenario = self._scenario
         times = scenario.dt * np.arange(step, step + len(path), dtype=float)
         rows = clearance_rows(
@@ -71,8 +79,9 @@ class Constraints:
         return rows._replace(source=rows.source + self.first_obstacle)
 
     def halves(self, tables: Iterable[tuple[int, Matrix]]) -> Rows:
-        """This drone's half of each table of planes, given with the other drone's index."""
-        scenario, entries = self._scenario, list(tables)
+        """Return rows for this drone's side of each table of planes, given with the other drone's index."""
+        scenario = self._scenario
+        entries = list(tables)
         return half_rows(
             np.array([planes for _, planes in entries]).reshape(len(entries), scenario.horizon, COLUMNS),
             np.array([self.drone_source(index) for index, _ in entries], np.int64),

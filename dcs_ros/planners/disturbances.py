@@ -35,8 +35,9 @@ def weigh_errors(evidence: Matrix, errors: Matrix, variances: Array) -> Mask:
 
 
 def disturbed(report: Report, drone: Drone, evidence: Vector) -> Report:
-    """``report`` with the warning, for a drone whose ``evidence`` is over the threshold."""
-    d, entries = drone.model.dimension, np.flatnonzero(evidence > THRESHOLD).tolist()
+    """Add the warning to ``report``, for a drone whose ``evidence`` is over the threshold."""
+    d = drone.model.dimension
+    entries = np.flatnonzero(evidence > THRESHOLD).tolist()
     names = (
         f"{PARTS[i // d]} {'xyz'[i % d]}" if drone.airframe or i < 2 * d else f"state {i}" for i in entries
     )
@@ -47,19 +48,28 @@ def disturbed(report: Report, drone: Drone, evidence: Vector) -> Report:
 
 
 class DisturbanceWatch:
-    """The test for one drone. It is off behind a Kalman filter, which has its own, and where the control is
-    ``overridden`` by another, since the predictions would not hold."""
+    """Runs the disturbance test for one drone.
+
+    It is off behind a Kalman filter, which has its own, and where the control is ``overridden`` by another,
+    since the predictions would not hold.
+    """
 
     def __init__(self, drone: Drone, *, overridden: bool = False) -> None:
-        self._drone, self._on = drone, drone.estimation_error is None and not overridden
+        self._drone = drone
+        self._on = drone.estimation_error is None and not overridden
         self._evidence = np.zeros(drone.model.states)
-        self._expected_step, self._expected = -1, self._evidence.copy()
+        self._expected_step = -1
+        self._expected = self._evidence.copy()
 
     def review(self, report: Report, step: int, state: Vector, control: Vector) -> Report:
-        """``report``, with the warning if it is due. Give it each measured state, and the control sent."""
+        """Test the measured ``state``, and return ``report`` with the warning if it is due.
+
+        Call it at every step, with the control that was sent.
+        """
         if not self._on:
             return report
         errors = state - self._expected if step == self._expected_step else np.full(len(state), np.nan)
-        self._expected_step, self._expected = step + 1, self._drone.model.step(state, control)
+        self._expected_step = step + 1
+        self._expected = self._drone.model.step(state, control)
         due = weigh_errors(self._evidence, errors, self._drone.noise.diagonal())
         return disturbed(report, self._drone, self._evidence) if due else report

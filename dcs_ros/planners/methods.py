@@ -32,7 +32,7 @@ def _load(path: str) -> Any:
 
 
 def _find(method: Method) -> Any:
-    """What checks a scenario for ``method``, and makes its planners."""
+    """Return the class or factory that checks a scenario for ``method`` and makes its planners."""
     if method in METHODS:
         return _load(METHODS[str(method)])
     if isinstance(method, str) and ":" not in method:
@@ -61,7 +61,7 @@ def planned_scenario(scenario: Scenario, method: Method) -> Scenario:
 
 
 def _check_response(scenario: Scenario, method: Method) -> None:
-    """Lag and drag change the linear model, which not every method plans with."""
+    """Raise InputError if a drone has lag or drag and ``method`` cannot plan with them."""
     barriers = method == "cbf" or _filtered(scenario, method)
     for drone in scenario.drones:
         if drone.lag is None and drone.wind is None:
@@ -98,6 +98,7 @@ def cannot_hold_station(drone: Drone, error: InfeasibleError) -> InfeasibleError
 
 
 def make_planner(scenario: Scenario, index: int, method: Method) -> Planner:
+    """Make the planner of drone ``index``, inside the safety filter and Kalman filter if it needs them."""
     planned = planned_scenario(scenario, method)
     try:
         planner: Planner = _find(method)(planned, index)
@@ -121,7 +122,7 @@ def warm_up(method: Method, obstacles: bool = True) -> None:
 
 @cache
 def _rehearse(obstacles: bool) -> None:
-    """Two throwaway drones talk for a few steps."""
+    """Run two throwaway drones for a few steps, which loads every kernel of a flight."""
     rehearsal = load_scenario(
         Path(__file__).with_name("rehearsal.yaml"), [] if obstacles else ["obstacles=[]"]
     )

@@ -20,8 +20,11 @@ def straight_reference(targets: Array, paths: Array) -> tuple[Array, Array]:
 
 
 class Navigator:
+    """Gives one drone's reference: towards its next waypoint or its goal, and round fixed obstacles."""
+
     def __init__(self, scenario: Scenario, drone: Drone) -> None:
-        self._scenario, self._drone = scenario, drone
+        self._scenario = scenario
+        self._drone = drone
         self._fixed = [obstacle for obstacle in scenario.obstacles if not obstacle.moves]
         self._waypoints = drone.waypoints
         waypoints = (waypoint.position for each in scenario.drones for waypoint in each.waypoints)
@@ -36,7 +39,8 @@ class Navigator:
         self._search()
 
     def set_goal(self, position: Vector) -> None:
-        self.goal, self._waypoints = position, ()
+        self.goal = position
+        self._waypoints = ()
         if self._places is not None:
             self._places = np.vstack([self._places, position])
         self._search()
@@ -44,13 +48,14 @@ class Navigator:
     def _search(self) -> None:
         if self._places is None:
             return
-        drone, dimension = self._drone, self._scenario.dimension
+        drone = self._drone
+        dimension = self._scenario.dimension
         self._map = map_around(self._fixed, drone.limits.workspace, self._places, dimension, drone.radius)
         targets = [self.goal, *(waypoint.position for waypoint in self._waypoints)]
         self._routes = {target.tobytes(): self._map.route_to(target) for target in targets}
 
     def reference(self, step: int, path: Matrix) -> Matrix:
-        """For each point of ``path``, which starts at ``step``, the position that draws it.
+        """Return the reference position [m] for each point of ``path``, which starts at ``step``.
 
         A waypoint draws the drone until its time. The next target takes over only once that time has come, as
         a plan that looked ahead to it would leave early.
@@ -58,7 +63,8 @@ class Navigator:
         now = step * self._scenario.dt
         due = [waypoint.position for waypoint in self._waypoints if waypoint.time > now - 1e-9]
         target, self.final = (due[0], False) if due else (self.goal, True)
-        self.changed_target, self._target = target is not self._target, target
+        self.changed_target = target is not self._target
+        self._target = target
         if self._map is None:
             reference, remaining = straight_reference(target, path)
             self.remaining = float(remaining)

@@ -9,7 +9,8 @@ from dcs_ros.solvers.rows import Rows, limit_rows
 
 
 def system_of(drone: Drone) -> System:
-    bound, error = drone.goal_covariance, drone.estimation_error
+    bound = drone.goal_covariance
+    error = drone.estimation_error
     return System(
         A=drone.model.A,
         B=drone.model.B,
@@ -26,7 +27,7 @@ def system_of(drone: Drone) -> System:
 
 
 def limits_of(drone: Drone, scenario: Scenario) -> Rows:
-    """A row's source is its index in ``drone.limits``."""
+    """Return the rows of the drone's limits. A row's source is its index in ``drone.limits``."""
     limits = drone.limits
     return limit_rows(
         limits.directions, limits.bounds, drone.model.states, scenario.horizon, scenario.quantile

@@ -41,14 +41,17 @@ def _repeated_names(scenario: Scenario) -> Problems:
 
 
 def _outside_limits(drone: Drone, state: Vector, key: Key) -> Problems:
-    limits, n = drone.limits, drone.model.states
+    limits = drone.limits
+    n = drone.model.states
     on_state = ~limits.directions[:, n:].any(axis=1)
     for row in np.flatnonzero(on_state & (limits.directions[:, :n] @ state > limits.bounds + 1e-9)):
         yield key, f"{drone.name} breaks {limits.names[row]} there. Move it, or widen the limit."
 
 
 def _centroid_outside(scenario: Scenario) -> Problems:
-    key, d, region = ("safety", "centroid"), scenario.dimension, scenario._spec.safety.centroid
+    key = ("safety", "centroid")
+    d = scenario.dimension
+    region = scenario._spec.safety.centroid
     if region is None:
         return
     if {len(region.min), len(region.max)} != {d}:
@@ -70,7 +73,8 @@ def _pairs_within(points: Matrix, distance: float) -> list[list[int]]:
 
 
 def _too_close(scenario: Scenario, positions: Matrix, key: str, verb: str) -> Problems:
-    scaled, radii = positions * scenario.scale, scenario.radii
+    scaled = positions * scenario.scale
+    radii = scenario.radii
     for i, j in _pairs_within(scaled, 2 * radii.max()):
         distance = np.linalg.norm(scaled[i] - scaled[j])
         if distance < radii[i] + radii[j] - 1e-9:
@@ -86,7 +90,7 @@ def _too_close(scenario: Scenario, positions: Matrix, key: str, verb: str) -> Pr
 def _inside_obstacle(
     scenario: Scenario, drone: Drone, position: Vector, time: float | None, key: Key
 ) -> Problems:
-    """With no ``time``, a moving obstacle does not count: it will pass."""
+    """Report each obstacle too near ``position`` at ``time`` [s]. With no time, moving ones do not count."""
     for index, obstacle in enumerate(scenario.obstacles):
         if time is None and obstacle.moves:
             continue
@@ -116,7 +120,8 @@ def check_flyable(scenario: Scenario) -> None:
             ("model",), "a model with no dimension has no position to fly. Set model.dimension, or use plan."
         )
     for index, drone in enumerate(scenario.drones):
-        model, d = drone.model, scenario.dimension
+        model = drone.model
+        d = scenario.dimension
         if not np.allclose(model.A[:, :d], np.eye(model.states, d), atol=1e-9):
             raise scenario.error(
                 ("model", "A"),

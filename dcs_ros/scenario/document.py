@@ -16,7 +16,11 @@ __all__ = ["Document", "Key", "entry_of", "read_document"]
 
 @dataclass(frozen=True)
 class Document:
-    """``lines`` and ``overrides`` are by folded key. A key that has neither stands where its parent does."""
+    """A parsed file, with the origin of each key.
+
+    ``lines`` and ``overrides`` are indexed by the key in lower case. A key that is in neither has its
+    parent's origin.
+    """
 
     origin: str
     data: dict[str, Any]
@@ -31,7 +35,7 @@ class Document:
         return InputError(self.describe(key, problem))
 
     def line(self, key: Key) -> int:
-        """0 for a key that no line of the file stands for."""
+        """Return the line of ``key`` or of its nearest parent, or 0 if the file has neither."""
         return next((self.lines[part] for part in _upwards(key) if part in self.lines), 0)
 
     def _place(self, key: Key) -> str:

@@ -99,7 +99,8 @@ Text = Annotated[str, AfterValidator(_legible)]
 
 
 class Block(BaseModel):
-    # Deferred, a block is built once as part of the whole file, and not again on its own.
+    # The base of every block of keys. Its build is deferred, so that it happens once, as part of the whole
+    # file.
     model_config = ConfigDict(extra="forbid", frozen=True, str_strip_whitespace=True, defer_build=True)
 
     @model_validator(mode="before")

@@ -38,6 +38,7 @@ def load_scenario(path: str | PathLike[str], overrides: Iterable[str] = ()) -> S
 
 
 def build_scenario(document: Document, default_name: str, overrides: Iterable[str] = ()) -> Scenario:
+    """Apply the overrides to a parsed file, then validate, resolve and check it."""
     for setting in overrides:
         document.override(setting, _DEFAULT_BLOCKS)
     spec = validate(document, ScenarioSpec)

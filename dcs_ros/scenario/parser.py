@@ -25,13 +25,18 @@ _TOO_MANY = f"the file and its aliases expand to more than {MAX_VALUES:,} values
 
 
 class _Anchored(NamedTuple):
+    """The value of a YAML anchor, with the number of values and levels that each alias to it adds."""
+
     data: Any
     values: int
     levels: int
 
 
 def parse(text: str, origin: str) -> tuple[Any, dict[Key, int]]:
-    """The data, and the line of each folded key that is not on its parent's line. Aliases share data."""
+    """Return the data, and the line of each lower-case key that is not on its parent's line.
+
+    Aliases share their anchor's data.
+    """
     if _least_values(text) > MAX_VALUES and _least_values(re.sub("#.*", "", text)) > MAX_VALUES:
         raise InputError(f"{origin}: {_TOO_MANY}")
     if re.match(r"(\s*//.*\n)*\s*\{", text):
@@ -55,11 +60,13 @@ def parse(text: str, origin: str) -> tuple[Any, dict[Key, int]]:
 
 
 def _least_values(text: str) -> int:
-    """A count from the punctuation alone, since to parse a million values takes seconds."""
+    """Bound the number of values from below by punctuation alone: parsing a million takes seconds."""
     return max(sum(map(text.count, marks)) for marks in ((",", "[", "{"), ("- ", ": ")))
 
 
 class _Builder:
+    """Builds dicts and lists from the YAML parser's events, within the limits on size and depth."""
+
     def __init__(self, text: str, origin: str) -> None:
         self._next = _LOADER(text).get_event
         self._origin = origin
@@ -91,7 +98,9 @@ class _Builder:
             self._count(event, key, anchored.values, anchored.levels)
             return anchored.data
         self._anchors[event.anchor] = None
-        values, deepest, self._deepest = self._values, self._deepest, len(key)
+        values = self._values
+        deepest = self._deepest
+        self._deepest = len(key)
         data = self._written(event, key)
         self._anchors[event.anchor] = _Anchored(data, self._values - values, self._deepest - len(key))
         self._deepest = max(self._deepest, deepest)
@@ -127,7 +136,8 @@ class _Builder:
             name = self._value(event, (*key, "?")) or getattr(event, "value", None)
             if not isinstance(name, str):
                 raise self._error(event, key, "expected a key. Check the brackets and the colons.")
-            name, here = name.strip(), (*key, name.strip())
+            name = name.strip()
+            here = (*key, name)
             value = self._entry(start, event, self._next(), here, len(own))
             if name == "<<":
                 for source in value if isinstance(value, list) else [value]:
@@ -137,13 +147,14 @@ class _Builder:
             elif value is None and (problem := _stray_key(name)):
                 raise self._error(event, key, problem)
             elif name.lower() not in seen:
-                own[name], seen[name.lower()] = value, (value, event.start_mark.line + 1)
+                own[name] = value
+                seen[name.lower()] = (value, event.start_mark.line + 1)
             elif value != (first := seen[name.lower()])[0]:
                 raise self._error(event, here, f"already given on line {first[1]}, differently. Remove one.")
         return {name: value for name, value in merged.items() if name.lower() not in seen} | own
 
     def _entry(self, parent: Any, first: Any, value: Any, key: Key, index: int) -> Any:
-        """One value of a list or a mapping. ``first`` is its key's event, or its own."""
+        """Build one value of a list or a mapping. ``first`` is its key's event, or in a list its own."""
         if index >= MAX_DRONES and folded(key[:-1]) in _TEAMS:
             raise self._error(first, key[:-1], f"more than {MAX_DRONES:,} drones, which is the limit.")
         if first.start_mark.line != parent.start_mark.line or not parent.flow_style:
@@ -152,7 +163,10 @@ class _Builder:
 
 
 def _stray_key(name: str) -> str | None:
-    """Inside braces, YAML takes the tail of ``a: 0,3``, and the whole of ``a:1``, for a key with no value."""
+    """Explain a key that is really a typing slip, or return None.
+
+    Inside braces, YAML takes the tail of ``a: 0,3``, and the whole of ``a:1``, for a key with no value.
+    """
     if re.fullmatch(r"\d+([eE][+-]?\d+)?", name):
         return f'",{name}" looks like a decimal comma. Write a point.'
     if re.search("[:=]", name):

@@ -25,7 +25,8 @@ def stopping_range(scenario: Scenario, delay: float = 0.0) -> float:
 
     With a ``delay`` [s], they hear each other that much later.
     """
-    needs, d = [], scenario.dimension
+    needs = []
+    d = scenario.dimension
     for drone in scenario.drones:
         speed = np.nan_to_num(drone.limits.speed[:d], posinf=SLOWEST)
         braking = np.nan_to_num(drone.limits.acceleration[:d], posinf=BRAKING)
@@ -40,7 +41,8 @@ def speed_for_range(scenario: Scenario, drone: Drone) -> float:
     It allows for a run of lost messages as unlikely as ``safety.risk``. A team that starts all within range
     has its contracts already, and is not slowed.
     """
-    network, d = scenario.network, scenario.dimension
+    network = scenario.network
+    d = scenario.dimension
     if not network.range or all(
         np.linalg.norm(scenario.starts - start, axis=1).max() <= network.range for start in scenario.starts
     ):

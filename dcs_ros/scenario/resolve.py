@@ -29,7 +29,7 @@ BLOCKS = ("model", "noise", "cost", "limits", "sensor", "inner_loop")
 
 @dataclass(frozen=True, eq=False)
 class _Kind:
-    """What drones with the same blocks share."""
+    """The resolved model, noise, cost, limits and sensing that drones with equal blocks share."""
 
     vehicle: Vehicle
     noise: Matrix
@@ -85,7 +85,7 @@ def _kind(spec: schema.ScenarioSpec, entry: schema.DroneSpec, key: Key) -> _Kind
 
 
 def _goals(spec: schema.ScenarioSpec, dimension: int) -> list[list[float]]:
-    """Each drone's own goal, or its place in the formation.
+    """Return each drone's own goal, or its place in the formation.
 
     The places go to the drones so that the sum of squared distances is least, which keeps straight paths
     from crossing. Every drone works this out from the file alone, and so finds the same assignment.

@@ -23,7 +23,7 @@ GOAL_RADIUS = 0.1  # m; a team has arrived when every drone is this near its goa
 
 @dataclass(frozen=True, eq=False)
 class CovarianceBound:
-    """The covariance of the states at ``indices`` is at most ``matrix``, as matrices."""
+    """Bounds the covariance of the states at ``indices`` by ``matrix``, in the semidefinite order."""
 
     indices: Indices
     matrix: Matrix
@@ -168,11 +168,11 @@ class Scenario:
 
     @cached_property
     def fingerprint(self) -> str:
-        """Equal for two scenarios just when they describe the same flight."""
+        """A hash that is equal for two scenarios exactly when they describe the same flight."""
         return hashlib.sha256(self._spec.model_dump_json(exclude={"name"}).encode()).hexdigest()[:16]
 
     def key_of(self, drone: Drone, block: str) -> Key:
-        """Where the drone's block of that name is: in its own entry, or else the team's."""
+        """Return the key of the drone's ``block``: in its own entry if it has one, or else the team's."""
         index = self.indices[drone.name]
         return (block,) if getattr(self._spec.drones[index], block) is None else ("drones", index, block)
 

@@ -51,7 +51,7 @@ def validate(document: Document, schema: type[Spec]) -> Spec:
 
 
 def report(document: Document, problems: Iterable[tuple[Key, str]]) -> InputError:
-    """The first few problems. The rest are not even looked for: a bad file may have millions."""
+    """Make one error of the first few problems. The rest are not looked for: a bad file may have millions."""
     lines = [document.describe(*problem) for problem in islice(problems, MAX_REPORTED + 1)]
     return InputError("\n".join(lines[:MAX_REPORTED] + ["... and more."] * (len(lines) > MAX_REPORTED)))
 
@@ -78,7 +78,8 @@ def _follow(location: Key, data: Any, schema: type[BaseModel]) -> tuple[Key, lis
     Pydantic's location also holds the tag of each union, and an index into a number that stands for a list.
     """
     key: list[str | int] = []
-    blocks, named = [schema], False
+    blocks = [schema]
+    named = False
     known: list[str] = []
     for part in location:
         if isinstance(part, int):
@@ -87,7 +88,8 @@ def _follow(location: Key, data: Any, schema: type[BaseModel]) -> tuple[Key, lis
                 data = data[part]
         elif named or not blocks:
             key.append(part)
-            data, named = data.get(part), False
+            data = data.get(part)
+            named = False
         elif len(blocks) > 1:
             blocks = [block for block in blocks if part in get_args(block.model_fields["type"].annotation)]
         else:

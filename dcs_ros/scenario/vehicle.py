@@ -16,13 +16,15 @@ from dcs_ros.scenario.shapes import KeyProblem, matrix, per_axis, positive_matri
 
 PARTS = ("position", "velocity", "attitude", "rate")
 DEFAULT_COST = schema.ScenarioSpec.model_fields["cost"].default
-# Seconds in which a quadrotor is expected to change its tilt. It sets the price of rates and torques.
+# Seconds in which a quadrotor is expected to change its tilt. It sets the weights on rates and torques.
 TILT_TIME = 0.1
 MAX_LATENCY = 20  # steps; the filter keeps a copy of the state for each
 
 
 @dataclass(frozen=True, eq=False)
 class Vehicle:
+    """A resolved ``model`` block: the dynamics and, for a quadrotor, its frame."""
+
     model: LinearModel
     airframe: Quadrotor | None = None
     rotors: bool = False  # whether the input is the rotors' thrusts, and not the wrench
@@ -38,7 +40,8 @@ def resolve_model(spec: schema.ModelSpec, dt: float, key: Key) -> Vehicle:
         )
         if 4 * frame.max_rotor_thrust <= frame.mass * GRAVITY:
             raise KeyProblem((*key, "mass"), "the rotors cannot lift this mass. Raise max_rotor_thrust.")
-        hover, rotors = frame.linearised(dt), spec.input == "rotors"
+        hover = frame.linearised(dt)
+        rotors = spec.input == "rotors"
         to_wrench = frame.mixer if rotors else np.eye(4)
         linear = (hover.A, hover.B @ to_wrench, dt, 3)
         if spec.type == "quadrotor":
@@ -121,8 +124,9 @@ def resolve_wind(spec: sensing.WindSpec, dimension: int, key: Key) -> Wind:
 
 
 def resolve_cost(spec: schema.CostSpec, vehicle: Vehicle, key: Key) -> tuple[Matrix, Matrix]:
-    """Q and R. For a quadrotor, ``input`` prices the acceleration that thrust and tilt amount to."""
-    model, frame = vehicle.model, vehicle.airframe
+    """Return Q and R. For a quadrotor, ``input`` weights the acceleration that thrust and tilt amount to."""
+    model = vehicle.model
+    frame = vehicle.airframe
     effort = per_axis(spec.input or DEFAULT_COST.input, 3 if frame else model.inputs, (*key, "input"))
     states = np.zeros(model.states)
     states[: 2 * model.dimension] = np.repeat(DEFAULT_COST.position + DEFAULT_COST.velocity, model.dimension)
@@ -146,13 +150,15 @@ def resolve_cost(spec: schema.CostSpec, vehicle: Vehicle, key: Key) -> tuple[Mat
 
 
 def resolve_limits(spec: schema.LimitsSpec, vehicle: Vehicle, key: Key) -> Limits:
-    model, size = vehicle.model, vehicle.model.dimension
+    model = vehicle.model
+    size = vehicle.model.dimension
     for name in ("velocity", "acceleration", "workspace"):
         if getattr(spec, name) is not None and not size:
             raise KeyProblem(
                 (*key, name), f"a linear model with no dimension has no {name}. Use limits.state or .input."
             )
-    speed, acceleration = np.full(3, np.inf), np.full(3, np.inf)
+    speed = np.full(3, np.inf)
+    acceleration = np.full(3, np.inf)
     workspace = np.array([[-np.inf] * 3, [np.inf] * 3])
     if spec.velocity is not None:
         speed[:size] = per_axis(spec.velocity, size, (*key, "velocity"))
@@ -201,6 +207,7 @@ def _range(spec: schema.RangeSpec | schema.WorkspaceSpec | None, size: int, key:
 def _sides(
     name: str, directions: Matrix, ends: Matrix, spans: Vector | None = None
 ) -> Iterator[tuple[str, Vector, float]]:
+    """Yield the name, direction and bound of each finite side of a range, scaled by ``spans``."""
     for index, direction in enumerate(directions):
         label = name.format(index=index, axis="xyz"[index % 3])
         unit = 1.0 if spans is None else spans[index]

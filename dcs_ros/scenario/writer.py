@@ -26,7 +26,9 @@ def to_yaml(data: Mapping[str, Any], comments: Mapping[str, str] | None = None) 
 
 
 def to_commented_yaml(data: Mapping[str, Any], preamble: Sequence[str]) -> str:
-    """With a comment on each key, the ``preamble``'s paragraphs, and a line that shows editors the schema."""
+    """Return YAML with a comment on each key, after the ``preamble`` and a line that shows editors the
+    schema.
+    """
     printable = ("".join(c if c.isprintable() else " " for c in paragraph) for paragraph in preamble)
     header = [f"yaml-language-server: $schema={(shipped('config') / SCHEMA_FILE).as_uri()}"]
     for paragraph in printable:
@@ -35,7 +37,7 @@ def to_commented_yaml(data: Mapping[str, Any], preamble: Sequence[str]) -> str:
 
 
 def _lines(data: Mapping[str, Any], comments: Mapping[str, str]) -> Iterator[tuple[str, str]]:
-    """Each line, after the key that it stands for."""
+    """Yield each line of YAML as (the key that it stands for, its text)."""
     for name, value in data.items():
         if isinstance(value, list) and value:
             yield name, f"{name}:"
@@ -63,7 +65,10 @@ def _item(item: Any) -> Iterator[str]:
 
 
 def _flow(value: Any) -> str:
-    """One line that YAML 1.1 and 1.2 read alike. PyYAML's own writer takes ten times as long."""
+    """Format a value on one line that YAML 1.1 and 1.2 read alike.
+
+    PyYAML's writer takes ten times as long.
+    """
     if isinstance(value, float):
         text = repr(value).removesuffix(".0")
         return text if "." in text else text.replace("e", ".0e")

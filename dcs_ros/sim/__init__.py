@@ -1,1 +1,1 @@
-"""Plants, the radio, the run loop and its log."""
+"""The simulator: plants, sensors, the referee and the run loop."""

@@ -32,8 +32,11 @@ class Tuning:
 
 
 class Autopilot:
+    """Turns a commanded acceleration into rotor thrusts, through loops on velocity, attitude and rate."""
+
     def __init__(self, airframe: Quadrotor, tuning: Tuning | None = None) -> None:
-        self._frame, self._tuning = airframe, tuning or Tuning()
+        self._frame = airframe
+        self._tuning = tuning or Tuning()
         self._to_rotors = np.linalg.inv(airframe.mixer)
         self._rotor_range = airframe.rotor_range()
         self._shares = np.array([1.0, 1.0, YAW_SHARE])
@@ -45,7 +48,8 @@ class Autopilot:
         """
         from transforms3d.euler import euler2mat
 
-        ticks, initial = int(np.ceil(dt / PERIOD - 1e-9)), state[VELOCITY]
+        ticks = int(np.ceil(dt / PERIOD - 1e-9))
+        initial = state[VELOCITY]
         for tick in range(ticks):
             behind = initial + acceleration * (tick * dt / ticks) - state[VELOCITY]
             thrusts = self.thrusts(acceleration, behind, euler2mat(*state[ATTITUDE]), state[8], state[RATE])

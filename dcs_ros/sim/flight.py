@@ -44,7 +44,10 @@ def make_simulation(
 
 
 class Stepper(ABC):
-    """Each drone sees only its own plant's measurement, and what the network delivers to it."""
+    """Runs a simulated flight step by step.
+
+    Each drone sees only its own plant's measurement, and what the network delivers to it.
+    """
 
     def __init__(self, scenario: Scenario, seed: int, method: Method, plant: str, stay: bool) -> None:
         if seed < 0:
@@ -62,7 +65,7 @@ class Stepper(ABC):
 
 
 class Simulation(Stepper):
-    """A planner and a receiver for each drone, just as in its node."""
+    """Simulates any method, with a planner and a receiver for each drone just as in its node."""
 
     def __init__(
         self, scenario: Scenario, seed: int, method: Method, plant: str, *, stay: bool = False
@@ -73,8 +76,11 @@ class Simulation(Stepper):
         self.receivers = [Receiver(scenario, index, seed, self.planners[index].rounds) for index in indices]
 
     def step(self) -> None:
-        world, step, seconds = self.world, self.world.step, np.zeros(len(self.planners))
-        controls, plans = [], []
+        world = self.world
+        step = self.world.step
+        seconds = np.zeros(len(self.planners))
+        controls = []
+        plans = []
         for index, (planner, plant) in enumerate(zip(self.planners, world.plants, strict=True)):
             with _timed(seconds[index : index + 1]):
                 controls.append(planner.observe(step, plant.measurement))
@@ -89,7 +95,8 @@ class Simulation(Stepper):
         world.advance(controls, plans, [planner.report for planner in self.planners], seconds)
 
     def broadcast(self, sent: Sequence[Message]) -> None:
-        reach, positions = self.world.scenario.network.range or np.inf, self.world.measured_positions()
+        reach = self.world.scenario.network.range or np.inf
+        positions = self.world.measured_positions()
         origins = np.array([message.position for message in sent]).reshape(-1, 3)
         for index, (receiver, position) in enumerate(zip(self.receivers, positions, strict=True)):
             within = np.flatnonzero(np.linalg.norm(origins - position, axis=1) <= 1.001 * reach).tolist()
@@ -97,7 +104,7 @@ class Simulation(Stepper):
 
 
 class BatchSimulation(Stepper):
-    """The same flight under steering, with the kernels run on many drones at a time."""
+    """Flies as ``Simulation`` does under steering, but runs the kernels on many drones at once."""
 
     def __init__(
         self, scenario: Scenario, seed: int, plant: str, *, stay: bool = False, workers: int = 1
@@ -111,7 +118,10 @@ class BatchSimulation(Stepper):
         super().__init__(scenario, seed, "steering", plant, stay)
 
     def step(self) -> None:
-        world, swarm, step, seconds = self.world, self.swarm, self.world.step, np.zeros(1)
+        world = self.world
+        swarm = self.swarm
+        step = self.world.step
+        seconds = np.zeros(1)
         states = [plant.measurement for plant in world.plants]
         with _timed(seconds):
             controls = swarm.observe(step, states)

@@ -60,8 +60,10 @@ class ModelPlant:
         return state
 
     def _drift(self) -> Vector:
-        """What the air adds to this step, for a body that has no aerodynamics of its own."""
-        wind, n, d = self.drone.wind, len(self.state), self.drone.model.dimension
+        """Return what the wind adds to the state in this step, for a body with no aerodynamics of its own."""
+        wind = self.drone.wind
+        n = len(self.state)
+        d = self.drone.model.dimension
         if not (wind and self._response):
             return np.zeros(n)
         return self._response.by_wind[:n] @ (wind.velocity - self.state[d : 2 * d])
@@ -87,7 +89,8 @@ class AutopilotPlant(ModelPlant):
         self._body = np.zeros(12)
 
     def _move(self, control: Vector) -> Vector:
-        model, d = self.drone.model, self.drone.model.dimension
+        model = self.drone.model
+        d = self.drone.model.dimension
         seen = np.r_[:d, 3 : 3 + d]
         self._body[seen] = self.state
         self._body = self._autopilot.fly(
@@ -112,8 +115,11 @@ class StockRotorpyPlant(ModelPlant):
         self._wind = in_space(drone.wind.velocity) if drone.wind else np.zeros(3)
 
     def _move(self, control: Vector) -> Vector:
-        model, vehicle, d = self.drone.model, self._vehicle, self.drone.model.dimension
-        vehicle.position, vehicle.velocity = in_space(self.state[:d]), in_space(self.state[d:])
+        model = self.drone.model
+        vehicle = self._vehicle
+        d = self.drone.model.dimension
+        vehicle.position = in_space(self.state[:d])
+        vehicle.velocity = in_space(self.state[d:])
         self._fly(in_space(model.acceleration(self.state, control)), model.dt)
         return np.concatenate([vehicle.position[:d], vehicle.velocity[:d]])
 
@@ -148,14 +154,14 @@ PLANTS: dict[str, Callable[[Drone, int, int], ModelPlant]] = {
 
 
 def make_plant(name: str, scenario: Scenario, index: int, seed: int) -> ModelPlant:
-    """Every plant draws the same noise from the same seed."""
+    """Make the plant ``name`` for drone ``index``. Every kind draws the same noise from the same seed."""
     if name not in PLANTS:
         raise InputError(f'there is no plant "{name}". Use one of {", ".join(PLANTS)}.')
     return PLANTS[name](scenario.drones[index], index, seed)
 
 
 def true_obstacles(scenario: Scenario, seed: int) -> list[Obstacle]:
-    """One draw from each obstacle's prediction. The drones know only the prediction."""
+    """Draw each obstacle's true motion from its prediction. The drones know only the prediction."""
     errors = in_space(
         np.random.default_rng([seed, 1]).standard_normal((len(scenario.obstacles), 2, scenario.dimension))
     )

@@ -14,16 +14,19 @@ from dcs_ros.sim.result import FlightStatus
 
 MAX_NAMED = 5
 # A flight ends early once every drone has either arrived or found no route for this long [s].
-NO_ROUTE_PATIENCE = 2.0
+NO_ROUTE_TIMEOUT = 2.0
 
 
 class Referee:
+    """Judges a flight from the true positions: arrival, collisions, missed waypoints and timeouts."""
+
     def __init__(self, scenario: Scenario, seed: int, *, stay: bool = False) -> None:
         """With ``stay``, the flight goes on after the team has arrived, until ``duration``."""
-        self._scenario, self._stay = scenario, stay
+        self._scenario = scenario
+        self._stay = stay
         self._obstacles = true_obstacles(scenario, seed)
         self._previous: Matrix | None = None
-        self._hopeless = 0
+        self._steps_without_route = 0
         self.goals = scenario.goals.copy()
         self.status: FlightStatus | None = None
         self.reason = ""
@@ -36,11 +39,14 @@ class Referee:
 
     def move_goal(self, index: int, goal: Matrix) -> None:
         if not np.array_equal(goal, self.goals[index]):
-            self.goals[index], self._due[index], self.arrival_time = goal, [], None
+            self.goals[index] = goal
+            self._due[index] = []
+            self.arrival_time = None
 
     def watch(self, step: int, positions: Matrix, reports: Sequence[Report]) -> None:
         """Take in the positions at ``step``, and each drone's latest report."""
-        scenario, time = self._scenario, round(step * self._scenario.dt, 9)
+        scenario = self._scenario
+        time = round(step * self._scenario.dt, 9)
         left = np.linalg.norm(positions - self.goals, axis=1)
         whole = np.linalg.norm(scenario.starts - self.goals, axis=1).sum()
         self.share_flown = (
@@ -52,7 +58,7 @@ class Referee:
         no_route = away.any() and all(
             reports[i].state is State.NO_ROUTE for i in np.flatnonzero(away).tolist()
         )
-        self._hopeless = (self._hopeless + 1) * no_route
+        self._steps_without_route = (self._steps_without_route + 1) * no_route
         out_of_time = time >= scenario.duration - 1e-9
 
         if not np.isfinite(positions).all():
@@ -61,7 +67,7 @@ class Referee:
             self.end("collision", f"{collision} at {time:g} s.")
         elif self.arrival_time is not None and (out_of_time or not self._stay):
             self.end("arrived", "")
-        elif out_of_time or (self._hopeless * scenario.dt >= NO_ROUTE_PATIENCE and not self._stay):
+        elif out_of_time or (self._steps_without_route * scenario.dt >= NO_ROUTE_TIMEOUT and not self._stay):
             stuck = [
                 f"{scenario.drones[i].name} is {left[i]:.2f} m from its goal "
                 f"({': '.join(filter(None, (reports[i].state.value, reports[i].detail)))})"
@@ -71,7 +77,7 @@ class Referee:
             self.end("timeout", f"after {time:g} s, {'; '.join(stuck[:MAX_NAMED])}{more}.")
 
     def _pass_waypoints(self, time: float, positions: Matrix) -> list[bool]:
-        """Note each waypoint that was due and missed. Returns, for each drone, if it has any left."""
+        """Note each waypoint that was due and missed. Return whether each drone has any left."""
         for drone, due, position in zip(self._scenario.drones, self._due, positions, strict=True):
             while due and due[0].time <= time:
                 waypoint = due.pop(0)
@@ -83,11 +89,15 @@ class Referee:
 
     def end(self, status: FlightStatus, reason: str) -> None:
         if self.status is None:
-            self.status, self.reason = status, reason
+            self.status = status
+            self.reason = reason
 
     def _collision(self, time: float, positions: Matrix) -> str | None:
-        scenario, collision = self._scenario, None
-        before, self._previous = positions if self._previous is None else self._previous, positions
+        """Record the step's least separation and clearance, and describe a collision if there was one."""
+        scenario = self._scenario
+        collision = None
+        before = positions if self._previous is None else self._previous
+        self._previous = positions
         travel = np.linalg.norm(positions - before, axis=1)
         for index, obstacle in enumerate(self._obstacles):
             distances = obstacle.distance(positions, time)

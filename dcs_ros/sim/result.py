@@ -11,7 +11,7 @@ FlightStatus = Literal["arrived", "timeout", "collision", "aborted"]
 
 @dataclass(frozen=True, eq=False)
 class Flight:
-    """What happened. Arrays are indexed by step, then by drone in the scenario's order, then by x, y, z."""
+    """The outcome of a flight. Arrays are indexed by step, by drone in the scenario's order, and by axis."""
 
     status: FlightStatus
     reason: str  # why, unless the team arrived

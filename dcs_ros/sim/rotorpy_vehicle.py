@@ -12,12 +12,13 @@ from dcs_ros.system.resources import require
 TICK = 0.01  # s between runs of the attitude controller, as in RotorPy's own simulations
 YAW_RATE = 1.5  # rad/s; a faster turn would use up the thrust that the rotors have to spare
 # Our autopilot's gains for these motors, and that of its loop on each rotor's speed, which cuts their lag.
-TUNING, ROTOR_GAIN = Tuning(velocity=7.0, attitude=17.0, rate=42.0, max_rate=7.0), 7.0
+TUNING = Tuning(velocity=7.0, attitude=17.0, rate=42.0, max_rate=7.0)
+ROTOR_GAIN = 7.0
 STILL_AIR = np.zeros(3)
 
 
 class RotorpyVehicle:
-    """The world frame is east, north, up. ``ground`` is the height of a floor to stand on, if there is one.
+    """One Crazyflie, in an east, north, up world. ``ground`` is the height [m] of its floor, if it has one.
 
     RotorPy gives the forces and moments. They are integrated here, once a tick, and its attitude controller
     is restated: its own ``step`` is several times too slow for a team in real time. A test compares the two.
@@ -30,8 +31,10 @@ class RotorpyVehicle:
 
         self._body = Multirotor(quad_params)
         self._autopilot = Autopilot(Quadrotor(), TUNING)
-        self._ground, self._heading = ground, yaw
-        self.position, self.velocity = np.array(position, float), np.zeros(3)  # m and m/s, in the world
+        self._ground = ground
+        self._heading = yaw
+        self.position = np.array(position, float)  # m, in the world frame
+        self.velocity = np.zeros(3)  # m/s, in the world frame
         self.orientation = _about_vertical(yaw)  # the quaternion (x, y, z, w), from the body to the world
         self.rate = np.zeros(3)  # rad/s, in the body frame
         self.rotor_speeds = np.zeros(4) if self.on_ground else self._speeds_for(np.zeros(4))  # rad/s
@@ -47,7 +50,7 @@ class RotorpyVehicle:
 
     @property
     def rotation(self) -> Matrix:
-        """From the body to the world."""
+        """The rotation matrix from the body frame to the world frame."""
         x, y, z, w = self.orientation.tolist()
         return np.array(
             [
@@ -82,7 +85,8 @@ class RotorpyVehicle:
 
     def track(self, acceleration: Vector, dt: float, wind: Vector = STILL_AIR) -> None:
         """Like ``step`` with the nose east, but under our quicker ``Autopilot`` in place of RotorPy's."""
-        ticks, initial = max(math.ceil(dt / TICK - 1e-9), 1), self.velocity
+        ticks = max(math.ceil(dt / TICK - 1e-9), 1)
+        initial = self.velocity
         for tick in range(ticks):
             behind = initial + acceleration * (tick * dt / ticks) - self.velocity
             thrusts = self._autopilot.thrusts(acceleration, behind, self.rotation, self.yaw, self.rate)
@@ -91,7 +95,8 @@ class RotorpyVehicle:
 
     def _rotor_commands(self, thrust: Vector) -> Vector:
         """The geometric controller of Lee, Leok and McClamroch (2010), with RotorPy's gains and mixer."""
-        body, rotation = self._body, self.rotation
+        body = self._body
+        rotation = self.rotation
         up = thrust / math.sqrt(thrust @ thrust)
         left = _cross(up, np.array([math.cos(self._heading), math.sin(self._heading), 0.0]))
         left /= math.sqrt(left @ left)
@@ -113,7 +118,8 @@ class RotorpyVehicle:
         commands = np.minimum(np.maximum(commands, body.rotor_speed_min), body.rotor_speed_max)
         decay = math.exp(-dt / (2 * body.tau_m))
         self._drift(dt / 2)
-        halfway, rotation = commands + decay * (self.rotor_speeds - commands), self.rotation
+        halfway = commands + decay * (self.rotor_speeds - commands)
+        rotation = self.rotation
         force, moment = body.compute_body_wrench(self.rate, halfway, (self.velocity - wind) @ rotation)
         self.velocity = self.velocity + dt / body.mass * (rotation @ force + body.weight)
         self.rate = self.rate + dt * (body.inv_inertia @ (moment - self._gyroscopic()))
@@ -128,7 +134,8 @@ class RotorpyVehicle:
 
     def _stand(self) -> None:
         self.position[2] = self._ground
-        self.velocity, self.rate = np.array([0.0, 0.0, max(self.velocity[2], 0.0)]), np.zeros(3)
+        self.velocity = np.array([0.0, 0.0, max(self.velocity[2], 0.0)])
+        self.rate = np.zeros(3)
         self.orientation = _about_vertical(self.yaw)
 
 
@@ -137,7 +144,8 @@ def _about_vertical(angle: float) -> Vector:
 
 
 def _turned(orientation: Vector, rate: Vector, dt: float) -> Vector:
-    (x, y, z, w), (p, q, r) = orientation.tolist(), (rate * (dt / 2)).tolist()
+    x, y, z, w = orientation.tolist()
+    p, q, r = (rate * (dt / 2)).tolist()
     turned = (
         x + w * p - z * q + y * r,
         y + z * p + w * q - x * r,
@@ -148,6 +156,7 @@ def _turned(orientation: Vector, rate: Vector, dt: float) -> Vector:
 
 
 def _cross(left: Vector, right: Vector) -> Vector:
-    """NumPy's takes twenty times as long."""
-    (a, b, c), (x, y, z) = left.tolist(), right.tolist()
+    """Return the cross product of two vectors. ``np.cross`` takes twenty times as long."""
+    a, b, c = left.tolist()
+    x, y, z = right.tolist()
     return np.array([b * z - c * y, c * x - a * z, a * y - b * x])

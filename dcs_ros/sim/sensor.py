@@ -7,14 +7,15 @@ from dcs_ros.scenario import Drone
 
 
 class SimulatedSensor:
-    """``measurement`` is shaped like the state, with zeros for the entries that are not measured.
+    """Produces one drone's ``measurement``, which is shaped like the state with zeros where not measured.
 
     Its noise is a stream of its own, so a seed disturbs a drone in the same way with any sensor.
     """
 
     def __init__(self, drone: Drone, start: Vector, index: int, seed: int) -> None:
         assert drone.sensor is not None
-        self._sensor, self._reading = drone.sensor, drone.sensor.reading(drone.model)
+        self._sensor = drone.sensor
+        self._reading = drone.sensor.reading(drone.model)
         self._random = np.random.default_rng([seed, 7, index])
         self._history = np.resize(start, self._reading.shape[1])
         self.measurement = np.zeros_like(start)

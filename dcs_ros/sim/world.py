@@ -19,10 +19,14 @@ from dcs_ros.solvers.stationary import hold_station
 
 
 class World:
-    """``dcs sim`` and the plant node both fly this, so they differ only in how messages travel."""
+    """Steps the plants, asks the referee and writes the log.
+
+    ``dcs sim`` and the plant node both use it, so they differ only in how messages travel.
+    """
 
     def __init__(self, scenario: Scenario, seed: int, plant: str, *, stay: bool = False) -> None:
-        self.scenario, self._seed = scenario, seed
+        self.scenario = scenario
+        self._seed = seed
         self.plants = [make_plant(plant, scenario, index, seed) for index in range(len(scenario.drones))]
         self.referee = Referee(scenario, seed, stay=stay)
         self.step = 0
@@ -35,7 +39,8 @@ class World:
         self._motion: list[Matrix] = []
         self._covariances: list[Array] = []
         self._uncertified: Counter[str] = Counter()
-        self._cpu_seconds, self._drone_steps = 0.0, 0
+        self._cpu_seconds = 0.0
+        self._drone_steps = 0
 
     @property
     def over(self) -> bool:
@@ -59,14 +64,13 @@ class World:
         A vehicle that got no control follows the last plan that it was given, as its failsafe. The CPU
         time is of each drone, or one for all.
         """
-        d, count = self.scenario.dimension, len(self.plants)
+        d = self.scenario.dimension
+        count = len(self.plants)
         motion, covariances = np.zeros((2, count, 3, 3))
         applied: dict[int, Vector] = {}
         for members in self._alike:
-            drone, states = (
-                self.scenario.drones[members[0]],
-                np.array([self.plants[i].state for i in members]),
-            )
+            drone = self.scenario.drones[members[0]]
+            states = np.array([self.plants[i].state for i in members])
             given = [self._failsafe(i, plans[i]) if controls[i] is None else controls[i] for i in members]
             inputs = saturate_all(drone, states, np.array(given))
             applied |= zip(members, inputs, strict=True)
@@ -82,10 +86,8 @@ class World:
         if self._log:
             self._log.write(self.step, motion.reshape(count, 9), plans, reports, self.referee.goals, seconds)
         if self.referee.arrival_time is None:
-            self._cpu_seconds, self._drone_steps = (
-                self._cpu_seconds + float(seconds.sum()),
-                self._drone_steps + count,
-            )
+            self._cpu_seconds += float(seconds.sum())
+            self._drone_steps += count
         self.referee.watch(self.step, motion[:, 0], reports)
         if not self.over:
             for index, plant in enumerate(self.plants):
@@ -93,8 +95,9 @@ class World:
             self.step += 1
 
     def _failsafe(self, index: int, plan: FlightPlan | None) -> Vector:
-        """A vehicle whose planner has yet to speak holds its start."""
-        drone, state = self.scenario.drones[index], self.plants[index].state
+        """Return the control of a vehicle with no command: it follows its plan, or else holds its start."""
+        drone = self.scenario.drones[index]
+        state = self.plants[index].state
         if plan:
             return plan.control(self.step, state)
         if index not in self._hover_gains:
@@ -103,7 +106,8 @@ class World:
 
     def finish(self, interruption: str = "the flight was interrupted.") -> Flight:
         """Close the log. A flight that is not over yet was aborted, unless the team had already arrived."""
-        referee, count = self.referee, len(self.plants)
+        referee = self.referee
+        count = len(self.plants)
         if referee.arrival_time is not None:
             referee.end("arrived", "")
         referee.end("aborted", interruption)

@@ -19,8 +19,11 @@ class Braking:
     """One drone's way of stopping, and its margins for noise. Raises InputError if it has none."""
 
     def __init__(self, scenario: Scenario, drone: Drone) -> None:
-        self._scenario, self._model = scenario, drone.model
-        d, dt, z = scenario.dimension, scenario.dt, scenario.quantile
+        self._scenario = scenario
+        self._model = drone.model
+        d = scenario.dimension
+        dt = scenario.dt
+        z = scenario.quantile
         _check_model(scenario, drone)
         self.workspace, velocities, self._inputs = _split_limits(drone, d)
         position_std, velocity_std = np.sqrt(drone.noise.diagonal()).reshape(2, d)
@@ -42,7 +45,8 @@ class Braking:
         self.lag = max(float((needed / (authority - z * velocity_std / dt)).max()), 1.5 * dt)  # T [s]
         self.time = self.lag - dt / 2  # τ [s]
 
-        to_position, to_stop = np.eye(3, d) @ np.eye(d, 2 * d), np.kron([1, self.time], np.eye(3, d))
+        to_position = np.eye(3, d) @ np.eye(d, 2 * d)
+        to_stop = np.kron([1, self.time], np.eye(3, d))
         self._spreads = z**2 * np.array([each @ drone.noise @ each.T for each in (to_position, to_stop)])
         self._hold_gain = -(np.eye(d, 2 * d, d) + to_stop[:d] / dt) / self.lag
         closed = drone.model.A + drone.model.B @ self._hold_gain
@@ -52,10 +56,12 @@ class Braking:
         self._covariances = np.array(covariances)
 
     def stop(self, state: Vector) -> Vector:
+        """Return the stopping point q = p + τv [m]."""
         position, velocity = state.reshape(2, -1)
         return in_space(position + self.time * velocity)
 
     def control(self, state: Vector) -> Vector:
+        """Return the input [m/s²] that holds the stopping point still."""
         return -state[self._scenario.dimension :] / self.lag
 
     def margins(self, normals: Matrix) -> Matrix:
@@ -67,7 +73,10 @@ class Braking:
         return np.asarray(np.minimum(*(self._along(normals, motion))))
 
     def room(self, walls: Walls, motion: Motion) -> Vector:
-        """How far [m] the drone is inside each wall, beyond its margins. It may adopt one with room ≥ 0."""
+        """Return how far [m] the drone is inside each wall, beyond its margins.
+
+        It may adopt a wall whose room is not negative.
+        """
         position, stop = self._along(walls.normals, motion)
         return np.asarray(np.minimum(position, stop - self.time * walls.speeds) - walls.offsets)
 
@@ -75,13 +84,16 @@ class Braking:
         return np.asarray(np.array([motion.position, motion.stop]) @ normals.T - self.margins(normals))
 
     def input_range(self, state: Vector) -> Matrix:
-        """The least and greatest input [m/s²] within the limits on acceleration and, if it can, speed."""
+        """Return the least and greatest input [m/s²] that keep the limit on acceleration and, where possible,
+        that on speed.
+        """
         velocity = state[self._scenario.dimension :]
         return np.asarray(np.clip((self.velocities - velocity) / self._scenario.dt, *self._inputs))
 
     def plan(self, step: int, state: Vector, control: Vector) -> FlightPlan:
         """Apply ``control``, then hold the stopping point: what the vehicle flies if no command comes."""
-        horizon, following = self._scenario.horizon, self._model.step(state, control)
+        horizon = self._scenario.horizon
+        following = self._model.step(state, control)
         rest = self._model.at_rest(self.stop(following))
         decay = (1 - self._scenario.dt / self.lag) ** np.arange(horizon - 1)
         mean = np.vstack([state, rest + np.outer(decay, following - rest), rest])
@@ -91,7 +103,8 @@ class Braking:
 
 
 def _check_model(scenario: Scenario, drone: Drone) -> None:
-    model, wanted = drone.model, double_integrator(scenario.dt, scenario.dimension)
+    model = drone.model
+    wanted = double_integrator(scenario.dt, scenario.dimension)
     if model.B.shape != wanted.B.shape or not (
         np.allclose(model.A, wanted.A) and np.allclose(model.B, wanted.B)
     ):
@@ -103,7 +116,10 @@ def _check_model(scenario: Scenario, drone: Drone) -> None:
 
 
 def _split_limits(drone: Drone, d: int) -> tuple[Walls, Matrix, Matrix]:
-    """Walls for the position, and ranges for velocity and input. Each limit is on one entry of (x, u)."""
+    """Split the limits into walls for the position and ranges for the velocity and the input.
+
+    Each limit is on one entry of (x, u).
+    """
     limits = drone.limits
     ranges = np.outer([-1, 1], np.full(3 * d, np.inf))
     for direction, bound in zip(limits.directions, limits.bounds, strict=True):

@@ -19,15 +19,19 @@ LAW = GradientLaw(gain=1.0)
 
 
 class CentroidShare:
-    """With no region in the scenario, it has no sides and does nothing."""
+    """One drone's part of the centroid's barrier. With no region in the scenario, it does nothing."""
 
     def __init__(self, scenario: Scenario, index: int, braking: Braking, *, late: bool) -> None:
         """A drone that is ``late`` may have restarted, so it cannot assume that every y is still 0."""
-        region, d = scenario.centroid_region, scenario.dimension
-        self._index, self._braking, self._late = index, braking, late
+        region = scenario.centroid_region
+        d = scenario.dimension
+        self._index = index
+        self._braking = braking
+        self._late = late
         self._others = 0 if region is None else len(scenario.drones) - 1
         self._transfers: dict[int, SharedValue] = {}
-        self._normals, self._base = np.zeros((0, 3)), np.zeros(0)
+        self._normals = np.zeros((0, 3))
+        self._base = np.zeros(0)
         self._names: list[str] = []
         if region is not None:
             self._normals = np.vstack([np.eye(d, 3), -np.eye(d, 3)])
@@ -56,6 +60,7 @@ class CentroidShare:
         return fixed_walls(self._names, self._normals, self._base + given)
 
     def spare(self, motion: Motion) -> Vector:
+        """Return the room [m] on each side that the drone could give away."""
         return np.maximum(self._braking.room(self.walls(), motion), 0) if self._names else self._base
 
     def hear(self, message: BarrierMessage) -> None:
@@ -75,7 +80,7 @@ class CentroidShare:
                 each.answer(bool((asked <= self.spare(motion)).all()))
 
     def offer(self, number: int, motion: Motion, message: BarrierMessage) -> None:
-        """One Euler step of the law on the edge to the sender, cut down to what each end can spare."""
+        """Offer the sender one Euler step of the law on their edge, cut down to what each end can spare."""
         each = self._transfers.get(message.sender)
         if not each or self._index not in message.transfers or not each.may_offer(number):
             return

@@ -14,7 +14,7 @@ from dcs_ros.planners.cbf.walls import Motion
 
 @dataclass(frozen=True, eq=False)
 class Term:
-    """One end's word on one shared value, which is given as the sender sees it."""
+    """What one end of an edge says about their shared value, with the sign that the sender uses."""
 
     stance: Stance
     value: Vector | None  # from the leader, its open offer; from the follower, the value that it holds
@@ -22,6 +22,8 @@ class Term:
 
 @dataclass(frozen=True, eq=False)
 class BarrierMessage(Message):
+    """One drone's motion, and its terms for the planes and transfers that it shares with others."""
+
     channel = "cbf"
 
     motion: Motion

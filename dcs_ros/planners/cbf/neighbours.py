@@ -15,11 +15,13 @@ from dcs_ros.planners.cbf.walls import Motion, Walls, fixed_walls
 from dcs_ros.planners.steering.settings import EDGE, latency, patience
 from dcs_ros.scenario import Scenario
 
-AT_EASE = 0.6  # m; a plane that is this far from both drones, and from their wishes, is left as it is
+AT_EASE = 0.6  # m; a plane this far from both drones, and from their nominal stopping points, is kept
 
 
 @dataclass(eq=False)
 class Neighbour:
+    """What a drone knows of one other drone, and the plane that they share."""
+
     name: str
     pair: Pair
     plane: SharedValue
@@ -28,11 +30,17 @@ class Neighbour:
 
 
 class Neighbours:
+    """Keeps one drone's neighbours, and agrees a separating plane with each."""
+
     def __init__(self, scenario: Scenario, index: int, braking: Braking) -> None:
-        self._scenario, self._index, self._braking = scenario, index, braking
-        self._radius, network = scenario.drones[index].radius, scenario.network
+        self._scenario = scenario
+        self._index = index
+        self._braking = braking
+        self._radius = scenario.drones[index].radius
+        network = scenario.network
         self._range = network.range or np.inf
-        self._latency, self.patience = latency(scenario), patience(scenario)
+        self._latency = latency(scenario)
+        self.timeout_steps = patience(scenario)
         self.known: dict[int, Neighbour] = {}
 
     def expect(self, step: int) -> None:
@@ -47,7 +55,8 @@ class Neighbours:
                     neighbour.plane = SharedValue(self._index < other, neighbour.pair.midway(own, start))
 
     def _enter(self, other: int, motion: Motion, step: int) -> Neighbour:
-        scenario, drone = self._scenario, self._scenario.drones[other]
+        scenario = self._scenario
+        drone = self._scenario.drones[other]
         braking = self._braking, Braking(scenario, drone)
         pair = Pair(braking, (self._radius, drone.radius), scenario.scale, scenario.dimension)
         self.known[other] = Neighbour(drone.name, pair, SharedValue(self._index < other), motion, step)
@@ -57,11 +66,15 @@ class Neighbours:
         neighbour = self.known.get(message.sender) or self._enter(
             message.sender, message.motion, message.step
         )
-        neighbour.motion, neighbour.heard = message.motion, message.step
+        neighbour.motion = message.motion
+        neighbour.heard = message.step
         neighbour.plane.hear(message.planes.get(self._index, NO_TERM))
 
     def forget_departed(self, step: int, position: Vector) -> None:
-        """A neighbour that falls silent at the edge of the range has left. Any other keeps its plane."""
+        """Drop the neighbours that fell silent at the edge of the range.
+
+        Any other silent one keeps its plane.
+        """
         for other, neighbour in list(self.known.items()):
             silent = step - neighbour.heard > self._latency + 1
             if silent and math.dist(position, neighbour.motion.position) > EDGE * self._range:
@@ -72,8 +85,12 @@ class Neighbours:
         return {other: neighbour.plane.term for other, neighbour in self.known.items()}
 
     def walls(self, motion: Motion) -> Walls:
-        """Every binding plane and, towards a neighbour with none in common, the one that it would offer."""
-        names, planes = [], []
+        """Return a wall for every binding plane.
+
+        For a neighbour with no plane in common, add the one that this drone would offer.
+        """
+        names = []
+        planes = []
         for neighbour in self.known.values():
             values = neighbour.plane.values
             if not neighbour.plane.common:
@@ -84,11 +101,13 @@ class Neighbours:
         return fixed_walls(names, table[:, :3], table[:, 3] + self._radius)
 
     def answer(self, motion: Motion) -> None:
+        """Accept each offered plane that the drone is inside of, and refuse the others."""
         for neighbour in self.known.values():
             if (plane := neighbour.plane).offer and not plane.leads:
                 plane.answer(self._is_inside(plane.offer.body, motion))
 
     def offer(self, number: int, motion: Motion, other: int) -> None:
+        """Offer drone ``other`` a better plane, if it is this drone's turn and the present one is near."""
         neighbour = self.known.get(other)
         if not neighbour or not (plane := neighbour.plane).may_offer(number):
             return
@@ -103,7 +122,7 @@ class Neighbours:
         return bool(self._braking.reach(plane[None, :3], motion)[0] >= plane[3] + self._radius - 1e-9)
 
     def stranger(self, step: int, motion: Motion) -> str | None:
-        """A neighbour with no plane in common, so near that the two could meet before they agree on one."""
+        """Name a neighbour with no plane in common, so near that the two could meet before they agree."""
         for neighbour in self.known.values():
             if not neighbour.plane.common:
                 plane = neighbour.pair.midway(motion.stop, neighbour.motion.stop)
@@ -114,12 +133,16 @@ class Neighbours:
         return None
 
     def silent(self, step: int) -> list[str]:
-        return [each.name for each in self.known.values() if step - each.heard > self.patience // 2]
+        return [each.name for each in self.known.values() if step - each.heard > self.timeout_steps // 2]
 
 
 def _clearance(plane: Vector, motion: Motion, neighbour: Neighbour) -> float:
-    """The least distance [m] from either drone's surface to the plane: now, once stopped, or as it wishes."""
-    other, radii = neighbour.motion, neighbour.pair.radii
+    """Return the least distance [m] from either drone's surface to the plane.
+
+    It is taken over their positions, stopping points and nominal stopping points.
+    """
+    other = neighbour.motion
+    radii = neighbour.pair.radii
     points = np.array([motion.position, motion.stop, motion.wish, other.position, other.stop, other.wish])
     along = (points @ plane[:3] - plane[3]).tolist()
     return float(min(min(along[:3]) - radii[0], -max(along[3:]) - radii[1]))

@@ -10,19 +10,25 @@ from dcs_ros.scenario import Drone, Scenario
 
 
 class ObstacleWalls:
+    """Keeps one drone's wall against each obstacle."""
+
     def __init__(self, scenario: Scenario, drone: Drone, braking: Braking) -> None:
-        self._scenario, self._radius, self._braking = scenario, drone.radius, braking
+        self._scenario = scenario
+        self._radius = drone.radius
+        self._braking = braking
         self._table = obstacle_table(scenario.obstacles)
         self._names = tuple(f"obstacles[{index}]" for index in range(len(scenario.obstacles)))
         start = drone.position(drone.start)
         self._normals = self._facing(0, Motion(start, start, start))
 
     def walls(self, step: int) -> Walls:
-        """The walls as they stand at ``step``."""
+        """Return the walls at ``step``."""
         return self._touching(step, self._normals)
 
     def turn(self, step: int, motion: Motion) -> None:
-        """Adopt each new wall that ``motion``, at ``step``, is inside of, or less far outside of."""
+        """Turn the walls to face ``motion`` at ``step``, except where that would put the drone further
+        outside one.
+        """
         if not self._names:
             return
         normals = self._facing(step, motion)
@@ -38,10 +44,12 @@ class ObstacleWalls:
         return np.asarray(-rows.direction)
 
     def _touching(self, step: int, normals: Matrix) -> Walls:
-        table, time, z = self._table, step * self._scenario.dt, self._scenario.quantile
+        table = self._table
+        time = step * self._scenario.dt
+        z = self._scenario.quantile
         support = (normals * (table.center + time * table.velocity) + np.abs(normals) * table.half_size).sum(
             1
         )
-        doubt: Vector = z * np.hypot(table.position_std, time * table.velocity_std)
+        margin: Vector = z * np.hypot(table.position_std, time * table.velocity_std)
         speeds = (normals * table.velocity).sum(1) + z * table.velocity_std
-        return Walls(self._names, normals, support + table.radius + self._radius + doubt, speeds)
+        return Walls(self._names, normals, support + table.radius + self._radius + margin, speeds)

@@ -13,16 +13,18 @@ from dcs_ros.scenario import Drone, Scenario
 from dcs_ros.scenario.checks import check_goal
 from dcs_ros.scenario.resolved import GOAL_RADIUS
 
-PROGRESS = 0.1  # m nearer the target than before
-HESITATION = 0.5  # s without progress before a drone looks for a way round
-PATIENCE = 1.5  # s without progress before it reports that it is blocked
+PROGRESS = 0.1  # m nearer the target than before that counts as progress
+VEER_DELAY = 0.5  # s without progress before a drone looks for a way round
+BLOCKED_TIMEOUT = 1.5  # s without progress before it reports that it is blocked
 VEER_RATE = 1.0  # rad/s
 WIDEST_VEER = 2.0  # rad; past a right angle, so that it can back out of a pocket
 
 
 def regulator_gain(scenario: Scenario, drone: Drone) -> Matrix:
     """K of the LQR law u = −K(x − goal), for the drone's own cost."""
-    A, B, d = drone.model.A, drone.model.B, scenario.dimension
+    A = drone.model.A
+    B = drone.model.B
+    d = scenario.dimension
     if np.linalg.eigvalsh(drone.Q[:d, :d])[0] <= 0:
         raise scenario.error(
             ("cost",), f"nothing draws {drone.name} to its goal under cbf. Give every position a weight."
@@ -32,20 +34,26 @@ def regulator_gain(scenario: Scenario, drone: Drone) -> Matrix:
 
 
 class Pilot(Planner):
-    """LQR along the navigator's route. A barrier can balance it exactly, so a stalled drone veers right."""
+    """Follows the navigator's route with LQR. A barrier can cancel that command exactly, so a stalled drone
+    veers right.
+    """
 
     channels = ()
 
     def __init__(self, scenario: Scenario, index: int) -> None:
-        self._scenario, self._drone = scenario, scenario.drones[index]
-        self.rounds, self.replanning, self.report = scenario.planner.rounds, False, Report()
+        self._scenario = scenario
+        self._drone = scenario.drones[index]
+        self.rounds = scenario.planner.rounds
+        self.replanning = False
+        self.report = Report()
         self._navigator = Navigator(scenario, self._drone)
         self.goal = self._navigator.goal
         on_position, self._on_velocity = np.hsplit(regulator_gain(scenario, self._drone), 2)
         self._approach = np.linalg.solve(self._on_velocity, on_position)  # 1/s, from distance to velocity
         self._velocities = Braking(scenario, self._drone).velocities
         self._nearest = self._remaining = np.inf  # m from the target: the least so far, and the latest
-        self._stalled, self._veer = 0.0, 0.0  # s, rad
+        self._stalled = 0.0  # s
+        self._veer = 0.0  # rad
         self._heading(0, self._drone.start)  # Loads the kernels before the clock starts.
 
     def observe(self, step: int, state: Vector | None) -> Vector | None:
@@ -66,22 +74,27 @@ class Pilot(Planner):
         ]
 
     def _watch_progress(self) -> None:
-        dt, remaining = self._scenario.dt, self._navigator.remaining
+        """Update the time without progress, the angle to veer by, and the report."""
+        dt = self._scenario.dt
+        remaining = self._navigator.remaining
         there = remaining < GOAL_RADIUS
         self._stalled += dt
         # A distance that grows faster than the drone can fly belongs to a new target, or to a new route.
         renewed = remaining > self._remaining + 2 * dt * np.abs(self._velocities).max()
         self._remaining = remaining
         if there or renewed:
-            self._nearest, self._stalled = np.inf, 0.0
+            self._nearest = np.inf
+            self._stalled = 0.0
         elif remaining < self._nearest - min(PROGRESS, remaining / 10):
-            self._nearest, self._stalled = remaining, 0.0
-        previous, self._veer = self._veer, VEER_RATE * max(self._stalled - HESITATION, 0) % WIDEST_VEER
+            self._nearest = remaining
+            self._stalled = 0.0
+        previous = self._veer
+        self._veer = VEER_RATE * max(self._stalled - VEER_DELAY, 0) % WIDEST_VEER
         if self._veer < previous:
             self._nearest = remaining  # The sweep is over: progress counts from wherever it has led.
         if not np.isfinite(remaining):
             self.report = Report(State.NO_ROUTE, detail="the obstacles leave no way to its goal")
-        elif self._stalled >= PATIENCE:
+        elif self._stalled >= BLOCKED_TIMEOUT:
             self.report = Report(State.BLOCKED, detail="looking for a way round")
         else:
             self.report = Report(State.AT_GOAL if there and self._navigator.final else State.FLYING)
@@ -98,7 +111,8 @@ class Pilot(Planner):
     def set_goal(self, position: Vector) -> None:
         check_goal(self._scenario, self._drone, position)
         self._navigator.set_goal(position)
-        self.goal, self._nearest = position, np.inf
+        self.goal = position
+        self._nearest = np.inf
 
     def reject(self, sender: int, reason: str) -> None:
         """It reads no messages."""

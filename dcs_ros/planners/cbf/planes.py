@@ -15,7 +15,7 @@ from dcs_ros.planners.cbf.braking import Braking
 from dcs_ros.planners.cbf.walls import Motion
 
 KEPT_GAP = 0.5  # the part of the widest gap that a tilted plane must leave
-LEAST_SHARE = 0.2  # the part of the gap that each drone gets, whatever it wishes
+LEAST_SHARE = 0.2  # the least part of the gap that each drone gets
 HANDEDNESS = 0.3  # how strongly a pair that meets head on prefers to keep right
 
 _BLENDS = np.array([(1 - a, a, b - 1, -b) for a, b in itertools.product(np.linspace(0, 1, 7), repeat=2)])
@@ -35,7 +35,7 @@ _FANS = {
 
 @dataclass(frozen=True, eq=False)
 class Pair:
-    """The fixed facts of two drones, the holder of the plane first."""
+    """Fits separating planes for two drones. In each tuple, the drone that holds the plane comes first."""
 
     braking: tuple[Braking, Braking]
     radii: tuple[float, float]
@@ -48,7 +48,7 @@ class Pair:
         return np.append(normal, (normal @ (own + other) + (self.radii[1] - self.radii[0])) / 2)
 
     def fitted(self, own: Motion, other: Motion, present: Vector | None) -> Vector:
-        """Of the planes that leave both drones room, the one that stands least in the way of their wishes."""
+        """Return the plane that leaves both drones room and least obstructs their nominal commands."""
         points = self.scale * np.array([own.position, own.stop, other.position, other.stop])
         gaps = _BLENDS @ points
         frame = _frame(gaps[(gaps**2).sum(axis=1).argmin()])
@@ -57,13 +57,15 @@ class Pair:
             normals = np.vstack([normals, present[:3]])
         highest = self.braking[0].reach(normals, own) - self.radii[0]
         lowest = self.radii[1] - self.braking[1].reach(-normals, other)
-        gap, apart = highest - lowest, own.wish - other.wish
+        gap = highest - lowest
+        apart = own.wish - other.wish
 
         closing = max(float(frame[0] @ (self.scale * (own.stop - other.stop - apart))), 0.0)
         wished = normals @ (apart + HANDEDNESS * closing * frame[1]) - sum(self.radii)
         allowed = gap >= min(KEPT_GAP * gap.max(), gap.max())
         best = np.where(allowed, wished, -np.inf).argmax()
-        # Midway between the wishes, the two drones lack the same room, so their multipliers agree.
+        # Midway between the nominal stopping points, the two drones lack the same room, so their multipliers
+        # agree.
         fair = (normals[best] @ (own.wish + other.wish) + self.radii[1] - self.radii[0]) / 2
         reserve = min(LEAST_SHARE * gap[best], gap[best] / 2)
         return np.append(normals[best], min(max(fair, lowest[best] + reserve), highest[best] - reserve))
@@ -72,7 +74,8 @@ class Pair:
 def _frame(direction: Vector) -> Matrix:
     """Unit vectors: along ``direction``, to the right of a drone that flies against it, and across both."""
     x, y, z = direction.tolist()
-    level, length = float(np.hypot(x, y)), float(np.linalg.norm(direction))
+    level = float(np.hypot(x, y))
+    length = float(np.linalg.norm(direction))
     if level <= 1e-9 * length or length == 0:
         return np.array([[0, 0, np.sign(z)], [1, 0, 0], [0, 1, 0]]) if z else np.eye(3)
     across = np.array([-x * z, -y * z, level**2]) / (level * length)

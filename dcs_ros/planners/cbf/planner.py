@@ -6,6 +6,8 @@ from dcs_ros.scenario import Scenario
 
 
 class BarrierPlanner(SafetyFilter):
+    """Flies one drone with the LQR ``Pilot`` behind the safety filter."""
+
     def __init__(self, scenario: Scenario, index: int) -> None:
         super().__init__(scenario, index, Pilot(scenario, index))
 

@@ -20,6 +20,8 @@ DECAY = 6.0  # 1/s, the fastest that a barrier may shrink: γ = 1 − exp(−DEC
 
 @dataclass(frozen=True, eq=False)
 class Command:
+    """The result of one drone's quadratic program."""
+
     control: Vector
     status: Status
     prices: Vector  # m for each wall: its multiplier if it binds, and otherwise minus its slack
@@ -27,20 +29,28 @@ class Command:
 
 
 class Program:
+    """Builds and solves one drone's quadratic program at each step."""
+
     def __init__(self, scenario: Scenario, drone: Drone, braking: Braking) -> None:
-        self._braking, self._dt, self._dimension = braking, scenario.dt, scenario.dimension
+        self._braking = braking
+        self._dt = scenario.dt
+        self._dimension = scenario.dimension
         self._rate = 1 - math.exp(-DECAY * scenario.dt)
         # Scaled so that a multiplier is about the room [m] that the nominal command lacks.
         self._hessian = drone.R / drone.R.diagonal().mean() * (self._dt * braking.lag / self._rate) ** 2
 
     def solve(self, state: Vector, nominal: Vector, walls: Walls) -> Command:
-        """Between facing walls, backing off one can mean closing on the other faster than γ allows. Safety
-        needs only h⁺ ≥ 0, so the program counts as infeasible only if it is so for γ = 1."""
+        """Return the command nearest ``nominal`` [m/s²] that keeps ``walls``.
+
+        Between facing walls, backing off one can mean closing on the other faster than γ allows. Safety needs
+        only h⁺ ≥ 0, so the program counts as infeasible only if it is so for γ = 1.
+        """
         command = self._solve(state, nominal, walls, self._rate)
         return command if command.status is Status.OPTIMAL else self._solve(state, nominal, walls, 1.0)
 
     def _solve(self, state: Vector, nominal: Vector, walls: Walls, rate: float) -> Command:
-        count, (lower, upper) = len(walls.names), self._braking.input_range(state)
+        count = len(walls.names)
+        lower, upper = self._braking.input_range(state)
         rows, offsets = self._conditions(state, walls, rate)
         # Rows that no input within the limits can break are left out.
         near = np.flatnonzero((rows * np.where(rows > 0, upper, lower)).sum(axis=1) + offsets > 0).tolist()
@@ -52,7 +62,9 @@ class Program:
         )
         # If some row must be missed, let it be one on the stopping point, which leaves time to recover.
         solution = solve_local(problem, {str(row): 0.0 for row in near if row < count})
-        control, multipliers, missed = solution.decision, np.zeros(2 * count), None
+        control = solution.decision
+        multipliers = np.zeros(2 * count)
+        missed = None
         if control is None:
             control = np.clip(self._braking.control(state), lower, upper)
         else:
@@ -64,7 +76,8 @@ class Program:
 
     def _conditions(self, state: Vector, walls: Walls, rate: float) -> tuple[Matrix, Vector]:
         """G and g of Gu + g ≤ 0 for γ = ``rate``: a row for each wall's stopping point, then its position."""
-        braking, dt = self._braking, self._dt
+        braking = self._braking
+        dt = self._dt
         normals = walls.normals[:, : self._dimension]
         position, velocity = state.reshape(2, -1) @ normals.T
         position_margin, stop_margin = braking.margins(walls.normals)

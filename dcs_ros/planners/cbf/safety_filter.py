@@ -19,18 +19,27 @@ from dcs_ros.planners.cbf.walls import Motion, Walls, join
 from dcs_ros.planners.disturbances import DisturbanceWatch
 from dcs_ros.scenario import Scenario
 
-FORESIGHT = 0.5  # s for which a drone's wish follows its nominal command
+FORESIGHT = 0.5  # s for which the nominal command is extrapolated to give ``Motion.wish``
 
 
 class SafetyFilter(Planner):
-    """The command is found in ``observe``, from the walls already agreed. The rounds only move the walls."""
+    """Wraps a planner, and filters its commands through the barriers.
+
+    The command is found in ``observe``, from the walls already agreed. The rounds only move the walls.
+    """
 
     walls: Walls  # those that the latest command had to keep
 
     def __init__(self, scenario: Scenario, index: int, inner: Planner) -> None:
-        self._scenario, self._index, self._drone, self._inner = scenario, index, scenario.drones[index], inner
+        self._scenario = scenario
+        self._index = index
+        self._drone = scenario.drones[index]
+        self._inner = inner
         self.channels = (*inner.channels, BarrierMessage.channel)
-        self.rounds, self.replanning, self.report, self.goal = inner.rounds, False, Report(), inner.goal
+        self.rounds = inner.rounds
+        self.replanning = False
+        self.report = Report()
+        self.goal = inner.goal
         self._braking = Braking(scenario, self._drone)
         self._program = Program(scenario, self._drone, self._braking)
         self._obstacles = ObstacleWalls(scenario, self._drone, self._braking)
@@ -40,7 +49,9 @@ class SafetyFilter(Planner):
         self._latest: dict[int, BarrierMessage] = {}
         self._news: set[int] = set()  # the senders heard since the last offers
         self._rejected: tuple[int, str] | None = None
-        self._step, self._round, self._joining_until = -1, 0, 0
+        self._step = -1
+        self._round = 0
+        self._joining_until = 0
         self._measured = self._expecting = False
 
     @classmethod
@@ -84,10 +95,12 @@ class SafetyFilter(Planner):
         self._obstacles.turn(step, self._motion)
         if step:
             self._centroid = CentroidShare(self._scenario, self._index, self._braking, late=True)
-            self._joining_until = step + self._neighbours.patience
+            self._joining_until = step + self._neighbours.timeout_steps
 
     def _begin(self, step: int, state: Vector) -> None:
-        self._step, self._round, self.replanning = step, 0, self._inner.replanning
+        self._step = step
+        self._round = 0
+        self.replanning = self._inner.replanning
         self._position = self._drone.position(state)
         if not self._joining and not self._expecting:
             self._neighbours.expect(step)
@@ -148,7 +161,7 @@ class SafetyFilter(Planner):
     def _fault(self, message: BarrierMessage) -> str | None:
         if not 0 <= message.sender < len(self._scenario.drones) or message.sender == self._index:
             return "a message under a wrong name"
-        if abs(message.step - self._step) > self._neighbours.patience:
+        if abs(message.step - self._step) > self._neighbours.timeout_steps:
             return f"a stale message, of step {message.step} at step {self._step}"
         if message.prices.shape != self._centroid.prices.shape:
             return "an array of the wrong shape"
@@ -170,8 +183,9 @@ class SafetyFilter(Planner):
         return BarrierMessage(*header, self._motion, *shares, self._neighbours.terms, centroid.terms)
 
     def _report(self, command: Command) -> Report:
-        """The certificate is the filter's own, whatever the inner planner says of the command it proposed."""
-        fault, inner = self._uncertified(command), self._inner.report
+        """Combine the inner planner's report with the filter's. Only the filter decides what is certified."""
+        fault = self._uncertified(command)
+        inner = self._inner.report
         proposed = inner.detail if inner.certified else f"before the filter, {inner.detail}"
         state, detail = fault or self._trouble() or (inner.state, proposed)
         if state is State.BLOCKED and command.prices.max(initial=0) > 1e-6:
@@ -194,7 +208,7 @@ class SafetyFilter(Planner):
         return None
 
     def _trouble(self) -> tuple[State, str] | None:
-        if self._rejected and self._step - self._rejected[0] <= self._neighbours.patience:
+        if self._rejected and self._step - self._rejected[0] <= self._neighbours.timeout_steps:
             return State.BAD_MESSAGE, self._rejected[1]
         if silent := self._neighbours.silent(self._step):
             return State.NEIGHBOUR_SILENT, f"no word from {', '.join(silent)}"

@@ -12,6 +12,8 @@ NO_TERM = Term(Stance(NONE, NONE), None)
 
 
 class SharedValue(Agreement[Vector]):
+    """One end's side of the agreement on a vector, which the other end holds with the opposite sign."""
+
     def __init__(self, leads: bool, initial: Vector | None = None) -> None:
         super().__init__(leads, None if initial is None else Contract(0, initial))
         self.theirs: Vector | None = None  # what the follower last said that it holds

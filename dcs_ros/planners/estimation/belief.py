@@ -34,7 +34,7 @@ class Belief:
 
 @lru_cache(maxsize=4)
 def beliefs(scenario: Scenario) -> dict[int, Belief]:
-    """By index, for the drones that need a filter. Raises InputError for one that can have none."""
+    """Return the filter of each drone that needs one, by index. Raise InputError if one can have none."""
     kinds: dict[int, Belief] = {}
     found = {}
     for index, drone in enumerate(scenario.drones):
@@ -46,12 +46,14 @@ def beliefs(scenario: Scenario) -> dict[int, Belief]:
 
 
 def _belief(scenario: Scenario, drone: Drone) -> Belief:
-    wind, d = drone.wind, scenario.dimension
+    wind = drone.wind
+    d = scenario.dimension
     response = response_of(drone.model, drone.lag, wind.drag if wind else 0.0)
     sensor = drone.sensor or Sensor.exact(drone.model.states)
     system = observed(response, drone.noise, sensor, wind.drift**2 * scenario.dt if wind else None)
     size = len(system.A)
-    own, air = np.eye(response.states, size), np.eye(d, size, size - d) * bool(wind)
+    own = np.eye(response.states, size)
+    air = np.eye(d, size, size - d) * bool(wind)
     try:
         lean, push = response.trim()
     except np.linalg.LinAlgError:
@@ -63,7 +65,8 @@ def _belief(scenario: Scenario, drone: Drone) -> Belief:
             scenario.key_of(drone, "sensor"),
             f"{drone.name} cannot work out its whole state from these parts. Measure more of them.",
         ) from None
-    to_planned, allowance = own - lean @ air, wind.allowance if wind else np.zeros(d)
+    to_planned = own - lean @ air
+    allowance = wind.allowance if wind else np.zeros(d)
     corrections = to_planned @ steady.gain
     return Belief(
         response,
@@ -80,7 +83,8 @@ def _belief(scenario: Scenario, drone: Drone) -> Belief:
 
 def _limits(scenario: Scenario, drone: Drone, response: Response, trims: Matrix) -> Limits:
     """The drone's limits, less the most that any sum of the columns of ±``trims`` could take up."""
-    limits, n = drone.limits, drone.model.states
+    limits = drone.limits
+    n = drone.model.states
     directions = np.insert(limits.directions, [n] * (response.states - n), 0.0, axis=1)
     reserve = np.abs(directions @ trims).sum(axis=1)
     for row in np.flatnonzero((reserve > 1e-9) & (reserve >= limits.bounds)):
@@ -101,7 +105,8 @@ def as_planned(scenario: Scenario, *, error_apart: bool) -> Scenario:
     """
     drones = list(scenario.drones)
     for index, belief in beliefs(scenario).items():
-        drone, response = drones[index], belief.response
+        drone = drones[index]
+        response = belief.response
         drones[index] = replace(
             drone,
             model=drone.model if drone.lag is None and drone.wind is None else response,

@@ -16,17 +16,26 @@ UNKNOWN = 1.0  # the variance of a state that is yet to be measured
 
 
 class EstimatingPlanner(Planner):
-    """``inner`` is made from ``as_planned(scenario)``. ``observe`` reads only the measured entries."""
+    """Puts a Kalman filter before ``inner``, which is made from ``as_planned(scenario)``.
+
+    ``observe`` reads only the measured entries of the state.
+    """
 
     def __init__(self, scenario: Scenario, index: int, inner: Planner) -> None:
-        self._drone, self._belief, self._inner = scenario.drones[index], beliefs(scenario)[index], inner
-        self.channels, self.rounds, self.goal = inner.channels, inner.rounds, inner.goal
-        self.replanning, self.report = False, inner.report
+        self._drone = scenario.drones[index]
+        self._belief = beliefs(scenario)[index]
+        self._inner = inner
+        self.channels = inner.channels
+        self.rounds = inner.rounds
+        self.goal = inner.goal
+        self.replanning = False
+        self.report = inner.report
         self._filter: KalmanFilter | None = None
         self._step = -1  # of the latest measurement
         self._control: Vector | None = None  # commanded at that step
         self._planned: FlightPlan | None = None  # the inner plan that ``plan`` was made from
-        self._evidence, self._disturbed = np.zeros(self._drone.model.states), False
+        self._evidence = np.zeros(self._drone.model.states)
+        self._disturbed = False
 
     def observe(self, step: int, state: Vector | None) -> Vector | None:
         belief = self._belief
@@ -48,27 +57,38 @@ class EstimatingPlanner(Planner):
         else:
             for past in range(self._step, step):
                 self._predict(self._filter, past)
-        self._step, measured = step, self._belief.sensor.measured
+        self._step = step
+        measured = self._belief.sensor.measured
         errors, variances = np.full((2, len(self._evidence)), np.nan)
         errors[measured], variances[measured] = self._filter.correct(measurement)
         self._disturbed = bool(weigh_errors(self._evidence, errors, variances))
         return self._filter.mean
 
     def _start(self, step: int, measurement: Vector) -> KalmanFilter:
-        """What is not measured is taken from the start, or after a gap from the plan. The wind is kept."""
-        belief, drone, earlier = self._belief, self._drone, self._filter
+        """Start a filter from one measurement.
+
+        What is not measured is taken from the start, or after a gap from the plan. An earlier estimate of the
+        wind is kept.
+        """
+        belief = self._belief
+        drone = self._drone
+        earlier = self._filter
         state = (drone.start if earlier is None else self.plan.state(step)).copy()
         unknown = np.full(len(state), 0.0 if earlier is None else UNKNOWN)
-        state[belief.sensor.measured], unknown[belief.sensor.measured] = measurement, UNKNOWN
-        at_rest, is_wind = belief.system.at_rest, belief.wind_prior.diagonal() > 0
+        state[belief.sensor.measured] = measurement
+        unknown[belief.sensor.measured] = UNKNOWN
+        at_rest = belief.system.at_rest
+        is_wind = belief.wind_prior.diagonal() > 0
         mean = at_rest @ state + (0.0 if earlier is None else earlier.mean * is_wind)
         covariance = at_rest @ drone.start_covariance @ at_rest.T + np.diag(at_rest @ unknown)
         return KalmanFilter(belief.system, mean, covariance + belief.system.noise + belief.wind_prior)
 
     def _predict(self, kalman: KalmanFilter, step: int) -> None:
-        """A vehicle that was given no command at ``step`` has flown the plan."""
-        response, state = self._belief.response, kalman.mean[: self._belief.response.states]
-        control, self._control = self._control, None
+        """Advance the filter over ``step``. A vehicle that was given no command then has flown its plan."""
+        response = self._belief.response
+        state = kalman.mean[: self._belief.response.states]
+        control = self._control
+        self._control = None
         if control is None:
             own = state[: response.base.states]
             control = saturate(self._drone, own, self.plan.control(step, own))
@@ -77,16 +97,20 @@ class EstimatingPlanner(Planner):
 
     def _follow(self) -> None:
         """Show the inner planner's report and plan, in the vehicle's own terms."""
-        inner, kalman = self._inner, self._filter
-        self.replanning, self.goal = inner.replanning, inner.goal
+        inner = self._inner
+        kalman = self._filter
+        self.replanning = inner.replanning
+        self.goal = inner.goal
         self.report = (
             disturbed(inner.report, self._drone, self._evidence) if self._disturbed else inner.report
         )
         if kalman is None or inner.plan is self._planned:
             return
         plan = self._planned = inner.plan
-        belief, n = self._belief, self._drone.model.states
-        lean, trim = (kalman.mean[:n] - belief.to_planned[:n] @ kalman.mean), belief.to_trim @ kalman.mean
+        belief = self._belief
+        n = self._drone.model.states
+        lean = kalman.mean[:n] - belief.to_planned[:n] @ kalman.mean
+        trim = belief.to_trim @ kalman.mean
         self.plan = FlightPlan(
             plan.step,
             plan.mean[:, :n] + lean,
@@ -119,8 +143,12 @@ class EstimatingPlanner(Planner):
 
 
 def _without_inner_loop(gains: Array, states: int) -> Array:
-    """Gains for a vehicle alone, which cannot measure its inner loop: that is taken to have caught up."""
-    on_state, on_acceleration = gains[..., :states], gains[..., states:]
+    """Return the gains for a vehicle that flies its plan alone.
+
+    It cannot measure its inner loop's acceleration, which is taken to equal the command.
+    """
+    on_state = gains[..., :states]
+    on_acceleration = gains[..., states:]
     if not on_acceleration.size:
         return gains
     return np.asarray(np.linalg.solve(np.eye(gains.shape[-2]) - on_acceleration, on_state), float)

@@ -24,7 +24,8 @@ class ReactivePlanner(ABC):
     """Subclass it, and write ``acceleration``. Each drone has an instance of its own."""
 
     def __init__(self, scenario: Scenario, name: str) -> None:
-        self.scenario, self.name = scenario, name
+        self.scenario = scenario
+        self.name = name
 
     @abstractmethod
     def acceleration(

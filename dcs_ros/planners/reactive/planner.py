@@ -32,7 +32,8 @@ class ReactiveMethod:
         return ReactiveDrone(scenario, index, self.kind(scenario, scenario.drones[index].name))
 
     def check(self, scenario: Scenario) -> None:
-        name, d = self.kind.__name__, scenario.dimension
+        name = self.kind.__name__
+        d = scenario.dimension
         for index, drone in enumerate(scenario.drones):
             if drone.model.inputs != d:
                 raise scenario.error(
@@ -74,29 +75,40 @@ def _ask(
 
 
 class ReactiveDrone(Planner):
-    """Once in a step it sends its plan and its next state, as consensus ADMM does, but with no copy."""
+    """Adapts a user's planner to the ``Planner`` interface.
+
+    Once in a step it sends its plan and its next state, as consensus ADMM does, but with no copy.
+    """
 
     channels = (CopyMessage.channel,)
 
     def __init__(self, scenario: Scenario, index: int, planner: ReactivePlanner) -> None:
-        self._scenario, self._index, self._planner = scenario, index, planner
+        self._scenario = scenario
+        self._index = index
+        self._planner = planner
         self._drone = drone = scenario.drones[index]
-        self.rounds, self.replanning, self.report = scenario.planner.rounds, False, Report()
-        self.goal, self._waypoints = drone.position(drone.goal), drone.waypoints
+        self.rounds = scenario.planner.rounds
+        self.replanning = False
+        self.report = Report()
+        self.goal = drone.position(drone.goal)
+        self._waypoints = drone.waypoints
         self._horizon = Horizon(scenario, drone)
         self._watch = DisturbanceWatch(drone, overridden=scenario.planner.safety_filter)
         self._heard: dict[int, CopyMessage] = {}
         self._unsent: list[CopyMessage] = []
-        self._step, self._rejected = -1, ""
+        self._step = -1
+        self._rejected = ""
         self._airborne = False  # Until its first state, it has no plan and takes no turns.
         network = scenario.network
         self._memory = MEMORY + network.delay + network.jitter + scenario.planner.replan_every * scenario.dt
 
     def observe(self, step: int, state: Vector | None) -> Vector | None:
-        scenario, drone = self._scenario, self._drone
+        scenario = self._scenario
+        drone = self._drone
         state = state if state is not None and np.isfinite(state).all() else None
         self._airborne |= state is not None
-        self._step, self._unsent = step, []
+        self._step = step
+        self._unsent = []
         self.replanning = self._airborne and step % scenario.planner.replan_every == 0
         if state is None:
             self.report = Report(State.NO_ODOMETRY, False, "no usable odometry")
@@ -105,7 +117,8 @@ class ReactiveDrone(Planner):
         target = (due[0] if due else self.goal)[: scenario.dimension]
         control = saturate(drone, state, _ask(self._planner, drone.name, state, target, self._neighbours()))
 
-        self.plan, position = self._stopping(state, control), drone.position(state)
+        self.plan = self._stopping(state, control)
+        position = drone.position(state)
         track = Track(step, drone.position(self.plan.mean))
         self._unsent = [CopyMessage(self._index, step, 0, position, track, self.plan.mean[1], np.empty(0))]
         arrived = not due and bool(np.linalg.norm(position - self.goal) < GOAL_RADIUS)
@@ -113,8 +126,9 @@ class ReactiveDrone(Planner):
         return control
 
     def _neighbours(self) -> list[Neighbour]:
-        """Those heard lately, in the scenario's order. The others are forgotten."""
-        scenario, d = self._scenario, self._scenario.dimension
+        """Return the neighbours heard lately, in the scenario's order, and forget the others."""
+        scenario = self._scenario
+        d = self._scenario.dimension
         ages = {j: (self._step - 1 - self._heard[j].step) * scenario.dt for j in sorted(self._heard)}
         self._heard = {j: self._heard[j] for j, age in ages.items() if age <= self._memory}
         return [
@@ -124,17 +138,21 @@ class ReactiveDrone(Planner):
 
     def _stopping(self, state: Vector, control: Vector) -> FlightPlan:
         """Apply ``control``, then hold the place that it leads to: what a vehicle flies with no command."""
-        horizon, step, following = self._horizon, self._step, self._drone.model.step(state, control)
+        horizon = self._horizon
+        step = self._step
+        following = self._drone.model.step(state, control)
         rest = horizon.hovering(step + 1, following)
         braking = horizon.rejoining(rest, step + 1, following)
         states = np.vstack([state, braking.states[:-2], rest.states[-1]])
         plan = horizon.policy(Course(step, states, np.vstack([control, braking.inputs[:-1]])))
-        # Those of a Horizon begin a step after the measurement.
+        # A Horizon's covariances begin a step after the measurement, so shift them by one.
         return replace(plan, covariance=np.concatenate([0 * plan.covariance[:1], plan.covariance[:-1]]))
 
     def _report(self, arrived: bool) -> Report:
-        rejected, self._rejected, heard = self._rejected, "", tuple(self._heard)
-        certified = self._scenario.planner.safety_filter  # which then has the last word
+        rejected = self._rejected
+        self._rejected = ""
+        heard = tuple(self._heard)
+        certified = self._scenario.planner.safety_filter  # The filter then decides what is certified.
         if rejected:
             return Report(State.BAD_MESSAGE, certified, rejected, heard)
         if certified:
@@ -145,7 +163,8 @@ class ReactiveDrone(Planner):
 
     def negotiate(self, inbox: Sequence[Message]) -> Sequence[Message]:
         self._listen(inbox)
-        sent, self._unsent = self._unsent, []
+        sent = self._unsent
+        self._unsent = []
         return sent
 
     def solve(self, inbox: Sequence[Message]) -> None:
@@ -156,7 +175,8 @@ class ReactiveDrone(Planner):
         return ()
 
     def _listen(self, inbox: Sequence[Message]) -> None:
-        drones, lead = self._scenario.drones, 2 * self._scenario.planner.replan_every
+        drones = self._scenario.drones
+        lead = 2 * self._scenario.planner.replan_every
         for message in inbox:
             sender = message.sender
             if not isinstance(message, CopyMessage) or sender == self._index:
@@ -170,7 +190,8 @@ class ReactiveDrone(Planner):
 
     def set_goal(self, position: Vector) -> None:
         check_goal(self._scenario, self._drone, position)
-        self.goal, self._waypoints = position, ()
+        self.goal = position
+        self._waypoints = ()
 
     def reject(self, sender: int, reason: str) -> None:
         drones = self._scenario.drones
