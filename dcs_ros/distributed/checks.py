@@ -29,7 +29,7 @@ def positive_count(place: str, value: int) -> int:
 
 
 def frozen_array(place: str, value: ArrayLike) -> Array:
-    """A read-only copy, so that a later change to the caller's array cannot get past the checks."""
+    """Return a read-only copy, so that a later change to the caller's array cannot get past the checks."""
     try:
         array = np.array(value, dtype=np.float64)
     except (TypeError, ValueError):

@@ -21,7 +21,7 @@ _PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "
 
 
 class Ipopt:
-    """``programme`` has CasADi's keys: variables x, parameters p, cost f and constraints g.
+    """Solves ``programme``, which has CasADi's keys: variables x, parameters p, cost f and constraints g.
 
     ``tolerance`` bounds the error in the optimality conditions, and ``feasibility`` that in the constraints.
     """
@@ -64,15 +64,17 @@ class Ipopt:
         self.iterations = 0  # of the last solve
 
     def solve(self, guess: Vector, parameters: Vector, **bounds: Vector) -> tuple[Status, Vector]:
-        """``bounds`` are CasADi's lbx, ubx, lbg and ubg."""
+        """Solve from ``guess``, within ``bounds``, which are CasADi's lbx, ubx, lbg and ubg."""
         result = self._solver(x0=guess, p=parameters, **bounds, **self._multipliers)
         statistics = self._solver.stats()
         if statistics["return_status"] == "NonIpopt_Exception_Thrown":
             raise KeyboardInterrupt  # CasADi catches Ctrl-C inside a solve, and reports it so.
         status = _STATUSES.get(statistics["return_status"], Status.FAILED)
-        solution, self.iterations = np.array(result["x"].nonzeros()), statistics.get("iter_count", 0)
+        solution = np.array(result["x"].nonzeros())
+        self.iterations = statistics.get("iter_count", 0)
         if not np.isfinite(solution).all():
-            status, solution = Status.FAILED, guess
+            status = Status.FAILED
+            solution = guess
         solved = status is Status.SOLVED
         self._multipliers = {"lam_x0": result["lam_x"], "lam_g0": result["lam_g"]} if solved else {}
         return status, solution

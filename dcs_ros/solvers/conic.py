@@ -78,7 +78,10 @@ class _Variables:
         return cp.sum_squares(states) + cp.sum_squares(inputs)
 
     def policy(self) -> FullPolicy:
-        """The distribution is recomputed from the inputs, so that it is exactly what the policy gives."""
+        """Read the policy from the solved variables.
+
+        Its distribution is recomputed from the inputs, so that it is exactly what the policy gives.
+        """
         A, B = self.system.A, self.system.B
         feedforward = np.asarray(self.feedforward.value)
         inputs = [np.asarray(response.value) for response in self.inputs]
@@ -86,7 +89,8 @@ class _Variables:
         for past, columns in enumerate(self._columns()[:-1]):
             responses = np.array([response[:, columns] for response in inputs[past:]])
             gains[past:, past] = responses @ np.linalg.pinv(self.roots[past])
-        mean, states = [self.system.start], [self.roots[0]]
+        mean = [self.system.start]
+        states = [self.roots[0]]
         for k, response in enumerate(inputs):
             mean.append(A @ mean[k] + B @ feedforward[k])
             states.append(np.hstack([A @ states[k] + B @ response, self.roots[k + 1]]))
@@ -102,13 +106,13 @@ def _row_excess(rows: Rows, k: int, members: list[_Variables]) -> cp.Expression:
     excess: cp.Expression = cp.Constant(-rows.bound)
     responses = []
     for index, member in enumerate(members):
-        on_state, on_input = directions[index], directions[len(members) + index]
-        excess, response = excess + on_state @ member.mean[k], on_state @ member.states[k]
+        on_state = directions[index]
+        on_input = directions[len(members) + index]
+        excess = excess + on_state @ member.mean[k]
+        response = on_state @ member.states[k]
         if on_input.any():
-            excess, response = (
-                excess + on_input @ member.feedforward[k],
-                response + on_input @ member.inputs[k],
-            )
+            excess = excess + on_input @ member.feedforward[k]
+            response = response + on_input @ member.inputs[k]
         responses.append(response)
     if rows.quantile.any():
         spread = cp.norm(cp.hstack([*responses, np.sqrt(rows.extra_variance)[:, None]]), axis=1)
@@ -119,6 +123,7 @@ def _row_excess(rows: Rows, k: int, members: list[_Variables]) -> cp.Expression:
 
 
 def solve_conic(problem: Problem, solver: Literal["clarabel", "mosek"]) -> Solution:
+    """Solve the problem as one conic programme, with Clarabel or MOSEK."""
     members = [_Variables(system, problem.horizon) for system in problem.systems]
     costs = [member.cost() for member in members]
     constraints = [constraint for member in members for constraint in member.constraints]
@@ -136,7 +141,8 @@ def solve_conic(problem: Problem, solver: Literal["clarabel", "mosek"]) -> Solut
     programme = cp.Problem(cp.Minimize(sum(costs)), constraints)
     if not _run(programme, solver):
         return Solution("not_converged")
-    seconds, iterations = programme.solver_stats.solve_time or 0.0, programme.solver_stats.num_iters or 0
+    seconds = programme.solver_stats.solve_time or 0.0
+    iterations = programme.solver_stats.num_iters or 0
     if programme.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
         policies = tuple(member.policy() for member in members)
         return Solution("solved", policies, iterations=iterations, seconds=seconds)

@@ -23,8 +23,8 @@ def get_solver(name: str) -> Solver:
 
 
 def get_series(name: str, systems: tuple[System, ...], horizon: int) -> Series:
-    """Only ``riccati`` can start from its last answer, or stop early."""
+    """Return a solver for repeated use on ``systems``. Only ``riccati`` warm-starts, or stops early."""
     if name == "riccati":
         return RiccatiSeries(systems, horizon)
     solver = get_solver(name)
-    return lambda rows, slop: solver(Problem(systems, horizon, rows))
+    return lambda rows, tolerance: solver(Problem(systems, horizon, rows))

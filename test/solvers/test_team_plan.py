@@ -70,7 +70,7 @@ def test_a_pair_that_stalls_stiffens_and_agrees_sooner_on_the_same_plan(scenario
     keys = GENTLE | {"limits": {"acceleration": [4, 0.17]}, "noise": {"position": 1e-3, "velocity": 1e-3}}
     scenario = scenario_of([([1, 0], [-1, 0]), ([-1, 0], [1, 0])], **keys)
     adaptive = plan(scenario)
-    monkeypatch.setattr("dcs_ros.planners.offline.negotiation.STIFFEST", 1.0)
+    monkeypatch.setattr("dcs_ros.planners.offline.negotiation.MAX_PENALTY_FACTOR", 1.0)
     fixed = plan(scenario)
     assert adaptive.cost == pytest.approx(fixed.cost, rel=1e-3)
     assert adaptive.rounds < 0.8 * fixed.rounds

@@ -18,14 +18,15 @@ class LocalProblem(Protocol):
     size: int
 
     def minimise(self, centre: Vector, weight: float, guess: Vector) -> tuple[Status, Vector]:
-        """The θ in Θ that minimises g(θ) + weight ‖θ − centre‖², searched for from ``guess``."""
+        """Return the θ in Θ that minimises g(θ) + weight ‖θ − centre‖², searching from ``guess``."""
 
 
 class Agent:
     """Holds the ``copy`` θᵢ, and the ``multiplier`` λᵢ, which sums those of the agent's edges."""
 
     def __init__(self, problem: LocalProblem, *, penalty: float, start: ArrayLike | None = None) -> None:
-        self._problem, self._penalty = problem, positive_number("penalty", penalty)
+        self._problem = problem
+        self._penalty = positive_number("penalty", penalty)
         self.copy = np.zeros(problem.size) if start is None else self._checked("start", start)
         self.multiplier = np.zeros(problem.size)
 
@@ -38,7 +39,8 @@ class Agent:
         The dual update of one round opens the next, so that a round needs one exchange of messages.
         """
         copies = [self._checked(f"neighbours[{j}]", copy) for j, copy in enumerate(neighbours)]
-        centre, weight = self.copy, self._penalty * len(copies)
+        centre = self.copy
+        weight = self._penalty * len(copies)
         if copies:
             ahead = self.copy - np.mean(copies, axis=0)
             self.multiplier = self.multiplier + weight * ahead

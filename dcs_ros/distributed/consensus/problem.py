@@ -32,15 +32,14 @@ class NonlinearProblem:
         import casadi
 
         self.size = positive_count("size", size)
-        copy, centre, weight = (
-            casadi.SX.sym("copy", size),
-            casadi.SX.sym("centre", size),
-            casadi.SX.sym("weight"),
-        )
+        copy = casadi.SX.sym("copy", size)
+        centre = casadi.SX.sym("centre", size)
+        weight = casadi.SX.sym("weight")
         value = _trace("cost", cost, copy)
         if value.numel() != 1:
             raise InputError(f"cost: returns {value.numel()} values. Return one.")
-        below, zero = _trace("inequalities", inequalities, copy), _trace("equalities", equalities, copy)
+        below = _trace("inequalities", inequalities, copy)
+        zero = _trace("equalities", equalities, copy)
         self._lower = np.r_[np.full(below.numel(), -np.inf), np.zeros(zero.numel())]
         programme = {
             "x": copy,

@@ -17,6 +17,8 @@ from dcs_ros.errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class Solution:
+    """The outcome of ``solve``: the agents' copies, and how nearly they agree."""
+
     status: Status
     copies: Matrix
     """θᵢ, a row for each agent."""
@@ -51,7 +53,8 @@ def solve(
     copies = np.array([agent.copy for agent in agents])
     for rounds in range(1, positive_count("max_rounds", max_rounds) + 1):
         statuses = [agent.step(copies[others]) for agent, others in zip(agents, neighbours, strict=True)]
-        before, copies = copies, np.array([agent.copy for agent in agents])
+        before = copies
+        copies = np.array([agent.copy for agent in agents])
         primal = max(np.abs(copies[i] - copies[others]).max(initial=0) for i, others in enumerate(neighbours))
         residuals = float(primal), penalty * float(np.abs(copies - before).max())
         failures = [status for status in statuses if status is not Status.SOLVED]

@@ -25,28 +25,33 @@ class Barrier(NamedTuple):
 
     @classmethod
     def on(cls, distances: Distances, weight: float) -> "Barrier":
-        """Plain copies, so that the kernels are compiled for one kind of array only."""
+        """Build the barrier from plain copies, so that the kernels compile for one kind of array only."""
         given = distances.centres, distances.nearest, distances.farthest, distances.scale
         return cls._make([*(np.array(array, order="C") for array in given), float(weight)])
 
 
 @kernel
 def _logarithm(room: float, weight: float) -> tuple[float, float, float]:
-    """−weight ln(room), and its first two derivatives."""
+    """Return −weight ln(room) and its first two derivatives."""
     edge = max(room, weight / STEEPEST)
-    slope, curvature, beyond = -weight / edge, weight / edge**2, room - edge
+    slope = -weight / edge
+    curvature = weight / edge**2
+    beyond = room - edge
     value = -weight * np.log(edge) + beyond * (slope + curvature * beyond / 2)
     return value, slope + curvature * beyond, curvature
 
 
 @kernel
 def evaluate(barrier: Barrier, flat: Vector) -> tuple[float, Vector, Array, Matrix]:
-    """The value, the gradient (53), and for each point the Hessian's convex block and concave diagonal."""
+    """Return the value, the gradient (53), and each point's convex Hessian block and concave diagonal."""
     centres, nearest, farthest, scale, weight = barrier
     points = flat.reshape(-1, len(scale))
     count, others, dimension = centres.shape
-    value, gradient, normal = 0.0, np.zeros((count, dimension)), np.zeros(dimension)
-    blocks, bending = np.zeros((count, dimension, dimension)), np.zeros((count, dimension))
+    value = 0.0
+    gradient = np.zeros((count, dimension))
+    normal = np.zeros(dimension)
+    blocks = np.zeros((count, dimension, dimension))
+    bending = np.zeros((count, dimension))
     for k in range(count):
         for j in range(others):
             for sign, radius in ((1.0, nearest[k, j]), (-1.0, farthest[k, j])):
@@ -54,7 +59,8 @@ def evaluate(barrier: Barrier, flat: Vector) -> tuple[float, Vector, Array, Matr
                     continue
                 room = -sign * radius**2
                 for a in range(dimension):
-                    metric, offset = scale[a] ** 2 if sign > 0 else -1.0, points[k, a] - centres[k, j, a]
+                    metric = scale[a] ** 2 if sign > 0 else -1.0
+                    offset = points[k, a] - centres[k, j, a]
                     room += metric * offset**2
                     normal[a] = 2 * metric * offset
                 term, slope, curvature = _logarithm(room, weight)
@@ -78,7 +84,9 @@ def _solve_definite(matrix: Matrix, vector: Vector) -> bool:
         if not matrix[j, j] > 0:
             return False
         for i in range(j + 1, size):
-            ratio, pivot, row = matrix[j, i] / matrix[j, j], matrix[j, i:], matrix[i, i:]
+            ratio = matrix[j, i] / matrix[j, j]
+            pivot = matrix[j, i:]
+            row = matrix[i, i:]
             vector[i] -= ratio * vector[j]
             for k in range(len(row)):
                 row[k] -= ratio * pivot[k]
@@ -91,10 +99,11 @@ def _solve_definite(matrix: Matrix, vector: Vector) -> bool:
 
 @kernel
 def _newton(hessian: Matrix, blocks: Array, bending: Matrix, slope: Vector) -> Vector:
-    """The Newton step. Where the barrier's concave part makes the Hessian indefinite, it is left out."""
+    """Return the Newton step, leaving out the barrier's concave part if it makes the Hessian indefinite."""
     count, dimension = bending.shape
     for share in (1.0, 0.0):
-        matrix, step = hessian.copy(), -slope
+        matrix = hessian.copy()
+        step = -slope
         for k in range(count):
             first = k * dimension
             for a in range(dimension):
@@ -121,7 +130,10 @@ def minimise(
         if slope @ slope <= tolerance**2:
             break
         step = _newton(hessian, blocks, bending, slope)
-        descent, along, curvature, length = slope @ step, pull @ step, step @ (hessian @ step), 1.0
+        descent = slope @ step
+        along = pull @ step
+        curvature = step @ (hessian @ step)
+        length = 1.0
         trial = evaluate(barrier, points + step)
         while not trial[0] - value + length * (along + length * curvature / 2) <= 1e-4 * length * descent:
             length /= 2

@@ -16,7 +16,7 @@ from dcs_ros.jit.decorators import kernel
 
 @kernel
 def _inverse_columns(factor: Matrix, columns: Indices) -> Matrix:
-    """Columns of L⁻¹, where ``factor[j, i]`` is L[j + i, j]. LAPACK would take them one at a time."""
+    """Return columns of L⁻¹, where ``factor[j, i]`` is L[j + i, j]. LAPACK would take them one at a time."""
     size, width = factor.shape
     result = np.zeros((size, len(columns)))
     for place in range(len(columns)):
@@ -25,7 +25,8 @@ def _inverse_columns(factor: Matrix, columns: Indices) -> Matrix:
         row = result[j]
         row /= factor[j, 0]
         for i in range(1, min(width, size - j)):
-            entry, below = factor[j, i], result[j + i]
+            entry = factor[j, i]
+            below = result[j + i]
             if entry != 0.0:
                 for place in range(len(row)):
                     below[place] -= entry * row[place]
@@ -33,7 +34,7 @@ def _inverse_columns(factor: Matrix, columns: Indices) -> Matrix:
 
 
 class CondensedStep:
-    """Call ``factorise`` before use, and whenever ρ changes."""
+    """Reduces the z-step to the points. Call ``factorise`` before use, and whenever ρ changes."""
 
     def __init__(self, problem: Problem) -> None:
         # 𝒜ᵀ𝒜 is symmetric, so transposing it turns SciPy's columns into rows at no cost.
@@ -49,12 +50,13 @@ class CondensedStep:
 
     def _lower_triangle(self, matrix: sparse.csr_matrix) -> tuple[Indices, Indices, Vector]:
         """Each entry's depth below the diagonal, its column and its value, in the banded order."""
-        row, column = np.repeat(self._place, np.diff(matrix.indptr)), self._place[matrix.indices]
+        row = np.repeat(self._place, np.diff(matrix.indptr))
+        column = self._place[matrix.indices]
         lower = row >= column
         return (row - column)[lower], column[lower], matrix.data[lower]
 
     def factorise(self, penalty: float) -> bool:
-        """Whether M is positive definite, as it must be."""
+        """Factorise M for ρ = ``penalty``. Return whether M is positive definite, as it must be."""
         self._factor, failed = dpbtrf(2 * self._bands[0] + penalty * self._bands[1], lower=True)
         if failed:
             return False
@@ -66,11 +68,11 @@ class CondensedStep:
         return not failed
 
     def free_optimum(self, linear: Vector) -> Vector:
-        """M⁻¹q."""
+        """Return the unconstrained optimum M⁻¹q, for q = ``linear``."""
         return np.asarray(dpbtrs(self._factor, linear[self._order], lower=True)[0][self._place])
 
     def expand(self, free: Vector, points: Vector) -> Vector:
-        """The best z that has these points."""
+        """Return the best z that has these ``points``, given the unconstrained optimum ``free``."""
         force = np.zeros(len(free))
         force[self.places] = self.hessian @ (points - free[self.places])
         decision = free + self.free_optimum(force)

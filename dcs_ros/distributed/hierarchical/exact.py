@@ -13,7 +13,7 @@ MAX_ITERATIONS = 200
 
 
 class ExactStep:
-    """Keeps one solver for each shape of problem that it has met."""
+    """Solves the z-step with IPOPT. It keeps one solver for each shape of problem that it has met."""
 
     def __init__(self, tolerance: float) -> None:
         self._tolerance = tolerance
@@ -35,11 +35,10 @@ class ExactStep:
     def _build(self, count: int, others: int, dimension: int, ranged: int) -> Ipopt:
         import casadi
 
-        size, symbol = count * dimension, casadi.MX.sym
-        points, parameters = (
-            symbol("points", size),
-            symbol("parameters", size * (size + 1 + others) + dimension),
-        )
+        size = count * dimension
+        symbol = casadi.MX.sym
+        points = symbol("points", size)
+        parameters = symbol("parameters", size * (size + 1 + others) + dimension)
         ends = np.cumsum([0, size * size, size, size * others, dimension]).tolist()
         hessian, free, centres, scale = casadi.vertsplit(parameters, ends)
         hessian = casadi.reshape(hessian, size, size)
@@ -52,7 +51,8 @@ class ExactStep:
         cost = casadi.dot(points - free, gradient) / 2
 
         # Left to itself, CasADi would recover the given Hessian a column at a time.
-        share, multipliers = symbol("share"), symbol("multipliers", constraints.numel())
+        share = symbol("share")
+        multipliers = symbol("multipliers", constraints.numel())
         curvature = casadi.hessian(casadi.dot(multipliers, constraints), points)[0]
         derivatives = {
             "grad_f": casadi.Function("grad_f", [points, parameters], [cost, gradient]),

@@ -36,16 +36,15 @@ class Distances:
         farthest: ArrayLike = np.inf,
         scale: ArrayLike = 1.0,
     ) -> None:
-        places, middles = finite_array("points", points, 2), frozen_array("centres", centres)
+        places = finite_array("points", points, 2)
+        middles = frozen_array("centres", centres)
         if (places % 1).any() or places.min() < 0 or len(np.unique(places)) != places.size:
             raise InputError("points: must be places in z, counted from 0, with none used twice.")
         if middles.ndim != 3 or middles.shape[::2] != places.shape or not np.isfinite(middles).all():
             count, dimension = places.shape
             raise InputError(f"centres: needs finite numbers in the shape ({count}, any, {dimension}).")
-        low, high = (
-            _spread("nearest", nearest, middles.shape[:2]),
-            _spread("farthest", farthest, middles.shape[:2]),
-        )
+        low = _spread("nearest", nearest, middles.shape[:2])
+        high = _spread("farthest", farthest, middles.shape[:2])
         if not ((low >= 0) & (low < high)).all():
             raise InputError("nearest: must be at least 0, and below farthest.")
         axes = _spread("scale", scale, middles.shape[2:])
@@ -64,7 +63,10 @@ class Distances:
 
 @dataclass(frozen=True, eq=False, init=False)
 class Problem:
-    """``equalities`` is (G, g) and ``inequalities`` is (F, f). Matrices may be dense or sparse."""
+    """One agent's problem.
+
+    ``equalities`` is (G, g) and ``inequalities`` is (F, f). Matrices may be dense or sparse.
+    """
 
     weight: sparse.csr_matrix
     reference: Vector
@@ -92,7 +94,8 @@ class Problem:
             )
         G, g = _constraints("equalities", equalities, len(target))
         F, f = _constraints("inequalities", inequalities, len(target))
-        rows, bounds = sparse.vstack([G, F], format="csr"), np.r_[g, f]
+        rows = sparse.vstack([G, F], format="csr")
+        bounds = np.r_[g, f]
         vars(self).update(
             weight=H, reference=target, distances=distances, rows=rows, bounds=bounds, equality_count=len(g)
         )

@@ -26,6 +26,8 @@ ACCURACY = 0.3
 
 @dataclass(frozen=True, eq=False)
 class Solution:
+    """The outcome of one solve, with the history of its iterations."""
+
     status: Status
     decision: Vector
     """z."""
@@ -47,7 +49,10 @@ class Solution:
 
 
 class Solver:
-    """With ``barrier``, the improved form; without, the plain one. Reuse it, to build IPOPT once."""
+    """Runs Algorithm 1: with ``barrier`` the improved form, and otherwise the plain one.
+
+    Reuse a solver, so that IPOPT is built once.
+    """
 
     def __init__(self, settings: Settings | None = None, *, barrier: bool = True) -> None:
         self._settings = settings or Settings()
@@ -58,14 +63,15 @@ class Solver:
         self, problem: Problem, start: ArrayLike | None = None, multipliers: ArrayLike | None = None
     ) -> Solution:
         """Search for a stationary point from ``start``, which is the reference unless given."""
-        settings, rows = self._settings, len(problem.bounds)
+        settings = self._settings
+        rows = len(problem.bounds)
         decision = _vector("start", start, problem.reference)
         bound = settings.multiplier_bound
         run = _Run(problem, settings, self._exact, decision)
-        run.price = np.clip(_vector("multipliers", multipliers, np.zeros(rows)), -bound, bound)
+        run.multipliers = np.clip(_vector("multipliers", multipliers, np.zeros(rows)), -bound, bound)
         status = run.outer_loop()
         history = tuple(run.slack_norms), tuple(map(tuple, run.lagrangians))
-        return Solution(status, run.decision, problem.cost(run.decision), run.price, *history)
+        return Solution(status, run.decision, problem.cost(run.decision), run.multipliers, *history)
 
 
 def _vector(place: str, value: ArrayLike | None, default: Vector) -> Vector:
@@ -85,7 +91,7 @@ def _norm(vector: Vector) -> float:
 def _update_blocks(
     excess: Vector,
     equalities: int,
-    price: Vector,
+    multipliers: Vector,
     beta: float,
     rho: float,
     room: Vector,
@@ -96,17 +102,20 @@ def _update_blocks(
 
     Returns the fall of ℬ z_f + s, the terms of (19) in s and y, and the norms of ℬᵀΔs and of the residual.
     """
-    change, terms, slack_moved, residuals = room + slack, 0.0, 0.0, 0.0
+    change = room + slack
+    terms = 0.0
+    slack_moved = 0.0
+    residuals = 0.0
     for row in range(len(excess)):
         before = slack[row]
         if row >= equalities:
             # ℬᵀℬ = I, so the proximal weight 𝒯 of (25) vanishes and (31) is a plain projection.
             room[row] = max(-excess[row] - before - dual[row] / rho, 0.0)
-        slack[row] = -(rho * (excess[row] + room[row]) + dual[row] + price[row]) / (rho + beta)  # (33)
+        slack[row] = -(rho * (excess[row] + room[row]) + dual[row] + multipliers[row]) / (rho + beta)  # (33)
         residual = excess[row] + room[row] + slack[row]
         dual[row] += rho * residual  # (34)
         change[row] -= room[row] + slack[row]
-        terms += (price[row] + beta / 2 * slack[row]) * slack[row] + (
+        terms += (multipliers[row] + beta / 2 * slack[row]) * slack[row] + (
             dual[row] + rho / 2 * residual
         ) * residual
         slack_moved += (row >= equalities) * (slack[row] - before) ** 2
@@ -115,22 +124,27 @@ def _update_blocks(
 
 
 class _Run:
-    """The iterates of one solve. ``room`` is ℬ z_f, ``slack`` is s, and ``price`` is λ."""
+    """The iterates of one solve. ``room`` is ℬ z_f, ``slack`` is s, and ``multipliers`` is λ."""
 
     def __init__(self, problem: Problem, settings: Settings, exact: ExactStep | None, start: Vector) -> None:
-        self._problem, self._settings, self._exact = problem, settings, exact
+        self._problem = problem
+        self._settings = settings
+        self._exact = exact
         self._deadline = time.monotonic() + (settings.time_limit or np.inf)
         self._iterations_left = settings.max_iterations
         self._transposed = problem.rows.T
         self._pull = 2 * (problem.weight @ problem.reference)
-        self.decision, self.price = start, np.zeros(len(problem.bounds))
-        self._room, self._slack = np.maximum(problem.bounds - problem.rows @ start, 0), self.price.copy()
+        self.decision = start
+        self.multipliers = np.zeros(len(problem.bounds))
+        self._room = np.maximum(problem.bounds - problem.rows @ start, 0)
+        self._slack = self.multipliers.copy()
         self._room[: problem.equality_count] = 0
         self.slack_norms: list[float] = []
         self.lagrangians: list[list[float]] = []
 
     def outer_loop(self) -> Status:
-        settings, beta = self._settings, float(self._settings.slack_penalty)
+        settings = self._settings
+        beta = float(self._settings.slack_penalty)
         final = np.array([*settings.final_tolerances, settings.final_barrier])
         schedule = np.maximum([*settings.first_tolerances, settings.first_barrier], final)
         step = CondensedStep(self._problem)
@@ -144,7 +158,7 @@ class _Run:
             if status is not Status.SOLVED:
                 return status
             bound = settings.multiplier_bound
-            self.price = np.clip(self.price + beta * self._slack, -bound, bound)  # (42)
+            self.multipliers = np.clip(self.multipliers + beta * self._slack, -bound, bound)  # (42)
             if (schedule == final).all() and self.slack_norms[-1] <= final[2]:
                 kept = self._problem.distances.violation(self.decision) <= max(final[2], IPOPT_TOLERANCE)
                 return Status.SOLVED if kept else Status.INFEASIBLE
@@ -158,9 +172,11 @@ class _Run:
     def _inner_loop(
         self, step: CondensedStep, beta: float, tolerances: Vector, barrier_weight: float
     ) -> Status:
-        problem, rho = self._problem, self._settings.penalty_ratio * beta
+        problem = self._problem
+        rho = self._settings.penalty_ratio * beta
         barrier = None if self._exact else Barrier.on(problem.distances, barrier_weight)
-        dual, moved = -self.price - beta * self._slack, tolerances[0]  # y
+        dual = -self.multipliers - beta * self._slack  # y
+        moved = tolerances[0]
         self.lagrangians.append([])
         while True:
             if not self._iterations_left:
@@ -184,7 +200,7 @@ class _Run:
 
             excess = problem.rows @ self.decision - problem.bounds
             change, terms, slack_moved, residual = _update_blocks(
-                excess, problem.equality_count, self.price, beta, rho, self._room, self._slack, dual
+                excess, problem.equality_count, self.multipliers, beta, rho, self._room, self._slack, dual
             )
             moved = rho * _norm(self._transposed @ change)
             value += problem.cost(self.decision) + terms

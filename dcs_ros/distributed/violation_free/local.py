@@ -60,7 +60,7 @@ def _scale(rows: Matrix, limits: Vector, decision: Vector) -> Vector:
 
 
 def _minimise(problem: LocalProblem, rows: Matrix, limits: Vector) -> Optimum | Status:
-    """The solver's answer, if it passes our own check: the guarantee rests on it."""
+    """Return the solver's answer only if it passes our own check, since the guarantee rests on it."""
     outcome = problem.cost._minimise(rows, limits)
     if isinstance(outcome, Status):
         return outcome
@@ -71,7 +71,8 @@ def _minimise(problem: LocalProblem, rows: Matrix, limits: Vector) -> Optimum | 
 
 def _nearest(problem: LocalProblem, rows: Matrix, limits: Vector, soft: Sequence[int]) -> Vector | None:
     """A decision that keeps every other row, and misses the ``soft`` ones by the least in total."""
-    size, count = problem.cost.size, len(soft)
+    size = problem.cost.size
+    count = len(soft)
     outcome = solve_quadratic(
         csc_matrix((size + count, size + count)),
         np.concatenate([np.zeros(size), np.ones(count)]),

@@ -51,7 +51,8 @@ class LocalProblem:
         if not isinstance(cost, Cost):
             raise InputError(f"cost: {cost!r} is neither a QuadraticCost nor a ConvexCost.")
         _check_shares(shares, cost.size)
-        least, most = _bound("lower", lower, cost.size), _bound("upper", upper, cost.size)
+        least = _bound("lower", lower, cost.size)
+        most = _bound("upper", upper, cost.size)
         room = (least <= most) & (least < np.inf) & (most > -np.inf)
         if not room.all():
             k = int(np.argmin(room))
@@ -64,7 +65,8 @@ class LocalProblem:
     @cached_property
     def _polyhedron(self) -> tuple[Matrix, Vector]:
         """G and h of Gx ≤ h at y = 0: the shares in their order, then the finite bounds."""
-        shares, identity = self.shares.values(), np.eye(self.cost.size)
+        shares = self.shares.values()
+        identity = np.eye(self.cost.size)
         rows = np.vstack([*(share.coefficients for share in shares), identity, -identity])
         limits = np.concatenate([[-share.offset for share in shares], self.upper, -self.lower])
         finite = np.isfinite(limits)

@@ -74,7 +74,8 @@ class ConvexProgram:
         import cvxpy
 
         if len(limits):
-            self._rows.value, self._limits.value = rows, limits
+            self._rows.value = rows
+            self._limits.value = limits
         try:
             with warnings.catch_warnings():
                 # The caller measures the residual itself.

@@ -17,12 +17,16 @@ class Request:
 
 @dataclass(frozen=True, eq=False)
 class Answer:
+    """The coordinator's plan for the team."""
+
     team: Vector  # every drone's plan, as TeamLayout packs them
     served: tuple[int, ...]  # the drones whose requests came; the others must keep the plans that they have
 
 
 @dataclass(frozen=True, eq=False)
 class CoordinationMessage(TrackMessage):
+    """Carries a request to the coordinator, or its answer."""
+
     channel = "centralized"
 
     request: Request | None  # in round 0, to the coordinator

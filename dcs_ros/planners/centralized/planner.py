@@ -15,15 +15,19 @@ ROUNDS = 2
 
 
 class CentralizedPlanner(PredictivePlanner[CoordinationMessage]):
+    """Flies one drone on the coordinator's plans. The first drone is also the coordinator."""
+
     method = "centralized"
     message_type = CoordinationMessage
 
     def __init__(self, scenario: Scenario, index: int) -> None:
         super().__init__(scenario, index)
-        self.rounds, self._layout = ROUNDS, TeamLayout(self._horizons)
+        self.rounds = ROUNDS
+        self._layout = TeamLayout(self._horizons)
         self._answer: Answer | None = None
         if index == COORDINATOR:
-            everyone, limit = range(len(scenario.drones)), scenario.planner.centralized.time_limit
+            everyone = range(len(scenario.drones))
+            limit = scenario.planner.centralized.time_limit
             self._programme = TeamProgramme(scenario, self._horizons, everyone, limit)
 
     @classmethod
@@ -39,7 +43,8 @@ class CentralizedPlanner(PredictivePlanner[CoordinationMessage]):
         self._answer = None
         if self._index != COORDINATOR or self._round == 0:
             return
-        step, tracks = self._step + 1, self._tracks
+        step = self._step + 1
+        tracks = self._tracks
         requests = {j: m.request for j, m in self._present().items() if m.request and m.step == self._step}
         requests[self._index] = self._request()
         guesses = [
@@ -49,13 +54,14 @@ class CentralizedPlanner(PredictivePlanner[CoordinationMessage]):
             for j, horizon in enumerate(self._horizons)
         ]
         targets = {j: request.targets for j, request in requests.items()}
-        self._programme.pose(guesses, targets, tracks.keys() - requests.keys())
+        self._programme.set_step(guesses, targets, tracks.keys() - requests.keys())
         guess = self._layout.pack(guesses)
         status, team = self._programme.minimise(guess, 0.0, guess)
         self._answer = Answer(team, tuple(sorted(requests))) if self._succeeded(status) else None
 
     def _conclude(self) -> None:
-        answer, step = self._answer, self._step + 1
+        answer = self._answer
+        step = self._step + 1
         if self._index != COORDINATOR:
             message = self._heard.get(COORDINATOR)
             answer = message.answer if message and message.step == self._step else None
@@ -79,7 +85,8 @@ class CentralizedPlanner(PredictivePlanner[CoordinationMessage]):
         return CoordinationMessage(*self._header(number), request, self._answer if number == 1 else None)
 
     def _faults_in(self, message: CoordinationMessage) -> Iterator[str | None]:
-        model, T = self._horizons[message.sender].model, self._scenario.horizon
+        model = self._horizons[message.sender].model
+        T = self._scenario.horizon
         if request := message.request:
             yield fault_in("states", request.states, (T + 1, model.states))
             yield fault_in("inputs", request.inputs, (T, model.inputs))

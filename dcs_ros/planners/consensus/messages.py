@@ -8,6 +8,8 @@ from dcs_ros.planners.mpc.messages import TrackMessage
 
 @dataclass(frozen=True, eq=False)
 class CopyMessage(TrackMessage):
+    """Carries one drone's copy of the team's plan."""
+
     channel = "consensus"
 
     start: Vector  # the state that the sender expects to have at the next step

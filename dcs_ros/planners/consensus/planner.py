@@ -15,6 +15,8 @@ from dcs_ros.scenario import Scenario
 
 
 class ConsensusPlanner(PredictivePlanner[CopyMessage]):
+    """Plans for one drone by consensus ADMM on its own copy of the whole team's plan."""
+
     method = "consensus"
     message_type = CopyMessage
 
@@ -38,7 +40,9 @@ class ConsensusPlanner(PredictivePlanner[CopyMessage]):
         )
 
     def _work(self) -> None:
-        agent, step, present = self._agent, self._step, self._present()
+        agent = self._agent
+        step = self._step
+        present = self._present()
         agent.copy, agent.multiplier = (
             self._shifted(v, step - self._copy_step) for v in (agent.copy, agent.multiplier)
         )
@@ -52,7 +56,7 @@ class ConsensusPlanner(PredictivePlanner[CopyMessage]):
             else horizon.along(tracks[j], step + 1)
             for j, horizon in enumerate(self._horizons)
         ]
-        self._programme.pose(guesses, {self._index: self._targets}, tracks.keys() - present.keys())
+        self._programme.set_step(guesses, {self._index: self._targets}, tracks.keys() - present.keys())
         copies = [self._shifted(message.copy, step - message.step) for message in present.values()]
         before = agent.copy
         if self._succeeded(agent.step(copies)):
@@ -62,12 +66,12 @@ class ConsensusPlanner(PredictivePlanner[CopyMessage]):
         self._residuals = float(disagreement), self._penalty * float(np.abs(agent.copy - before).max())
 
     def _course_of(self, message: CopyMessage) -> Course:
-        """The sender's own part of its copy."""
+        """Return the sender's own part of its copy, from the next step on."""
         stages = self._layout.stages(message.copy, message.sender)
         return Course.from_stages(message.step + 1, message.start, stages).starting_at(self._step + 1)
 
     def _conclude(self) -> None:
-        """The last round's copy stands."""
+        """Keep the last round's proposal, and expect each neighbour to fly its own part of its copy."""
         for j, message in self._present().items():
             self._expected[j] = self._horizons[j].track(self._course_of(message))
 

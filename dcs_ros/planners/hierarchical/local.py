@@ -15,7 +15,9 @@ from dcs_ros.scenario import Scenario
 
 # The weights of the rows of 𝒜. Heavy dynamics hold after a few iterations. A limit's row only drags on z
 # while it is slack, so its weight falls with the room that the last plan left it.
-DYNAMICS_WEIGHT, LIMIT_WEIGHT, RELIEF = 1000.0, 2.0, 10.0
+DYNAMICS_WEIGHT = 1000.0
+LIMIT_WEIGHT = 2.0
+RELIEF = 10.0
 # In these units the final tolerance leaves a step of the dynamics off by 0.05 mm at a position weight of 1.
 SETTINGS = Settings(
     growth=2.0,
@@ -32,14 +34,18 @@ PASSES = 5
 
 
 class LocalSolver:
+    """Builds one drone's problem at each step, and solves it warm-started from the last."""
+
     def __init__(self, scenario: Scenario, horizon: Horizon, *, barrier: bool) -> None:
         options = scenario.planner.hierarchical
-        self._horizon, self._frozen = horizon, options.model == "frozen"
+        self._horizon = horizon
+        self._frozen = options.model == "frozen"
         self._scale = scenario.scale[: scenario.dimension]
         self._solver = Solver(
             replace(SETTINGS, time_limit=options.time_limit and options.time_limit / PASSES), barrier=barrier
         )
-        units, n = np.tile(horizon.units, horizon.steps), horizon.model.states
+        units = np.tile(horizon.units, horizon.steps)
+        n = horizon.model.states
         self._state_weights = DYNAMICS_WEIGHT * horizon.units[-n:]
         self._rest = sparse.diags(DYNAMICS_WEIGHT * units, format="csr")[horizon.resting]
         G = self._dynamics(horizon.hovering(0, np.zeros(n)))[0]
@@ -51,13 +57,18 @@ class LocalSolver:
     def solve(
         self, guess: Course, targets: Matrix, centres: Array, nearest: Matrix, farthest: Matrix
     ) -> list[Solution]:
-        """Each pass; the last is the answer. ``centres`` is by step from 1 to T, and then by neighbour."""
+        """Return the solution of each pass; the last is the answer.
+
+        ``centres`` [m] is indexed by step from 1 to T, and then by neighbour.
+        """
         horizon = self._horizon
         distances = Distances(
             horizon.points, centres[..., : len(self._scale)], nearest, farthest, self._scale
         )
-        reference, dynamics = horizon.reference(targets), self._dynamics(guess)
-        start, bounds = guess.stages.ravel(), horizon.limit_bounds(guess)
+        reference = horizon.reference(targets)
+        dynamics = self._dynamics(guess)
+        start = guess.stages.ravel()
+        bounds = horizon.limit_bounds(guess)
         solutions = []
         for _ in range(PASSES):
             weights = LIMIT_WEIGHT / (self._give + RELIEF * np.maximum(bounds - horizon.limits @ start, 0))
@@ -68,7 +79,8 @@ class LocalSolver:
             solutions.append(
                 solution := self._solver.solve(problem, start, self._multipliers(guess.step, weights))
             )
-            start, self._last = solution.decision, (guess.step, solution.multipliers, weights)
+            start = solution.decision
+            self._last = (guess.step, solution.multipliers, weights)
             if solution.status not in (Status.NOT_CONVERGED, Status.TIMED_OUT):
                 break
         if solution.status is not Status.SOLVED:
@@ -80,22 +92,27 @@ class LocalSolver:
 
         A quadrotor's matrices depend on its state: on the first, as in (55), or on those of the last plan.
         """
-        model, T, start = self._horizon.model, self._horizon.steps, guess.states[0]
+        model = self._horizon.model
+        T = self._horizon.steps
+        start = guess.states[0]
         A, B = model.A, model.B
         if isinstance(model, QuadrotorModel):
             A, B = model.frozen_at(start) if self._frozen else model.scheduled_on(guess.states)
         n, m = model.states, model.inputs
         own, previous = np.zeros((2, T, n, m + n))
-        own[..., :m], own[..., m:], previous[..., m:] = -B, np.eye(n), -A
+        own[..., :m] = -B
+        own[..., m:] = np.eye(n)
+        previous[..., m:] = -A
         weights = self._state_weights[:, None]
         G = sparse.vstack([staged(weights * own, weights * previous), self._rest], "csr")
         return G, np.r_[-self._state_weights * (previous[0, :, m:] @ start), np.zeros(G.shape[0] - n)]
 
     def _multipliers(self, step: int, weights: Array) -> Array | None:
-        """The last solve's λ, moved on to ``step`` and to these weights of the limits."""
+        """Return the last solve's λ, shifted to ``step`` and rescaled to these weights of the limits."""
         if self._last is None:
             return None
-        (then, multipliers, old_weights), T = self._last, self._horizon.steps
+        then, multipliers, old_weights = self._last
+        T = self._horizon.steps
         ends = np.cumsum([T * self._horizon.model.states, self._rest.shape[0]])
         dynamics, rest, limits = np.split(multipliers, ends)
         dynamics, limits = (

@@ -1,7 +1,7 @@
-"""One drone's step: plan round the neighbours' predictions, and fly the plan unless another has the way.
+"""One drone's step: plan round the neighbours' predictions, and fly the plan unless another has priority.
 
 A proposal keeps clear of every plan now flown, so only two proposals can clash. The drone whose plan is older
-has the way. The other plans again if a round is left, and otherwise flies on with the plan that it has.
+has priority. The other plans again if a round is left, and otherwise flies on with the plan that it has.
 """
 
 from collections.abc import Iterator
@@ -20,6 +20,8 @@ from dcs_ros.scenario import Scenario
 
 
 class HierarchicalPlanner(PredictivePlanner[PredictionMessage]):
+    """Plans for one drone by hierarchical ADMM, with IPOPT for the z-step."""
+
     method = "hierarchical"
     message_type = PredictionMessage
     needs_everyone = False
@@ -59,9 +61,11 @@ class HierarchicalPlanner(PredictivePlanner[PredictionMessage]):
             self._proposal = None
 
     def _propose(self, tracks: list[tuple[int, Track]]) -> None:
-        guess, T = self._guess, self._scenario.horizon
+        guess = self._guess
+        T = self._scenario.horizon
         own = self._horizon.track(guess)
-        centres, nearest, farthest = np.zeros((T, len(tracks), 3)), *np.zeros((2, T, len(tracks)))
+        centres = np.zeros((T, len(tracks), 3))
+        nearest, farthest = np.zeros((2, T, len(tracks)))
         for column, (j, track) in enumerate(tracks):
             if self._options.neighbours == "positions":
                 here = self._heard[j].position if j in self._heard else track.positions[0]
@@ -87,11 +91,12 @@ class HierarchicalPlanner(PredictivePlanner[PredictionMessage]):
         return np.asarray(np.linalg.norm(own.positions - other.starting_at(own.step), axis=1)[1:])
 
     def _leash(self, j: int, own: Track, other: Track) -> Vector:
+        """Return the greatest distance [m] from ``other`` to ask of the solver, to stay in radio range."""
         reach = self._reach(j, other) - ALLOWANCE
         return np.asarray(reach + np.maximum(self._apart(own, other) - reach, 0) * self._horizon.lenience[1:])
 
     def _rivals(self) -> list[tuple[int, Track]]:
-        """This step's proposals that have the way over this drone's."""
+        """Return this step's proposals that have priority over this drone's."""
         rank = self._track.step, self._index
         return [
             (j, message.proposal)
@@ -111,7 +116,7 @@ class HierarchicalPlanner(PredictivePlanner[PredictionMessage]):
         return False
 
     def _room(self, j: int, own: Track, other: Track) -> Vector:
-        """The room [m] within each bound on the distance."""
+        """Return the room [m] within each bound on the distance to drone ``j``."""
         spare = self._spacing.spare(self._index, j, own, other, own.step)
         return (
             np.r_[spare, self._reach(j, other) - self._apart(own, other)] if self._range < np.inf else spare
@@ -127,5 +132,7 @@ class HierarchicalPlanner(PredictivePlanner[PredictionMessage]):
 
 
 class HierarchicalBarrierPlanner(HierarchicalPlanner):
+    """Plans as ``HierarchicalPlanner`` does, with the logarithmic barrier for the z-step."""
+
     method = "hierarchical-barrier"
     barrier = True

@@ -16,7 +16,7 @@ def shifted(rows: Matrix, steps: int) -> Matrix:
 
 @dataclass(frozen=True, eq=False)
 class Course:
-    """T inputs and T + 1 states, from ``step`` on. It ends at rest."""
+    """A mean plan of T inputs and T + 1 states, from ``step`` on. It ends at rest."""
 
     step: int
     states: Matrix

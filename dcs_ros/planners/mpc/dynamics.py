@@ -43,5 +43,6 @@ def _step(horizon: Horizon, state: Any, control: Any) -> Any:
     model = horizon.model
     if not isinstance(model, QuadrotorModel):
         return casadi.sparsify(casadi.DM(np.hstack([model.A, model.B]))) @ casadi.vertcat(state, control)
-    frame, wrench = model.airframe, casadi.sparsify(casadi.DM(model.to_wrench)) @ control
+    frame = model.airframe
+    wrench = casadi.sparsify(casadi.DM(model.to_wrench)) @ control
     return runge_kutta(lambda x: casadi.vertcat(*frame.derivative(x, wrench, casadi)), state, model.dt)

@@ -23,7 +23,8 @@ RECOVERY_TIME = 0.8
 
 def staged(own: Array, previous: Array) -> sparse.csr_matrix:
     """The rows that apply ``own[k]`` to stage k of z, and ``previous[k]`` to the stage before."""
-    pairs, (steps, height, width) = np.concatenate([previous, own], axis=2), own.shape
+    pairs = np.concatenate([previous, own], axis=2)
+    steps, height, width = own.shape
     pairs[0, :, :width] = 0
     stage, row, column = places = np.nonzero(pairs)
     starts = np.searchsorted(row + stage * height, np.arange(steps * height + 1))
@@ -32,24 +33,30 @@ def staged(own: Array, previous: Array) -> sparse.csr_matrix:
 
 
 class Horizon:
+    """Holds one kind of drone's cost, tightened limits and feedback gain over the horizon."""
+
     def __init__(self, scenario: Scenario, drone: Drone) -> None:
-        self.drone, self.steps, self.model = drone, scenario.horizon, drone.model
+        self.drone = drone
+        self.steps = scenario.horizon
+        self.model = drone.model
         n, m, T = self.model.states, self.model.inputs, self.steps
         station = hold_station(replace(system_of(drone), bounded=np.zeros(0, np.int64)))
-        self._gain, closed = station.gain, self.model.A + self.model.B @ station.gain
+        self._gain = station.gain
+        closed = self.model.A + self.model.B @ station.gain
         powers = [np.eye(n)]
         for _ in range(T):
             powers.append(closed @ powers[-1])
         self._decay = np.array(powers)
         # A plan starts one step after the last measurement, so its first state already has one step's noise.
         self._covariance = np.cumsum(self._decay @ drone.noise @ self._decay.swapaxes(1, 2), axis=0)
-        d, scale = self.model.dimension, scenario.scale[: self.model.dimension]
+        d = self.model.dimension
+        scale = scenario.scale[: self.model.dimension]
         spreads = np.concatenate([self._covariance, [station.covariance]])[:, :d, :d]
         variances = np.linalg.eigvalsh(spreads * np.outer(scale, scale))[:, -1]
         self._variances = np.pad(variances, (0, T), "edge")
         self.lenience = np.maximum(1 - (np.arange(T + 1) * scenario.dt / RECOVERY_TIME) ** 2, 0)
 
-        # The last state is at rest, and the LQR's cost-to-go prices the distance that is left.
+        # The last state is at rest, and the LQR's cost-to-go weights the distance that is left.
         self.weight = sparse.block_diag([drone.R, drone.Q] * (T - 1) + [drone.R, station.cost_to_go], "csr")
         self.weight.eliminate_zeros()
         # What one unit of each entry of a stage is worth. It makes torques and positions comparable.
@@ -64,9 +71,15 @@ class Horizon:
         self._limit_rows(scenario.quantile)
 
     def _limit_rows(self, quantile: float) -> None:
-        """A limit on the state alone holds for x_{k+1}, and any other for (x_k, u_k)."""
-        limits, n, T = self.drone.limits, self.model.states, self.steps
-        on_state, on_input = limits.directions[:, :n], limits.directions[:, n:]
+        """Build the tightened limits.
+
+        One on the state alone holds for x_{k+1}, and any other for (x_k, u_k).
+        """
+        limits = self.drone.limits
+        n = self.model.states
+        T = self.steps
+        on_state = limits.directions[:, :n]
+        on_input = limits.directions[:, n:]
         self._of_state = of_state = np.asarray(~on_input.any(axis=1))
         self._carried = on_state * ~of_state[:, None]
         own = np.hstack([on_input, on_state * of_state[:, None]])
@@ -97,7 +110,7 @@ class Horizon:
         return np.asarray(bounds + excess * self._of_state * self.lenience[1:, None]).ravel()
 
     def reference(self, targets: Matrix) -> Vector:
-        """The z that costs nothing, for the positions that draw steps 1 to T."""
+        """Return the z that costs nothing, given the reference positions [m] of steps 0 to T."""
         reference = np.zeros(self.weight.shape[0])
         reference[self.points] = targets[1:, : self.model.dimension]
         return reference
@@ -112,13 +125,13 @@ class Horizon:
         return Course(step, states, np.zeros((self.steps, self.model.inputs)))
 
     def rejoining(self, course: Course, step: int, start: Vector) -> Course:
-        """What the feedback makes of ``course`` from ``start`` at ``step``, by the linear model."""
+        """Return the course that the feedback flies from ``start`` at ``step`` back onto ``course``."""
         course = course.starting_at(step)
         errors = self._decay @ (start - course.states[0])
         return Course(step, course.states + errors, course.inputs + errors[:-1] @ self._gain.T)
 
     def along(self, track: Track, step: int) -> Course:
-        """A course with the positions of ``track`` from ``step`` on, and nothing else."""
+        """Return a course with the positions of ``track`` from ``step`` on, and zeros for all else."""
         states = np.array([self.model.at_rest(position) for position in track.starting_at(step)])
         return Course(step, states, np.zeros((self.steps, self.model.inputs)))
 

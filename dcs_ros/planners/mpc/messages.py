@@ -11,6 +11,8 @@ from dcs_ros.planners.mpc.course import Track
 
 @dataclass(frozen=True, eq=False)
 class TrackMessage(Message):
+    """A message that carries the positions of the sender's present plan."""
+
     committed: Track  # the plan that the sender flies
 
 

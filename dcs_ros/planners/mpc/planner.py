@@ -36,22 +36,31 @@ _FAULTS = {
 
 
 class PredictivePlanner(Planner, Generic[_Message]):
-    """A subclass sets ``_proposal`` during a step. Without one, the drone flies its last plan on to rest."""
+    """The base of the model predictive methods.
+
+    A subclass sets ``_proposal`` during a step. Without one, the drone flies its last plan on to rest.
+    """
 
     method: ClassVar[str]
     message_type: type[_Message]
     needs_everyone: ClassVar[bool] = True  # whether every drone must hear every other
 
     def __init__(self, scenario: Scenario, index: int) -> None:
-        self._scenario, self._index, self._drone = scenario, index, scenario.drones[index]
+        self._scenario = scenario
+        self._index = index
+        self._drone = scenario.drones[index]
         self.channels = (self.message_type.channel,)
-        self.rounds, self.replanning, self.report = scenario.planner.rounds, False, Report()
+        self.rounds = scenario.planner.rounds
+        self.replanning = False
+        self.report = Report()
         self._horizons = _horizons(scenario)
-        self._horizon, self._spacing = self._horizons[index], Spacing(scenario, self._horizons)
+        self._horizon = self._horizons[index]
+        self._spacing = Spacing(scenario, self._horizons)
         self._navigator = Navigator(scenario, self._drone)
         self._watch = DisturbanceWatch(self._drone, overridden=scenario.planner.safety_filter)
         self.goal = self._navigator.goal
-        self._step, self._round = -1, 0
+        self._step = -1
+        self._round = 0
         self._heard: dict[int, _Message] = {}  # the latest from each drone
         # The plan that each other drone is known to fly. One not yet heard is taken to be at its start.
         self._tracks = {
@@ -96,22 +105,27 @@ class PredictivePlanner(Planner, Generic[_Message]):
         elif self.replanning or step > self._step + 1:
             self._fault = State.OVERRUN, "the last plan was not ready in time"
         if state is None:
-            state, self._fault = self.plan.state(step), (State.NO_ODOMETRY, "no usable odometry")
-        self._step, self._position = step, self._drone.position(state)
+            state = self.plan.state(step)
+            self._fault = (State.NO_ODOMETRY, "no usable odometry")
+        self._step = step
+        self._position = self._drone.position(state)
         control = saturate(self._drone, state, self.plan.control(step, state))
         self.replanning = step % self._scenario.planner.replan_every == 0
         self._guess = self._horizon.rejoining(self._course, step + 1, self._drone.model.step(state, control))
         self._targets = self._steer(self._drone.position(self._guess.states))
         self._forget_departed()
-        self.report, self._rejected = self._report(), None
+        self.report = self._report()
+        self._rejected = None
         if self._measured:
             self.report = self._watch.review(self.report, step, state, control)
         if self.replanning:
-            self._round, self._fault = 0, None
+            self._round = 0
+            self._fault = None
             self._proposal: Course | None = None
         return control if self._measured else None
 
     def _steer(self, path: Matrix) -> Matrix:
+        """Return the reference positions [m] for ``path``, turned by SWERVE if there are other drones."""
         targets = self._navigator.reference(self._step + 1, path)
         if len(self._scenario.drones) == 1:
             return targets
@@ -136,7 +150,7 @@ class PredictivePlanner(Planner, Generic[_Message]):
 
     @abstractmethod
     def _work(self) -> None:
-        """One round."""
+        """Do the method's work for one round, after the inbox has been read."""
 
     @abstractmethod
     def _conclude(self) -> None:
@@ -153,11 +167,9 @@ class PredictivePlanner(Planner, Generic[_Message]):
         return self._index, self._step, number, self._position, self._track
 
     def _fly(self, course: Course) -> None:
-        self._course, self._track, self.plan = (
-            course,
-            self._horizon.track(course),
-            self._horizon.policy(course),
-        )
+        self._course = course
+        self._track = self._horizon.track(course)
+        self.plan = self._horizon.policy(course)
 
     def _succeeded(self, status: Status) -> bool:
         self._fault = _FAULTS.get(status)
@@ -184,7 +196,8 @@ class PredictivePlanner(Planner, Generic[_Message]):
                 last.step,
                 last.round,
             ):
-                self._heard[sender], self._tracks[sender] = message, message.committed
+                self._heard[sender] = message
+                self._tracks[sender] = message.committed
 
     def _track_fault(self, track: Track) -> str | None:
         return fault_in("a track", track.positions, (self._scenario.horizon + 1, 3))
@@ -214,7 +227,10 @@ class PredictivePlanner(Planner, Generic[_Message]):
         return None
 
     def _clash(self) -> Fault | None:
-        """The certificate: all the way to rest, the plan keeps its distance from the plans of the others."""
+        """Find a neighbour whose plan comes too near before both are at rest.
+
+        With none, the plan is certified.
+        """
         for j, track in self._expected.items():
             spare = self._spacing.spare(self._index, j, self._track, track, self._step)
             if spare.min() < 0:

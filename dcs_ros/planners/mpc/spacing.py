@@ -14,10 +14,14 @@ ALLOWANCE = 0.02
 
 
 class Spacing:
-    """Distances are scaled by the downwash. Arrays run over steps 0 to T from ``step``."""
+    """Measures the distance between two drones' plans, scaled by the downwash.
+
+    Arrays run over steps 0 to T from ``step``.
+    """
 
     def __init__(self, scenario: Scenario, horizons: Sequence[Horizon]) -> None:
-        self._scenario, self._horizons = scenario, horizons
+        self._scenario = scenario
+        self._horizons = horizons
 
     def margin(self, i: int, j: int, ages: tuple[int, int]) -> Vector:
         """z √(σᵢ² + σⱼ²) [m], for two plans that are ``ages`` steps old."""
@@ -43,7 +47,8 @@ class Spacing:
     def spare(self, i: int, j: int, own: Track, other: Track, step: int) -> Vector:
         """The room [m] beyond what is needed, over each of the T segments, taken as straight."""
         offsets, needed = self._needed(i, j, own, other, step)
-        here, change = offsets[:-1], offsets[1:] - offsets[:-1]
+        here = offsets[:-1]
+        change = offsets[1:] - offsets[:-1]
         along = np.minimum(np.maximum(-(here * change).sum(1) / ((change**2).sum(1) + 1e-30), 0), 1)
         closest = np.linalg.norm(here + along[:, None] * change, axis=1)
         return np.asarray(closest - needed[:-1] - along * (needed[1:] - needed[:-1]))

@@ -16,7 +16,8 @@ from dcs_ros.planners.mpc.horizon import Horizon
 from dcs_ros.planners.mpc.spacing import Spacing
 from dcs_ros.scenario import Scenario
 
-TOLERANCE, FEASIBILITY = 0.1, 1e-3
+TOLERANCE = 0.1
+FEASIBILITY = 1e-3
 MAX_ITERATIONS = 300
 
 
@@ -38,27 +39,26 @@ class TeamLayout:
 
 
 class TeamProgramme:
-    """Minimises the costs of the ``payers`` plus weight ‖θ − centre‖².
+    """Minimises the costs of the ``costed`` drones plus weight ‖θ − centre‖².
 
-    It keeps every drone's dynamics and limits, and the distance between each payer and each other drone.
+    It keeps every drone's dynamics and limits, and the distance between each of those and each other drone.
     """
 
     def __init__(
         self,
         scenario: Scenario,
         horizons: Sequence[Horizon],
-        payers: Collection[int],
+        costed: Collection[int],
         time_limit: float | None,
     ) -> None:
-        self._horizons, self._spacing, self.layout = (
-            horizons,
-            Spacing(scenario, horizons),
-            TeamLayout(horizons),
-        )
-        self.size, count = len(self.layout.units), len(horizons)
-        self._pairs = [(i, j) for j in range(count) for i in range(j) if i in payers or j in payers]
+        self._horizons = horizons
+        self._spacing = Spacing(scenario, horizons)
+        self.layout = TeamLayout(horizons)
+        self.size = len(self.layout.units)
+        count = len(horizons)
+        self._pairs = [(i, j) for j in range(count) for i in range(j) if i in costed or j in costed]
         unscale = sparse.diags(1 / self.layout.units)
-        weights = [each.weight * (i in payers) for i, each in enumerate(horizons)]
+        weights = [each.weight * (i in costed) for i, each in enumerate(horizons)]
         self._weight = (unscale @ sparse.block_diag(weights) @ unscale).tocsc()
         self._weight.eliminate_zeros()
 
@@ -74,10 +74,13 @@ class TeamProgramme:
         self._solver = self._build(limits[~self._single], scenario.scale[: scenario.dimension], time_limit)
 
     def _build(self, limits: sparse.csr_matrix, scale: Vector, time_limit: float | None) -> Ipopt:
-        symbol, horizons = casadi.MX.sym, self._horizons
+        symbol = casadi.MX.sym
+        horizons = self._horizons
         team, centre, reference = (symbol(name, self.size) for name in ("team", "centre", "reference"))
-        starts, weight = [symbol("start", each.model.states) for each in horizons], symbol("weight")
-        motions, paths = [], []
+        starts = [symbol("start", each.model.states) for each in horizons]
+        weight = symbol("weight")
+        motions = []
+        paths = []
         for horizon, block, start in zip(horizons, self.layout.blocks, starts, strict=True):
             motions.append(defects(horizon, start, team[block]))
             metres = scale / horizon.units[horizon.points[0]]
@@ -92,7 +95,8 @@ class TeamProgramme:
         cost = casadi.bilin(casadi.DM(self._weight), team - reference) + weight * casadi.sumsqr(team - centre)
 
         # The Hessian leaves out the curvature of the dynamics, as in Gauss-Newton. That moves no optimum.
-        share, multipliers = symbol("share"), symbol("multipliers", constraints.numel())
+        share = symbol("share")
+        multipliers = symbol("multipliers", constraints.numel())
         lagrangian = share * cost + casadi.dot(multipliers[self._defects :, 0], others)
         hessian = casadi.triu(casadi.hessian(lagrangian, team)[0])
         parameters = casadi.vertcat(*starts, reference, centre, weight)
@@ -108,15 +112,18 @@ class TeamProgramme:
             },
         )
 
-    def pose(self, guesses: Sequence[Course], targets: dict[int, Matrix], fixed: Collection[int]) -> None:
-        """Set a step's data. Each drone starts where its guess does; the ``fixed`` ones fly theirs."""
-        horizons, layout = self._horizons, self.layout
+    def set_step(self, guesses: Sequence[Course], targets: dict[int, Matrix], fixed: Collection[int]) -> None:
+        """Set one step's data. Each drone starts where its guess does; the ``fixed`` ones fly theirs."""
+        horizons = self._horizons
+        layout = self.layout
         allowed = np.concatenate([h.limit_bounds(guess) for h, guess in zip(horizons, guesses, strict=True)])
         lower, upper = np.full(self.size, -np.inf), np.full(self.size, np.inf)
-        entries, sizes = self._bounded.indices, self._bounded.data
+        entries = self._bounded.indices
+        sizes = self._bounded.data
         np.minimum.at(upper, entries[sizes > 0], (allowed[self._single] / sizes)[sizes > 0])
         np.maximum.at(lower, entries[sizes < 0], (allowed[self._single] / sizes)[sizes < 0])
-        reference, packed = np.zeros(self.size), layout.pack(guesses)
+        reference = np.zeros(self.size)
+        packed = layout.pack(guesses)
         for index, (horizon, block) in enumerate(zip(horizons, layout.blocks, strict=True)):
             lower[block][horizon.resting] = upper[block][horizon.resting] = 0
             if index in fixed:

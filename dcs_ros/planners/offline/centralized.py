@@ -8,9 +8,9 @@ import numpy as np
 from dcs_ros.arrays import Indices, Vector
 from dcs_ros.geometry.planes import facing_normals
 from dcs_ros.geometry.tube import Tube
+from dcs_ros.planners.offline.duals import NEAR, SPARE, TOLERANCE, RowDuals
 from dcs_ros.planners.offline.member import Member
 from dcs_ros.planners.offline.negotiation import Solve
-from dcs_ros.planners.offline.prices import NEAR, SPARE, TOLERANCE, Prices
 from dcs_ros.planners.systems import pair_of
 from dcs_ros.solvers.rows import Rows, blank_rows, join
 
@@ -23,7 +23,9 @@ class JointProblem:
     """
 
     def __init__(self, members: Sequence[Member], solve: Solve, compliance: Vector) -> None:
-        self._members, self._solve, self._compliance = members, solve, compliance
+        self._members = members
+        self._solve = solve
+        self._compliance = compliance
         sizes = np.array([member.system.B.shape for member in members])
         ends = sizes.T.ravel().cumsum().reshape(2, -1).T
         self._width = int(sizes.sum())
@@ -32,26 +34,28 @@ class JointProblem:
         self.policies = solve(self._limits, 0.0)
         self.tubes = [member.tube(policy) for member, policy in zip(members, self.policies, strict=True)]
         self._detours = [t._replace(mean=m.detour(t.mean)) for m, t in zip(members, self.tubes, strict=True)]
-        self._prices: Prices | None = None
+        self._duals: RowDuals | None = None
         self._least_room = np.full(1, np.inf)  # that each row has had; once near, it stays in the problem
         self._rows = blank_rows(0, self._width)
-        self.primal = self.dual = 0.0
+        self.primal_residual = self.dual_residual = 0.0
 
     def round(self) -> bool:
         """Solve once more, unless the solution stands; say whether it did solve."""
-        first, before = self._prices is None, self._rows
+        first = self._duals is None
+        before = self._rows
         self._rows = rows = join(
             [before.select(slice(0)), *self._linearised(self._detours if first else self.tubes)]
         )
         room = self._room(rows)
-        if self._prices is None:
-            self._prices, self.primal = Prices(rows.size), float(np.maximum(SPARE - room, 0).max(initial=0))
+        if self._duals is None:
+            self._duals = RowDuals(rows.size)
+            self.primal_residual = float(np.maximum(SPARE - room, 0).max(initial=0))
         else:
-            self.primal, self.dual = self._prices.update(room, self._room(before))
+            self.primal_residual, self.dual_residual = self._duals.update(room, self._room(before))
         self._least_room = np.minimum(self._least_room, room)
-        if max(self.primal, self.dual) < TOLERANCE / 10:
+        if max(self.primal_residual, self.dual_residual) < TOLERANCE / 10:
             return False
-        soft = self._prices.soften(rows, self._compliance).select(np.flatnonzero(self._least_room < NEAR))
+        soft = self._duals.soften(rows, self._compliance).select(np.flatnonzero(self._least_room < NEAR))
         self.policies = self._solve(join([self._limits, soft]), 0.0)
         self.tubes = [
             member.tube(policy) for member, policy in zip(self._members, self.policies, strict=True)
@@ -59,8 +63,9 @@ class JointProblem:
         return True
 
     def worst(self) -> str:
-        assert self._prices is not None
-        row = self._prices.values.argmax()
+        """Describe the constraint with the largest dual, which is furthest from being met."""
+        assert self._duals is not None
+        row = self._duals.values.argmax()
         owner = next(i for i, own in enumerate(self._columns) if self._rows.direction[row, own].any())
         member = self._members[owner]
         return f"{member.drone.name} could not settle {member.constraints.name(self._rows.source[row])}"
@@ -80,16 +85,17 @@ class JointProblem:
             pair = pair_of(scenario, i, j)
             normals = facing_normals(tubes[i], tubes[j], pair, 0, 0.0)[points // 2, :d]
             rows = blank_rows(len(points), self._width)
-            rows.direction[:, self._columns[i][:d]], rows.direction[:, self._columns[j][:d]] = (
-                -normals,
-                normals,
-            )
-            rows.step[:], rows.bound[:] = (points + 1) // 2, -pair.own_radius - pair.other_radius
-            rows.quantile[:], rows.source[:] = pair.quantile, self._members[i].constraints.drone_source(j)
+            rows.direction[:, self._columns[i][:d]] = -normals
+            rows.direction[:, self._columns[j][:d]] = normals
+            rows.step[:] = (points + 1) // 2
+            rows.bound[:] = -pair.own_radius - pair.other_radius
+            rows.quantile[:] = pair.quantile
+            rows.source[:] = self._members[i].constraints.drone_source(j)
             yield rows
 
     def _room(self, rows: Rows) -> Vector:
-        room, variance = rows.bound.copy(), np.zeros(rows.size)
+        room = rows.bound.copy()
+        variance = np.zeros(rows.size)
         for columns, policy in zip(self._columns, self.policies, strict=True):
             own = rows.direction[:, columns[: policy.mean.shape[1]]]
             room -= np.einsum("ri,ri->r", own, policy.mean[rows.step])

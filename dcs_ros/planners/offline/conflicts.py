@@ -10,10 +10,13 @@ MAX_NAMED = 3
 
 
 def explain(members: Sequence[Member], problem: Problem, solution: Solution) -> str:
-    conflict, scenario = solution.conflict, members[0].scenario
+    """Word the conflict in a failed ``solution`` for the user, with what to try."""
+    conflict = solution.conflict
+    scenario = members[0].scenario
     owned = [(_owner(members, problem.rows, row), row) for row in conflict.rows]
     involved = [*conflict.goal_covariances, *(owner for owner, _ in owned), *conflict.goals, 0]
-    index, member = involved[0], members[involved[0]]
+    index = involved[0]
+    member = members[involved[0]]
     names = [
         f"{member.constraints.name(problem.rows.source[row])} (step {problem.rows.step[row]})"
         for owner, row in owned

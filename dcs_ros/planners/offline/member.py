@@ -20,8 +20,11 @@ from dcs_ros.solvers.rows import Rows
 
 
 class Member:
+    """Holds one drone's system and constraints, and evaluates its policies against them."""
+
     def __init__(self, scenario: Scenario, index: int) -> None:
-        self.scenario, self.drone = scenario, scenario.drones[index]
+        self.scenario = scenario
+        self.drone = scenario.drones[index]
         self.system = system_of(self.drone)
         self.constraints = Constraints(scenario, self.drone)
 
@@ -29,13 +32,14 @@ class Member:
         return tube_of(0, policy.mean, policy.covariance, self.scenario.dimension)
 
     def room(self, rows: Rows, policy: Policy) -> Vector:
-        """How far inside each of these rows, which are on the state alone, the policy is."""
+        """Return how far inside each of ``rows`` the policy is. The rows are on the state alone."""
         return _room(rows, np.ascontiguousarray(policy.mean), np.ascontiguousarray(policy.covariance))
 
     def detour(self, path: Matrix) -> Matrix:
-        """``path`` if it misses the fixed obstacles; otherwise the shortest way round, flown at its pace."""
+        """Return ``path`` if it misses the fixed obstacles, or else the shortest way round, at its pace."""
         fixed = [obstacle for obstacle in self.scenario.obstacles if not obstacle.moves]
-        table, drone = obstacle_table(fixed), self.drone
+        table = obstacle_table(fixed)
+        drone = self.drone
         if not fixed or all(
             in_sight(table, tuple(a), tuple(b), drone.radius / 2) for a, b in itertools.pairwise(path)
         ):
@@ -50,12 +54,16 @@ class Member:
 
     def compliance(self) -> Vector:
         """How far a unit of force moves the mean position at each step [m² per unit of cost]."""
-        system, horizon, n = self.system, self.scenario.horizon, len(self.system.A)
+        system = self.system
+        horizon = self.scenario.horizon
+        n = len(self.system.A)
         weights = np.zeros((horizon + 1, self.constraints.width, self.constraints.width))
-        weights[:-1, :n, :n], weights[:-1, n:, n:] = system.Q, system.R
+        weights[:-1, :n, :n] = system.Q
+        weights[:-1, n:, n:] = system.R
         weights[-1, :n, :n] = 1e6 * np.eye(n) / np.abs(system.B @ np.linalg.solve(system.R, system.B.T)).max()
         gains, curvatures = riccati(system.A, system.B, weights)
-        responses, d = np.zeros((horizon + 1, n, n)), self.scenario.dimension
+        responses = np.zeros((horizon + 1, n, n))
+        d = self.scenario.dimension
         drives = system.B @ np.linalg.inv(2 * curvatures) @ system.B.T
         for k, F in enumerate(system.A + system.B @ gains):
             responses[k + 1] = F @ responses[k] @ F.T + drives[k]

@@ -25,7 +25,8 @@ class Plan:
     cost: float | None = None
     rounds: int = 0
     reason: str = ""
-    residuals: tuple[tuple[float, float], ...] = ()  # m: the team's largest primal and dual in each round
+    # m: the team's largest primal and dual residuals in each round
+    residuals: tuple[tuple[float, float], ...] = ()
     solver_seconds: float = 0.0
 
 

@@ -20,7 +20,7 @@ from dcs_ros.solvers.registry import get_series
 from dcs_ros.solvers.rows import Rows
 
 MAX_ROUNDS = 1000
-PATIENCE = 50  # rounds in which the residuals must fall by a tenth
+PROGRESS_TIMEOUT = 50  # rounds in which the residuals must fall by a tenth
 
 
 class _NotConverged(Exception):
@@ -74,10 +74,14 @@ def plan(
 
 
 class _Run:
+    """One call of ``plan``: the team's solvers, and the residuals and time of its rounds."""
+
     def __init__(
         self, scenario: Scenario, solver: str, on_round: Callable[[int, float, float], None] | None
     ) -> None:
-        self.scenario, self._solver, self._on_round = scenario, solver, on_round
+        self.scenario = scenario
+        self._solver = solver
+        self._on_round = on_round
         self.members = [Member(scenario, index) for index in range(len(scenario.drones))]
         self.residuals: list[tuple[float, float]] = []
         self.seconds = 0.0
@@ -90,30 +94,31 @@ class _Run:
         ]
         while self._converging():
             tubes = [drone.tube for drone in team]
-            spoke = [
-                drone.round(self._heard_by(index, tubes)) is not None for index, drone in enumerate(team)
-            ]
-            self._record(max(drone.primal for drone in team), max(drone.dual for drone in team))
-            if not any(spoke):
+            sent = [drone.round(self._heard_by(index, tubes)) is not None for index, drone in enumerate(team)]
+            self._record(
+                max(drone.primal_residual for drone in team), max(drone.dual_residual for drone in team)
+            )
+            if not any(sent):
                 return [drone.certify() for drone in team], tubes
-        drone = max(team, key=lambda drone: drone.primal)
+        drone = max(team, key=lambda drone: drone.primal_residual)
         raise self._gave_up(f"{drone.member.drone.name} could not settle {drone.worst()}")
 
     def centralized(self) -> tuple[Sequence[Policy], Sequence[Tube]]:
         problem = JointProblem(self.members, self._solver_for(self.members), self._compliance())
         while self._converging():
             solved = problem.round()
-            self._record(problem.primal, problem.dual)
+            self._record(problem.primal_residual, problem.dual_residual)
             if not solved:
                 return problem.policies, problem.tubes
         raise self._gave_up(problem.worst())
 
     def _solver_for(self, members: Sequence[Member]) -> Solve:
-        systems, horizon = tuple(member.system for member in members), self.scenario.horizon
+        systems = tuple(member.system for member in members)
+        horizon = self.scenario.horizon
         series = get_series(self._solver, systems, horizon)
 
-        def solve(rows: Rows, slop: float) -> tuple[Policy, ...]:
-            solution = series(rows, slop)
+        def solve(rows: Rows, tolerance: float) -> tuple[Policy, ...]:
+            solution = series(rows, tolerance)
             self.seconds += solution.seconds
             if solution.status != "solved":
                 failure = InfeasibleError if solution.status == "infeasible" else _NotConverged
@@ -123,13 +128,15 @@ class _Run:
         return solve
 
     def _compliance(self) -> Vector:
-        """One ρ for the team, which each drone can work out from the scenario."""
+        """Return the compliance at each step that sets the team's ρ. Each drone can find it from the
+        scenario.
+        """
         if not self.scenario.dimension or (len(self.members) == 1 and not self.scenario.obstacles):
             return np.ones(self.scenario.horizon + 1)
         return np.asarray(np.exp(np.mean([np.log(member.compliance()) for member in self.members], axis=0)))
 
     def _heard_by(self, index: int, tubes: Sequence[Tube]) -> dict[int, Tube]:
-        """Neighbours are drones whose paths come within the radio's range of each other."""
+        """Return the tubes of the drones whose paths come within radio range of drone ``index``'s."""
         reach = self.scenario.network.range
         return {
             other: tube
@@ -140,13 +147,16 @@ class _Run:
 
     def _converging(self) -> bool:
         sizes = [max(pair) for pair in self.residuals[1:]]
-        earlier, lately = sizes[-2 * PATIENCE : -PATIENCE], sizes[-PATIENCE:]
-        return len(sizes) < MAX_ROUNDS and (len(earlier) < PATIENCE or sum(lately) < 0.9 * sum(earlier))
+        earlier = sizes[-2 * PROGRESS_TIMEOUT : -PROGRESS_TIMEOUT]
+        lately = sizes[-PROGRESS_TIMEOUT:]
+        return len(sizes) < MAX_ROUNDS and (
+            len(earlier) < PROGRESS_TIMEOUT or sum(lately) < 0.9 * sum(earlier)
+        )
 
-    def _record(self, primal: float, dual: float) -> None:
-        self.residuals.append((float(primal), float(dual)))
+    def _record(self, primal_residual: float, dual_residual: float) -> None:
+        self.residuals.append((float(primal_residual), float(dual_residual)))
         if self._on_round:
-            self._on_round(len(self.residuals), primal, dual)
+            self._on_round(len(self.residuals), primal_residual, dual_residual)
 
     def _gave_up(self, what: str) -> _NotConverged:
         return _NotConverged(

@@ -17,7 +17,10 @@ TOLERANCE = 1e-5
 def find_breaches(
     members: Sequence[Member], policies: Sequence[Policy], witnesses: Sequence[Tube]
 ) -> Iterator[str]:
-    """Any normal gives a sufficient test of a distance. Those tried here come from the ``witnesses``."""
+    """Describe each constraint that the policies break.
+
+    Any normal gives a sufficient test of a distance, and those tried here come from the ``witnesses``.
+    """
     for member, policy, witness in zip(members, policies, witnesses, strict=True):
         for breach in _own_breaches(member, policy, witness):
             yield f"{member.drone.name} breaks {breach}"

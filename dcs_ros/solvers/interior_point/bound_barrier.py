@@ -13,17 +13,19 @@ from dcs_ros.solvers.interior_point.row_barrier import Errors
 
 @routine
 def _invert(matrix: Matrix) -> bool:
-    """In place, by Gauss-Jordan sweeps. Gives up, with False, unless the matrix is positive definite."""
+    """Invert in place, by Gauss-Jordan sweeps. Return False unless the matrix is positive definite."""
     size = len(matrix)
     for k in range(size):
-        pivot, matrix[k, k] = matrix[k, k], 1.0
+        pivot = matrix[k, k]
+        matrix[k, k] = 1.0
         if not pivot > 0.0:
             return False
         for j in range(size):
             matrix[k, j] /= pivot
         for i in range(size):
             if i != k:
-                factor, matrix[i, k] = matrix[i, k], 0.0
+                factor = matrix[i, k]
+                matrix[i, k] = 0.0
                 for j in range(size):
                     matrix[i, j] -= factor * matrix[k, j]
     return True
@@ -32,7 +34,10 @@ def _invert(matrix: Matrix) -> bool:
 @routine
 def greatest_ratio(matrix: Matrix, sign: float, unit: Matrix, floor: float) -> float:
     """The least t ≥ ``floor`` with sign × matrix ≺ t × unit, by bisection on t − floor to within 2 %."""
-    trial, low, high, above = np.empty(unit.shape), 1e-10, 1e20, 0.0
+    trial = np.empty(unit.shape)
+    low = 1e-10
+    high = 1e20
+    above = 0.0
     while high > 1.02 * low:
         for i in range(len(unit)):
             for j in range(len(unit)):
@@ -49,8 +54,10 @@ def greatest_ratio(matrix: Matrix, sign: float, unit: Matrix, floor: float) -> f
 def measure_bound(
     covariance: Matrix, bounded: Indices, bound: Matrix, slack_and_multiplier: Array
 ) -> tuple[Matrix, Errors]:
-    """The residual Σ_T + S − bound. The violation is a share of the bound."""
-    residual, gap, weighted_error = np.empty(bound.shape), 0.0, 0.0
+    """Return the residual Σ_T + S − bound, and the errors. The violation is a share of the bound."""
+    residual = np.empty(bound.shape)
+    gap = 0.0
+    weighted_error = 0.0
     for i in range(len(bound)):
         for j in range(len(bound)):
             residual[i, j] = covariance[bounded[i], bounded[j]] - bound[i, j]
@@ -88,11 +95,15 @@ def model_bound(
 
     ``entries`` has a line for each bounded entry of δΣ: its place in the form, then its row and column here.
     """
-    Y, inverse, push = slack_and_multiplier[1], slack_and_multiplier[0].copy(), np.empty(residual.shape)
+    Y = slack_and_multiplier[1]
+    inverse = slack_and_multiplier[0].copy()
+    push = np.empty(residual.shape)
     _invert(inverse)
     _multiplier_change(Y, inverse, residual, barrier, push)
     for first in range(len(entries)):
-        place, i, j = entries[first, 0], entries[first, 1], entries[first, 2]
+        place = entries[first, 0]
+        i = entries[first, 1]
+        j = entries[first, 2]
         count = 1.0 if i == j else 2.0
         form[place, 0] = count * push[i, j]
         for second in range(len(entries)):
@@ -114,7 +125,8 @@ def step_bound(
     last_stage: Vector,
 ) -> Array:
     """The change in S and in Y that goes with the last stage's change."""
-    change, moved = np.empty(slack_and_multiplier.shape), residual.copy()
+    change = np.empty(slack_and_multiplier.shape)
+    moved = residual.copy()
     for entry in range(len(entries)):
         i, j = entries[entry, 1], entries[entry, 2]
         moved[i, j] = moved[j, i] = residual[i, j] + last_stage[entries[entry, 0]]
@@ -128,8 +140,10 @@ def step_bound(
 @kernel
 def lift_bound(slack_and_multiplier: Array, bound: Matrix, give: float, barrier: float) -> Array:
     """Move S and Y away from zero, until their product is about ``barrier`` or more in every direction."""
-    size, lifted = len(bound), slack_and_multiplier.copy()
-    unit, other = bound.copy(), np.empty(bound.shape)
+    size = len(bound)
+    lifted = slack_and_multiplier.copy()
+    unit = bound.copy()
+    other = np.empty(bound.shape)
     for side in range(2):
         floor = np.sqrt(barrier * give if side == 0 else barrier / give)
         for i in range(size):

@@ -34,7 +34,7 @@ SOLVED, INFEASIBLE, NOT_CONVERGED = range(3)
 
 
 class Iterate(NamedTuple):
-    """The variables."""
+    """The primal and dual variables of the interior-point method."""
 
     trajectory: Matrix  # the means (x_k, u_k)
     goal_force: Vector  # multiplies the final mean's equality
@@ -43,7 +43,7 @@ class Iterate(NamedTuple):
 
 
 class Effort(NamedTuple):
-    """When to stop."""
+    """The tolerances and the iteration limit at which a solve stops."""
 
     gap: float  # as a share of the cost
     violation: float  # in each constraint's own unit
@@ -64,8 +64,12 @@ class Evaluation(NamedTuple):
 
 @pasted
 def _evaluate(layout: Layout, rows: Rows, point: Iterate) -> Evaluation:
-    T, width, bounded = len(point.trajectory) - 1, len(layout.weight), layout.bounded
-    weights, slopes = np.zeros((T + 1, width, width)), np.empty(len(rows.step))
+    """Find the LQR gains that the multipliers of ``point`` give, their covariances, and the errors."""
+    T = len(point.trajectory) - 1
+    width = len(layout.weight)
+    bounded = layout.bounded
+    weights = np.zeros((T + 1, width, width))
+    slopes = np.empty(len(rows.step))
     for row in range(len(slopes)):
         tangent = rows.quantile[row] * rows.quantile[row] / (2 * point.rows[MARGIN, row])
         slopes[row] = point.rows[MULTIPLIER, row] * (rows.curvature[row] + tangent)
@@ -83,15 +87,14 @@ def _evaluate(layout: Layout, rows: Rows, point: Iterate) -> Evaluation:
     variances = row_variances(rows, gains, covariance)
     excess, of_rows = measure_rows(rows, point.rows, point.trajectory, variances)
     residual, of_bound = measure_bound(covariance[T], bounded, layout.goal_covariance, point.bound)
-    priced, violation = (
-        of_rows.priced_excess + of_bound.priced_excess,
-        max(of_rows.violation, of_bound.violation),
-    )
+    dual_term = of_rows.dual_term + of_bound.dual_term
+    violation = max(of_rows.violation, of_bound.violation)
     for i in range(len(layout.A)):
         miss = point.trajectory[T, i] - layout.reference[i]
-        priced, violation = priced + point.goal_force[i] * miss, max(violation, abs(miss))
+        dual_term += point.goal_force[i] * miss
+        violation = max(violation, abs(miss))
     errors = Errors(
-        of_rows.gap + of_bound.gap, of_rows.weighted_error + of_bound.weighted_error, priced, violation
+        of_rows.gap + of_bound.gap, of_rows.weighted_error + of_bound.weighted_error, dual_term, violation
     )
     at = Linearisation(
         layout.A, layout.B, gains, curvatures, covariance, layout.covariance_entries, layout.gain_entries
@@ -113,7 +116,9 @@ def _advance(
 
     Returns its length: the most, up to 1, that keeps them all positive.
     """
-    T, n, goal_stiffness = len(point.trajectory) - 1, len(layout.A), GOAL_STIFFNESS * unit
+    T = len(point.trajectory) - 1
+    n = len(layout.A)
+    goal_stiffness = GOAL_STIFFNESS * unit
     states = 1 + n + len(layout.covariance_entries)
     model, margins = model_rows(rows, point.rows, state.variances, state.excess, barrier)
     final = np.zeros((states, states))
@@ -151,21 +156,21 @@ def follow_path(
 
     ``unit`` is the cost without constraints, and ``barriers`` the number of slacks.
     """
-    length, stale, iteration = effort.first_step, 1.0, 0
+    length = effort.first_step
+    stale = 1.0
+    iteration = 0
     while True:
         state = _evaluate(layout, rows, point)
-        gains, covariance, (gap, weighted_error, priced_excess, violation) = (
-            state.at.gains,
-            state.at.covariance,
-            state.errors,
-        )
+        gains = state.at.gains
+        covariance = state.at.covariance
+        gap, weighted_error, dual_term, violation = state.errors
         cost = expected_cost(layout.weight, layout.reference, point.trajectory, gains, covariance)
         hopeless = HOPELESS_RATIO * (1.0 if length < STALLED_STEP else HOPELESS_RATIO) * unit
         if not np.isfinite(cost + gap):
             return NOT_CONVERGED, iteration, gains, covariance
         if gap < effort.gap * max(cost, unit) and violation < effort.violation and stale < effort.stale:
             return SOLVED, iteration, gains, covariance
-        if cost + priced_excess > hopeless + gap and violation > effort.violation:
+        if cost + dual_term > hopeless + gap and violation > effort.violation:
             return INFEASIBLE, iteration, gains, covariance
         if iteration == effort.iterations:
             return NOT_CONVERGED, iteration, gains, covariance
@@ -173,4 +178,5 @@ def follow_path(
         centring = min(max((1 - length) * (1 - length), 0.1), 0.9)
         target = max(max(centring * gap, 0.2 * weighted_error), 0.3 * effort.gap * unit)
         length = _advance(layout, rows, point, state, target / barriers, unit)
-        stale, iteration = stale * (1 - length), iteration + 1
+        stale = stale * (1 - length)
+        iteration = iteration + 1

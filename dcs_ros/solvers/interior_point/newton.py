@@ -22,6 +22,8 @@ from dcs_ros.solvers.rows import Rows
 
 
 class Linearisation(NamedTuple):
+    """The policy about which a Newton step is taken."""
+
     A: Matrix
     B: Matrix
     gains: Array
@@ -47,7 +49,8 @@ def _transition(at: Linearisation, k: int, out: Matrix) -> None:
     n, m = at.B.shape
     pairs = at.covariance_entries
     inputs = 1 + n + len(pairs)
-    F, carried = np.zeros((n, n)), np.zeros((n, n))
+    F = np.zeros((n, n))
+    carried = np.zeros((n, n))
     for i in range(n):
         for j in range(n):
             F[i, j] = at.A[i, j]
@@ -67,7 +70,8 @@ def _transition(at: Linearisation, k: int, out: Matrix) -> None:
             a, b = pairs[column, 0], pairs[column, 1]
             out[1 + n + row, 1 + n + column] = F[i, a] * F[j, b] + (F[i, b] * F[j, a] if a != b else 0.0)
         for column in range(len(at.gain_entries)):
-            c, a = at.gain_entries[column, 0], at.gain_entries[column, 1]
+            c = at.gain_entries[column, 0]
+            a = at.gain_entries[column, 1]
             out[1 + n + row, inputs + m + column] = at.B[i, c] * carried[a, j] + at.B[j, c] * carried[a, i]
 
 
@@ -75,7 +79,8 @@ def _transition(at: Linearisation, k: int, out: Matrix) -> None:
 def _sensitivities(at: Linearisation, rows: Rows) -> tuple[Matrix, Matrix]:
     """U and V of every row, as linear functions of its stage's variables."""
     n, m = at.B.shape
-    pairs, entries = at.covariance_entries, at.gain_entries
+    pairs = at.covariance_entries
+    entries = at.gain_entries
     inputs = 1 + n + len(pairs)
     shape = (len(rows.step), inputs + m + len(entries))
     U, V, g = np.zeros(shape), np.zeros(shape), np.empty(n)
@@ -91,7 +96,8 @@ def _sensitivities(at: Linearisation, rows: Rows) -> tuple[Matrix, Matrix]:
             a, b = pairs[entry, 0], pairs[entry, 1]
             V[row, 1 + n + entry] = g[a] * g[b] * (1.0 if a == b else 2.0)
         for entry in range(len(entries)):
-            on_input, a = rows.direction[row, n + entries[entry, 0]], entries[entry, 1]
+            on_input = rows.direction[row, n + entries[entry, 0]]
+            a = entries[entry, 1]
             for b in range(n if on_input != 0.0 else 0):
                 V[row, inputs + m + entry] += 2 * on_input * at.covariance[k, a, b] * g[b]
     return U, V
@@ -106,7 +112,8 @@ def _add_rows(forms: Array, steps: Indices, U: Matrix, V: Matrix, model: RowMode
             both[i] = U[row, i] + model.slope[row] * V[row, i]
             if U[row, i] != 0.0 or V[row, i] != 0.0:
                 forms[k, i, 0] += model.mean_force[row] * U[row, i] + model.variance_force[row] * V[row, i]
-                pull, relief = model.stiffness[row] * both[i], model.relief[row] * V[row, i]
+                pull = model.stiffness[row] * both[i]
+                relief = model.relief[row] * V[row, i]
                 for j in range(i + 1):
                     forms[k, i, j] += pull * both[j] - relief * V[row, j]
 
@@ -147,11 +154,15 @@ def newton_step(
     """
     T = len(at.gains)
     U, V = _sensitivities(at, rows)
-    size, states = U.shape[1], len(final)
-    forms, transitions = np.zeros((T + 1, size, size)), np.zeros((T, states, size))
+    size = U.shape[1]
+    states = len(final)
+    forms = np.zeros((T + 1, size, size))
+    transitions = np.zeros((T, states, size))
     _add_rows(forms, rows.step, U, V, model)
 
-    value, half, ahead = np.empty((states, states)), np.empty((states, size)), np.empty((size, size))
+    value = np.empty((states, states))
+    half = np.empty((states, size))
+    ahead = np.empty((size, size))
     for i in range(states):
         for j in range(i + 1):
             value[i, j] = value[j, i] = final[i, j] + forms[T, i, j]
@@ -179,7 +190,8 @@ def newton_step(
         for i in range(states):
             for j in range(size):
                 step[k + 1, i] += transitions[k, i, j] * step[k, j]
-    mean_change, variance_change = np.zeros(len(U)), np.zeros(len(U))
+    mean_change = np.zeros(len(U))
+    variance_change = np.zeros(len(U))
     for row in range(len(U)):
         for j in range(size):
             mean_change[row] += U[row, j] * step[rows.step[row], j]

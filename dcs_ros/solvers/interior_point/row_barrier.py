@@ -19,7 +19,7 @@ class Errors(NamedTuple):
 
     gap: float  # Σ slack × multiplier
     weighted_error: float  # Σ multiplier × |excess + slack|
-    priced_excess: float  # their part of the Lagrangian
+    dual_term: float  # their part of the Lagrangian
     violation: float  # the greatest excess
 
 
@@ -42,11 +42,16 @@ def room_at(rows: Rows, row: int, means: Matrix, variance: float) -> float:
 
 @routine
 def measure_rows(rows: Rows, table: Matrix, trajectory: Matrix, variances: Vector) -> tuple[Vector, Errors]:
-    """Each row's excess over its bound, with the margin as the table has it."""
+    """Return each row's excess over its bound, with the margin as the table has it, and the errors."""
     excess = np.empty(len(variances))
-    gap, weighted_error, priced_excess, violation = 0.0, 0.0, 0.0, 0.0
+    gap = 0.0
+    weighted_error = 0.0
+    dual_term = 0.0
+    violation = 0.0
     for row in range(len(excess)):
-        slack, multiplier, margin = table[SLACK, row], table[MULTIPLIER, row], table[MARGIN, row]
+        slack = table[SLACK, row]
+        multiplier = table[MULTIPLIER, row]
+        margin = table[MARGIN, row]
         exact = -room_at(rows, row, trajectory, variances[row]) - rows.compliance[row] * multiplier
         excess[row] = exact
         if rows.quantile[row] > 0.0:
@@ -54,9 +59,9 @@ def measure_rows(rows: Rows, table: Matrix, trajectory: Matrix, variances: Vecto
             excess[row] += overshoot * overshoot / (2 * margin)
         gap += slack * multiplier + margin * table[MARGIN_MULTIPLIER, row]
         weighted_error += multiplier * abs(excess[row] + slack)
-        priced_excess += multiplier * exact
+        dual_term += multiplier * exact
         violation = max(violation, exact)
-    return excess, Errors(gap, weighted_error, priced_excess, violation)
+    return excess, Errors(gap, weighted_error, dual_term, violation)
 
 
 @routine
@@ -65,24 +70,32 @@ def model_rows(
 ) -> tuple[RowModel, MarginModel]:
     """Eliminate each row's slack, margin and multipliers in favour of its U and V."""
     out = np.zeros((8, len(excess)))
-    model, margins = RowModel(out[0], out[1], out[2], out[3], out[4]), MarginModel(out[5], out[6], out[7])
+    model = RowModel(out[0], out[1], out[2], out[3], out[4])
+    margins = MarginModel(out[5], out[6], out[7])
     for row in range(len(excess)):
-        multiplier, margin = table[MULTIPLIER, row], table[MARGIN, row]
-        slope, give = rows.curvature[row], table[SLACK, row] / multiplier + rows.compliance[row]
-        error, variance_force = excess[row] + barrier / multiplier, 0.0
+        multiplier = table[MULTIPLIER, row]
+        margin = table[MARGIN, row]
+        slope = rows.curvature[row]
+        give = table[SLACK, row] / multiplier + rows.compliance[row]
+        error = excess[row] + barrier / multiplier
+        variance_force = 0.0
         if rows.quantile[row] > 0.0:
             tangent = rows.quantile[row] * rows.quantile[row] / (2 * margin)
             filled = 2 * tangent * (variances[row] + rows.extra_variance[row]) / margin
-            by_margin, coupling = (1 - filled) / 2, multiplier * tangent / margin
+            by_margin = (1 - filled) / 2
+            coupling = multiplier * tangent / margin
             curvature = (multiplier * filled + table[MARGIN_MULTIPLIER, row]) / margin
             drift = (barrier / margin - multiplier * by_margin) / curvature
-            margins.drift[row], margins.by_variance[row] = drift, coupling / curvature
+            margins.drift[row] = drift
+            margins.by_variance[row] = coupling / curvature
             margins.by_multiplier[row] = -by_margin / curvature
-            model.relief[row], variance_force = coupling * coupling / curvature, -coupling * drift
+            model.relief[row] = coupling * coupling / curvature
+            variance_force = -coupling * drift
             slope += tangent + by_margin * coupling / curvature
             give += by_margin * by_margin / curvature
             error += by_margin * drift
-        model.stiffness[row], model.slope[row] = 1 / give, slope
+        model.stiffness[row] = 1 / give
+        model.slope[row] = slope
         model.mean_force[row] = multiplier + error / give
         model.variance_force[row] = variance_force + slope * error / give
     return model, margins
@@ -92,10 +105,12 @@ def model_rows(
 def step_rows(
     table: Matrix, model: RowModel, margins: MarginModel, U: Vector, V: Vector, barrier: float
 ) -> tuple[Matrix, float]:
-    """The change in the table, and the greatest share of itself that any entry would lose."""
-    change, shrink = np.zeros(table.shape), 0.0
+    """Return the change in the table, and the greatest share of itself that any entry would lose."""
+    change = np.zeros(table.shape)
+    shrink = 0.0
     for row in range(len(U)):
-        multiplier, margin = table[MULTIPLIER, row], table[MARGIN, row]
+        multiplier = table[MULTIPLIER, row]
+        margin = table[MARGIN, row]
         wanted = model.mean_force[row] + model.stiffness[row] * (U[row] + model.slope[row] * V[row])
         change[MULTIPLIER, row] = wanted - multiplier
         change[SLACK, row] = (barrier - table[SLACK, row] * wanted) / multiplier

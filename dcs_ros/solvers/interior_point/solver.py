@@ -38,27 +38,31 @@ class RiccatiSeries:
         self._last: Finish | None = None
         self._unit = 1.0  # the cost without constraints
 
-    def __call__(self, rows: Rows, slop: float = 0.0) -> Solution:
-        """``slop`` is the error that the caller can bear, in the rows' own unit."""
+    def __call__(self, rows: Rows, tolerance: float = 0.0) -> Solution:
+        """Solve under ``rows``, to within ``tolerance`` in the rows' own unit. With 0, solve exactly."""
         started = time.perf_counter()
         self._stacked = self._stacked.tied_by(rows)
         barriers = max(
             rows.size + int(np.count_nonzero(rows.quantile)) + len(self._stacked.system.bounded), 1
         )
-        solution = self._from_last(rows, barriers, slop) or self._from_nothing(rows, barriers)
+        solution = self._solve_warm(rows, barriers, tolerance) or self._solve_cold(rows, barriers)
         return replace(solution, seconds=time.perf_counter() - started)
 
-    def _from_last(self, rows: Rows, barriers: int, slop: float) -> Solution | None:
-        """Only a cold start is trusted to say that there is no answer."""
+    def _solve_warm(self, rows: Rows, barriers: int, tolerance: float) -> Solution | None:
+        """Solve from the last answer, or return None on failure: only a cold start is trusted to say that
+        there is no answer.
+        """
         if self._last is None:
             return None
-        stale = ROUGH_STALE if slop else EXACT.stale
-        effort = Effort(max(EXACT.gap, slop), max(EXACT.violation, slop), stale, WARM_ITERATIONS, 1.0)
+        stale = ROUGH_STALE if tolerance else EXACT.stale
+        effort = Effort(
+            max(EXACT.gap, tolerance), max(EXACT.violation, tolerance), stale, WARM_ITERATIONS, 1.0
+        )
         point = warm_start(self._stacked, self._last, rows, barriers, self._unit, effort.gap * self._unit / 2)
         solution = self._follow(rows, point, barriers, effort)
         return solution if solution.status == "solved" else None
 
-    def _from_nothing(self, rows: Rows, barriers: int) -> Solution:
+    def _solve_cold(self, rows: Rows, barriers: int) -> Solution:
         for effort in (EXACT, ACCEPTABLE):
             point, self._unit = cold_start(self._stacked, rows, barriers)
             solution = self._follow(rows, point, barriers, effort)
@@ -81,8 +85,9 @@ class RiccatiSeries:
 
     @np.errstate(all="ignore")
     def _conflict(self, rows: Rows, point: Iterate) -> Conflict:
-        """Multipliers grow without bound on just the constraints that conflict."""
-        system, owner = self._stacked.system, self._stacked.owner[: len(point.goal_force)]
+        """Find the constraints that conflict, which are those whose multipliers grow without bound."""
+        system = self._stacked.system
+        owner = self._stacked.owner[: len(point.goal_force)]
         hard = np.nan_to_num(point.rows[MULTIPLIER]) * (rows.compliance == 0)
         by_source = np.bincount(rows.source, hard)
         goals = np.bincount(owner, np.abs(point.goal_force))

@@ -32,6 +32,8 @@ class Layout(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Stacked:
+    """Several systems as one, with the pattern of entries that their dynamics and rows can couple."""
+
     parts: tuple[System, ...]
     system: System
     horizon: int
@@ -40,7 +42,8 @@ class Stacked:
 
     @cached_property
     def layout(self) -> Layout:
-        system, (n, m) = self.system, self.system.B.shape
+        system = self.system
+        n, m = self.system.B.shape
         entries = np.ascontiguousarray(np.argwhere(np.triu(self.linked[:n, :n])))
         within = np.full(n, -1)
         within[system.bounded] = np.arange(len(system.bounded))
@@ -65,7 +68,7 @@ class Stacked:
         return (self.owner[:, None] == self.owner) & ~self.linked
 
     def tied_by(self, rows: Rows) -> "Stacked":
-        """The same, with whatever else these rows link."""
+        """Return the same system, with the further entries that ``rows`` couple marked as linked."""
         if not self._loose.any():
             return self
         support = np.abs(rows.direction)
@@ -75,9 +78,11 @@ class Stacked:
     def policies(self, trajectory: Matrix, gains: Array, covariance: Array) -> tuple[RiccatiPolicy, ...]:
         """Each system's own part of a joint policy."""
         x = u = slice(0, 0)
-        inputs, policies = trajectory[:-1, len(self.system.A) :], []
+        inputs = trajectory[:-1, len(self.system.A) :]
+        policies = []
         for part in self.parts:
-            x, u = slice(x.stop, x.stop + len(part.A)), slice(u.stop, u.stop + len(part.R))
+            x = slice(x.stop, x.stop + len(part.A))
+            u = slice(u.stop, u.stop + len(part.R))
             arrays = trajectory[:, x], covariance[:, x, x], inputs[:, u], gains[:, u, x]
             mean, spread, feedforward, feedback = map(np.ascontiguousarray, arrays)
             policies.append(RiccatiPolicy(mean, spread, feedforward, feedback, part.A, part.B))

@@ -19,7 +19,7 @@ UPSET = 0.2  # its duality gap, as a share of what the change in the rows is wor
 
 
 class Finish(NamedTuple):
-    """Where a solve ended."""
+    """The end of a solve, which the next one starts from."""
 
     rows: Rows
     point: Iterate
@@ -28,8 +28,10 @@ class Finish(NamedTuple):
 
 
 def cold_start(stacked: Stacked, rows: Rows, barriers: int) -> tuple[Iterate, float]:
-    """The best plan without the constraints, with multipliers on the central path near it; and its cost."""
-    system, layout, trajectory = stacked.system, stacked.layout, _unconstrained_mean(stacked)
+    """Return the unconstrained optimum, with multipliers on the central path near it, and its cost."""
+    system = stacked.system
+    layout = stacked.layout
+    trajectory = _unconstrained_mean(stacked)
     weights = np.zeros((stacked.horizon + 1, *layout.weight.shape))
     weights[:-1] = layout.weight
     gains, _ = riccati(system.A, system.B, weights)
@@ -37,7 +39,8 @@ def cold_start(stacked: Stacked, rows: Rows, barriers: int) -> tuple[Iterate, fl
     cost = expected_cost(layout.weight, layout.reference, trajectory, gains, covariance)
     unit = max(cost, 1e-6 * np.abs(layout.weight).max())
 
-    barrier, conic = unit / barriers, rows.quantile > 0
+    barrier = unit / barriers
+    conic = rows.quantile > 0
     spread = rows.margin(row_variances(rows, gains, covariance))
     room = rows.bound - np.einsum("ij,ij->i", rows.direction, trajectory[rows.step])
     slack = np.maximum(np.abs(room), 0.1) + spread
@@ -54,7 +57,8 @@ def warm_start(stacked: Stacked, last: Finish, rows: Rows, barriers: int, unit: 
     in proportion to how much the problem has changed, so that rows can come into play or drop out without
     jamming the first steps.
     """
-    point, give = last.point, GIVE / unit
+    point = last.point
+    give = GIVE / unit
     kept = point.rows[MULTIPLIER]
     if not _same_places(last.rows, rows):
         kept = np.append(kept, 0.0)[_predecessors(last.rows, rows)]
@@ -69,7 +73,8 @@ def _lift_rows(
     rows: Rows, kept: Vector, trajectory: Matrix, variances: Vector, give: float, gap: float, barriers: int
 ) -> tuple[Matrix, float]:
     """Choose the barrier; then, for each row, slack × λ = barrier and slack = room + give (λ − kept)."""
-    table, upset = np.zeros((4, len(kept))), 0.0
+    table = np.zeros((4, len(kept)))
+    upset = 0.0
     for row in range(len(kept)):
         room = room_at(rows, row, trajectory, variances[row]) + rows.compliance[row] * kept[row]
         upset += kept[row] * abs(room) + (room < 0.0) * room * room / give
@@ -79,10 +84,13 @@ def _lift_rows(
         lean = table[SLACK, row]
         greater = (np.sqrt(lean * lean + 4 * give * barrier) + abs(lean)) / 2
         slack = greater if lean > 0.0 else give * barrier / greater
-        table[SLACK, row], table[MULTIPLIER, row], table[MARGIN, row] = slack, barrier / slack, 1.0
+        table[SLACK, row] = slack
+        table[MULTIPLIER, row] = barrier / slack
+        table[MARGIN, row] = 1.0
         if rows.quantile[row] > 0.0:
             margin = rows.quantile[row] * np.sqrt(variances[row] + rows.extra_variance[row]) + 0.01 * slack
-            table[MARGIN, row], table[MARGIN_MULTIPLIER, row] = margin, barrier / margin
+            table[MARGIN, row] = margin
+            table[MARGIN_MULTIPLIER, row] = barrier / margin
     return table, barrier
 
 
@@ -93,10 +101,12 @@ def _same_places(before: Rows, rows: Rows) -> bool:
 def _predecessors(before: Rows, rows: Rows) -> Indices:
     """For the nth row of each source and step, the nth such row of ``before``, or −1."""
     old, new = ((each.source << 32) + each.step for each in (before, rows))
-    old_order, new_order = np.argsort(old, kind="stable"), np.argsort(new, kind="stable")
+    old_order = np.argsort(old, kind="stable")
+    new_order = np.argsort(new, kind="stable")
     old, new = old[old_order], new[new_order]
     place = np.searchsorted(old, new) + np.arange(rows.size) - np.searchsorted(new, new)
-    found, matched = np.full(rows.size, -1), place < np.searchsorted(old, new, side="right")
+    found = np.full(rows.size, -1)
+    matched = place < np.searchsorted(old, new, side="right")
     found[new_order[matched]] = old_order[place[matched]]
     return found
 
@@ -106,19 +116,24 @@ def _unconstrained_mean(stacked: Stacked) -> Matrix:
     n, m = system.B.shape
     # A constant last state carries the goal's drift, so that the LQR acts on the distance from the goal.
     A, B = np.eye(n + 1), np.zeros((n + 1, m))
-    A[:n, :n], A[:n, n], B[:n] = system.A, system.A @ system.goal - system.goal, system.B
+    A[:n, :n] = system.A
+    A[:n, n] = system.A @ system.goal - system.goal
+    B[:n] = system.B
     weights = np.zeros((stacked.horizon + 1, n + 1 + m, n + 1 + m))
-    weights[:-1, :n, :n], weights[:-1, n + 1 :, n + 1 :] = system.Q, system.R
-    weights[-1, :n, :n] = 1e6 * _input_price(system.B, system.R) * np.eye(n)
+    weights[:-1, :n, :n] = system.Q
+    weights[:-1, n + 1 :, n + 1 :] = system.R
+    weights[-1, :n, :n] = 1e6 * _input_cost(system.B, system.R) * np.eye(n)
     gains, _ = riccati(A, B, weights)
     states = [np.append(system.start - system.goal, 1)]
     for closed_loop in A + B @ gains:
         states.append(closed_loop @ states[-1])
-    path, trajectory = np.array(states), np.zeros((len(weights), n + m))
-    trajectory[:, :n], trajectory[:-1, n:] = path[:, :n], np.einsum("kij,kj->ki", gains, path[:-1])
+    path = np.array(states)
+    trajectory = np.zeros((len(weights), n + m))
+    trajectory[:, :n] = path[:, :n]
+    trajectory[:-1, n:] = np.einsum("kij,kj->ki", gains, path[:-1])
     return trajectory + stacked.layout.reference
 
 
-def _input_price(B: Matrix, R: Matrix) -> float:
+def _input_cost(B: Matrix, R: Matrix) -> float:
     """The cost of moving the state by one unit in one step, the cheapest way."""
     return 1 / max(np.linalg.eigvalsh(B @ np.linalg.solve(R, B.T))[-1], 1e-12)

@@ -13,23 +13,24 @@ NEAR = 0.5  # m of room; with more, a row is left out of the problem until it is
 FIRM_PENALTY = 30.0
 
 
-class Prices:
-    """A scaled multiplier for each row [m], as in planners/geometry/consensus.py, but with no other party."""
+class RowDuals:
+    """The scaled dual u [m] of each row that no other drone shares, updated as in planners/plane_admm.py."""
 
     def __init__(self, count: int) -> None:
         self.values = np.zeros(count)
 
     def update(self, room: Vector, room_before: Vector) -> tuple[float, float]:
-        """Raise each price by the room that is missing. Returns the primal and dual residuals.
+        """Apply the dual update u ← max(0, u + SPARE − room). Return the primal and dual residuals [m].
 
         ``room_before`` is the same plan's room at the rows that it was made for, before their normals turned.
         """
-        before, self.values = self.values, np.maximum(self.values + SPARE - room, 0)
-        primal = np.abs(self.values - before).max(initial=0)
-        return float(primal), float(np.abs(room - room_before)[self.values > 0].max(initial=0))
+        before = self.values
+        self.values = np.maximum(self.values + SPARE - room, 0)
+        primal_residual = np.abs(self.values - before).max(initial=0)
+        return float(primal_residual), float(np.abs(room - room_before)[self.values > 0].max(initial=0))
 
     def soften(self, rows: Rows, compliance: Vector) -> Rows:
-        """The rows as penalties, for drones whose positions have this ``compliance`` at each step."""
+        """Return the rows as penalties, for drones whose positions have this ``compliance`` at each step."""
         return rows._replace(
             bound=rows.bound - self.values - SPARE, compliance=compliance[rows.step] / FIRM_PENALTY
         )
