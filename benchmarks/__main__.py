@@ -14,7 +14,8 @@ from benchmarks.scaling import draw_scaling  # noqa: E402
 
 
 def scaling(quick: bool, picture: Path) -> None:
-    costs, traffic = steps.measure(quick), radio.measure(quick)
+    costs = steps.measure(quick)
+    traffic = radio.measure(quick)
     print(steps.table(costs), steps.tails(), radio.table(traffic), sep="\n\n")
     draw_scaling(costs, traffic, picture)
 

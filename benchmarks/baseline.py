@@ -12,16 +12,22 @@ from scipy import sparse
 
 from dcs_ros.models.linear import double_integrator
 
-HORIZON, FLIGHTS, STEPS = 15, 20, 40
-STATE_WEIGHTS, INPUT_WEIGHTS = [1.0] * 3 + [0.3] * 3, [0.1] * 3
-STATE_LIMITS, INPUT_LIMITS = [5.0] * 3 + [1.0] * 3, [2.0] * 3
+HORIZON = 15
+FLIGHTS = 20
+STEPS = 40
+STATE_WEIGHTS = [1.0] * 3 + [0.3] * 3
+INPUT_WEIGHTS = [0.1] * 3
+STATE_LIMITS = [5.0] * 3 + [1.0] * 3
+INPUT_LIMITS = [2.0] * 3
 NORMAL = [0.3, 0.9, 0.3]
 
 
 def baseline_ms() -> float:
-    """The mean CPU time of a solve. The variables are the states 1..T, and then the inputs."""
-    model, each_step = double_integrator(0.1, 3), sparse.eye(HORIZON)
-    states, inputs = 6 * HORIZON, 3 * HORIZON
+    """Return the mean CPU time [ms] of a solve. The variables are the states 1..T, and then the inputs."""
+    model = double_integrator(0.1, 3)
+    each_step = sparse.eye(HORIZON)
+    states = 6 * HORIZON
+    inputs = 3 * HORIZON
     flow = sparse.kron(sparse.eye(HORIZON, k=-1), model.A) - sparse.eye(states)
     blocks = [
         [flow, sparse.kron(each_step, model.B)],
@@ -38,7 +44,8 @@ def baseline_ms() -> float:
         cost, np.zeros(states + inputs), sparse.bmat(blocks, format="csc"), lower, upper, verbose=False
     )
 
-    random, spent = np.random.default_rng(0), 0.0
+    random = np.random.default_rng(0)
+    spent = 0.0
     for _ in range(FLIGHTS):
         state = model.at_rest(random.uniform([1, 1.5, -1], [2.5, 2.5, 1]) * [-1, 1, 1])
         for step in range(STEPS):

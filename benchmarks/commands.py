@@ -18,6 +18,8 @@ from benchmarks.baseline import baseline_ms
 
 @dataclass(frozen=True)
 class Usage:
+    """The time and the peak memory that one process took."""
+
     wall: float  # s
     cpu: float  # s
     megabytes: float
@@ -45,7 +47,7 @@ def _dcs(*arguments: object) -> tuple[Usage, dict[str, Any]]:
 
 
 def start_up() -> str:
-    """The whole command on a scenario with next to nothing to do, files included."""
+    """Time whole commands, files included, on scenarios with next to nothing to do."""
     hover = (
         "drones=[{name: a, start: [0, 0, 1], goal: [0, 0, 1]}, {name: b, start: [1, 0, 1], goal: [1, 0, 1]}]"
     )
@@ -60,8 +62,10 @@ def start_up() -> str:
 
 
 def large_simulation() -> str:
-    before, (usage, summary) = baseline_ms(), _dcs("sim", scenes.field(1000))
-    baseline, drone_steps = (before + baseline_ms()) / 2, 1000 * (summary["steps"] + 1)
+    before = baseline_ms()
+    usage, summary = _dcs("sim", scenes.field(1000))
+    baseline = (before + baseline_ms()) / 2
+    drone_steps = 1000 * (summary["steps"] + 1)
     return (
         f"`dcs sim`, 1,000 drones: {usage.wall:.1f} s on {usage.cpu / usage.wall:.2f} cores, in "
         f"{usage.megabytes:.0f} MB. The whole process takes {1e3 * usage.cpu / drone_steps / baseline:.2f} "

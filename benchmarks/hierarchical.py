@@ -23,7 +23,7 @@ REQUIRED_SPEEDUP = 5.0
 
 @dataclass(frozen=True)
 class Run:
-    """One flight. Each list has an entry for each step."""
+    """The figures of one flight. Each list has an entry for each step."""
 
     method: str
     drones: int
@@ -47,7 +47,10 @@ def circle(count: int) -> str:
 
 
 def fly(count: int) -> list[Run]:
-    """The methods take their steps in turn, so that a change in the machine's load meets them all."""
+    """Fly ``count`` drones by every method.
+
+    The methods take their steps in turn, so that a change in the machine's load meets them all.
+    """
     from dcs_ros import load_scenario
     from dcs_ros.planners.hierarchical.planner import HierarchicalPlanner
     from dcs_ros.sim.flight import Simulation
@@ -57,11 +60,13 @@ def fly(count: int) -> list[Run]:
     records: dict[str, list[tuple[float, float, float]]] = {method: [] for method in METHODS}
     while flying := [method for method in METHODS if not simulations[method].world.over]:
         for method in flying:
-            started, planners = time.process_time(), simulations[method].planners
+            started = time.process_time()
+            planners = simulations[method].planners
             simulations[method].step()
             spent = 1e3 * (time.process_time() - started)
             solved = [s for p in planners if isinstance(p, HierarchicalPlanner) for s in p.solutions]
-            inner, outer = sum(s.inner_iterations for s in solved), sum(s.outer_iterations for s in solved)
+            inner = sum(s.inner_iterations for s in solved)
+            outer = sum(s.outer_iterations for s in solved)
             records[method].append((spent, inner / count, outer / count))
     runs = []
     for method, simulation in simulations.items():
@@ -79,7 +84,8 @@ def draw(runs: list[Run], path: Path) -> None:
     figure = Figure(figsize=(10, 6), dpi=80, layout="constrained")
     inner, outer, per_step, growth = figure.subplots(2, 2).ravel()
     for index, method in enumerate(METHODS):
-        own, style = [run for run in runs if run.method == method], {"color": f"C{index}", "label": method}
+        own = [run for run in runs if run.method == method]
+        style = {"color": f"C{index}", "label": method}
         growth.plot([run.drones for run in own], [run.planning_ms for run in own], "o-", **style)
         run = next(run for run in own if run.drones == PAPER_TEAM)
         per_step.plot(run.step_ms, **style)

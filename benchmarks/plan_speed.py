@@ -14,7 +14,8 @@ from dcs_ros import Scenario, load_scenario, plan
 from dcs_ros.planners.systems import system_of
 
 Row = dict[str, Any]
-QUADROTOR, UNLIMITED = "model.type=linear_quadrotor", "limits={}"
+QUADROTOR = "model.type=linear_quadrotor"
+UNLIMITED = "limits={}"
 # Each is a title, a shipped scenario, its changes, and whether the full programme takes Clarabel minutes.
 FULL: tuple[tuple[str, str, list[str], bool], ...] = (
     ("plan_textbook", "plan_textbook", [], False),
@@ -49,7 +50,8 @@ def _per_step(scenario: Scenario, between: Callable[..., None]) -> tuple[float, 
 
 
 def _compare(title: str, scenario: Scenario, form: str, reference: Reference | None) -> Row:
-    ours, samples = plan(scenario), []
+    ours = plan(scenario)
+    samples = []
     if ours.cost is None:
         raise RuntimeError(f"no plan for {title}: {ours.reason}")
 
@@ -62,7 +64,8 @@ def _compare(title: str, scenario: Scenario, form: str, reference: Reference | N
     sample()
     cost = seconds = None
     if reference:
-        cpu, wall = time.process_time(), time.perf_counter()
+        cpu = time.process_time()
+        wall = time.perf_counter()
         cost, seconds = reference(scenario, sample)
         seconds *= min((time.process_time() - cpu) / (time.perf_counter() - wall), 1)
         if abs(ours.cost / cost - 1) > SAME_COST:

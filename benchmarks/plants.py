@@ -36,7 +36,7 @@ def fly(scenario: str | Path, plant: str, seed: int, out: Path, *flags: str) -> 
 
 
 def calibrated(plant: str, folder: Path) -> Path:
-    """circle8 in the wind, with the blocks fitted to one flight of its own seed, however that ends."""
+    """Write circle8 in the wind, with the blocks fitted to one flight on ``plant``. Return its path."""
     run = fly("circle8", plant, CALIBRATION_SEED, folder / f"{plant}-calibration", WIND)
     fitted = folder / f"{plant}-calibrated.yaml"
     print(dcs("calibrate", run.path, "--out", fitted, "--overwrite"), file=sys.stderr)
@@ -49,8 +49,10 @@ def measure(run: ResultFolder) -> tuple[float, ...]:
     It passes if it arrives with no collision, within circle8's limits: the commands exactly, and the states
     to three of circle8's own standard deviations of a step's noise.
     """
-    scenario, summary = load_scenario("circle8"), json.loads(run.summary.read_text(encoding="utf-8"))
-    drone, log = scenario.drones[0], read_trajectory(run.trajectory, list(scenario.indices))
+    scenario = load_scenario("circle8")
+    summary = json.loads(run.summary.read_text(encoding="utf-8"))
+    drone = scenario.drones[0]
+    log = read_trajectory(run.trajectory, list(scenario.indices))
     motion = np.concatenate([log.positions, log.velocities, log.accelerations], axis=2)
     slack = np.abs(drone.limits.directions) @ np.r_[3 * np.sqrt(drone.noise.diagonal()), [1e-5] * 3]
     within = (motion @ drone.limits.directions.T <= drone.limits.bounds + slack).all()

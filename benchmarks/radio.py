@@ -16,7 +16,7 @@ SAMPLE = 60  # messages in each turn that are taken apart to count their bytes
 
 @dataclass(frozen=True)
 class Traffic:
-    """For one drone and one second, until the team has arrived."""
+    """What one drone sends in one second, averaged until the team has arrived."""
 
     title: str
     drones: int
@@ -26,7 +26,8 @@ class Traffic:
 
 
 class _Metered(BatchSimulation):
-    messages, size = 0, 0.0
+    messages = 0
+    size = 0.0
 
     def broadcast(self, round_: int, tickets: Indices) -> None:
         if len(sent := tickets[tickets >= 0]):
@@ -37,7 +38,8 @@ class _Metered(BatchSimulation):
 
 
 def meter(title: str, scenario: Scenario) -> Traffic:
-    simulation, neighbours = _Metered(scenario, 0, "model"), []
+    simulation = _Metered(scenario, 0, "model")
+    neighbours = []
     while not simulation.world.over:
         simulation.step()
         neighbours += [len(report.neighbours) for report in simulation.swarm.reports]

@@ -36,6 +36,8 @@ class _Lenient(Referee):
 
 @dataclass(frozen=True)
 class Rate:
+    """Counts of how often pairs came too close, over all runs of one scene."""
+
     violations: int
     exposures: int  # pair-steps that were planned to be within CLOSE of the safety distance
     pair_steps: int
@@ -44,7 +46,8 @@ class Rate:
 
 def measure_violations(scene: str, risk: float, runs: int) -> Rate:
     scenario = load_scenario("circle8", [f"safety.risk={risk}", f"noise.position={NOISE}", *SCENES[scene]])
-    broken, close = np.zeros((STEPS, math.comb(len(scenario.drones), 2)), int), 0
+    broken = np.zeros((STEPS, math.comb(len(scenario.drones), 2)), int)
+    close = 0
     for seed in range(runs):
         simulation = BatchSimulation(scenario, seed, "model")
         simulation.world.referee = _Lenient(scenario, seed)

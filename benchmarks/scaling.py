@@ -10,7 +10,8 @@ from benchmarks.steps import Cost
 
 
 def draw_scaling(costs: Sequence[Cost], traffic: Sequence[Traffic], path: Path) -> None:
-    costs, traffic = [c for c in costs if c.title == "field"], [t for t in traffic if t.title == "field"]
+    costs = [c for c in costs if c.title == "field"]
+    traffic = [t for t in traffic if t.title == "field"]
     panels = {
         "Step, in baseline solves": [(each.drones, each.ratio) for each in costs],
         "Sent [kB/s]": [(each.drones, each.kilobytes) for each in traffic],

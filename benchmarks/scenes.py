@@ -26,8 +26,9 @@ def _write(name: str, starts: Matrix, goals: Matrix, **keys: Any) -> Path:
 
 
 def room(count: int, seed: int = 0) -> Path:
-    """Random starts and goals in 3 × 3 × 2 m, at 1 m/s and 2 m/s². All hear all."""
-    random, ends = np.random.default_rng(seed), []
+    """Write a scenario of random starts and goals in 3 × 3 × 2 m, at 1 m/s and 2 m/s², all in range."""
+    random = np.random.default_rng(seed)
+    ends = []
     for _ in range(2):
         places: list[Matrix] = []
         while len(places) < count:
@@ -41,8 +42,12 @@ def room(count: int, seed: int = 0) -> Path:
 
 
 def field(count: int) -> Path:
-    """One drone to a square metre, on three levels. Each flies 3 to 6 m, and hears those within 4 m."""
-    random, side = np.random.default_rng(0), math.ceil(math.sqrt(count))
+    """Write a scenario with one drone to a square metre, on three levels.
+
+    Each flies 3 to 6 m, and hears those within 4 m.
+    """
+    random = np.random.default_rng(0)
+    side = math.ceil(math.sqrt(count))
     cells = np.array(list(itertools.product(range(side), range(side), (1, 2, 3))), float)
     starts = cells[random.choice(len(cells), count, replace=False)]
     taken: list[int] = []
@@ -55,7 +60,7 @@ def field(count: int) -> Path:
 
 
 def circle(count: int) -> Path:
-    """All swap across a circle, and all hear all."""
+    """Write a scenario in which all drones swap across a circle, all within range."""
     angles = np.linspace(0, 2 * np.pi, count, endpoint=False)
     starts = np.c_[3 * np.cos(angles), 3 * np.sin(angles), np.full(count, 1.5)]
     limits = {"velocity": 1.5, "acceleration": 4}
@@ -63,6 +68,7 @@ def circle(count: int) -> Path:
 
 
 def accepted(flight: Flight) -> Flight:
+    """Return ``flight`` if it arrived and kept its distance, and raise otherwise."""
     if flight.status != "arrived" or (flight.min_separation or np.inf) < DISTANCE:
         raise RuntimeError(f"a timed flight failed: {flight.status}. {flight.reason}")
     return flight

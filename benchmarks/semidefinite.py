@@ -14,16 +14,18 @@ from dcs_ros.solvers.problem import System
 
 
 def solve_per_step(system: System, horizon: int) -> tuple[float, float]:
-    """The least cost, and the seconds that Clarabel itself reports."""
+    """Return the least cost, and the seconds that Clarabel itself reports."""
     n, m = system.B.shape
     # As in the full programme, inputs are in units of equal effect.
     effect = np.linalg.norm(system.B, axis=0)
     unit = np.diag(effect.min() / effect)
-    dynamics, R = np.hstack([system.A, system.B @ unit]), unit @ system.R @ unit
+    dynamics = np.hstack([system.A, system.B @ unit])
+    R = unit @ system.R @ unit
     mean = cp.Variable((horizon, n + m))
     joint = [cp.Variable((n + m, n + m), PSD=True) for _ in range(horizon)]  # [[Σ, Uᵀ], [U, Y]]
     covariances = [system.start_covariance, *(dynamics @ each @ dynamics.T + system.noise for each in joint)]
-    upper, bounded = np.triu_indices(n), np.eye(n)[system.bounded]
+    upper = np.triu_indices(n)
+    bounded = np.eye(n)[system.bounded]
     constraints = [
         mean[0, :n] == system.start,
         mean[1:, :n] == mean[:-1] @ dynamics.T,

@@ -15,6 +15,8 @@ from dcs_ros.sim.flight import Simulation
 
 @dataclass(frozen=True)
 class Cost:
+    """The CPU time [ms] of one drone's step in one scene, and of the baseline's solve."""
+
     title: str
     drones: int
     milliseconds: float
@@ -26,8 +28,9 @@ class Cost:
 
 
 def in_batches(title: str, scenarios: Sequence[Scenario]) -> Cost:
-    """As the simulator runs it, in one thread."""
-    baselines, steps = [baseline_ms()], []
+    """Time a step as the simulator runs it: in batches, in one thread."""
+    baselines = [baseline_ms()]
+    steps = []
     for seed, scenario in enumerate(scenarios):
         steps.append(scenes.accepted(simulate(scenario, seed)).cpu_ms_per_drone_step)
         baselines.append(baseline_ms())
@@ -35,8 +38,12 @@ def in_batches(title: str, scenarios: Sequence[Scenario]) -> Cost:
 
 
 def one_by_one(title: str, scenario: Scenario) -> tuple[Cost, float]:
-    """As a node runs it, from messages that are objects. Also the slowest 1 % of steps over the mean."""
-    simulation, seconds = Simulation(scenario, 0, "steering", "model"), []
+    """Time a step as a node runs it, from message objects.
+
+    Also return the mean of the slowest 1 % of steps, over the mean of all.
+    """
+    simulation = Simulation(scenario, 0, "steering", "model")
+    seconds = []
     advance = simulation.world.advance
 
     def note(*arguments: Any) -> None:
@@ -44,7 +51,8 @@ def one_by_one(title: str, scenario: Scenario) -> tuple[Cost, float]:
         advance(*arguments)
 
     simulation.world.advance = note  # type: ignore[method-assign, assignment]
-    before, flight = baseline_ms(), scenes.accepted(simulation.run())
+    before = baseline_ms()
+    flight = scenes.accepted(simulation.run())
     steps = np.sort(seconds, axis=None)
     cost = Cost(title, len(scenario.drones), flight.cpu_ms_per_drone_step, (before + baseline_ms()) / 2)
     return cost, float(steps[-max(len(steps) // 100, 1) :].mean() / steps.mean())

@@ -38,12 +38,14 @@ def cpu_seconds(job: Callable[..., object], *arguments: Any) -> float:
 def copied_flight(copies: int, folder: Path) -> tuple[Scenario, Flight, list[tuple[Any, ...]]]:
     """The scenario, the flight, and the arguments of the log's ``write`` at each step."""
     one = load_scenario("circle8", [f"duration={STEPS / 10}"])
-    simulation, standing = Simulation(one, 0, "steering", "model", stay=True), []
+    simulation = Simulation(one, 0, "steering", "model", stay=True)
+    flown = []
     while not simulation.world.over:
         plans = [getattr(planner, "plan", None) for planner in simulation.planners]
         simulation.step()
-        standing.append((plans, [planner.report for planner in simulation.planners]))
-    flight, side = simulation.world.finish(), math.ceil(math.sqrt(copies))
+        flown.append((plans, [planner.report for planner in simulation.planners]))
+    flight = simulation.world.finish()
+    side = math.ceil(math.sqrt(copies))
     shifts = SPACING * np.array([[*divmod(copy, side), 0] for copy in range(copies)]).repeat(8, axis=0)
     starts, goals = (np.tile(ends, (copies, 1)) + shifts for ends in (one.starts, one.goals))
     drones = [
@@ -58,7 +60,7 @@ def copied_flight(copies: int, folder: Path) -> tuple[Scenario, Flight, list[tup
     flight = replace(flight, **tiled)
     motion = np.concatenate([flight.positions, flight.velocities, flight.accelerations], axis=2)
     steps = []
-    for step, (plans, reports) in enumerate(standing):
+    for step, (plans, reports) in enumerate(flown):
         moved = [
             plan and replace(plan, mean=plan.mean + np.r_[shift, 0, 0, 0])
             for plan, shift in zip(plans * copies, shifts, strict=True)
@@ -74,8 +76,10 @@ def copied_flight(copies: int, folder: Path) -> tuple[Scenario, Flight, list[tup
 def main(drones: int) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         scenario, flight, steps = copied_flight(math.ceil(drones / 8), Path(scratch))
-        folder, count = ResultFolder.create(scenario, Path(scratch, "run")), len(scenario.drones)
-        log, plain = TrajectoryLog(folder.trajectory, scenario), csv.writer(io.StringIO())
+        folder = ResultFolder.create(scenario, Path(scratch, "run"))
+        count = len(scenario.drones)
+        log = TrajectoryLog(folder.trajectory, scenario)
+        plain = csv.writer(io.StringIO())
         logging = sum(cpu_seconds(log.write, *step) for step in steps)
         yardstick = cpu_seconds(lambda: plain.writerows(row for step in steps for row in step[1].tolist()))
         print(f"{count} drones, {len(steps)} steps")

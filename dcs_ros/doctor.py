@@ -48,7 +48,7 @@ print(get_rmw_implementation_identifier())
 
 @dataclass(frozen=True)
 class Finding:
-    """With no remedy, all is well."""
+    """The result of one check of the installation. An empty ``remedy`` means that all is well."""
 
     subject: str
     detail: str
@@ -93,7 +93,10 @@ def _examine() -> Iterator[Finding]:
 
 def _libraries(subject: str, wanted: Sequence[str]) -> Finding:
     libraries = [each for each in map(Requirement, wanted) if not each.marker or each.marker.evaluate()]
-    found, faults, remedies, absent = [], [], [], []
+    found = []
+    faults = []
+    remedies = []
+    absent = []
     for library in libraries:
         version = _version(library.name)
         if version is None:

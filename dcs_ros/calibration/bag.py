@@ -28,7 +28,7 @@ def is_bag(path: Path) -> bool:
 
 
 def read_bag(path: Path) -> list[Track]:
-    """A track for each ``/NAME/command`` that has a ``/NAME/odom`` or, failing that, a ``/NAME/pose``."""
+    """Return a track for each ``/NAME/command`` that has a ``/NAME/odom`` or else a ``/NAME/pose``."""
     require("rosbags", "bag", "Reading a bag")
     try:
         rows = _read_rows(path)
@@ -62,7 +62,10 @@ def _read_rows(path: Path) -> dict[tuple[str, str], Rows]:
 
 
 def _row(kind: str, message: Any) -> list[float]:
-    """The stamp [s], then the acceleration; or whether it was in command; or the position and velocity."""
+    """Return a message's stamp [s] and its numbers.
+
+    Those are a command's acceleration, whether a status is in command, or a position and velocity.
+    """
     time = message.header.stamp.sec + 1e-9 * message.header.stamp.nanosec
     if kind == "command":
         return [time, *_xyz(message.acceleration)]
@@ -81,9 +84,10 @@ def _xyz(vector: Any) -> list[float]:
 
 
 def _track(name: str, command_rows: Rows, state_rows: Rows, statuses: Rows) -> Track:
-    """Each command gets the sample nearest to it. Interpolating would hide some of the sensor's noise."""
+    """Pair each command with the nearest sample. Interpolating would hide some of the sensor's noise."""
     commands, states = (np.array(sorted(rows)) for rows in (command_rows, state_rows))
-    times, stamps = commands[:, 0], states[:, 0]
+    times = commands[:, 0]
+    stamps = states[:, 0]
     nearest = states[np.searchsorted((stamps[:-1] + stamps[1:]) / 2, times)]
     early = times - nearest[:, 0]
     step = np.median(np.diff(times)) if len(times) > 1 else 0.0

@@ -10,16 +10,18 @@ from dcs_ros.calibration.log import Log
 
 Blocks = dict[str, dict[str, Any]]
 
-HEADROOM, LEAST_ALLOWANCE = 1.2, 1.0  # The allowance is this factor on the fitted wind, or this many m/s.
+HEADROOM = 1.2  # The wind's allowance is this factor on the fitted wind,
+LEAST_ALLOWANCE = 1.0  # or this many m/s if that is more.
 
 
 def blocks_of(fit: Fit, log: Log) -> Blocks:
-    """``noise`` and ``inner_loop``, and ``sensor`` and ``wind`` if the log shows them."""
+    """Return ``noise`` and ``inner_loop``, and also ``sensor`` and ``wind`` if the log shows them."""
     blocks: Blocks = {
         "noise": {part: _rounded(fit.of(f"{part}_noise")) for part in ("position", "velocity")},
         "inner_loop": {"lag": _rounded(fit.of("lag").round(3))},
     }
-    latency, drag = round(fit.axes[0].latency, 3), fit.axes[0].drag
+    latency = round(fit.axes[0].latency, 3)
+    drag = fit.axes[0].drag
     if fit.of("position_sensor").any() or latency or not log.has_velocity:
         parts = ("position", "velocity")[: 1 + log.has_velocity]
         blocks["sensor"] = {part: _rounded(fit.of(f"{part}_sensor")) for part in parts} | {"latency": latency}

@@ -23,6 +23,8 @@ _EFFECTS = (("latency",), ("position_sensor", "velocity_sensor"), ("lag",), ("pu
 
 @dataclass(frozen=True, eq=False)
 class Fit:
+    """A model for each axis, with its deviance: −2 log-likelihood, less a constant."""
+
     axes: tuple[AxisModel, ...]
     deviance: float
 
@@ -32,7 +34,10 @@ class Fit:
 
 
 def fit_log(log: Log, *, late: bool) -> Fit:
-    """With ``late``, the rows are measurements, which may be older than their time says."""
+    """Fit the full model, then drop each effect that a likelihood-ratio test finds no sign of.
+
+    With ``late``, the rows are measurements, which may be older than their time says.
+    """
     search = _Search(log)
     unseen = ["latency"] * (not late) + ["velocity_sensor"] * (not log.has_velocity)
     free = [name for name in AxisModel._fields if name not in unseen]
@@ -45,13 +50,17 @@ def fit_log(log: Log, *, late: bool) -> Fit:
         simpler = search.run(fewer, best)
         freedom = sum(1 if name in _SHARED else log.dimension for name in tested)
         if simpler.deviance - best.deviance < chdtri(freedom, SIGNIFICANCE):
-            best, free = simpler, fewer
+            best = simpler
+            free = fewer
     return best
 
 
 class _Search:
+    """Maximises the likelihood of a log over chosen fields of the model, by L-BFGS-B."""
+
     def __init__(self, log: Log) -> None:
-        self._axes, dt = [AxisLikelihood(log, axis) for axis in range(log.dimension)], log.dt
+        self._axes = [AxisLikelihood(log, axis) for axis in range(log.dimension)]
+        dt = log.dt
         # A step of the search changes one axis at a time.
         self._deviance = lru_cache(maxsize=64)(lambda axis, model: self._axes[axis].deviance(model))
         kick = _kick(log)

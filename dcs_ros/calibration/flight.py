@@ -15,6 +15,8 @@ from dcs_ros.scenario import Scenario, load_scenario, save_scenario
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
+    """The scenario blocks that were fitted to a log."""
+
     log: Log
     blocks: Blocks
     drone: str | None  # the one that was fitted, if not the team
@@ -22,7 +24,8 @@ class Calibration:
     @property
     def text(self) -> str:
         """YAML, to paste into a scenario."""
-        log, count = self.log, len(self.log.names)
+        log = self.log
+        count = len(self.log.names)
         place = "the drone's entry, and dt and wind in the team's" if self.drone else "the scenario"
         lines = [
             f"# Fitted to {log.steps} steps of {count} drone{'s' * (count != 1)}.",
@@ -59,7 +62,7 @@ def calibrate_flight(
     start: float = 0.0,
     end: float | None = None,
 ) -> Calibration:
-    """``path`` is a run's folder, a CSV file or a bag. ``start`` and ``end`` are seconds into it."""
+    """Fit the run's folder, CSV file or bag at ``path``, from ``start`` to ``end`` [s] into it."""
     if not path.exists():
         raise InputError(f"{path}: no such file or folder. Give a run's folder, a CSV file or a bag.")
     bag = is_bag(path)

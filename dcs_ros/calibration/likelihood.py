@@ -21,6 +21,8 @@ SETTLING = 4  # steps at the start of each stretch that only bring the filter up
 
 
 class AxisModel(NamedTuple):
+    """The noise, sensor, lag and wind of a drone along one axis."""
+
     position_noise: float  # m in a step
     velocity_noise: float  # m/s in a step
     position_sensor: float  # m
@@ -32,12 +34,16 @@ class AxisModel(NamedTuple):
 
 
 class AxisLikelihood:
+    """Evaluates the likelihood of one axis of a log under any ``AxisModel``."""
+
     def __init__(self, log: Log, axis: int) -> None:
-        self._point, self._measured = double_integrator(log.dt, 1), np.arange(1 + log.has_velocity)
+        self._point = double_integrator(log.dt, 1)
+        self._measured = np.arange(1 + log.has_velocity)
         motion = np.concatenate([stretch[:, :, axis] for stretch in log.stretches])
-        self._states, self._commands = motion[:, :2].copy(), motion[:, 2].copy()
+        self._states = motion[:, :2].copy()
+        self._commands = motion[:, 2].copy()
         self._ends = np.cumsum([len(stretch) for stretch in log.stretches])
-        # Most steps of a search change neither.
+        # Most steps of a search change neither the lag nor the drag.
         self._response = lru_cache(maxsize=8)(
             lambda lag, drag: response_of(self._point, np.array([lag]), drag)
         )
@@ -49,7 +55,8 @@ class AxisLikelihood:
         deviations = np.array([model.position_sensor, model.velocity_sensor])[self._measured]
         noise = np.diag([model.position_noise**2, model.velocity_noise**2])
         system = observed(response, noise, Sensor(self._measured, deviations, model.latency), None)
-        steady, push = system.steady(), np.zeros(len(system.A))
+        steady = system.steady()
+        push = np.zeros(len(system.A))
         push[:2] = self._point.B[:, 0] * model.push
         starts = self._states[np.r_[0, self._ends[:-1]]] @ system.at_rest.T
         arrays = system.A, system.B[:, 0].copy(), push, system.C, np.ascontiguousarray(steady.gain)
@@ -72,8 +79,10 @@ def _scatter(
 ) -> Matrix:
     """The sum of the innovations' outer products, over stretches that end before the rows ``ends``."""
     outputs, size = C.shape
-    scatter, innovation = np.zeros((outputs, outputs)), np.zeros(outputs)
-    corrected, first = np.zeros(size), 0
+    scatter = np.zeros((outputs, outputs))
+    innovation = np.zeros(outputs)
+    corrected = np.zeros(size)
+    first = 0
     for stretch in range(len(ends)):
         mean = starts[stretch].copy()
         for row in range(first, ends[stretch]):

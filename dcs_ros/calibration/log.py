@@ -32,7 +32,10 @@ class Track:
 
 @dataclass(frozen=True, eq=False)
 class Log:
-    """A stretch has no gap. Its indices are the step; position, velocity and command; and the axis."""
+    """The usable stretches of a flight, none of which has a gap.
+
+    A stretch is indexed by step; by position, velocity and command; and by axis.
+    """
 
     dt: float
     names: tuple[str, ...]
@@ -59,7 +62,8 @@ def read_csv(path: Path) -> list[Track]:
         columns = [table.numbers(prefix + axis, unit, gaps=True) for axis in axes]
         return np.column_stack([*columns, np.zeros(len(table))])[:, :3]
 
-    names, times = np.array(table.texts("drone")), table.numbers("t", "s")
+    names = np.array(table.texts("drone"))
+    times = table.numbers("t", "s")
     commands = vectors("a", None)
     if "state" in table:
         commands[np.isin(table.texts("state"), NOT_IN_COMMAND)] = np.nan

@@ -39,6 +39,8 @@ class Setup:
 
 @dataclass(frozen=True)
 class Case:
+    """One combination of the swept values, which is flown with every seed."""
+
     swept: Mapping[str, str]  # the value of each swept key, as the user wrote it
     setup: Setup
     risk: float
@@ -66,7 +68,8 @@ def make_cases(scenario: Scenario, sweeps: Sequence[str], method: str, plant: st
 
 def _make_case(scenario: Scenario, swept: dict[str, str], method: str, plant: str) -> Case:
     keys = dict(swept)
-    method, plant = keys.pop("method", method), keys.pop("plant", plant)
+    method = keys.pop("method", method)
+    plant = keys.pop("plant", plant)
     # Sorted, so that the order of the flags does not matter, and a block is set before its own keys.
     settings = [f"{key}={keys[key]}" for key in sorted(keys)]
     try:
@@ -84,16 +87,18 @@ def _make_case(scenario: Scenario, swept: dict[str, str], method: str, plant: st
 
 
 def _parse_sweep(sweep: str) -> tuple[str, list[str]]:
-    """Commas within brackets belong to a value."""
+    """Split ``key=a,b,c`` into its key and values. Commas within brackets belong to a value."""
     key, _, text = sweep.partition("=")
-    values, depth = [""], 0
+    values = [""]
+    depth = 0
     for character in text:
         depth += (character in "[{") - (character in "]}")
         if character == "," and depth == 0:
             values.append("")
         else:
             values[-1] += character
-    key, values = key.strip(), [value.strip() for value in values]
+    key = key.strip()
+    values = [value.strip() for value in values]
     if not (key and all(values)):
         raise InputError(f"--sweep {sweep}: expected key.path=a,b,c, such as safety.risk=1e-2,1e-4.")
     if depth:

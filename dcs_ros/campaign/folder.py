@@ -23,24 +23,27 @@ from dcs_ros.results import ResultFolder, written_whole
 from dcs_ros.scenario import Scenario
 
 FORMAT = 1
-MANIFEST, RECORD = "campaign.json", "runs.jsonl"
+MANIFEST = "campaign.json"
+RECORD = "runs.jsonl"
 REPORTS = ("runs.csv", "cases.csv", "cases.json", "campaign.png")
 _START_AFRESH = "Choose another --out, or add --overwrite to start afresh."
 _NUMBER = re.compile(r"[-+]?\.?\d[\d.]*(e[-+]?\d+)?", re.IGNORECASE)
 
 
 def default_folder(scenario: Scenario, setup: Setup) -> Path:
-    """The same for the same command, so that running it again resumes it."""
+    """Return a folder that depends only on the command, so that running it again resumes it."""
     digest = hashlib.sha256(repr(setup).encode()).hexdigest()[:8]
     plain = re.sub(r"[^\w-]", "_", scenario.name)[:48].lstrip("-")
     return Path("runs", f"{plain or 'scenario'}-campaign-{digest}")
 
 
 class CampaignFolder:
-    """Make one with :func:`open_campaign`."""
+    """Reads and appends to a campaign's record, and writes its reports. Use :func:`open_campaign`."""
 
     def __init__(self, path: Path, name: str, setup: Setup) -> None:
-        self.path, self._name, self._setup = path, name, setup
+        self.path = path
+        self._name = name
+        self._setup = setup
         self.runs: dict[Identity, Run] = {}
         self.damaged_lines = 0
         with (path / RECORD).open("ab+") as record:
@@ -61,7 +64,7 @@ class CampaignFolder:
         self.runs[run.identity] = run
 
     def save_reports(self, summaries: Sequence[Summary], runs: Sequence[Sequence[Run]], seeds: range) -> None:
-        """``runs`` holds those of each case. There is at least one in all."""
+        """Write the tables and the picture. ``runs`` holds those of each case, and at least one in all."""
         from dcs_ros.campaign.plot import draw_campaign
 
         runs_csv, cases_csv, cases_json, picture = (self.path / name for name in REPORTS)

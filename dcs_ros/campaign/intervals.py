@@ -12,7 +12,7 @@ _TAIL = (1 - CONFIDENCE) / 2
 
 @dataclass(frozen=True)
 class Proportion:
-    """With Clopper and Pearson's interval, which holds even when nothing has happened yet."""
+    """A rate with its Clopper-Pearson interval, which holds even for a count of zero."""
 
     count: int
     trials: int
@@ -29,7 +29,7 @@ class Proportion:
 
 @dataclass(frozen=True)
 class Sample:
-    """With Student's interval for the mean, which takes two values or more."""
+    """The statistics of a sample, with Student's interval for the mean if it has two values or more."""
 
     mean: float | None = None
     low: float | None = None
@@ -41,7 +41,10 @@ class Sample:
     def of(cls, values: Sequence[float]) -> "Sample":
         if not values:
             return cls()
-        count, mean, low, high = len(values), float(np.mean(values)), None, None
+        count = len(values)
+        mean = float(np.mean(values))
+        low = None
+        high = None
         if count > 1:
             half = float(stdtrit(count - 1, 1 - _TAIL) * np.std(values, ddof=1) / np.sqrt(count))
             low, high = mean - half, mean + half

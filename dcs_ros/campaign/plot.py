@@ -56,9 +56,13 @@ def _interval(
 
 
 def _draw_rates(axes: Axes, summaries: Sequence[Summary]) -> None:
-    """A rate of zero has no place on a logarithmic axis, so an arrow shows how high it may be."""
+    """Plot the violation rates.
+
+    Zero has no place on a logarithmic axis, so an arrow shows its upper bound.
+    """
     for place, kind in enumerate(KINDS):
-        colour, checks = drone_colour(place), [case.violations[kind].checks for case in summaries]
+        colour = drone_colour(place)
+        checks = [case.violations[kind].checks for case in summaries]
         for line, share in enumerate(checks):
             height = line + 0.25 * (place - 1)
             if share.rate:

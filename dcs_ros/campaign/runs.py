@@ -69,7 +69,9 @@ _load = lru_cache(maxsize=16)(Setup.load)
 
 
 def fly(scenario: str, method: str, plant: str, swept: dict[str, str], seed: int) -> str:
-    """A :class:`Run` as JSON. One flight that raises must not cost the campaign its others."""
+    """Fly one seed, and return its :class:`Run` as JSON. An exception is recorded in the run, so that the
+    campaign keeps its other flights.
+    """
     run = Run(swept, seed, "error")
     try:
         with _ONE_FLIGHT:

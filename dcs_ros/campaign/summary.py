@@ -14,12 +14,16 @@ from dcs_ros.view.tables import aligned
 
 @dataclass(frozen=True)
 class Violations:
+    """How often one kind of constraint was broken, by run and by check."""
+
     runs: Proportion  # with at least one
     checks: Proportion  # of one constraint at one step, which is what safety.risk bounds
 
 
 @dataclass(frozen=True)
 class Summary:
+    """The statistics of one case, over all its runs."""
+
     swept: Mapping[str, str]
     risk: float
     success: Proportion

@@ -21,7 +21,10 @@ class Count:
 
 
 def count_violations(scenario: Scenario, flight: Flight) -> dict[str, Count]:
-    """A flight ends at its first collision, so only its last step can hold any."""
+    """Count the broken checks of each kind.
+
+    A flight ends at its first collision, so only its last step can hold one.
+    """
     steps, drones = flight.positions.shape[:2]
     collided = flight.status == "collision"
     return {
@@ -54,12 +57,15 @@ def _obstacles_hit(scenario: Scenario, flight: Flight) -> int:
 
 
 def _limits(scenario: Scenario, flight: Flight) -> Count:
-    """Each side of each limit on position and velocity. Commands are saturated, so they never break one."""
-    d, broken, checks = scenario.dimension, 0, 0
+    """Check each side of each limit on position and velocity. Commands are saturated, so break none."""
+    d = scenario.dimension
+    broken = 0
+    checks = 0
     motion = np.concatenate([flight.positions[1:, :, :d], flight.velocities[1:, :, :d]], axis=2)
     for index, drone in enumerate(scenario.drones):
         directions = drone.limits.directions
         seen = ~directions[:, 2 * d :].any(axis=1)
         over = motion[:, index] @ directions[seen, : 2 * d].T > drone.limits.bounds[seen] + ROUNDING
-        broken, checks = broken + int(over.sum()), checks + over.size
+        broken += int(over.sum())
+        checks += over.size
     return Count(broken, checks)

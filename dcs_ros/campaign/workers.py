@@ -26,12 +26,14 @@ class WorkersLost(Exception):
 
 @dataclass(frozen=True)
 class Workers:
+    """Hands flights out to a pool of processes or to a cluster, a few at a time."""
+
     executor: Executor
     count: int  # at the start; a cluster may grow
     window: int  # the most flights handed out at a time
 
     def fly(self, jobs: Iterable[tuple[Case, int]], stopping: Callable[[], object]) -> Iterator[Run]:
-        """Each case with its seed, in the order that they finish, until ``stopping()``."""
+        """Fly each case with its seed, and yield the runs as they finish, until ``stopping()``."""
         waiting = iter(jobs)
         flying: set[Future[str]] = set()
         try:
@@ -68,7 +70,7 @@ def _end_with(lifeline: Connection) -> None:
 
 @contextmanager
 def _interrupts_held() -> Iterator[None]:
-    """A process started meanwhile keeps the mask, so Ctrl-C reaches the campaign and not its workers."""
+    """Block SIGINT. A process started meanwhile keeps the mask, so Ctrl-C reaches only the campaign."""
     before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield
@@ -78,7 +80,7 @@ def _interrupts_held() -> Iterator[None]:
 
 @contextmanager
 def dask_workers(address: str) -> Iterator[Workers]:
-    """Closing the client cancels its flights, and leaves the cluster running."""
+    """Connect to a Dask cluster. Leaving cancels its flights, and leaves the cluster running."""
     require("distributed", "dask", "--dask")
     from distributed import Client
 

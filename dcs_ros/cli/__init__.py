@@ -70,7 +70,8 @@ def main() -> None:
         signal.signal(signal.SIGINT, signal.default_int_handler)
     if "--ros-args" in arguments:
         first = arguments.index("--ros-args")
-        arguments, node.ros_arguments[:] = arguments[:first], arguments[first:]
+        node.ros_arguments[:] = arguments[first:]
+        arguments = arguments[:first]
     status = 1
     try:
         status = _run(arguments)
@@ -80,7 +81,7 @@ def main() -> None:
 
 
 def _run(arguments: list[str]) -> int:
-    """Returns the exit status."""
+    """Run the command, turn the package's errors into messages, and return the exit status."""
     try:
         app(arguments, prog_name="dcs")
     except SystemExit as ending:

@@ -72,7 +72,8 @@ def campaign(
     if dask:
         logging.disable(logging.ERROR)  # Dask and its event loop log a traceback for each closed connection.
     loaded = load_scenario(scenario, settings or ())
-    cases, seeds = make_cases(loaded, sweeps or (), method, plant), range(seed, seed + runs)
+    cases = make_cases(loaded, sweeps or (), method, plant)
+    seeds = range(seed, seed + runs)
     setup = Setup.of(loaded, method, plant)
     # The cluster comes first, so that a wrong address deletes nothing.
     with (
@@ -96,7 +97,7 @@ def _fly_the_rest(
     cluster: "Workers | None",
     count: int | None,
 ) -> str | None:
-    """Returns what cut the campaign short, if anything did."""
+    """Fly the runs that the folder lacks. Return what cut the campaign short, if anything did."""
     from dcs_ros.campaign.runs import identity_of
     from dcs_ros.campaign.workers import WorkersLost
 
@@ -104,7 +105,8 @@ def _fly_the_rest(
     # Seed by seed, so that every case has its share of an interrupted campaign.
     jobs = [(case, seed) for seed in seeds for case in cases if identity_of(case, seed) not in kept]
     total = len(seeds) * len(cases)
-    done, cause = total - len(jobs), "interrupted"
+    done = total - len(jobs)
+    cause = "interrupted"
     if folder.damaged_lines:
         complain(f"warning: skipped {folder.damaged_lines} damaged line(s) of the record in {folder.path}.")
     if done:
@@ -129,7 +131,7 @@ def _fly_the_rest(
 
 
 def _start_here(cases: Sequence["Case"], jobs: int, count: int | None) -> AbstractContextManager["Workers"]:
-    """The kernels compile here, once, and not in every worker."""
+    """Compile the kernels once in this process, and then start local workers, which load them."""
     from dcs_ros.campaign.workers import local_workers
     from dcs_ros.cli.fly import COMPILING
     from dcs_ros.planners.methods import warm_up

@@ -23,5 +23,6 @@ def check(scenario: ScenarioName, settings: Settings = None, method: Method = "s
         complain(problem)
     if problems:
         raise typer.Exit(1)
-    count, use = len(loaded.drones), "plan" if planning else "fly"
+    count = len(loaded.drones)
+    use = "plan" if planning else "fly"
     print(f"{loaded.name} is valid, with {count} drone{'s' * (count != 1)}, and ready to {use}.")

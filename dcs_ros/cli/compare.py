@@ -44,11 +44,13 @@ def compare(
         ResultFolder.check_free(out and out / method, overwrite)
     out = out or new_folder(f"{loaded.name}-compare")
 
-    rows, flights = [], []
+    rows = []
+    flights = []
     for method in chosen:
         with progress(f"Flying with {method}") as update:
             simulation = MeteredSimulation(loaded, seed, method, plant)
-            folder, world = ResultFolder.create(loaded, out / method, overwrite), simulation.world
+            folder = ResultFolder.create(loaded, out / method, overwrite)
+            world = simulation.world
             world.log_to(folder.trajectory)
             while not world.over:
                 simulation.step()
@@ -75,7 +77,10 @@ def compare(
 
 
 def _choose(scenario: "Scenario", named: list[str] | None) -> list[str]:
-    """A method that was named must be able to fly the scenario. Any other that cannot is left out."""
+    """Return the methods to fly.
+
+    One that was named must be able to fly the scenario; any other that cannot is left out.
+    """
     from dcs_ros.planners.methods import METHODS, check_flight
 
     chosen = []

@@ -126,7 +126,8 @@ def sim(
         simulation = make_simulation(
             loaded, seed, method, plant, stay=stay, workers=workers or usable_cores()
         )
-    folder, world = ResultFolder.create(loaded, out, overwrite), simulation.world
+    folder = ResultFolder.create(loaded, out, overwrite)
+    world = simulation.world
     world.log_to(folder.trajectory)
     stopping = catch_signals(signal.SIGINT, signal.SIGTERM)
     with progress("Flying") as update:

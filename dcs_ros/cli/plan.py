@@ -30,9 +30,7 @@ def plan(
             loaded,
             solver=solver,
             centralized=centralized,
-            on_round=lambda count, primal, dual: update(
-                note=f"round {count}, residual {max(primal, dual):.1e} m"
-            ),
+            on_round=lambda count, *residuals: update(note=f"round {count}, residual {max(residuals):.1e} m"),
         )
     folder = ResultFolder.create(loaded, out, overwrite)
     folder.save_plan(loaded, result, solver=solver, centralized=centralized)

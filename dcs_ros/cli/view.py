@@ -33,7 +33,8 @@ def view(run: shared.Run, port: shared.Port = 8080, probability: shared.Probabil
     from dcs_ros.bringup.description import Options
     from dcs_ros.results import ResultFolder
 
-    probability, recording = Options(probability=probability).probability, ResultFolder.find(run).read()
+    probability = Options(probability=probability).probability
+    recording = ResultFolder.find(run).read()
     from dcs_ros.view.page.replay import ReplayPage
 
     stopping = catch_signals(signal.SIGINT, signal.SIGTERM)
@@ -99,7 +100,8 @@ def animate(
     from dcs_ros.view.animation import save_animation
 
     folder = ResultFolder.find(run)
-    recording, out = folder.read(), out or folder.path / "animation.gif"
+    recording = folder.read()
+    out = out or folder.path / "animation.gif"
     if out.suffix.lower() != ".gif":
         raise InputError(f"{out}: an animation is a GIF, so its name must end in .gif.")
     _make_room([out], overwrite)
@@ -126,7 +128,8 @@ def viewer(
         from dcs_ros.nodes.viewer import ViewerNode
         from dcs_ros.scenario import load_scenario
 
-        loaded, page = load_scenario(scenario), None
+        loaded = load_scenario(scenario)
+        page = None
         probability = Options(probability=probability).probability
         if view:
             from dcs_ros.view.page.live import LivePage

@@ -85,6 +85,8 @@ class HeldFigures:
 
 @dataclass(frozen=True)
 class FormationFigures:
+    """The figures of the formation example, for each of its four controllers."""
+
     nominal: CaseFigures
     centralised: CaseFigures
     distributed: CaseFigures
@@ -138,7 +140,7 @@ def _nominal(positions: Matrix) -> Matrix:
 
 
 def _problems(time: float, positions: Matrix) -> list[LocalProblem]:
-    """Robot i's share of −(ḣ + h) ≤ 0 is a·uᵢ + a·pᵢ − (r + ṙ)/N."""
+    """Return each robot's problem at ``time`` [s]. Its share of −(ḣ + h) ≤ 0 is a·uᵢ + a·pᵢ − (r + ṙ)/N."""
     allowed = np.array([r(time) + rate(time) for r, rate in zip(CEILINGS, CEILING_RATES, strict=True)])
     offsets = positions @ NORMALS.T - allowed / AGENTS
     return [
@@ -156,7 +158,9 @@ def _solve_alone(problems: Sequence[LocalProblem]) -> TeamSolution:
 
 
 def _simulate(controller: Controller | None) -> _Run:
-    positions, velocities, costs = [START], [], []
+    positions = [START]
+    velocities = []
+    costs = []
     for time in TIMES:
         velocity = nominal = _nominal(positions[-1])
         if controller is not None:
@@ -204,7 +208,8 @@ def _draw(runs: dict[str, _Run], frozen: dict[str, Vector]) -> "Figure":
     *margins, cost = bottom.subplots(1, 3, sharex=True)
     maps = top.subplots(1, len(runs), sharex=True, sharey=True)
     for k, (paths, (case, run)) in enumerate(zip(maps, runs.items(), strict=True)):
-        colour, style = f"C{k}", "--" if case == "distributed" else "-"
+        colour = f"C{k}"
+        style = "--" if case == "distributed" else "-"
         paths.plot(run.positions[..., 0], run.positions[..., 1], color=colour, lw=1)
         paths.plot(*START.T, "o", color="grey", ms=4)
         paths.plot(*TARGET.T, "x", color="black", ms=5)

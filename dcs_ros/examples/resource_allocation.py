@@ -55,6 +55,8 @@ class LawFigures:
 
 @dataclass(frozen=True)
 class ResourceAllocationFigures:
+    """The figures of the resource allocation example, for each of its two laws."""
+
     rounds: int
     central_cost: float
     gradient: LawFigures
@@ -75,7 +77,10 @@ def run_resource_allocation(folder: Path | str) -> ResourceAllocationFigures:
 
 
 def _plant(i: int) -> LocalProblem:
-    """The decision is (d, s). The orders are constraints with one member, so the form is the sparse one."""
+    """Return plant i's problem in (d, s).
+
+    Each order is a constraint with one member, so the form is sparse.
+    """
     deficit = np.hstack([RECIPE, -np.eye(3)])
     shares = {name: Share(row) for name, row in zip(RESOURCES, deficit, strict=True)}
     for k, order in enumerate(ORDERS[i]):
@@ -98,15 +103,15 @@ def _measure(rounds: Sequence[TeamSolution]) -> LawFigures:
 def _draw(central: TeamSolution, runs: dict[str, list[TeamSolution]]) -> "Figure":
     picture = new_picture(11, 5.6)
     panels = picture.subplots(len(runs), 3, sharex=True, sharey="col")
-    for (cost, prices, deficit), (law, rounds) in zip(panels, runs.items(), strict=True):
+    for (cost, multipliers, deficit), (law, rounds) in zip(panels, runs.items(), strict=True):
         cost.semilogy([abs(solution.cost - central.cost) for solution in rounds], color="black")
         cost.set(title=f"{law}: cost error", ylabel="|cost − central cost|")
         for m, (name, total) in enumerate(zip(RESOURCES, _deficits(rounds).T, strict=True)):
-            prices.plot([[a.multipliers[name] for a in s.agents] for s in rounds], color=f"C{m}", lw=0.8)
-            prices.axhline(central.agents[0].multipliers[name], color="black", ls=":", lw=1)
+            multipliers.plot([[a.multipliers[name] for a in s.agents] for s in rounds], color=f"C{m}", lw=0.8)
+            multipliers.axhline(central.agents[0].multipliers[name], color="black", ls=":", lw=1)
             deficit.plot([[a.usage[name] for a in s.agents] for s in rounds], color=f"C{m}", lw=0.5)
             deficit.plot(total, color=f"C{m}", lw=6 - 2 * m, label=name, zorder=3)
-        prices.set(title="Multipliers (dotted: central)")
+        multipliers.set(title="Multipliers (dotted: central)")
         deficit.set(title="Use − purchase (thick: team total)")
     panels[0, 1].legend(*panels[0, 2].get_legend_handles_labels(), loc="upper right", fontsize="small")
     for panel in panels[-1]:

@@ -44,22 +44,27 @@ def write_bag(recording: Recording, path: Path) -> None:
 
 
 class _Messages:
-    """The topics of a live flight, as far as the log can tell them. It has no attitudes."""
+    """Builds the messages of a live flight from its log, which has no attitudes."""
 
     def __init__(self, recording: Recording) -> None:
-        self._recording, self.store = recording, message_types()
+        self._recording = recording
+        self.store = message_types()
         self._accelerates = [_input_is_acceleration(drone.model) for drone in recording.scenario.drones]
 
     def _new(self, kind: str, *values: Any, **fields: Any) -> Any:
         return self.store.types[kind.replace("/", "/msg/")](*values, **fields)
 
     def at(self, step: int) -> Iterator[tuple[str, Any]]:
-        recording, new = self._recording, self._new
-        scenario, trajectory = recording.scenario, recording.trajectory
+        recording = self._recording
+        new = self._new
+        scenario = recording.scenario
+        trajectory = recording.trajectory
         stamp = new("builtin_interfaces/Time", *divmod(round(trajectory.times[step] * 1e9), 10**9))
-        header, transforms = new("std_msgs/Header", stamp, "world"), []
+        header = new("std_msgs/Header", stamp, "world")
+        transforms = []
         for index, track in enumerate(recording.tracks(step)):
-            name, acceleration = scenario.drones[index].name, trajectory.accelerations[step, index]
+            name = scenario.drones[index].name
+            acceleration = trajectory.accelerations[step, index]
             pose = self._pose(track.position, _UPRIGHT)
             yield f"/{name}/odom", self._odometry(header, name, pose, trajectory.velocities[step, index])
             control = acceleration[: scenario.dimension if self._accelerates[index] else 0].copy()
@@ -87,7 +92,8 @@ class _Messages:
         return self._new("geometry_msgs/Pose", self._vector(position, "Point"), turn)
 
     def _odometry(self, header: Any, name: str, pose: Any, velocity: Vector) -> Any:
-        new, exact = self._new, np.zeros(36)
+        new = self._new
+        exact = np.zeros(36)
         twist = new("geometry_msgs/Twist", self._vector(velocity), self._vector(np.zeros(3)))
         return new(
             "nav_msgs/Odometry",
@@ -98,10 +104,11 @@ class _Messages:
         )
 
     def _status(self, header: Any, step: int, index: int, goal: Vector, neighbours: Sequence[int]) -> Any:
-        recording, trajectory = self._recording, self._recording.trajectory
-        primal = dual = np.nan
+        recording = self._recording
+        trajectory = self._recording.trajectory
+        primal_residual = dual_residual = np.nan
         if recording.intentions and step < recording.planned_steps:
-            primal, dual = recording.intentions.residuals[step, index].tolist()
+            primal_residual, dual_residual = recording.intentions.residuals[step, index].tolist()
         return self._new(
             "dcs_ros/DroneStatus",
             header=header,
@@ -111,13 +118,14 @@ class _Messages:
             certified=bool(trajectory.certified[step, index]),
             neighbours=[recording.scenario.drones[other].name for other in neighbours],
             goal=np.array(goal),
-            primal_residual=primal,
-            dual_residual=dual,
+            primal_residual=primal_residual,
+            dual_residual=dual_residual,
             cpu_seconds=1e-3 * recording.step_times[step, 0] if step < len(recording.step_times) else np.nan,
         )
 
     def _marker(self, header: Any, shape: Shape, number: int) -> Any:
-        new, nothing = self._new, np.zeros(0, np.uint8)
+        new = self._new
+        nothing = np.zeros(0, np.uint8)
         return new(
             "visualization_msgs/Marker",
             header=header,

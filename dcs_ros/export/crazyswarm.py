@@ -31,6 +31,8 @@ NO_FEEDBACK = (
 
 @dataclass(frozen=True, eq=False)
 class Polynomials:
+    """Every drone's path as polynomial pieces of equal duration."""
+
     duration: float  # s, of each piece
     coefficients: Array  # by drone, piece, axis (x, y, z, yaw) and rising power of the time within the piece
     deviation: float  # m, the furthest that they stray from the means
@@ -38,8 +40,9 @@ class Polynomials:
 
 
 def fit_polynomials(plan: Recording, height: float) -> Polynomials:
-    """A least-squares spline with the plan's ends. A planar plan is flown at ``height``."""
-    trajectory, steps = plan.trajectory, plan.steps - 1
+    """Fit least-squares splines with the plan's ends. A planar plan is flown at ``height`` [m]."""
+    trajectory = plan.trajectory
+    steps = plan.steps - 1
     pieces = min(max(steps, 2), MAX_PIECES)  # Crazyswarm cannot load a file of one row.
     breaks = np.linspace(0, trajectory.times[-1], pieces + 1)
     times = np.linspace(0, breaks[-1], SAMPLES_PER_STEP * steps + 1)
@@ -59,7 +62,7 @@ def fit_polynomials(plan: Recording, height: float) -> Polynomials:
 
 
 def save_polynomials(polynomials: Polynomials, files: list[Path]) -> None:
-    """One file for each drone."""
+    """Write each drone's pieces to its own CSV file."""
     for file, pieces in zip(files, polynomials.coefficients, strict=True):
         rows = np.c_[np.full(len(pieces), polynomials.duration), pieces.reshape(len(pieces), -1)]
         with written_whole(file) as draft:
@@ -70,7 +73,8 @@ def _fit(breaks: Vector, times: Vector, points: Array, end_velocities: Array) ->
     knots = np.r_[[breaks[0]] * DEGREE, breaks, [breaks[-1]] * DEGREE]
     basis = BSpline.design_matrix(times, knots, DEGREE).toarray()
     # The two control points at each end set the position and the velocity there.
-    controls, reach = np.zeros((basis.shape[1], *points.shape[1:])), breaks[1] / DEGREE
+    controls = np.zeros((basis.shape[1], *points.shape[1:]))
+    reach = breaks[1] / DEGREE
     controls[:2] = points[0], points[0] + reach * end_velocities[0]
     controls[-2:] = points[-1] - reach * end_velocities[1], points[-1]
     left = (points - np.tensordot(basis, controls, 1)).reshape(len(times), -1)
@@ -79,10 +83,11 @@ def _fit(breaks: Vector, times: Vector, points: Array, end_velocities: Array) ->
 
 
 def _breaches(scenario: Scenario, times: Vector, positions: Array, accelerations: Array) -> list[str]:
-    """What the fitted paths break although the plan did not."""
+    """Describe each constraint that the fitted paths break although the plan did not."""
     found = []
     if len(scenario.drones) > 1:
-        least, (name, limit) = separations(scenario, positions).min(), safety_distance(scenario)
+        least = separations(scenario, positions).min()
+        name, limit = safety_distance(scenario)
         if least < limit - 1e-4:
             found.append(f"two fitted paths come within {least:.3f} m, less than the {name} ({limit:g} m).")
     for index, drone in enumerate(scenario.drones):

@@ -18,9 +18,10 @@ class Cover(NamedTuple):
 
 
 def cover(blocked: Mask, max_boxes: int, harmless_slack: int = 0) -> Cover:
-    """With the least slack that makes do with ``max_boxes``; or with the harmless, if that halves them.
+    """Cover the blocked cells with at most ``max_boxes`` boxes.
 
-    Slack lets one box take a ragged wall. It is used only where needed, so a straight wall stays exact.
+    Slack lets one box take a ragged wall, at the cost of some free cells. The least that suffices is used, so
+    a straight wall stays exact; but ``harmless_slack`` is used if it halves the number of boxes.
     """
     distance = ndimage.distance_transform_cdt(~blocked, metric="chessboard")
     slack = 0
@@ -43,18 +44,22 @@ def _greedy(blocked: Mask, allowed: Mask, max_boxes: int) -> list[Box] | None:
 
 
 def _best_box(uncovered: Mask, allowed: Mask, row: int, column: int) -> Box:
-    """Of the allowed boxes that hang from this cell, the one that covers most, shrunk to what it covers."""
+    """Find the allowed box with this cell in its top row that covers most, shrunk to what it covers."""
     height = _run(allowed[row:, column])
-    left, right = column + 1 - _run(allowed[row, column::-1]), column + _run(allowed[row, column:])
+    left = column + 1 - _run(allowed[row, column::-1])
+    right = column + _run(allowed[row, column:])
     window = np.s_[row : row + height, left:right]
-    room, wanted, at = allowed[window], uncovered[window], column - left
+    room = allowed[window]
+    wanted = uncovered[window]
+    at = column - left
     starts = at + 1 - np.minimum.accumulate(_runs(room[:, at::-1]))
     ends = at + np.minimum.accumulate(_runs(room[:, at:]))
     # A box is worth trying only where the next row would narrow it.
     lasts = [*np.flatnonzero(np.diff(ends - starts)).tolist(), height - 1]
     last = max(lasts, key=lambda last: np.count_nonzero(wanted[: last + 1, starts[last] : ends[last]]))
     taken = wanted[: last + 1, starts[last] : ends[last]]
-    rows, columns = np.flatnonzero(taken.any(axis=1)), np.flatnonzero(taken.any(axis=0)) + left + starts[last]
+    rows = np.flatnonzero(taken.any(axis=1))
+    columns = np.flatnonzero(taken.any(axis=0)) + left + starts[last]
     return slice(row, row + int(rows[-1]) + 1), slice(int(columns[0]), int(columns[-1]) + 1)
 
 

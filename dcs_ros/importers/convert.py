@@ -41,7 +41,10 @@ class Conversion:
 
 
 def convert(paths: Sequence[Path], options: Options, overrides: Sequence[str] = ()) -> Conversion:
-    """Raises InputError, with the place in the user's own file, unless the result is a valid scenario."""
+    """Combine the files into one scenario.
+
+    Unless it is valid, raise InputError with the place in the user's own file.
+    """
     drafts = [read_draft(path, options) for path in paths]
     source, drones, assumed = assemble(drafts, options)
     keys = _merged(drafts) | {"drones": drones}
@@ -66,7 +69,7 @@ def convert(paths: Sequence[Path], options: Options, overrides: Sequence[str] = 
 
 
 def _merged(drafts: Sequence[Draft]) -> Keys:
-    """All the files' obstacles, and the room that they share. For any other key, the first file wins."""
+    """Merge the files' keys: all their obstacles, the room that they share, and else the first file's."""
     keys: Keys = {}
     for draft in reversed(drafts):
         for name, value in draft.keys.items():

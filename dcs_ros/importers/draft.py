@@ -17,7 +17,7 @@ Point = Annotated[Numbers, Field(min_length=3, max_length=3)]
 
 @dataclass(frozen=True)
 class Options:
-    """What the files do not say, and the user may."""
+    """The user's choices for what the files do not say."""
 
     height: float = 1.0  # m above the floor at which to fly
     ceiling: float = 2.5  # m, over a map
@@ -99,7 +99,10 @@ def _numbered(label: str) -> str:
 
 
 def _as_name(label: str) -> str:
-    """Empty if there is none. Only ASCII is kept, so that the name is the same in every code page."""
+    """Return the ROS name for a label, or "" if it has none.
+
+    Only ASCII is kept, so that the name is the same in every code page.
+    """
     name = _numbered(label) or "_".join(re.findall("[A-Za-z0-9]+", label))
     usable = (label.isascii() or _numbered(label)) and len(name) <= MAX_NAME and name != "swarm"
     return name if usable and re.fullmatch(ROS_NAME, name) else ""

@@ -22,6 +22,8 @@ _Place = Annotated[Numbers, Field(min_length=2, max_length=3)]
 
 @dataclass(frozen=True)
 class _Type:
+    """The double integrator that stands in for a type of robot, with its size and limits in SI units."""
+
     dimension: int
     radius: float
     velocity: float
@@ -31,7 +33,10 @@ class _Type:
 
 
 def _quadrotor(dimension: int, radius: float, thrust_to_weight: float, velocity_at: int) -> _Type:
-    """Its limit a is the most that the thrust gives on all axes at once: (d − 1)a² + (g + a)² = (T/m)²."""
+    """Return the stand-in for a quadrotor.
+
+    Its limit a is the most that the thrust gives on all axes at once: (d − 1)a² + (g + a)² = (T/m)².
+    """
     limit = GRAVITY * (math.sqrt(1 + dimension * (thrust_to_weight**2 - 1)) - 1) / dimension
     differs = "attitude and body rates are dropped, and the acceleration is what its thrust gives on all axes"
     return _Type(dimension, radius, 4.0, math.floor(100 * limit) / 100, velocity_at, differs)
@@ -135,7 +140,8 @@ def read_problem(document: Document) -> Draft:
 
 
 def _type_of(document: Document, problem: _Problem, index: int) -> _Type:
-    robot, key = problem.robots[index], ("robots", index)
+    robot = problem.robots[index]
+    key = ("robots", index)
     if (type_ := _TYPES.get(robot.type.lower())) is None:
         raise document.error(
             (*key, "type"),
@@ -148,7 +154,8 @@ def _type_of(document: Document, problem: _Problem, index: int) -> _Type:
         if len(getattr(problem.environment, end)) < size:
             raise document.error(("environment", end), f"{robot.type} flies in 3-D. Give 3 numbers.")
     for end in ("start", "goal"):
-        given, whole = len(getattr(robot, end)), size + (type_.velocity_at or 0)
+        given = len(getattr(robot, end))
+        whole = size + (type_.velocity_at or 0)
         if given != size and given < whole:
             raise document.error((*key, end), f"has {given} numbers. Give a position, or the whole state.")
     return type_

@@ -48,7 +48,8 @@ def fill_in(given: Keys) -> tuple[Keys, list[str]]:
     if "workspace" not in limits:
         lowest = float(places[:, 2].min())
         floor = min(FLOOR, round(lowest - FLOOR, 3))
-        low, high = np.floor(places.min(axis=0) - ELBOW_ROOM), np.ceil(places.max(axis=0) + ELBOW_ROOM)
+        low = np.floor(places.min(axis=0) - ELBOW_ROOM)
+        high = np.ceil(places.max(axis=0) + ELBOW_ROOM)
         limits["workspace"] = {"min": [*low[:2].tolist(), floor], "max": high.tolist()}
         assumed.append(
             f"The room (limits.workspace) reaches {ELBOW_ROOM:g} m or so past every place. Set your own."

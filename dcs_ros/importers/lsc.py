@@ -62,7 +62,9 @@ def read_lsc(document: Document) -> Draft:
     mission = validate(document, _Mission)
     kinds = {name.lower(): quadrotor for name, quadrotor in mission.quadrotors.items()}
     names, renamed = drone_names([agent.cid for agent in mission.agents])
-    drones, bodies, downwashes = [], [], set()
+    drones = []
+    bodies = []
+    downwashes = set()
     for index, (name, agent) in enumerate(zip(names, mission.agents, strict=True)):
         if (kind := kinds.get(agent.type.lower())) is None:
             problem = f'"{agent.type}" is not among the quadrotors. Use one of {listed(mission.quadrotors)}.'

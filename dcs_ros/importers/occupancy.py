@@ -42,20 +42,22 @@ class Grid:
     resolution: float
 
     def cropped(self) -> "Grid":
-        """To the free cells, of which there must be one."""
+        """Return the grid cut down to its free cells, of which there must be one."""
         i, j = (np.flatnonzero(self.free.any(axis=axis)) for axis in (1, 0))
         corner = self.corner + self.resolution * np.array([i[0], j[0]])
         return Grid(self.free[i[0] : i[-1] + 1, j[0] : j[-1] + 1], corner, self.resolution)
 
     def coarsened(self) -> "Grid":
-        """To at most ``MAX_SIDE``. A cell is free only if all of it is."""
+        """Return the grid with at most ``MAX_SIDE`` cells a side. A cell is free only if all of it is."""
         factor = math.ceil(max(self.free.shape) / MAX_SIDE)
         padded = np.pad(self.free, [(0, -size % factor) for size in self.free.shape])
         blocks = padded.reshape(len(padded) // factor, factor, -1, factor)
         return Grid(blocks.min(axis=(1, 3)), self.corner, self.resolution * factor)
 
     def turned(self, yaw: float, pivot: Vector) -> "Grid":
-        """Turned by ``yaw`` about the point ``pivot``, and resampled so that no blocked place is freed."""
+        """Return the grid turned by ``yaw`` [rad] about ``pivot``, resampled so that nothing blocked is
+        freed.
+        """
         quarters = yaw / (math.pi / 2)
         square = abs(quarters - round(quarters)) < 1e-4
         angle = round(quarters) * math.pi / 2 if square else yaw
@@ -83,7 +85,8 @@ def read_cells(document: Document, file: MapFile) -> tuple[Mask, Mask, Mask]:
     shade = np.arange(top + 1) / top
     if file.mode == "raw":
         percent = np.round(255 * shade)
-        occupancy, unknown = percent / 100, percent > 100
+        occupancy = percent / 100
+        unknown = percent > 100
     else:
         occupancy = shade if file.negate else 1 - shade
         between = (file.free_thresh <= occupancy) & (occupancy <= file.occupied_thresh)
@@ -99,7 +102,8 @@ def _upright(pixels: Mask) -> Mask:
 
 def _read_image(document: Document, file: MapFile) -> tuple[Indices, int, Mask]:
     """Each pixel's sum of colours, the sum for white, and which pixels are opaque."""
-    folder, written = Path(document.origin).parent, Path(file.image.replace("\\", "/"))
+    folder = Path(document.origin).parent
+    written = Path(file.image.replace("\\", "/"))
     # A map often keeps the absolute path at which another machine saved it.
     path = next((each for each in (folder / written, folder / written.name) if _is_file(each)), None)
     if path is None:

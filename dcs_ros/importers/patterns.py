@@ -37,7 +37,7 @@ def _grid(count: int, _: np.random.Generator) -> tuple[Matrix, Matrix]:
 
 
 def _random(count: int, random: np.random.Generator) -> tuple[Matrix, Matrix]:
-    """Each place is somewhere in a cell of its own, which keeps any two apart."""
+    """Draw random starts and goals. Each lies in a cell of its own, which keeps any two apart."""
     cells = _level(grid(max(2 * count, 9)))
     starts, goals = (
         random.permutation(cells)[:count] + random.uniform(-1, 1, (count, 3)) * [0.2, 0.2, 0.7]

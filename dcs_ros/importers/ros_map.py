@@ -12,8 +12,8 @@ from dcs_ros.scenario.validation import validate
 
 WALL_CLEARANCE = 0.15  # m from the edge of the free cells to a drone's centre, as from any other wall
 RAGGED = 0.05  # m; a scanned wall is no truer than this
-ROOMY = (0.5, 0.25)  # m from the stand-ins' way to the nearest box: as they like it, and at the least
-LONGEST_TRIP = 8.0  # m between those places
+ROOMY = (0.5, 0.25)  # m from the stand-in drones' way to the nearest box: preferred, and least
+LONGEST_TRIP = 8.0  # m between a stand-in drone's start and goal
 
 
 def read_map(document: Document, options: Options) -> Draft:
@@ -63,7 +63,8 @@ def _obstacle(grid: Grid, box: Box, options: Options) -> Keys:
         grid.corner + grid.resolution * np.array(end)
         for end in zip(*((s.start, s.stop) for s in box), strict=True)
     )
-    center, size = [*(low + high) / 2, options.ceiling / 2], [*(high - low), options.ceiling]
+    center = [*(low + high) / 2, options.ceiling / 2]
+    size = [*(high - low), options.ceiling]
     return {"type": "box", "center": _tidy(center), "size": _tidy(size)}
 
 

@@ -37,13 +37,16 @@ def read_positions(path: Path, options: Options) -> Draft:
     if "z" not in table or (has_goals and "goal_z" not in table):
         assumed.append(f"With no column for the height, it is {options.height:g} m (--height).")
 
-    positions, timed = _points(table, "", options), "t" in table and not has_goals
+    positions = _points(table, "", options)
+    timed = "t" in table and not has_goals
     members, renamed = _members(table, timed)
     if timed:
-        kind, times = "a table of waypoints", table.numbers("t", "s")
+        kind = "a table of waypoints"
+        times = table.numbers("t", "s")
         drones = [{"name": name, **_route(table, rows, times, positions)} for name, rows in members.items()]
     elif has_goals:
-        kind, goals = "a table of starts and goals", _points(table, "goal_", options)
+        kind = "a table of starts and goals"
+        goals = _points(table, "goal_", options)
         drones = [{"name": name, "start": positions[i], "goal": goals[i]} for name, (i,) in members.items()]
     else:
         kind = "a formation"
@@ -86,7 +89,10 @@ def _members(table: Table, timed: bool) -> tuple[dict[str, list[int]], list[str]
 
 
 def _route(table: Table, rows: list[int], times: Vector, positions: list[list[float]]) -> Keys:
-    """A time is when to be there, as in Crazyswarm. So the place for time 0 is the start."""
+    """Return one drone's start, waypoints and goal.
+
+    A time is when to be there, as in Crazyswarm, so the place for time 0 is the start.
+    """
     by_time: dict[float, int] = {}
     for row in sorted(rows, key=lambda row: times[row]):
         time = round(float(times[row]), 9)

@@ -20,7 +20,7 @@ def grid(count: int) -> Matrix:
 
 
 def assemble(drafts: Sequence[Draft], options: Options) -> tuple[Draft, list[Keys], list[str]]:
-    """The draft whose lines the drones stand on, the drones, and what was assumed of them."""
+    """Return the draft that the drones' line numbers refer to, the drones, and what was assumed of them."""
     routes = _only([draft for draft in drafts if "drones" in draft.keys], "the drones' routes")
     formation = _only([draft for draft in drafts if "formation" in draft.keys], "a formation")
     fleet = _only([draft for draft in drafts if draft.fleet], "a fleet")
@@ -53,7 +53,8 @@ def _from_fleet(
     draft: Draft, routes: Draft | None, has_formation: bool, options: Options
 ) -> tuple[list[Keys], list[str]]:
     assert draft.fleet
-    ground, disabled = draft.fleet.ground, draft.fleet.disabled
+    ground = draft.fleet.ground
+    disabled = draft.fleet.disabled
     drones = {drone["name"]: dict(drone) for drone in routes.keys["drones"]} if routes else {}
     if routes and (strangers := [name for name in drones if name not in ground]):
         cause = "is disabled in" if strangers[0] in disabled else "is not in"
@@ -61,7 +62,8 @@ def _from_fleet(
             f"{routes.origin}: {strangers[0]} {cause} {draft.origin}, which has {listed(ground)}. "
             "Make the names agree."
         )
-    lifted, idle = [], []
+    lifted = []
+    idle = []
     for name, (x, y, z) in ground.items():
         drone = drones.setdefault(name, {"name": name})
         if "start" not in drone:

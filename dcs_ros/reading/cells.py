@@ -4,7 +4,7 @@ _FORMULA = ("=", "+", "-", "@", "\t", "\r")
 
 
 def as_text(cell: str) -> str:
-    """A spreadsheet would run a cell that starts like a formula."""
+    """Put an apostrophe before a cell that starts like a formula, which a spreadsheet would run."""
     return f"'{cell}" if cell.startswith(_FORMULA) else cell
 
 

@@ -31,7 +31,7 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
 
 
 def to_number(cell: str, decimal_mark: str, unit: str | None, written_unit: str = "") -> float:
-    """The cell's value in ``unit``. Its own unit, or else ``written_unit``, is the one that it is in.
+    """Return the cell's value in ``unit``, converted from its own unit or else from ``written_unit``.
 
     Raises:
         ValueError: with the problem and the remedy.

@@ -57,7 +57,8 @@ class Table:
 
     def numbers(self, column: str, unit: str | None = None, *, gaps: bool = False) -> Vector:
         """Finite numbers, converted to ``unit`` (m, s or m/s). With ``gaps``, empty and NaN cells are NaN."""
-        cells, written = self.texts(column), self.units[self.columns.index(column)]
+        cells = self.texts(column)
+        written = self.units[self.columns.index(column)]
         try:
             size = unit_size(written, unit)
         except ValueError as problem:
@@ -130,7 +131,8 @@ def read_table(
         units = tuple(unit or other for unit, other in zip(units, written, strict=True))
     if rows and _TOTAL.fullmatch(rows[-1][1][0].strip()):
         rows.pop()
-    lines, body = [line for line, _ in rows], [cells for _, cells in rows]
+    lines = [line for line, _ in rows]
+    body = [cells for _, cells in rows]
     return Table(str(path), columns, units, lines, body, separator, header_line > 0)
 
 
@@ -156,7 +158,8 @@ def _find_header(
     }
     if not tops[" "]:
         raise InputError(f"{path}: the file is empty.")
-    nearest, missing = tops[" "][0][0], list(required)
+    nearest = tops[" "][0][0]
+    missing = list(required)
     for separator, rows in tops.items():
         for line, cells in rows:
             if separator == " ":  # A unit in brackets, or a comment's mark, is no column of its own.
@@ -166,7 +169,8 @@ def _find_header(
             if not absent:
                 return separator, line, headings
             if len(absent) < len(missing):
-                nearest, missing = line, absent
+                nearest = line
+                missing = absent
     for separator, rows in tops.items():
         first = [cell.strip() for cell in rows[0][1] if cell.strip()] if rows else []
         for columns in headerless:

@@ -75,7 +75,10 @@ def _decode_line(line: bytes) -> str:
 
 
 def _legacy_word(match: re.Match[str]) -> str:
-    """A mostly ASCII word is in a Latin alphabet, and is legible if both Latin code pages read it alike."""
+    """Decode a word from a legacy code page, or mark it illegible.
+
+    A mostly ASCII word is in a Latin alphabet, and is legible if both Latin code pages read it alike.
+    """
     raw = match[0].encode("latin-1")
     western, central = (raw.decode(page, errors="replace") for page in ("cp1252", "cp1250"))
     ascii_letters = len(raw.decode("ascii", errors="ignore"))

@@ -20,7 +20,8 @@ from dcs_ros.view.recording import Recording
 from dcs_ros.view.scene import Shape, Track, draw_scene
 
 WIDTH, HEIGHT = 800, 400
-FRAME_MS, PAUSE_MS = 50, 1000
+FRAME_MS = 50
+PAUSE_MS = 1000
 MAX_FRAMES = 240  # A longer flight is sped up.
 COLOURS = 255  # and one for what is unchanged
 IN_FRONT = ("drones", "obstacles")  # of the lines and the ellipsoids
@@ -69,7 +70,8 @@ def save_animation(recording: Recording, path: Path) -> None:
 
 
 def _frames(recording: Recording) -> Iterator[Image.Image]:
-    scenario, flown = recording.scenario, recording.trajectory.positions
+    scenario = recording.scenario
+    flown = recording.trajectory.positions
     steps = max(recording.sane_steps, 1)
     room = scenario.radii.max() / scenario.scale
     shown = np.vstack([flown[:steps].reshape(-1, 3), scenario.goals])
@@ -78,7 +80,8 @@ def _frames(recording: Recording) -> Iterator[Image.Image]:
     )
     duration = (steps - 1) * scenario.dt
     for step in np.linspace(0, steps - 1, min(math.ceil(1e3 * duration / FRAME_MS) + 1, MAX_FRAMES)).tolist():
-        canvas, time = Canvas(WIDTH, HEIGHT), step * scenario.dt
+        canvas = Canvas(WIDTH, HEIGHT)
+        time = step * scenario.dt
         for line in camera.pixels(floor_lines(recording.bounds)):
             canvas.line(line, GRID, 1)
         shapes = draw_scene(scenario, _tracks_between(recording, step), time, DEFAULT_PROBABILITY)
@@ -94,7 +97,8 @@ def _frames(recording: Recording) -> Iterator[Image.Image]:
 
 
 def _tracks_between(recording: Recording, step: float) -> list[Track]:
-    tracks, share = [], step % 1
+    tracks = []
+    share = step % 1
     for before, after in zip(
         recording.tracks(math.floor(step)), recording.tracks(math.ceil(step)), strict=True
     ):
@@ -123,7 +127,7 @@ def _draw(canvas: Canvas, camera: _Camera, shape: Shape) -> None:
 
 
 def _draw_quadrotor(canvas: Canvas, camera: _Camera, body: Shape) -> None:
-    """A sign for the drone, inside the room that it keeps. The log has no attitude."""
+    """Draw a quadrotor's symbol inside the drone's safety radius. It is level, as the log has no attitude."""
     width = body.size[0]
     hubs = body.position + 0.19 * width * np.array([[1, 1, 0], [-1, -1, 0], [1, -1, 0], [-1, 1, 0]])
     for arm in camera.pixels(hubs).reshape(2, 2, 2):

@@ -19,7 +19,7 @@ TICK_SPACING = (70, 45)  # px, about
 
 @dataclass(frozen=True, eq=False)
 class Axes:
-    """What is drawn on ``canvas`` is clipped to the plot."""
+    """Maps data between ``low`` and ``high`` onto ``canvas``, which clips what is drawn to the plot."""
 
     canvas: Canvas
     low: Vector
@@ -33,7 +33,7 @@ class Axes:
         self.canvas.line(self.pixels(np.c_[x, y]), colour)
 
     def legend(self, entries: Sequence[tuple[str, Colour]]) -> None:
-        """In a row along the top."""
+        """Draw the legend in a row along the top."""
         x = 10.0
         for label, colour in entries:
             self.canvas.line(np.array([[x, 13], [x + 16, 13]]), colour, 2)
@@ -46,7 +46,10 @@ def panel(
     picture: Canvas, box: Box, shown: Matrix, title: str, labels: tuple[str, str], *, equal: bool = False
 ) -> Iterator[Axes]:
     """Axes that hold the points ``shown``. With ``equal``, a metre is as long on both."""
-    left, top, width, height = box[0] + LEFT, box[1] + TOP, box[2] - LEFT - RIGHT, box[3] - TOP - BOTTOM
+    left = box[0] + LEFT
+    top = box[1] + TOP
+    width = box[2] - LEFT - RIGHT
+    height = box[3] - TOP - BOTTOM
     axes = Axes(Canvas(width, height), *_limits(shown, np.array([width, height]), equal))
     for axis, length in enumerate((width, height)):
         for value in ticks(axes.low[axis], axes.high[axis], length / TICK_SPACING[axis]):
@@ -68,7 +71,7 @@ def rectangle(low: Vector, high: Vector) -> Matrix:
 
 
 def round_step(rough: float) -> float:
-    """1, 2 or 5 times a power of ten."""
+    """Round ``rough`` to 1, 2 or 5 times a power of ten."""
     power = 10.0 ** math.floor(math.log10(rough))
     return next(factor * power for factor in (1, 2, 5, 10) if factor * power >= 0.75 * rough)
 

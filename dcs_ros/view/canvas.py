@@ -23,7 +23,7 @@ _STAR = np.tile([[1], [0.4]], (5, 1)) * np.c_[np.sin(_TURNS), -np.cos(_TURNS)]
 
 
 class Canvas:
-    """Coordinates are in pixels from the top left."""
+    """An image to draw on, with coordinates in pixels from the top left."""
 
     def __init__(self, width: int, height: int) -> None:
         self.width, self.height = width, height
@@ -41,7 +41,7 @@ class Canvas:
                 self.line(dash, colour, width)
 
     def polygon(self, points: Matrix, colour: Colour, opacity: float = 1.0, edge: float = 0.0) -> None:
-        """``edge`` is the opacity of its outline."""
+        """Fill a polygon. ``edge`` is the opacity of its outline."""
         self._draw.polygon(_fine(points), _ink(colour, opacity), _ink(colour, edge) if edge else None)
 
     def ring(self, center: Point, radius: float, colour: Colour) -> None:
@@ -60,7 +60,7 @@ class Canvas:
         colour: Colour = INK,
         bold: bool = False,
     ) -> None:
-        """``anchor`` is Pillow's: left, middle or right, and then top, middle or bottom."""
+        """Draw text. ``anchor`` is Pillow's: left, middle or right, and then top, middle or bottom."""
         x, y = _fine(np.array(at))
         self._draw.text((x, y), " ".join(text.split()), to_bytes(colour), _font(size, bold), anchor)
 
@@ -85,8 +85,9 @@ def _ink(colour: Colour, opacity: float) -> tuple[int, ...]:
 
 @cache
 def _font(size: int, bold: bool) -> ImageFont.FreeTypeFont | ImageFont.ImageFont:
-    """DejaVu covers most scripts. Matplotlib ships it, or else the system does, where Pillow looks next."""
-    name, matplotlib = f"DejaVuSans{'-Bold' * bold}.ttf", find_spec("matplotlib")
+    """Load DejaVu, which covers most scripts, from Matplotlib or else from the system."""
+    name = f"DejaVuSans{'-Bold' * bold}.ttf"
+    matplotlib = find_spec("matplotlib")
     folder = Path(matplotlib.origin).parent if matplotlib and matplotlib.origin else Path()
     try:
         file = folder / "mpl-data" / "fonts" / "ttf" / name

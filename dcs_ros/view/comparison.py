@@ -15,6 +15,8 @@ from dcs_ros.view.tables import aligned
 
 @dataclass(frozen=True)
 class Figures:
+    """One method's row in the comparison."""
+
     method: str
     status: str
     min_separation: float | None  # m

@@ -12,7 +12,10 @@ WHITE: Colour = (1.0, 1.0, 1.0)
 
 
 def drone_colour(index: int) -> Colour:
-    """Hues a golden angle apart stay distinct for any size of team. Red is kept for ``UNCERTIFIED``."""
+    """Return a drone's colour.
+
+    Hues a golden angle apart stay distinct for any size of team. Red is kept for ``UNCERTIFIED``.
+    """
     hue = 0.08 + 0.8 * ((0.63 + 0.381966 * index) % 1)
     brightness = 0.62 if index % 8 > 4 else 0.82  # The eye takes many hues for green.
     return colorsys.hsv_to_rgb(hue, 0.8, brightness)

@@ -23,14 +23,17 @@ MAX_LABELS = 12
 MAX_ELLIPSES = 3000
 MAX_TITLE = 70  # characters of a scenario's name
 WIDTH, HEIGHT = 1210, 616
-_WHOLE, _LEFT, _RIGHT = (0, 32, 1210, 580), (0, 32, 605, 580), (605, 32, 605, 580)
-_UPPER_RIGHT, _LOWER_RIGHT = (605, 32, 605, 290), (605, 322, 605, 290)
+_WHOLE = (0, 32, 1210, 580)
+_LEFT = (0, 32, 605, 580)
+_RIGHT = (605, 32, 605, 580)
+_UPPER_RIGHT = (605, 32, 605, 290)
+_LOWER_RIGHT = (605, 322, 605, 290)
 _ELLIPSES = f"{100 * DEFAULT_PROBABILITY:g}% ellipses"
 
 
 @dataclass(frozen=True, eq=False)
 class _Paths:
-    """Arrays are indexed by step, then by drone."""
+    """The team's positions [m] and their covariances [m²], indexed by step, then by drone."""
 
     times: Vector
     positions: Array
@@ -47,7 +50,8 @@ def draw_flight(scenario: Scenario, flight: Flight, path: Path) -> None:
 
 def draw_plan(scenario: Scenario, plan: "Plan", path: Path) -> None:
     picture = _titled(f"{scenario.name[:MAX_TITLE]}: cost {plan.cost:.6g}")
-    times, policies = scenario.dt * np.arange(scenario.horizon + 1.0), list(plan.policies.values())
+    times = scenario.dt * np.arange(scenario.horizon + 1.0)
+    policies = list(plan.policies.values())
     if scenario.dimension:
         tubes = [tube_of(0, policy.mean, policy.covariance, scenario.dimension) for policy in policies]
         paths = _Paths(
@@ -85,7 +89,8 @@ def _draw_team(picture: Canvas, scenario: Scenario, paths: _Paths, closest: Vect
 def _draw_view(
     picture: Canvas, box: Box, scenario: Scenario, paths: _Paths, plane: list[int], title: str
 ) -> None:
-    points, goals = paths.positions[..., plane], scenario.goals[:, plane]
+    points = paths.positions[..., plane]
+    goals = scenario.goals[:, plane]
     steps, count = points.shape[:2]
     stride = max(1, steps * count // MAX_ELLIPSES, steps // 60)
     ellipses = _ellipses(points[::stride], paths.covariances[::stride][..., plane, :][..., plane])
@@ -107,7 +112,8 @@ def _draw_surroundings(axes: Axes, scenario: Scenario, times: Vector, plane: lis
     angles = np.linspace(0, 2 * np.pi, 65)
     circle = np.c_[np.cos(angles), np.sin(angles)]
     for obstacle in scenario.obstacles:
-        center, half = obstacle.center[plane], obstacle.half_size[plane] + obstacle.radius
+        center = obstacle.center[plane]
+        half = obstacle.half_size[plane] + obstacle.radius
         if obstacle.half_size[plane].any():
             outline = rectangle(center - half, center + half).clip(axes.low, axes.high)
         else:
@@ -149,10 +155,12 @@ def _draw_states(picture: Canvas, times: Vector, means: list[Array], covariances
     if planar:
         points = np.stack([mean[:, :2] for mean in means], 1)
         ellipses = _ellipses(points, np.stack([covariance[:, :2, :2] for covariance in covariances], 1))
-        title, labels = f"Mean, with {_ELLIPSES}", ("state 0", "state 1")
+        title = f"Mean, with {_ELLIPSES}"
+        labels = ("state 0", "state 1")
         with panel(picture, _LEFT, ellipses.reshape(-1, 2), title, labels, equal=True) as axes:
             _draw_paths(axes, points, ellipses)
-    values, variances = np.hstack(means).T, np.vstack([np.einsum("kii->ik", each) for each in covariances])
+    values = np.hstack(means).T
+    variances = np.vstack([np.einsum("kii->ik", each) for each in covariances])
     reach = confidence_radius(DEFAULT_PROBABILITY, 1) * np.sqrt(variances.clip(0))
     bands = [
         np.c_[np.r_[times, times[::-1]], np.r_[v - r, (v + r)[::-1]]]

@@ -20,7 +20,7 @@ from dcs_ros.view.scene import Shape, Track, bounds_of, draw_scene, trail_length
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """A run that was killed has no summary, and its files may end at different steps."""
+    """All that a run left. One that was killed has no summary, and its files may end at different steps."""
 
     scenario: Scenario
     summary: Mapping[str, Any]
@@ -34,8 +34,9 @@ class Recording:
     def of_plan(
         cls, scenario: Scenario, summary: Mapping[str, Any], policies: Mapping[str, Policy]
     ) -> "Recording":
-        """The flight along the means, with what is left of the plan ahead at each step."""
-        d, count = scenario.dimension, len(scenario.drones)
+        """Make a recording that flies a plan's means, with what is left of the plan ahead at each step."""
+        d = scenario.dimension
+        count = len(scenario.drones)
         ordered = [policies[drone.name] for drone in scenario.drones]
         tubes = [tube_of(0, policy.mean, policy.covariance, d) for policy in ordered]
         positions = np.stack([tube.mean for tube in tubes], 1)
@@ -70,6 +71,7 @@ class Recording:
 
     @cached_property
     def sane_steps(self) -> int:
+        """The number of steps before the flight diverged, or all of them."""
         return int(np.cumprod(sane(self.trajectory.positions).all(axis=1)).sum())
 
     @property
@@ -79,7 +81,8 @@ class Recording:
 
     @property
     def outcome(self) -> str:
-        status, arrival = self.summary.get("status", "unfinished"), self.summary.get("arrival_time")
+        status = self.summary.get("status", "unfinished")
+        arrival = self.summary.get("arrival_time")
         return f"arrived in {arrival:g} s" if status == "arrived" and arrival is not None else str(status)
 
     @cached_property
@@ -93,7 +96,8 @@ class Recording:
         return np.asarray(self.intentions.goals[min(step, self.planned_steps - 1)])
 
     def tracks(self, step: int) -> list[Track]:
-        positions, goals = self.trajectory.positions, self.goals(step)
+        positions = self.trajectory.positions
+        goals = self.goals(step)
         trails = positions[spaced(0, step, trail_length(len(goals)))]
         tracks = [
             Track(positions[step, index], goals[index], list(trails[:, index]), certified=certified)
@@ -108,6 +112,9 @@ class Recording:
         return tracks
 
     def scene(self, step: int, probability: float) -> Iterator[Shape]:
-        """Once a flight has diverged, it stays as it last was: a NaN marker would crash RViz."""
+        """Return the shapes at ``step``.
+
+        A diverged flight stays as it last was: a NaN marker crashes RViz.
+        """
         step = min(step, max(self.sane_steps - 1, 0))
         return draw_scene(self.scenario, self.tracks(step), float(self.trajectory.times[step]), probability)

@@ -27,12 +27,15 @@ MARKER_TYPES: dict[Kind, int] = {
 }
 LAYERS = ("drones", "names", "goals", "trails", "paths", "ellipsoids", "links", "obstacles", "caption")
 # Each point of a marker is a Python object, so a large team gets shorter trails, and only its shortest links.
-TEAM_TRAIL_POINTS, MAX_LINKS = 2000, 500
+TEAM_TRAIL_POINTS = 2000
+MAX_LINKS = 500
 _LINE = np.full(3, 0.01)
 
 
 @dataclass(frozen=True, eq=False)
 class Shape:
+    """One thing to draw, in terms that RViz, the page and the animation all understand."""
+
     layer: str
     kind: Kind
     colour: Colour
@@ -105,15 +108,19 @@ def draw_scene(
 def draw_obstacles(scenario: Scenario, time: float) -> Iterator[Shape]:
     span = height_span(scenario)
     for obstacle in scenario.obstacles:
-        size, center = 2 * (obstacle.half_size + obstacle.radius), obstacle.center_at(time)
+        size = 2 * (obstacle.half_size + obstacle.radius)
+        center = obstacle.center_at(time)
         kind: Kind = "sphere"
         if obstacle.half_size[2] == ENDLESS:
-            size[2], center[2], kind = span[1] - span[0], span.mean(), "cylinder"
+            size[2] = span[1] - span[0]
+            center[2] = span.mean()
+            kind = "cylinder"
         yield Shape("obstacles", "cube" if obstacle.shape == "box" else kind, OBSTACLE, 0.55, size, center)
 
 
 def _drone(scenario: Scenario, index: int, track: Track) -> Iterator[Shape]:
-    drone, colour = scenario.drones[index], drone_colour(index)
+    drone = scenario.drones[index]
+    colour = drone_colour(index)
     body = max(2 * drone.radius, 0.05) / scenario.scale
     look = (colour, 0.5) if track.certified else (UNCERTIFIED, 0.9)
     yield Shape("drones", "sphere", *look, body, track.position)
@@ -125,10 +132,12 @@ def _drone(scenario: Scenario, index: int, track: Track) -> Iterator[Shape]:
 
 
 def _plans(scenario: Scenario, tracks: Sequence[Track], probability: float) -> Iterator[Shape]:
-    """A small team gets an ellipsoid at each step of each plan, and a large one at evenly spread steps."""
+    """Draw the plans, with an ellipsoid at each step or, for a large team, at evenly spread steps."""
     from scipy.spatial.transform import Rotation
 
-    colours, means, covariances = [], [], []
+    colours = []
+    means = []
+    covariances = []
     for index, track in enumerate(tracks):
         if track.tube:
             steps = spaced(0, len(track.tube.mean) - 1, max(TEAM_SAMPLES // len(tracks), 4))

@@ -30,7 +30,7 @@ def _is_whole(part: Any) -> bool:
 
 
 class MeteredSimulation(Simulation):
-    """A broadcast counts once, however many hear it."""
+    """Simulates a flight and counts the bytes sent. A broadcast counts once, however many hear it."""
 
     bytes_sent = 0
 

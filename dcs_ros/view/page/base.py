@@ -27,7 +27,7 @@ class _LocalServer(viser.ViserServer):
 
 
 class Page:
-    """If ``port`` is taken, it is served on the next free one."""
+    """The base of both pages. It serves on ``port``, or on the next free one if that is taken."""
 
     def __init__(self, scenario: Scenario, bounds: Matrix, port: int) -> None:
         with guarding(), redirect_stdout(io.StringIO()):  # viser's banner
@@ -59,7 +59,8 @@ class Page:
         self._status.content = f'<div style="{style}"><b>{escape(headline)}</b>{paragraphs}</div>'
 
     def _add_switch(self, layer: str, on: bool) -> None:
-        frame, switch = self.stage.layers[layer], self._server.gui.add_checkbox(layer.capitalize(), on)
+        frame = self.stage.layers[layer]
+        switch = self._server.gui.add_checkbox(layer.capitalize(), on)
         frame.visible = on
 
         @switch.on_update
@@ -67,8 +68,10 @@ class Page:
             frame.visible = switch.value
 
     def _set_the_scene(self, bounds: Matrix) -> None:
-        scene, camera = self._server.scene, self._server.initial_camera
-        middle, size = bounds.mean(axis=0), bounds[1] - bounds[0]
+        scene = self._server.scene
+        camera = self._server.initial_camera
+        middle = bounds.mean(axis=0)
+        size = bounds[1] - bounds[0]
         scene.configure_environment_map(None)
         scene.configure_default_lights(cast_shadow=False)
         scene.add_light_hemisphere("/sky", ground_color=(215, 215, 215), intensity=2.2, position=(0, 0, 1))
@@ -76,8 +79,11 @@ class Page:
             "/floor", floor_lines(bounds), (228, 231, 238), thickness=1, thickness_units="screen"
         )
         distance = float(0.44 * np.linalg.norm(size) / np.tan(FIELD_OF_VIEW / 2))
-        camera.fov, camera.near, camera.far = FIELD_OF_VIEW, distance / 50, 50 * distance
-        camera.position, camera.look_at = middle + distance * np.array([0.3, -0.72, 0.62]), middle
+        camera.fov = FIELD_OF_VIEW
+        camera.near = distance / 50
+        camera.far = 50 * distance
+        camera.position = middle + distance * np.array([0.3, -0.72, 0.62])
+        camera.look_at = middle
 
 
 def some(lines: Sequence[str]) -> list[str]:

@@ -19,7 +19,8 @@ from dcs_ros.errors import SetupError
 @contextmanager
 def guarding() -> Iterator[None]:
     """Guards the viser server that starts meanwhile. It has no hook, so we add one to its call of serve."""
-    serve, guarded = server.serve, []
+    serve = server.serve
+    guarded = []
 
     def serve_guarded(*arguments: Any, **options: Any) -> Any:
         guarded.append(True)
@@ -35,6 +36,7 @@ def guarding() -> Iterator[None]:
 
 
 def _screen(connection: server.ServerConnection, request: Request, response: Response) -> Response:
+    """Refuse a request from another site, and forbid any site to frame the page."""
     if reason := _objection(request):
         return connection.respond(HTTPStatus.FORBIDDEN, f"{reason}\n")
     # In a frame, another site could lay its own buttons over ours.
@@ -43,7 +45,10 @@ def _screen(connection: server.ServerConnection, request: Request, response: Res
 
 
 def _objection(request: Request) -> str | None:
-    """The port is the request's own, since a tunnel may change it. Only a browser sends an origin."""
+    """Return why a request is refused, or None.
+
+    The port is the request's own, since a tunnel may change it. Only a browser sends an origin.
+    """
     host = ",".join(request.headers.get_all("Host"))
     if not _is_address(host):
         return "Open this page as localhost or by its IP address."
@@ -56,7 +61,10 @@ def _objection(request: Request) -> str | None:
 
 
 def _is_address(host: str) -> bool:
-    """Any other name could be a site's own, which it has pointed at this machine (DNS rebinding)."""
+    """Whether ``host`` is localhost or an IP address.
+
+    Any other name could be a site's own, which it has pointed at this machine (DNS rebinding).
+    """
     try:
         name = urlsplit(f"//{host}").hostname or ""
         return name == "localhost" or bool(ip_address(name))

@@ -17,19 +17,21 @@ from dcs_ros.view.scene import Shape, bounds_of
 
 MAX_HANDLES = 12  # In a larger team, only the chosen drone's goal has one.
 HANDLE_PIXELS = 65
-PATIENCE = 2.0  # s for a drone to take up a new goal, after which the handle goes back to the one it has
+GOAL_TIMEOUT = 2.0  # s for a drone to take up a new goal, after which its handle goes back
 
 
 class LivePage(Page):
-    """A handle follows its goal's marker, except while the user holds it."""
+    """Shows a live flight, with a handle on each goal. A handle follows its goal unless the user holds it."""
 
     def __init__(self, scenario: Scenario, port: int) -> None:
         super().__init__(scenario, bounds_of(scenario, scenario.starts), port)
-        self._goals, self._chosen = scenario.goals.copy(), 0
+        self._goals = scenario.goals.copy()
+        self._chosen = 0
         self._asked: SimpleQueue[tuple[int, Vector]] = SimpleQueue()
         self._held_until = np.zeros(len(scenario.drones))
         self._clickable: Any = None
-        gui, self._each = self._server.gui, len(scenario.drones) <= MAX_HANDLES
+        gui = self._server.gui
+        self._each = len(scenario.drones) <= MAX_HANDLES
         self._handles = [self._add_handle(slot) for slot in range(len(scenario.drones) if self._each else 1)]
         with gui.add_folder("Move a goal"):
             self._name: Any = gui.add_dropdown("Drone", list(scenario.indices))
@@ -39,7 +41,7 @@ class LivePage(Page):
         self.show([], None)
 
     def show(self, shapes: Sequence[Shape], time: float | None) -> None:
-        """``time`` is the mission's, or None before it has begun."""
+        """Draw the scene at the mission's ``time`` [s], which is None before it has begun."""
         self.stage.draw(shapes)
         for index, goal in enumerate(shape.position for shape in shapes if shape.layer == "goals"):
             self._goals[index] = goal
@@ -76,7 +78,7 @@ class LivePage(Page):
         @handle.on_update
         async def _(event: Any) -> None:  # Unlike threads, coroutines keep the phases of a drag in order.
             index = slot if self._each else self._chosen
-            self._held_until[index] = monotonic() + 30 * PATIENCE
+            self._held_until[index] = monotonic() + 30 * GOAL_TIMEOUT
             if event.phase == "end":
                 self._ask(index, np.array(handle.position), event.client)
 
@@ -89,7 +91,8 @@ class LivePage(Page):
                 handle.position = self._goals[index]
 
     def _choose(self, index: int) -> None:
-        self._chosen, self._held_until[index] = index, 0
+        self._chosen = index
+        self._held_until[index] = 0
         self._typed.value = tuple(self._goals[index].round(2))
 
     def _on_click(self, event: Any) -> None:
@@ -106,7 +109,7 @@ class LivePage(Page):
             self._held_until[index] = 0
             client.add_notification("Goal refused", str(error), color="red", auto_close_seconds=8)
         else:
-            self._held_until[index] = monotonic() + PATIENCE
+            self._held_until[index] = monotonic() + GOAL_TIMEOUT
             self._asked.put((index, goal))
             if index == self._chosen:
                 self._typed.value = tuple(goal.round(2))

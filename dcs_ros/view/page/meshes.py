@@ -25,6 +25,7 @@ def _turned(profile: Matrix, sides: int) -> tuple[Matrix, Indices]:
     vertices = [(radius * np.cos(a), radius * np.sin(a), z) for radius, z in profile for a in angles]
     faces = []
     for ring, side in itertools.product(range(len(profile) - 1), range(sides)):
-        here, beside = ring * sides + side, ring * sides + (side + 1) % sides
+        here = ring * sides + side
+        beside = ring * sides + (side + 1) % sides
         faces += [(here, beside, beside + sides), (here, beside + sides, here + sides)]
     return np.array(vertices), np.array(faces)

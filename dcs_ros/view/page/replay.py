@@ -15,14 +15,17 @@ PAUSE_AT_END = 1.0  # s, before it starts again
 
 
 class ReplayPage(Page):
-    """viser calls back on threads of its own. They only set the clock, and ``serve`` does the drawing."""
+    """Plays a recording. viser's callbacks run on its own threads and only set the clock; ``serve`` draws."""
 
     def __init__(self, recording: Recording, probability: float, port: int) -> None:
         super().__init__(recording.scenario, recording.bounds, port)
-        self._recording, self._probability = recording, probability
-        self._time, self._playing = 0.0, True
+        self._recording = recording
+        self._probability = probability
+        self._time = 0.0
+        self._playing = True
         self._shown: tuple[int, list[bool]] | None = None
-        gui, dt = self._server.gui, recording.scenario.dt
+        gui = self._server.gui
+        dt = recording.scenario.dt
         self._button = gui.add_button("Pause")
         self._button.on_click(lambda _: self._play(not self._playing))
         self._slider: Any = gui.add_slider(
@@ -33,7 +36,8 @@ class ReplayPage(Page):
         self._show()
 
     def serve(self, stopping: Callable[[], bool]) -> None:
-        period, last = self._slider.max + PAUSE_AT_END, time.monotonic()
+        period = self._slider.max + PAUSE_AT_END
+        last = time.monotonic()
         while not stopping():
             time.sleep(TICK)
             elapsed = time.monotonic() - last
@@ -43,7 +47,8 @@ class ReplayPage(Page):
             self._show()
 
     def _play(self, playing: bool) -> None:
-        self._playing, self._button.label = playing, "Pause" if playing else "Play"
+        self._playing = playing
+        self._button.label = "Pause" if playing else "Play"
 
     async def _on_slider(self, event: Any) -> None:
         if event.client is not None:  # Otherwise it is playback that moved it.
@@ -51,15 +56,19 @@ class ReplayPage(Page):
             self._time = self._slider.value
 
     def _show(self) -> None:
-        recording, dt = self._recording, self._scenario.dt
+        recording = self._recording
+        dt = self._scenario.dt
         step = min(max(round(self._time / dt), 0), recording.steps - 1)
         if self._shown == (wanted := (step, [layer.visible for layer in self.stage.layers.values()])):
             return
-        self._shown, trajectory = wanted, recording.trajectory
+        self._shown = wanted
+        trajectory = recording.trajectory
         self.stage.draw(recording.scene(step, self._probability))
         if self._playing:
             self._slider.value = round(step * dt, 6)
-        drones, states, details = self._scenario.drones, trajectory.states[step], trajectory.details[step]
+        drones = self._scenario.drones
+        states = trajectory.states[step]
+        details = trajectory.details[step]
         causes = [
             ": ".join(filter(None, (drones[i].name, states[i], details[i])))
             for i in np.flatnonzero(~trajectory.certified[step]).tolist()

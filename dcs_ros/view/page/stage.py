@@ -19,14 +19,17 @@ LINE_PIXELS = 150  # for each metre of a line's width. A line of its true width 
 
 
 def _ink(shape: Shape, pale: bool) -> NDArray[np.uint8]:
-    """In linear light, as viser takes it. A pale colour is the translucent one as it looks on white."""
+    """Return the colour in linear light, as viser takes it. A pale one is the translucent colour on white."""
     colour = 1 - (shape.opacity if pale else 1) * (1 - np.array(shape.colour))
     return np.asarray(255 * colour**2.2, np.uint8)
 
 
 class Stage:
+    """Keeps a viser scene's objects in step with the shapes that it is given."""
+
     def __init__(self, server: viser.ViserServer) -> None:
-        self._server, self._scene = server, server.scene
+        self._server = server
+        self._scene = server.scene
         self.layers = {layer: self._scene.add_frame(f"/{layer}", show_axes=False) for layer in LAYERS}
         self.objects: dict[str, Any] = {}
 
@@ -48,7 +51,7 @@ class Stage:
                     self._draw_solids(name, batch)
 
     def _update(self, name: str, properties: dict[str, Any]) -> bool:
-        """Returns whether there was such an object. viser sends only what has changed."""
+        """Set the properties of object ``name``, and return whether it exists. viser sends only changes."""
         if name in self.objects:
             for key, value in properties.items():
                 setattr(self.objects[name], key, value)
@@ -61,7 +64,8 @@ class Stage:
             )
 
     def _draw_lines(self, name: str, batch: Sequence[Shape]) -> None:
-        segments, colours = [], []
+        segments = []
+        colours = []
         for shape in batch:
             points = np.asarray(shape.points, np.float32)
             ends = (
@@ -79,7 +83,8 @@ class Stage:
             )
 
     def _draw_solids(self, name: str, batch: Sequence[Shape]) -> None:
-        first, hollow = batch[0], batch[0].layer == HOLLOW
+        first = batch[0]
+        hollow = batch[0].layer == HOLLOW
         instances: dict[str, Any] = {
             "batched_positions": np.array([shape.position for shape in batch], np.float32),
             "batched_wxyzs": np.array([shape.orientation for shape in batch], np.float32),

@@ -22,6 +22,8 @@ class Series:
 
 @dataclass(frozen=True)
 class Chart:
+    """One chart of the report. With no series, only its title and note are shown."""
+
     title: str
     note: str
     unit: str = ""
@@ -43,7 +45,9 @@ def _series(name: str, x: Vector, y: Array) -> Series:
 
 
 def _separation(recording: Recording) -> Chart:
-    title, scenario, trajectory = "Separation", recording.scenario, recording.trajectory
+    title = "Separation"
+    scenario = recording.scenario
+    trajectory = recording.trajectory
     if len(scenario.drones) < 2:
         return Chart(title, "A single drone has no one to keep apart from.")
     note = "The least distance between two centres, between steps too."
@@ -56,7 +60,8 @@ def _separation(recording: Recording) -> Chart:
 
 
 def _spread(recording: Recording) -> Chart:
-    title, times = "Planned and realised spread", recording.trajectory.times[1:]
+    title = "Planned and realised spread"
+    times = recording.trajectory.times[1:]
     if not (spread := spread_of(recording)):
         return Chart(title, "No plans were logged to compare the positions with.")
     source = f"in {ROLLOUTS} rollouts of the plan" if recording.policies else "planned one step before"
@@ -69,12 +74,14 @@ def _spread(recording: Recording) -> Chart:
 
 
 def _residuals(recording: Recording) -> Chart:
-    title, by_round = "ADMM residuals", bool(recording.policies)
+    title = "ADMM residuals"
+    by_round = bool(recording.policies)
     if by_round:
         largest = np.reshape(recording.summary.get("residuals", ()), (-1, 2))
         x = np.arange(1.0, len(largest) + 1)
     elif recording.intentions:
-        x, largest = recording.trajectory.times, recording.intentions.residuals.max(axis=1)
+        x = recording.trajectory.times
+        largest = recording.intentions.residuals.max(axis=1)
     else:
         return Chart(title, NOT_LOGGED)
     if not (largest > 0).any():
@@ -85,7 +92,9 @@ def _residuals(recording: Recording) -> Chart:
 
 
 def _step_times(recording: Recording) -> Chart:
-    title, times, spent = "Step times", recording.trajectory.times, recording.step_times
+    title = "Step times"
+    times = recording.trajectory.times
+    spent = recording.step_times
     if recording.policies:
         return Chart(title, "A plan is solved once, before the flight.")
     if not (spent > 0).any():

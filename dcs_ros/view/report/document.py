@@ -79,7 +79,8 @@ def report_of(recording: Recording) -> str:
 
 
 def _settings(recording: Recording) -> Iterator[str]:
-    scenario, summary = recording.scenario, recording.summary
+    scenario = recording.scenario
+    summary = recording.summary
     yield f"{len(scenario.drones)} drone{'s' * (len(scenario.drones) > 1)}"
     yield from (f"{key} {summary[key]}" for key in ("method", "plant", "solver", "seed") if key in summary)
     yield f"risk {scenario.risk:g}"
@@ -99,7 +100,9 @@ def _lapses(recording: Recording) -> str:
     if not (lapses := lapses_of(recording.trajectory)):
         whole = "A solved plan keeps its risk bound at every step." if recording.policies else ""
         return f'<p class="note">None. {whole or "Every command came from a certified plan."}</p>'
-    times, drones, causes = recording.trajectory.times.tolist(), recording.scenario.drones, Counter[str]()
+    times = recording.trajectory.times.tolist()
+    drones = recording.scenario.drones
+    causes = Counter[str]()
     rows = []
     for lapse in lapses:
         causes[lapse.state] += lapse.steps

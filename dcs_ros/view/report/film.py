@@ -13,13 +13,20 @@ from dcs_ros.view.recording import Recording
 from dcs_ros.view.scene import draw_obstacles
 
 # These keep a report to a few megabytes. A longer run skips steps, and a larger team samples of its plans.
-MAX_POSITIONS, MAX_ELLIPSOIDS = 100_000, 80_000
+MAX_POSITIONS = 100_000
+MAX_ELLIPSOIDS = 80_000
 
 
 def film_of(recording: Recording) -> dict[str, Any]:
-    """Lengths are from the middle of the scene, so that single precision holds them anywhere on Earth."""
-    scenario, trajectory, count = recording.scenario, recording.trajectory, len(recording.scenario.drones)
-    steps, (low, high) = spaced(0, recording.steps - 1, max(MAX_POSITIONS // count, 2)), recording.bounds
+    """Return the animation's data.
+
+    Lengths are from the middle of the scene, so that single precision holds them anywhere on Earth.
+    """
+    scenario = recording.scenario
+    trajectory = recording.trajectory
+    count = len(recording.scenario.drones)
+    steps = spaced(0, recording.steps - 1, max(MAX_POSITIONS // count, 2))
+    low, high = recording.bounds
     middle = (low + high) / 2
     goals = np.array([recording.goals(step) for step in steps.tolist()]) - middle
     moved = np.diff(goals, axis=0, prepend=np.inf).any(axis=2)
@@ -51,11 +58,16 @@ def film_of(recording: Recording) -> dict[str, Any]:
 
 
 def _plans(recording: Recording, steps: NDArray[np.int64]) -> dict[str, Any]:
-    """Each sample is its offset from the drone, and the upper triangle of its ellipsoid's shape matrix."""
+    """Encode samples of the plans.
+
+    Each is its offset from the drone, and the upper triangle of its ellipsoid's shape matrix.
+    """
     if not (recording.intentions and len(steps)):
         return {"samples": 0, "plans": ""}
-    offsets, covariances = recording.intentions.offsets, recording.intentions.packed_covariances
-    kept, allowed = offsets.shape[2], max(MAX_ELLIPSOIDS // (len(steps) * offsets.shape[1]), 1)
+    offsets = recording.intentions.offsets
+    covariances = recording.intentions.packed_covariances
+    kept = offsets.shape[2]
+    allowed = max(MAX_ELLIPSOIDS // (len(steps) * offsets.shape[1]), 1)
     samples = spaced(0, kept - 1, allowed) if allowed > 1 else [kept // 2]
     scale = confidence_radius(DEFAULT_PROBABILITY, recording.scenario.dimension) ** 2
     table = np.concatenate(

@@ -25,13 +25,17 @@ class Spread:
 
 
 def spread_of(recording: Recording) -> Spread | None:
-    """A flight's positions are held against the plans of one step before: later, a new plan has taken over.
+    """Compare the planned spread with the realised one, or return None if no plans were logged.
 
-    A plan has not been flown, so its policies are rolled out under the scenario's noise.
+    A flight's positions are held against the plans of one step before: later, a new plan has taken over. A
+    plan has not been flown, so its policies are rolled out under the scenario's noise.
     """
-    scenario, intentions, d = recording.scenario, recording.intentions, recording.scenario.dimension
+    scenario = recording.scenario
+    intentions = recording.intentions
+    d = recording.scenario.dimension
     if recording.policies:
-        rng, policies = np.random.default_rng(0), [recording.policies[each.name] for each in scenario.drones]
+        rng = np.random.default_rng(0)
+        policies = [recording.policies[each.name] for each in scenario.drones]
         errors = [_rollouts(*pair, rng)[..., :d] for pair in zip(scenario.drones, policies, strict=True)]
         planned = np.stack([policy.covariance[1:, :d, :d] for policy in policies], 1)
         return _compare(np.stack(errors, 1), planned)
@@ -43,12 +47,13 @@ def spread_of(recording: Recording) -> Spread | None:
 
 
 def _compare(errors: Array, covariances: Array) -> Spread | None:
-    """``errors`` are by step, drone, sample and axis. Drones that had no plan are left out."""
+    """Summarise ``errors`` [m], indexed by step, drone, sample and axis. Drones with no plan are left out."""
     known = np.asarray(sane(errors).all(axis=2) & sane(covariances).all(axis=2))
     if not known.any():
         return None
     errors, covariances = (np.where(known[..., None, None], values, 0) for values in (errors, covariances))
-    d, drones = errors.shape[-1], np.where(known.any(axis=1), known.sum(axis=1), np.nan)
+    d = errors.shape[-1]
+    drones = np.where(known.any(axis=1), known.sum(axis=1), np.nan)
     # The floor is the square of what the log rounds away, so that a flight without noise is inside.
     squared = ((errors @ np.linalg.inv(covariances + 1e-12 * np.eye(d))) * errors).sum(axis=-1)[known]
     return Spread(
@@ -61,7 +66,8 @@ def _compare(errors: Array, covariances: Array) -> Spread | None:
 
 def _rollouts(drone: Drone, policy: Policy, rng: np.random.Generator) -> Array:
     """States less the planned means, by step from 1 and by rollout."""
-    steps, zero = len(policy.feedforward), np.zeros(drone.model.states)
+    steps = len(policy.feedforward)
+    zero = np.zeros(drone.model.states)
     start = rng.multivariate_normal(zero, drone.start_covariance, (1, ROLLOUTS))
     disturbances = np.vstack([start, rng.multivariate_normal(zero, drone.noise, (steps, ROLLOUTS))])
     controls = policy.feedforward[:, None] + np.einsum(
