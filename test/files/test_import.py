@@ -104,14 +104,16 @@ def test_every_kind_of_file_imports_passes_the_check_and_flies(imported, name):
     assert simulate(scenario).status == "arrived"
 
 
-@pytest.mark.parametrize("name", ["fleet1.yaml", "fleet2.yaml"])
-def test_a_fleet_hovers_above_where_it_stands(imported, name):
+@pytest.mark.parametrize(
+    ("name", "left_out"), [("fleet1.yaml", ["channel"]), ("fleet2.yaml", ["Disabled drones: spare.", "uri"])]
+)
+def test_a_fleet_hovers_above_where_it_stands(imported, name, left_out):
     scenario, notes = imported(name, height=1.2)
     assert list(scenario.indices) == ["cf7", "cf9"]
     assert scenario.starts.tolist() == [[1, -0.5, 0.6], [-1, 0.5, 1.3]]
     assert scenario.goals.tolist() == [[1, -0.5, 1.2], [-1, 0.5, 1.9]]
     assert "There is no goal for cf7, cf9" in notes
-    assert ("Disabled drones: spare." in notes and "uri" in notes) or "channel" in notes
+    assert [words for words in left_out if words not in notes] == []
     assert scenario.vehicles == {}
 
 

@@ -150,10 +150,10 @@ def test_a_run_that_runs_out_of_room_says_so_and_leaves_whole_steps(run, tmp_pat
     assert f"{errno.EFBIG}" in ended.stderr and str(tmp_path) in ended.stderr
     recording = ResultFolder(tmp_path).read()
     assert recording.planned_steps > 10 and read_log(tmp_path) == read_log(run.path)[: 8 * recording.steps]
-    assert "left no summary" in report_of(recording) or recording.outcome == "aborted"
+    assert "left no summary" in report_of(recording)
 
 
-def test_a_flight_and_a_plan_of_the_first_release_get_a_report(copy):
+def test_a_flight_with_only_its_trajectory_and_a_stored_plan_get_a_report(copy):
     for name in ("plans.bin", "timing.csv"):
         (copy.path / name).unlink()
     charts = charts_in(report_of(copy.read()))
