@@ -3,49 +3,21 @@
 import re
 import shlex
 import signal
-import sys
 from pathlib import Path
 
 import pytest
-import typer.main
-import yaml
 
 import dcs_ros
 from dcs_ros import cli
-from dcs_ros.planners.methods import check_flight
+from support import examples
+from support.examples import DCS, FENCE, blocks, commands, pages_with, text_of
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-DCS = typer.main.get_command(cli.app)
-FENCE = re.compile(r"^```(\w*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 # On these pages the quick commands are run. All others are only parsed.
 GUIDES, QUICK = ("getting-started.md", "extending.md"), ("new", "check", "sim", "compare")
 
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-
-
-def text_of(page):
-    return page.read_text(encoding="utf-8")
-
-
-def blocks(page, language):
-    return [body for kind, body in FENCE.findall(text_of(page)) if kind == language]
-
-
-def pages_with(language):
-    pages = [page for page in PAGES if blocks(page, language)]
-    return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
-
-
-def commands(page):
-    lines = [line for block in blocks(page, "sh") for line in block.splitlines()]
-    return [shlex.split(line, comments=True)[1:] for line in lines if re.match("(scripts/)?dcs ", line)]
-
-
-def file_name(block):
-    """A block that begins with a file's name is one that the reader saves."""
-    named = re.match(r"# (\w+\.(?:py|yaml))\n", block)
-    return named and named[1]
 
 
 def links(text):
@@ -58,33 +30,22 @@ def anchors(page):
 
 
 @pytest.fixture
-def readers_folder(page, tmp_path, monkeypatch):
-    saved = {name: block for _, block in FENCE.findall(text_of(page)) if (name := file_name(block))}
-    for name, block in saved.items():
-        (tmp_path / name).write_text(block, encoding="utf-8")
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.syspath_prepend(tmp_path)
-    yield tmp_path
-    for name in saved:
-        sys.modules.pop(Path(name).stem, None)
+def readers_folder(page, tmp_path):
+    with examples.readers_folder(page, tmp_path):
+        yield tmp_path
 
 
-@pages_with("python")
-def test_the_python_examples_print_what_they_say(page, readers_folder, capsys):
-    code = "\n".join(block for block in blocks(page, "python") if not file_name(block))
-    exec(code, {})
-    promised = re.findall(r"print\(.*\)  # (.*)", code)
-    assert promised
+@pages_with("python", PAGES)
+def test_the_python_examples_print_what_they_say(page, tmp_path, capsys):
+    promised = examples.run_python(page, tmp_path)
     assert capsys.readouterr().out.splitlines() == promised
 
 
-@pages_with("yaml")
-def test_the_scenarios_can_be_flown(page, tmp_path):
-    for block in blocks(page, "yaml"):
-        if "drones" not in (yaml.safe_load(block) or {}):
-            block += "drones: [{name: cf1, start: [0, 0, 1], goal: [1, 0, 1]}]\n"
-        (tmp_path / "example.yaml").write_text(block, encoding="utf-8")
-        check_flight(dcs_ros.load_scenario(tmp_path / "example.yaml"), "steering")
+@pages_with("yaml", PAGES)
+def test_the_scenarios_arrive_in_the_simulator(page, tmp_path):
+    for scenario in examples.load_scenarios(page, tmp_path):
+        flight = dcs_ros.simulate(scenario)
+        assert flight.status == "arrived", flight.reason
 
 
 @pytest.mark.parametrize("page", [ROOT / "docs" / name for name in GUIDES], ids=GUIDES)
@@ -100,15 +61,10 @@ def test_a_guide_can_be_followed(page, readers_folder, monkeypatch):
             cli.app(shlex.split(typed)[2:], standalone_mode=False)
 
 
-@pages_with("sh")
+@pages_with("sh", PAGES)
 def test_every_command_shown_is_one_that_dcs_accepts(page):
     for words in commands(page):
-        command = DCS
-        while hasattr(command, "commands"):
-            command = command.commands[words.pop(0)]
-        given = command.make_context(command.name, words).params
-        if (scenario := given.get("scenario")) and not scenario.endswith(".yaml"):
-            dcs_ros.load_scenario(scenario, given.get("settings") or ())
+        examples.parse_command(words)
 
 
 @each_page
