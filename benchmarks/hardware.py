@@ -31,7 +31,8 @@ LINKS = ("odometry", "poses", "go_to", "crazyswarm2", "px4", "ardupilot")
 FAULTS = ("none", "cut", "freeze", "kill-planner", "kill-pilot", "refuse-mode", "joystick", "takeover")
 # A plain driver has no modes, and an autopilot takes no joystick from ROS.
 NOT_FOR = {"refuse-mode": ("odometry", "poses"), "joystick": tuple(AUTOPILOTS)}
-STRIKE, FLIGHT_TIMEOUT = 1.0, 180.0  # s
+STRIKE = 1.0
+FLIGHT_TIMEOUT = 180.0  # s
 # What docs/first-flight.md asks of an ArduCopter.
 AGILE = ("PSC_JERK_XY=20", "PSC_JERK_Z=50", "WPNAV_ACCEL=500", "WPNAV_ACCEL_Z=500")
 
@@ -69,7 +70,9 @@ def fly(link: str, fault: str, moment: float, folder: Path) -> tuple[str, ...]:
     scenario = yaml.safe_load((shipped("config") / "vehicles4.yaml").read_text())
     for number, drone in enumerate(scenario["drones"]):
         drone.update(name=f"v{number + 1}", vehicle=vehicle(link, number, drone["start"]))
-    file, run, rig = folder / "swap.yaml", ResultFolder(folder / "run"), folder / "rig"
+    file = folder / "swap.yaml"
+    run = ResultFolder(folder / "run")
+    rig = folder / "rig"
     file.write_text(yaml.safe_dump(scenario))
     parameters = [f"--param={each}" for each in AGILE if link == "ardupilot"]
     with (folder / "output.txt").open("w") as output:
@@ -89,7 +92,8 @@ def fly(link: str, fault: str, moment: float, folder: Path) -> tuple[str, ...]:
             for process in (launch, stand_in):
                 process.terminate()
                 process.wait()
-    summary, truth = run.read_summary(), json.loads((rig / "truth.json").read_text())
+    summary = run.read_summary()
+    truth = json.loads((rig / "truth.json").read_text())
     first, *others = truth["vehicles"].values()
     return (
         link,

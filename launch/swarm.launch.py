@@ -36,7 +36,9 @@ def start_flight(context: LaunchContext) -> list[Action]:
     switches = {name: given[name].lower() == "true" for name in SWITCHES}
     overwrite = switches.pop("overwrite")
     try:
-        seed, port, probability = int(given["seed"]), int(given["port"]), float(given["probability"])
+        seed = int(given["seed"])
+        port = int(given["port"])
+        probability = float(given["probability"])
     except ValueError as error:
         raise InputError(f"seed, port and probability must be numbers: {error}") from None
     remote = tuple(given["remote"].replace(",", " ").split())

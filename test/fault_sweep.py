@@ -26,14 +26,16 @@ LINKS = {
     "ardupilot": lambda: mavlink("ardupilot")["vehicle"],
 }
 FAULTS = ("cut", "freeze", "kill-planner", "refuse-mode", "takeover")
-LAYOUTS, MOMENTS = range(10, 16), (0.7, 1.1, 1.5, 1.8, 2.1)  # seeds; and s into the mission
+LAYOUTS = range(10, 16)
+MOMENTS = (0.7, 1.1, 1.5, 1.8, 2.1)  # seeds; and s into the mission
 SHIFT = np.array([0.3, 0.3, 0.1])  # m, the most by which a layout moves a start or a goal
 WATCH = 3.0  # s after the fault, by when all have stopped or passed
 
 
 def crossing(link, layout):
     """``vehicles4``, with four vehicles of one kind."""
-    usual, random = load_scenario("vehicles4"), np.random.default_rng(layout)
+    usual = load_scenario("vehicles4")
+    random = np.random.default_rng(layout)
     drones = []
     for number, ends in enumerate(zip(usual.starts, usual.goals, strict=True)):
         start, goal = ((end + SHIFT * random.uniform(-1, 1, 3)).round(2).tolist() for end in ends)
@@ -52,7 +54,8 @@ def least_separation(link, fault, layout, moment, logged=True):
             field.dead.add("v1 planner")
         else:
             field.inject("v1", fault)
-        least, end = math.inf, field.time + WATCH
+        least = math.inf
+        end = field.time + WATCH
         while field.time < end:
             field.run(0.01)
             places = [field.position(name) * field.scenario.scale for name in field.pilots]

@@ -81,7 +81,8 @@ def test_mixed_models_fly_whichever_node_starts_first(swarm_of):
     swarm.start("plant", "--lockstep")
     swarm.wait_for(lambda: node.count_publishers("/clock"))
     swarm.start("cf2", "--lockstep")
-    summary, simulated = swarm.outcome(), dcs_ros.simulate(swarm.scenario)
+    summary = swarm.outcome()
+    simulated = dcs_ros.simulate(swarm.scenario)
     assert summary["status"] == "arrived"
     assert summary["min_separation"] == pytest.approx(simulated.min_separation, abs=1e-4)
 
@@ -98,14 +99,10 @@ def test_a_drone_takes_a_new_goal_subscribes_only_to_neighbours_and_is_drawn(swa
     from dcs_ros.msg import PlannedDistribution
 
     node = swarm.probe()
-    markers, plans = (
-        swarm.listen(MarkerArray, "/swarm/markers"),
-        swarm.listen(PlannedDistribution, "/cf1/plan"),
-    )
-    diagnostics, goals = (
-        swarm.listen(DiagnosticArray, "/diagnostics"),
-        node.create_publisher(PoseStamped, "/cf3/goal", 1),
-    )
+    markers = swarm.listen(MarkerArray, "/swarm/markers")
+    plans = swarm.listen(PlannedDistribution, "/cf1/plan")
+    diagnostics = swarm.listen(DiagnosticArray, "/diagnostics")
+    goals = node.create_publisher(PoseStamped, "/cf3/goal", 1)
     for name in ("cf1", "cf2", "cf3"):
         swarm.start(name)
     swarm.start("plant", "--stay")
@@ -128,7 +125,9 @@ def test_a_drone_takes_a_new_goal_subscribes_only_to_neighbours_and_is_drawn(swa
     frame = markers[-2].markers
     assert {m.ns for m in frame} >= {"drones", "paths", "goals", "obstacles", "links", "ellipsoids"}
     drawn = [marker for marker in frame if marker.ns == "ellipsoids"][10]
-    center, turn, size = drawn.pose.position, drawn.pose.orientation, drawn.scale
+    center = drawn.pose.position
+    turn = drawn.pose.orientation
+    size = drawn.scale
     (plan,) = [plan for plan in plans if list(plan.mean[60:63]) == [center.x, center.y, center.z]]
     axes = quat2mat([turn.w, turn.x, turn.y, turn.z]) * [size.x, size.y, size.z] / 2
     covariance = np.reshape(plan.covariance, (-1, 6, 6))[10, :3, :3]

@@ -28,6 +28,8 @@ _claims: list[IO[str]] = []
 
 @dataclass(frozen=True)
 class Options:
+    """The choices of a launch that are not in the scenario. Each is a flag of ``dcs launch``."""
+
     seed: int = 0
     method: str = "steering"
     plant: str = "model"
@@ -53,13 +55,15 @@ class Options:
 
 @dataclass(frozen=True)
 class Process:
+    """One process of a flight, and the command that starts it."""
+
     name: str
     role: Literal["plant", "drone", "viewer", "pilot", "monitor"]
     command: list[str]
 
     @property
     def grace(self) -> float:
-        """The time [s] that it may take to leave: to write its files, or to see the vehicles down."""
+        """The time [s] that it may take to exit, in which it writes its files or lands its vehicles."""
         return 120.0 if self.role in ("pilot", "monitor") else 20.0
 
 
@@ -93,6 +97,7 @@ def check_names(scenario: Scenario, names: Sequence[str]) -> None:
 
 
 def check_hardware(scenario: Scenario, options: Options) -> None:
+    """Raise InputError unless the options and the scenario's real vehicles, if any, can fly together."""
     if not scenario.vehicles:
         if options.arm:
             raise InputError(f"there is nothing to arm, as no drone of {scenario.name} has a vehicle block.")
@@ -121,7 +126,7 @@ def _node(kind: str, scenario: str, options: Options, *arguments: str, **flags: 
 
 
 def describe_drones(scenario: Scenario, file: str, names: Sequence[str], options: Options) -> list[Process]:
-    """The planners of these drones, and the pilots of those that have vehicles."""
+    """Return the planners' processes for these drones, and the pilots' for those that have vehicles."""
     shared = f"--seed={options.seed}", f"--method={options.method}"
     real = [name for name in names if scenario.indices[name] in scenario.vehicles]
     most = max(MAX_DRONE_PROCESSES - len(real), MAX_DRONE_PROCESSES // 4)
@@ -137,7 +142,9 @@ def describe_drones(scenario: Scenario, file: str, names: Sequence[str], options
 
 
 def describe(scenario: Scenario, folder: ResultFolder, options: Options) -> list[Process]:
-    file, out = str(folder.scenario.resolve()), f"--out={folder.path.resolve()}"
+    """Return every process that this computer runs for the flight."""
+    file = str(folder.scenario.resolve())
+    out = f"--out={folder.path.resolve()}"
     plant = f"--seed={options.seed}", f"--method={options.method}", f"--plant={options.plant}", out
     switches = {"lockstep": options.lockstep, "stay": options.stay or options.view, "bag": options.bag}
     viewer = f"--probability={options.probability}", f"--port={options.port}"
@@ -173,9 +180,9 @@ def without_shared_memory() -> dict[str, str]:
 
 
 def flight_environment(options: Options, scenario: Scenario | None = None) -> dict[str, str]:
-    """What to add to each process's environment. It holds the flight's ROS domain until this process ends."""
+    """Return the variables to add for each process, and claim the flight's ROS domain until we exit."""
     real = bool(scenario and scenario.vehicles)
-    alone = not (real or options.remote)  # Else other programs must find it.
+    alone = not (real or options.remote)  # Otherwise other programs must be able to find the flight.
     return {
         "ROS_DOMAIN_ID": str(claim_domain(any_free=alone)),
         **({} if options.network else localhost_only()),
@@ -184,7 +191,7 @@ def flight_environment(options: Options, scenario: Scenario | None = None) -> di
 
 
 def asked_domain() -> str:
-    """ROS_DOMAIN_ID, which may be empty."""
+    """Return ROS_DOMAIN_ID, or an empty string if it is unset. Raises InputError if it is no domain."""
     asked = os.environ.get("ROS_DOMAIN_ID", "")
     if asked and not (asked.isdecimal() and int(asked) <= 232):
         raise InputError(f'ROS_DOMAIN_ID is "{asked}". Set it to a number from 0 to 232, or unset it.')
@@ -192,9 +199,9 @@ def asked_domain() -> str:
 
 
 def claim_domain(any_free: bool = True) -> int:
-    """ROS_DOMAIN_ID if it is set, or else the first that no flight holds: two would share their topics.
+    """Lock a ROS domain for this flight and return it, since two flights in one would share their topics.
 
-    Without ``any_free``, only ROS's default will do.
+    It is ROS_DOMAIN_ID if that is set. Otherwise it is the first free one, or 0 without ``any_free``.
     """
     import fcntl
 

@@ -15,7 +15,7 @@ from dcs_ros.system.signals import catch_signals
 
 
 def start_ros(arguments: Sequence[str], network: bool) -> Callable[..., None]:
-    """Returns ``spin(nodes, until=None)``. A signal only ends the spinning, so that results get written.
+    """Start rclpy and return ``spin(nodes, until=None)``. A signal only ends the spin, so results get saved.
 
     The nodes are destroyed when the command ends, and no sooner, because Fast DDS can hang in that: its
     ``DomainParticipant::set_listener`` may spin for ever if a peer comes or goes at the same moment.

@@ -45,7 +45,8 @@ def _command(request: str) -> Callable[..., None]:
         from dcs_ros.bringup.runtime import start_ros
         from dcs_ros.scenario import load_scenario
 
-        loaded, chosen = load_scenario(scenario, settings or ()), list(dict.fromkeys(names or ()))
+        loaded = load_scenario(scenario, settings or ())
+        chosen = list(dict.fromkeys(names or ()))
         check_names(loaded, chosen)
         if not loaded.vehicles:
             raise InputError(f"no drone of {scenario} has a vehicle block.")
@@ -80,7 +81,8 @@ def account_for_vehicles(scenario: "Scenario", folder: "ResultFolder") -> bool:
     from dcs_ros.vehicles.logbook import last_rows
     from dcs_ros.vehicles.status import PARKED
 
-    rows, names = last_rows(folder.path), [scenario.drones[index].name for index in scenario.vehicles]
+    rows = last_rows(folder.path)
+    names = [scenario.drones[index].name for index in scenario.vehicles]
     doubtful = [name for name in names if name not in rows or rows[name]["phase"] not in PARKED]
     for name in doubtful:
         row = rows.get(name)

@@ -16,7 +16,7 @@ from dcs_ros.sim.rotorpy_vehicle import RotorpyVehicle
 
 @dataclass(frozen=True, eq=False)
 class Measurement:
-    """In the vehicle's own east-north-up frame."""
+    """What the sensors report, in the vehicle's own east-north-up frame."""
 
     position: Vector
     velocity: Vector
@@ -25,10 +25,11 @@ class Measurement:
 
 
 class Airframe:
-    """It starts on the ground, with its nose along the world's x axis."""
+    """A simulated body with its sensors. It starts on the ground, with its nose along the world's x axis."""
 
     def __init__(self, scenario: Scenario, index: int, seed: int) -> None:
-        spec, drone = scenario.vehicles[index], scenario.drones[index]
+        spec = scenario.vehicles[index]
+        drone = scenario.drones[index]
         cos, sin = math.cos(spec.heading), math.sin(spec.heading)
         self._origin = np.array(spec.origin)
         self._to_world = np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]])
@@ -38,7 +39,8 @@ class Airframe:
         self._command = np.zeros(3)
         self._wind = in_space(drone.wind.velocity) @ self._to_world if drone.wind else np.zeros(3)
 
-        self._random, self._deviations = np.random.default_rng([seed, index]), _deviations(drone)
+        self._random = np.random.default_rng([seed, index])
+        self._deviations = _deviations(drone)
         self.position_covariance, self.velocity_covariance = (
             self._to_world.T * deviation**2 @ self._to_world for deviation in self._deviations
         )
@@ -62,7 +64,7 @@ class Airframe:
         return rows.ravel()
 
     def advance(self, acceleration: Vector | None, yaw: float | None) -> None:
-        """One tick. With no acceleration, the motors are off."""
+        """Simulate one tick. An acceleration of None means that the motors are off."""
         self._command = np.zeros(3) if acceleration is None else acceleration
         velocity = self.body.velocity
         self.body.step(acceleration, TICK, yaw=yaw, wind=self._wind)
@@ -71,13 +73,15 @@ class Airframe:
         self._readings.append(self._measure())
 
     def _measure(self) -> Measurement:
-        body, noise = self.body, self._deviations * self._random.standard_normal((2, 3)) @ self._to_world
+        body = self.body
+        noise = self._deviations * self._random.standard_normal((2, 3)) @ self._to_world
         return Measurement(body.position + noise[0], body.velocity + noise[1], body.orientation, body.rate)
 
 
 def _deviations(drone: Drone) -> Matrix:
-    """A row for the position and one for the velocity, on the world's axes."""
-    by_state, dimension = np.zeros(drone.model.states), drone.model.dimension
+    """Return standard deviations on the world's axes: a row for the position and one for the velocity."""
+    by_state = np.zeros(drone.model.states)
+    dimension = drone.model.dimension
     if drone.sensor:
         by_state[drone.sensor.measured] = drone.sensor.deviations
     return in_space(by_state[: 2 * dimension].reshape(2, dimension))

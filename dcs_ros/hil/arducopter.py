@@ -25,8 +25,12 @@ _GROUPS = {
 
 
 class ArduCopter(MavlinkVehicle):
-    KIND, VERSION = "ArduCopter", (4, 6)
-    AUTOPILOT, REFUSAL = mav.MAV_AUTOPILOT_ARDUPILOTMEGA, mav.MAV_RESULT_FAILED
+    """A simulated ArduCopter, with the modes, arming rules and timeouts that a flight meets."""
+
+    KIND = "ArduCopter"
+    VERSION = (4, 6)
+    AUTOPILOT = mav.MAV_AUTOPILOT_ARDUPILOTMEGA
+    REFUSAL = mav.MAV_RESULT_FAILED
     GAINS = Gains.of_cascade(position=axes(1.0, 1.0), velocity=axes(2.0, 5.0), integral=axes(1.0, 0.0))
     MODES = MappingProxyType(
         {"STABILIZE": 0, "ALT_HOLD": 2, "GUIDED": 4, "LOITER": 5, "LAND": 9, "POSHOLD": 16, "BRAKE": 17}
@@ -49,8 +53,9 @@ class ArduCopter(MavlinkVehicle):
     def __init__(self, scenario: Scenario, index: int, seed: int = 0) -> None:
         super().__init__(scenario, index, seed)
         self.mode = "STABILIZE"
-        self._setpoint, self._heard = STOP, -math.inf
-        self._expires = False  # A position alone does not.
+        self._setpoint = STOP
+        self._heard = -math.inf
+        self._expires = False  # whether the setpoint times out, which a position alone does not
         self._takeoff_height: float | None = None
 
     def set_parameter(self, name: str, value: float) -> bool:
@@ -114,7 +119,8 @@ class ArduCopter(MavlinkVehicle):
         elif velocity is None and (position is None) == (acceleration is None):
             self._deny(f"a setpoint with type mask {message.type_mask}")
         else:
-            self._heard, self._expires = self.time, position is None or velocity is not None
+            self._heard = self.time
+            self._expires = position is None or velocity is not None
             if position is not None:
                 offset = message.coordinate_frame == mav.MAV_FRAME_LOCAL_OFFSET_NED
                 position = position + offset * self.airframe.body.position
@@ -140,7 +146,9 @@ class ArduCopter(MavlinkVehicle):
         self._enter("LAND" if land else "LOITER", "the pilot's switch")
 
     def _stop(self) -> None:
-        self._setpoint, self._expires, self._takeoff_height = STOP, False, None
+        self._setpoint = STOP
+        self._expires = False
+        self._takeoff_height = None
 
     def _enter(self, mode: str, why: str = "") -> None:
         if mode != self.mode:

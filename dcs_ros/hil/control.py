@@ -29,7 +29,8 @@ class Target:
     yaw: float | None = None
 
     def after(self, dt: float) -> "Target":
-        velocity, acceleration = _or_zero(self.velocity), _or_zero(self.acceleration)
+        velocity = _or_zero(self.velocity)
+        acceleration = _or_zero(self.acceleration)
         position = self.position + dt * velocity + dt**2 / 2 * acceleration
         return replace(self, position=position, velocity=self.velocity + dt * acceleration)
 
@@ -47,17 +48,21 @@ def descend_at(speed: float) -> Target:
 
 @dataclass(frozen=True, eq=False)
 class Gains:
+    """The position loop's gains, for each axis."""
+
     position: Vector  # 1/s²
     velocity: Vector  # 1/s
     reset: Vector  # 1/s, the inverse of the integral time
 
     @classmethod
     def of_cascade(cls, position: Vector, velocity: Vector, integral: Vector) -> "Gains":
-        """From a P loop on position round a PI loop on velocity, as PX4 and ArduPilot state theirs."""
+        """Convert the gains of a P loop on position round a PI loop on velocity, as autopilots state them."""
         return cls(position * velocity, velocity, integral / velocity)
 
 
 class PositionLoop:
+    """A PID loop that turns a target into an acceleration."""
+
     def __init__(self, gains: Gains) -> None:
         self._gains = gains
         self.reset()
@@ -66,7 +71,7 @@ class PositionLoop:
         self._integral = np.zeros(3)
 
     def acceleration(self, target: Target, position: Vector, velocity: Vector) -> Vector:
-        """An axis with neither a position nor a velocity gets no feedback."""
+        """Return the command [m/s²]. An axis with neither a position nor a velocity gets no feedback."""
         closed = np.isfinite(target.position) | np.isfinite(target.velocity)
         feedback = self._gains.position * _or_zero(target.position - position).clip(
             -MAX_SETPOINT_ERROR, MAX_SETPOINT_ERROR
@@ -79,7 +84,7 @@ class PositionLoop:
 
 @dataclass(frozen=True, eq=False)
 class PathLimits:
-    """On each axis. The speed and the acceleration bound the correction, not the target's own motion."""
+    """A path's limits on each axis. Speed and acceleration bound the correction, not the target's motion."""
 
     speed: Vector
     acceleration: Vector
@@ -93,8 +98,9 @@ class Path:
         self._point = Target(position.copy(), velocity.copy(), np.zeros(3))
 
     def towards(self, target: Target, limits: PathLimits) -> Target:
-        """The reference one tick later."""
-        point, gain = self._point.after(TICK), limits.jerk / limits.acceleration
+        """Move the reference one tick towards the target, and return it."""
+        point = self._point.after(TICK)
+        gain = limits.jerk / limits.acceleration
         closing = _approach(_or_zero(target.position - point.position), gain / 2, limits.acceleration / 2)
         behind = _or_zero(target.velocity + closing.clip(-limits.speed, limits.speed) - point.velocity)
         wanted = _approach(behind, gain, limits.jerk).clip(-limits.acceleration, limits.acceleration)
@@ -106,7 +112,8 @@ class Path:
 
 def _approach(error: Vector, gain: Vector, braking: Vector) -> Vector:
     """A rate that closes ``error``: in proportion when near, and no faster than ``braking`` can stop."""
-    near, size = braking / gain**2, np.abs(error)
+    near = braking / gain**2
+    size = np.abs(error)
     far = np.sqrt(2 * braking * np.maximum(size - near / 2, 0))
     return np.copysign(np.where(size < near, gain * size, far), error)
 

@@ -13,9 +13,11 @@ from dcs_ros.hil.faults import Fault
 from dcs_ros.hil.vehicle import MAVLINK_FAULTS, Vehicle
 from dcs_ros.scenario import Scenario
 
-LEVEL_AFTER, LOCK_AFTER = 0.5, 2.0  # s without a setpoint
+LEVEL_AFTER = 0.5  # s without a setpoint until it levels out
+LOCK_AFTER = 2.0  # s without a setpoint until it stops its motors
 FLYING_AFTER_THRUST = 2.0  # s for which the supervisor still counts it as flying
-PREFLIGHT_TIMEOUT, LANDING_TIMEOUT = 30.0, 3.0  # s until it disarms
+PREFLIGHT_TIMEOUT = 30.0  # s until it disarms, if it is armed and does not fly
+LANDING_TIMEOUT = 3.0  # s until it disarms after a landing
 MASS = 0.029  # kg, by which the Mellinger controller's forces become accelerations
 
 
@@ -34,7 +36,7 @@ class _Move:
 
 
 class Crazyflie(Vehicle):
-    """Its public methods are the radio's packets. None is answered."""
+    """A simulated Crazyflie. Each public method stands for a radio packet, and none is answered."""
 
     KIND = "Crazyflie"
     GAINS = Gains(axes(0.4, 1.25) / MASS, axes(0.2, 0.4) / MASS, reset=0.05 / axes(0.4, 1.25))
@@ -43,10 +45,11 @@ class Crazyflie(Vehicle):
 
     def __init__(self, scenario: Scenario, index: int, seed: int = 0) -> None:
         super().__init__(scenario, index, seed)
-        self.mode, self.locked = "idle", False
+        self.mode = "idle"
+        self.locked = False
         self._streamed: Target | None = None  # While there is one, it outranks the planner.
         self._heard = self._armed_at = 0.0
-        self._thrust_at: float | None = None  # the last, since it was armed
+        self._thrust_at: float | None = None  # when it last had thrust, since it was armed
         self._move: _Move | None = None
         self._last_refusal = ""
         self.logged_target = np.zeros(6)  # the position and acceleration of the firmware's ctrltarget
@@ -76,7 +79,8 @@ class Crazyflie(Vehicle):
             parts = map(_through_radio, (target.position, target.velocity, target.acceleration))
             position, velocity, acceleration = parts
             self._streamed = Target(position, velocity, acceleration, target.yaw)
-            self._heard, self._move = self.time, None
+            self._heard = self.time
+            self._move = None
 
     def notify_setpoints_stop(self) -> None:
         if Fault.CUT not in self.faults:
@@ -122,7 +126,8 @@ class Crazyflie(Vehicle):
 
     def _plan(self, start: Target, goal: Vector, yaw: float | None, duration: float, landing: bool) -> None:
         if np.isfinite([*goal, yaw or 0]).all():
-            end, rest = self.time + max(duration, TICK), np.zeros(3)
+            end = self.time + max(duration, TICK)
+            rest = np.zeros(3)
             ends = [[start.position, start.velocity, start.acceleration, rest], [goal, rest, rest, rest]]
             self._move = _Move(BPoly.from_derivatives([self.time, end], ends), end, yaw, landing)
 
@@ -178,11 +183,13 @@ class Crazyflie(Vehicle):
         self._set_armed(False, why)
 
     def _set_armed(self, armed: bool, why: str = "") -> None:
-        self._armed_at, self._thrust_at, self._move = self.time, None, None
+        self._armed_at = self.time
+        self._thrust_at = None
+        self._move = None
         super()._set_armed(armed, why)
 
 
 def _through_radio(values: Vector) -> Vector:
-    """Thousandths in 16 bits, which wrap beyond ±32.767."""
+    """Round values as the radio does: to thousandths in 16 bits, which wrap beyond ±32.767."""
     thousandths = np.trunc(np.nan_to_num(values, posinf=0, neginf=0) * 1000)
     return ((thousandths + 2**15) % 2**16 - 2**15) / 1000

@@ -31,6 +31,8 @@ class Fault(Enum):
 
 @dataclass(frozen=True)
 class PlannedFault:
+    """A fault from the command line, with the drone that it strikes and when."""
+
     drone: str
     fault: Fault
     delay: float | None  # s after the vehicle first leaves the ground; None for from the start

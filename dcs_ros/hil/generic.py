@@ -12,7 +12,7 @@ DISARM_BELOW = 0.1  # m above the ground
 
 
 class GenericVehicle(Vehicle):
-    """``arm`` and ``emergency`` return why they failed, if they did."""
+    """A simulated vehicle for the plain ROS link. ``arm`` and ``emergency`` return why they failed, if so."""
 
     KIND = "plain ROS"
     GAINS = Gains(position=axes(5.0, 8.0), velocity=axes(3.5, 5.0), reset=axes(0.3, 0.3))
@@ -22,7 +22,8 @@ class GenericVehicle(Vehicle):
     def __init__(self, scenario: Scenario, index: int, seed: int = 0) -> None:
         super().__init__(scenario, index, seed)
         self.mode = "idle"
-        self._setpoint, self._heard = STOP, 0.0
+        self._setpoint = STOP
+        self._heard = 0.0
 
     def arm(self, armed: bool) -> str | None:
         if Fault.CUT in self.faults:
@@ -44,7 +45,8 @@ class GenericVehicle(Vehicle):
 
     def follow(self, target: Target) -> None:
         if self.armed and self.mode != "land" and not self.faults & {Fault.CUT, Fault.TAKEOVER}:
-            self._setpoint, self._heard = target, self.time
+            self._setpoint = target
+            self._heard = self.time
             self._enter("follow")
 
     def _guide(self) -> Target | None:

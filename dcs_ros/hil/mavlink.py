@@ -44,6 +44,8 @@ class _Stream:
 
 
 class MavlinkVehicle(Vehicle):
+    """The base of the simulated autopilots. It decodes commands and setpoints, and streams telemetry."""
+
     FAULTS = frozenset(Fault) - {Fault.JOYSTICK}
     AUTOPILOT: ClassVar[int]
     VERSION: ClassVar[tuple[int, int]]
@@ -70,11 +72,12 @@ class MavlinkVehicle(Vehicle):
 
     def transmit(self) -> list[bytes]:
         """The packets sent since the last call."""
-        packets, self._outbox = self._outbox, []
+        packets = self._outbox
+        self._outbox = []
         return packets
 
     def write(self, packet: bytes) -> None:
-        """The codec's output."""
+        """Collect a packet from pymavlink's encoder, which takes this object for its file."""
         if Fault.CUT not in self.faults:
             self._outbox.append(bytes(packet))
 
@@ -136,7 +139,9 @@ class MavlinkVehicle(Vehicle):
             self._codec.command_ack_send(message.command, result, 0, 0, *sender)
 
     def _obey(self, message: Any) -> int:
-        command, first, second = message.command, message.param1, message.param2
+        command = message.command
+        first = message.param1
+        second = message.param2
         if command == mav.MAV_CMD_COMPONENT_ARM_DISARM and first in (0, 1):
             return self._ask_arm() if first else self._ask_disarm(forced=second == FORCE)
         if command == mav.MAV_CMD_DO_SET_MODE:

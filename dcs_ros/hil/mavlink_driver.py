@@ -12,7 +12,8 @@ if TYPE_CHECKING:
 
 class MavlinkDriver:
     def __init__(self, vehicle: "MavlinkVehicle", port: Port) -> None:
-        self._vehicle, self._port = vehicle, port
+        self._vehicle = vehicle
+        self._port = port
 
     def exchange(self, timeout: float) -> None:
         deadline = time.monotonic() + timeout
@@ -27,7 +28,8 @@ class MavlinkDriver:
 
 
 def open_port_of(scenario: Scenario, index: int) -> Port:
-    address, key = str(scenario.vehicles[index].address), ("drones", index, "vehicle", "address")
+    address = str(scenario.vehicles[index].address)
+    key = ("drones", index, "vehicle", "address")
     try:
         return open_port(address)
     except ValueError as error:

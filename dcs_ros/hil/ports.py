@@ -13,7 +13,7 @@ CHUNK = 65536
 
 
 class Port(ABC):
-    """It never blocks on a write: like a radio, it loses what nobody takes."""
+    """The vehicle's end of a connection. A write never blocks: like a radio, it loses what nobody takes."""
 
     def read(self, timeout: float) -> bytes:
         """What arrives next within ``timeout`` seconds, if anything does."""
@@ -40,7 +40,7 @@ class Port(ABC):
 
 
 def open_port(address: str) -> Port:
-    """Raises ValueError for an address that the rig must not use, and OSError for one that it cannot."""
+    """Open an address. Raises ValueError if the rig must not use it, and OSError if it cannot."""
     if address.startswith("/"):
         return Terminal(Path(address))
     scheme, host, number = address.split(":")
@@ -51,7 +51,7 @@ def open_port(address: str) -> Port:
 
 
 def _loopback(host: str) -> str:
-    """No name is looked up, since that could itself leave the machine."""
+    """Require a loopback address. No name is looked up, since that could itself leave the machine."""
     with suppress(ValueError):
         if (address := ipaddress.IPv4Address("127.0.0.1" if host == "localhost" else host)).is_loopback:
             return str(address)
@@ -59,10 +59,11 @@ def _loopback(host: str) -> str:
 
 
 class Udp(Port):
-    """It sends to ``peer``, or else to whoever called last."""
+    """A UDP port that sends to ``peer``, or else to whoever called last."""
 
     def __init__(self, here: tuple[str, int], peer: tuple[str, int] | None) -> None:
-        self._peer, self._answers = peer, peer is None
+        self._peer = peer
+        self._answers = peer is None
         self._socket = socket.socket(type=socket.SOCK_DGRAM | socket.SOCK_NONBLOCK)
         try:
             self._socket.bind(here)
@@ -88,7 +89,7 @@ class Udp(Port):
 
 
 class Tcp(Port):
-    """It serves one caller at a time."""
+    """A TCP server for one caller at a time."""
 
     def __init__(self, here: tuple[str, int]) -> None:
         self._server = socket.create_server(here)
@@ -156,5 +157,5 @@ class Terminal(Port):
 
 
 def _taken(path: Path) -> bool:
-    """A link that a killed rig left behind does not count."""
+    """Whether the path is in use. A symbolic link that a killed rig left behind does not count."""
     return path.exists() or (path.is_symlink() and not path.readlink().is_relative_to("/dev/pts"))

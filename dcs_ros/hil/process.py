@@ -21,6 +21,8 @@ from dcs_ros.system.signals import catch_signals
 
 
 class Driver(Protocol):
+    """Connects a simulated vehicle to its port or its topics."""
+
     def exchange(self, timeout: float) -> None:
         """Send what the vehicle has to say, then take in what arrives for ``timeout`` seconds."""
 
@@ -34,8 +36,13 @@ def receive(pipe: Connection) -> Any:
 
 
 def run_vehicle(vehicle: Vehicle, port: Port | None, rig: Connection, ticks_per_sample: int) -> None:
-    """Say that it is ready, hear the time of the start, then hear faults and send samples until ended."""
-    stopping, parent = catch_signals(signal.SIGTERM), os.getppid()
+    """Step a vehicle in real time, until it is told to stop or the rig dies.
+
+    Over the pipe ``rig`` it reports that it is ready and receives the start time. Then it sends samples and
+    receives faults.
+    """
+    stopping = catch_signals(signal.SIGTERM)
+    parent = os.getppid()
     os.setsid()  # Linux shares the CPU out by session. And Ctrl-C is for the rig, which ends its vehicles.
     with _connected(vehicle, port) as driver, suppress(EOFError, ConnectionError):
         gc.freeze()
@@ -43,7 +50,8 @@ def run_vehicle(vehicle: Vehicle, port: Port | None, rig: Connection, ticks_per_
         while not rig.poll(TICK):
             if stopping or os.getppid() != parent:
                 return
-        start, lag = receive(rig), 0.0
+        start = receive(rig)
+        lag = 0.0
         while not stopping and os.getppid() == parent:
             if vehicle.ticks % ticks_per_sample == 0:
                 send(rig, vars(Sample.take(vehicle, lag)))

@@ -27,8 +27,12 @@ _ON_OFFBOARD_LOSS = {0: "POSCTL", 1: "ALTCTL", 2: "STABILIZED", 4: "LAND", 5: "H
 
 
 class Px4(MavlinkVehicle):
-    KIND, VERSION = "PX4", (1, 15)
-    AUTOPILOT, REFUSAL = mav.MAV_AUTOPILOT_PX4, mav.MAV_RESULT_TEMPORARILY_REJECTED
+    """A simulated PX4, with the modes, arming rules and failsafes that a flight meets."""
+
+    KIND = "PX4"
+    VERSION = (1, 15)
+    AUTOPILOT = mav.MAV_AUTOPILOT_PX4
+    REFUSAL = mav.MAV_RESULT_TEMPORARILY_REJECTED
     GAINS = Gains.of_cascade(position=axes(0.95, 1.0), velocity=axes(1.8, 4.0), integral=axes(0.4, 2.0))
     MODES = MappingProxyType({mode: main << 16 | sub << 24 for mode, (main, sub) in _MAIN_AND_SUB.items()})
     PARAMETERS = MappingProxyType(
@@ -150,7 +154,7 @@ class Px4(MavlinkVehicle):
             self._enter(self._mode_after_disarming)
 
     def _to_wire(self, name: str) -> float:
-        """An integer travels as its own bytes, in the place of a float's."""
+        """Encode a parameter's value. PX4 sends an integer as its own bytes, in the place of a float's."""
         value = self.parameters[name]
         return float(struct.unpack("<f", struct.pack("<i", value))[0] if self._is_integer(name) else value)
 

@@ -29,11 +29,15 @@ GRACE = 5.0  # s for a vehicle's process to leave
 
 
 class Rig(ExitStack):
-    """A context manager. Leaving it ends the vehicles and frees their ports."""
+    """Runs the simulated vehicles' processes.
+
+    Leaving it as a context manager ends them and frees their ports.
+    """
 
     def __init__(self, scenario: Scenario, fleet: dict[int, Vehicle]) -> None:
         super().__init__()
-        self._scenario, self._fleet = scenario, fleet
+        self._scenario = scenario
+        self._fleet = fleet
         self._pipes: dict[int, Connection] = {}
 
     def start(self) -> None:
@@ -60,7 +64,9 @@ class Rig(ExitStack):
     ) -> dict[str, Any]:
         """Fly until ``stopping`` or ``duration``, tell each event, and return the verdict."""
         server = self.enter_context(remote.listening(folder))
-        referee, log, start = RigReferee(self._scenario), TruthLog(folder), time.monotonic()
+        referee = RigReferee(self._scenario)
+        log = TruthLog(folder)
+        start = time.monotonic()
         queues: Mapping[int, deque[Sample]] = {index: deque() for index in self._fleet}
         for pipe in self._pipes.values():
             send(pipe, start)
@@ -77,7 +83,8 @@ class Rig(ExitStack):
                 break
             while all(queues.values()):
                 samples = [queue.popleft() for queue in queues.values()]
-                logged, was = samples[0].time, referee.status
+                logged = samples[0].time
+                was = referee.status
                 log.write(samples)
                 referee.watch(samples)
                 news = [f"{sample.name}  {event}" for sample in samples for event in sample.events]

@@ -35,6 +35,8 @@ COAST = 0.4  # s of its velocity, to where the joystick holds it
 
 
 class RosDriver(ABC):
+    """The base of the ROS drivers. It publishes a simulated vehicle's poses and takes its setpoints."""
+
     def __init__(
         self,
         vehicle: Vehicle,
@@ -43,7 +45,8 @@ class RosDriver(ABC):
         setpoint_type: Any,
         setpoint_qos: QoSProfile,
     ) -> None:
-        self._vehicle, self._prefix = vehicle, vehicle.spec.prefix(vehicle.name)
+        self._vehicle = vehicle
+        self._prefix = vehicle.spec.prefix(vehicle.name)
         self._node: Any = BaseNode("hil", f"/{vehicle.name}", context)
         self._executor = SingleThreadedExecutor(context=context)
         self._executor.add_node(self._node)
@@ -90,8 +93,9 @@ class RosDriver(ABC):
             self._on_setpoint(message)
 
     def _work_joystick(self) -> None:
-        """A second stream on the setpoint topic. The vehicle obeys whichever came last."""
-        vehicle, body = self._vehicle, self._vehicle.airframe.body
+        """Publish a second stream on the setpoint topic. The vehicle obeys whichever came last."""
+        vehicle = self._vehicle
+        body = self._vehicle.airframe.body
         if Fault.JOYSTICK not in vehicle.faults:
             self._held = None
         elif vehicle.ticks > self._held_at:
@@ -115,6 +119,8 @@ class RosDriver(ABC):
 
 
 class PlainDriver(RosDriver):
+    """Offers the topics and services that the plain ROS link expects."""
+
     _vehicle: GenericVehicle
 
     def __init__(self, vehicle: GenericVehicle, context: Context) -> None:
@@ -145,7 +151,8 @@ class PlainDriver(RosDriver):
         return to_stamp(time.time_ns() - round(self._vehicle.airframe.latency * 1e9))
 
     def _complete(self, odometry: Odometry, seen: Measurement) -> None:
-        airframe, to_body = self._vehicle.airframe, quat2mat(seen.orientation[[3, 0, 1, 2]]).T
+        airframe = self._vehicle.airframe
+        to_body = quat2mat(seen.orientation[[3, 0, 1, 2]]).T
         odometry.child_frame_id = self._vehicle.name
         odometry.twist.twist.linear = _message(Vector3, to_body @ seen.velocity)
         odometry.twist.twist.angular = _message(Vector3, seen.rate)
@@ -154,6 +161,8 @@ class PlainDriver(RosDriver):
 
 
 class CrazyswarmDriver(RosDriver):
+    """Offers the topics and services of Crazyswarm2's server, for one Crazyflie."""
+
     _vehicle: Crazyflie
 
     def __init__(self, vehicle: Crazyflie, context: Context) -> None:
@@ -162,7 +171,8 @@ class CrazyswarmDriver(RosDriver):
 
         super().__init__(vehicle, context, RELIABLE, msg.FullState, qos_profile_sensor_data)
         self._status = self._node.advertise(msg.Status, f"{self._prefix}/status", RELIABLE)
-        self._status_due, self._targets_sent = 0.0, 0
+        self._status_due = 0.0
+        self._targets_sent = 0
         if vehicle.parameters["target_frequency"]:
             self._target = self._node.advertise(
                 msg.LogDataGeneric, f"{self._prefix}/{logged_target.TOPIC}", RELIABLE
@@ -181,10 +191,10 @@ class CrazyswarmDriver(RosDriver):
         )
 
     def _serve(self, kind: Any, name: str, send: Any) -> None:
-        """The server replies whether or not the radio got through. The vehicle is in no group."""
+        """Offer a service that replies whether or not the radio got through. Group calls are ignored."""
 
         def reply(request: Any, response: Any) -> Any:
-            self._take_setpoints()  # They came first.
+            self._take_setpoints()  # Waiting setpoints were sent before this request.
             if name == "notify_setpoints_stop" or not getattr(request, "group_mask", 0):
                 send(request)
             return response
@@ -209,12 +219,15 @@ class CrazyswarmDriver(RosDriver):
     def _publish_target(self) -> None:
         vehicle = self._vehicle
         if (due := _count_due(vehicle, "target_frequency")) > self._targets_sent:
-            self._targets_sent, header = due, Header(stamp=self._stamp(), frame_id="world")
-            values, uptime = vehicle.logged_target.tolist(), round(1000 * vehicle.time)
+            self._targets_sent = due
+            header = Header(stamp=self._stamp(), frame_id="world")
+            values = vehicle.logged_target.tolist()
+            uptime = round(1000 * vehicle.time)
             self._target.publish(self._target.msg_type(header=header, timestamp=uptime, values=values))
 
     def _publish_status(self) -> None:
-        vehicle, status = self._vehicle, self._status.msg_type
+        vehicle = self._vehicle
+        status = self._status.msg_type
         if vehicle.time >= self._status_due:
             self._status_due = vehicle.time + STATUS_PERIOD
             bits = (
@@ -227,7 +240,7 @@ class CrazyswarmDriver(RosDriver):
             self._status.publish(status(header=header, supervisor_info=bits, battery_voltage=4.1))
 
     def _complete(self, odometry: Odometry, seen: Measurement) -> None:
-        """Against the message's definition, the server's twist is in the world frame."""
+        """Fill in the twist in the world frame, as the server does, against the message's definition."""
         odometry.header.frame_id = self._vehicle.name
         odometry.twist.twist.linear = _message(Vector3, seen.velocity)
 
@@ -244,7 +257,8 @@ def _count_due(vehicle: Vehicle, frequency: str) -> int:
 
 
 def _answer(response: Any, failure: str | None) -> Any:
-    response.success, response.message = failure is None, failure or ""
+    response.success = failure is None
+    response.message = failure or ""
     return response
 
 

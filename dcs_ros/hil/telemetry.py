@@ -31,12 +31,12 @@ _SENSORS = (
 
 
 def swap_frame(vector: Vector) -> Vector:
-    """East-north-up to north-east-down, or back."""
+    """Convert east-north-up to north-east-down, or back."""
     return np.array([vector[1], vector[0], -vector[2]])
 
 
 def altitude(vehicle: "MavlinkVehicle", height: float) -> float:
-    """Above sea level, of a height in the vehicle's own frame."""
+    """Return the altitude above sea level [m] of a height in the vehicle's own frame."""
     return ALTITUDE + vehicle.spec.origin[2] + height
 
 
@@ -94,7 +94,8 @@ def _origin(vehicle: "MavlinkVehicle") -> Any:
 
 def _measured(report: Callable[["MavlinkVehicle", int, Measurement], Any]) -> Report:
     def stamped(vehicle: "MavlinkVehicle") -> Any:
-        seen, taken = vehicle.measurement(), max(vehicle.time - vehicle.airframe.latency, 0)
+        seen = vehicle.measurement()
+        taken = max(vehicle.time - vehicle.airframe.latency, 0)
         return seen and report(vehicle, round(taken * 1e3), seen)
 
     return stamped

@@ -23,6 +23,8 @@ CRASH_SPEED = 2.0  # m/s on meeting the ground, as after a fall of 0.2 m
 
 @dataclass(frozen=True)
 class Sample:
+    """One vehicle's true state at one time."""
+
     name: str
     time: float
     motion: list[float]
@@ -36,8 +38,9 @@ class Sample:
 
     @classmethod
     def take(cls, vehicle: Vehicle, lag: float = 0.0) -> "Sample":
-        """This takes the vehicle's events from it."""
-        events, vehicle.events = vehicle.events, []
+        """Sample a vehicle, and move its pending events into the sample."""
+        events = vehicle.events
+        vehicle.events = []
         return cls(
             name=vehicle.name,
             time=round(vehicle.time, 9),
@@ -56,19 +59,24 @@ class RigReferee:
     """Judges the samples of the rig's vehicles. It cannot see the drones that are simulated elsewhere."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario, self._radii = scenario, scenario.radii[list(scenario.vehicles)]
+        self._scenario = scenario
+        self._radii = scenario.radii[list(scenario.vehicles)]
         self._before: Matrix | None = None
         self._last: Sequence[Sample] = ()
-        self.status, self.reason = "safe", ""
+        self.status = "safe"
+        self.reason = ""
         self.separation = self.clearance = math.inf
 
     def watch(self, samples: Sequence[Sample]) -> None:
-        """``samples`` has one for each vehicle, in the scenario's order, all of one time."""
-        positions, when = np.array([sample.motion[:3] for sample in samples]), f"at {samples[0].time:g} s."
-        scaled, self._last = positions * self._scenario.scale, samples
+        """Judge one instant. ``samples`` has one for each vehicle, in the scenario's order."""
+        positions = np.array([sample.motion[:3] for sample in samples])
+        when = f"at {samples[0].time:g} s."
+        scaled = positions * self._scenario.scale
+        self._last = samples
         if len(samples) > 1:
             approach = closest_approach(scaled if self._before is None else self._before, scaled, self._radii)
-            self._before, self.separation = scaled, min(self.separation, approach.separation)
+            self._before = scaled
+            self.separation = min(self.separation, approach.separation)
             if approach.slack < -1e-9:
                 names = " and ".join(samples[index].name for index in approach.pair)
                 self.end("collision", f"{names} came inside their safety distance {when}")
@@ -86,9 +94,10 @@ class RigReferee:
                 )
 
     def end(self, status: str, reason: str) -> None:
-        """Only the first mishap counts."""
+        """Record a mishap as the verdict, unless an earlier one stands."""
         if self.status == "safe":
-            self.status, self.reason = status, reason
+            self.status = status
+            self.reason = reason
 
     def verdict(self) -> dict[str, Any]:
         shown = ("armed", "landed", "mode", "hardest_touchdown", "lag")
@@ -102,10 +111,14 @@ class RigReferee:
 
 
 class TruthLog:
-    TABLE, VERDICT = "truth.csv", "truth.json"
+    """Writes ``truth.csv``."""
+
+    TABLE = "truth.csv"
+    VERDICT = "truth.json"
 
     def __init__(self, folder: Path) -> None:
-        self._folder, self._started = folder, time.time()
+        self._folder = folder
+        self._started = time.time()
         (folder / self.VERDICT).unlink(missing_ok=True)
         self._file = (folder / self.TABLE).open("w", newline="", encoding="utf-8")
         self._table = csv.writer(self._file, lineterminator="\n")

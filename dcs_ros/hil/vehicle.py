@@ -15,7 +15,10 @@ MAVLINK_FAULTS = frozenset({Fault.DROP_ACKS, Fault.DROP_COMMANDS})
 
 
 class Vehicle(ABC):
-    """It starts disarmed on the ground, and each ``step`` takes it ``TICK`` seconds on."""
+    """The base of the simulated vehicles.
+
+    It starts disarmed on the ground, and each ``step`` lasts ``TICK``.
+    """
 
     KIND: ClassVar[str]
     GAINS: ClassVar[Gains]
@@ -23,12 +26,15 @@ class Vehicle(ABC):
     FAULTS: ClassVar[frozenset[Fault]]
 
     def __init__(self, scenario: Scenario, index: int, seed: int = 0) -> None:
-        self.name, self.spec = scenario.drones[index].name, scenario.vehicles[index]
+        self.name = scenario.drones[index].name
+        self.spec = scenario.vehicles[index]
         self.airframe = Airframe(scenario, index, seed)
         self.parameters = dict(self.PARAMETERS)
         self.faults: set[Fault] = set()
         self.events: list[str] = []  # for the user to read; whoever shows them clears the list
-        self.mode, self.armed, self.landed = "", False, True
+        self.mode = ""
+        self.armed = False
+        self.landed = True
         self.ticks = 0
         self._resting_since = 0.0  # the last time that it was disarmed or in the air
         self._has_flown = False  # since it was armed
@@ -45,7 +51,8 @@ class Vehicle(ABC):
     def step(self) -> None:
         while self._planned and self._lift_off and self.time - self._lift_off >= self._planned[0][0]:
             self.inject(self._planned.pop(0)[1])
-        target, body = self._guide(), self.airframe.body
+        target = self._guide()
+        body = self.airframe.body
         if target is None:
             self._loop.reset()
             self._restart_path()
@@ -62,7 +69,7 @@ class Vehicle(ABC):
         return self._frozen or self.airframe.measurement
 
     def inject(self, fault: Fault, delay: float | None = None) -> None:
-        """Now, or ``delay`` seconds after the vehicle first leaves the ground."""
+        """Cause a fault now, or ``delay`` seconds after the vehicle first leaves the ground."""
         self.check(fault)
         if delay is not None:
             self._planned = sorted([*self._planned, (delay, fault)], key=lambda planned: planned[0])
@@ -84,7 +91,7 @@ class Vehicle(ABC):
             raise InputError(f"{self.name} ({self.KIND}) has no fault {fault.value}. Choose from {choices}.")
 
     def set_parameter(self, name: str, value: float) -> bool:
-        """False if the value cannot be used."""
+        """Set a parameter, or return False if the value cannot be used."""
         if usable := 0 <= value < 1e6:
             self.parameters[name] = type(self.PARAMETERS[name])(value)
         return usable
@@ -114,7 +121,9 @@ class Vehicle(ABC):
 
     def _set_armed(self, armed: bool, why: str = "") -> None:
         if armed != self.armed:
-            self.armed, self._has_flown, self._resting_since = armed, False, self.time
+            self.armed = armed
+            self._has_flown = False
+            self._resting_since = self.time
             self.events.append(("armed" if armed else "disarmed") + (f": {why}" if why else ""))
 
     def _refuse(self, what: str) -> None:
@@ -125,14 +134,16 @@ class Vehicle(ABC):
         return bool(rise > 0 or target.velocity[2] > 0 or target.acceleration[2] > 0)
 
     def _time_landed(self) -> float:
-        """Since it was armed, or since the land detector last said so."""
+        """Return how long [s] it has been on the ground, since it was armed or its landing was detected."""
         return self.time - self._resting_since - LANDED_AFTER * self._has_flown if self.landed else 0.0
 
     def _detect_ground(self) -> None:
         if not self.airframe.body.on_ground:
             if self.landed:
                 self.events.append("left the ground")
-            self.landed, self._has_flown, self._resting_since = False, True, self.time
+            self.landed = False
+            self._has_flown = True
+            self._resting_since = self.time
             self._lift_off = self._lift_off or self.time
         elif not self.landed and (self.time - self._resting_since >= LANDED_AFTER or not self.armed):
             self.landed = True

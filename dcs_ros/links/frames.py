@@ -1,4 +1,4 @@
-"""Between the world and a vehicle's own frame. Only the links use this."""
+"""Converts between the world frame and a vehicle's own frame. Only the links use this."""
 
 import math
 from dataclasses import dataclass, replace
@@ -14,6 +14,11 @@ _NORTH_EAST_DOWN = np.array([[0.0, 1.0, 0.0], [1.0, 0.0, 0.0], [0.0, 0.0, -1.0]]
 
 @dataclass(frozen=True, eq=False)
 class Frame:
+    """A vehicle's own frame, placed in the world.
+
+    It is north-east-down for MAVLink, and otherwise z is up.
+    """
+
     origin: Vector
     axes: Matrix  # its own, as columns in the world frame
 
@@ -47,4 +52,5 @@ def _turn(rotation: Matrix, yaw: float) -> float:
 
 
 def yaw_of(w: float, x: float, y: float, z: float) -> float:
+    """Return the yaw [rad] of a quaternion."""
     return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)

@@ -40,23 +40,32 @@ def to_vector(vector: Any) -> Vector:
 
 
 class DriverLink(Link):
-    """Poses or odometry in, setpoints out, and services that are called one at a time."""
+    """The base of the ROS links.
+
+    It reads poses or odometry, publishes setpoints, and calls one service at a time.
+    """
 
     twist_in_body = True
 
     def __init__(self, node: BaseNode, name: str, spec: VehicleSpec, setpoint_type: Any) -> None:
-        self._node, self._name, self._spec, self._frame = node, name, spec, Frame.of(spec)
+        self._node = node
+        self._name = name
+        self._spec = spec
+        self._frame = Frame.of(spec)
         kind = PoseStamped if spec.poses_only else Odometry
         self._feedback = PolledSubscription(node, kind, spec.feedback_on(name), FEEDBACK)
         self._setpoints = node.create_publisher(setpoint_type, spec.setpoints_on(name), _SETPOINTS)
         self._takeover = TakeoverDetector(node)
         self._takeover.listen(setpoint_type, spec.setpoints_on(name))
-        self._frame_id, self._heard, self._now = topics.WORLD, False, 0.0
+        self._frame_id = topics.WORLD
+        self._heard = False
+        self._now = 0.0
         self._streaming = False
         self._call: tuple[Any, Any, float] | None = None  # the client, its future, and when to give up
 
     def poll(self, now: float) -> list[Sample]:
-        self._now, self.taken_over = now, self._takeover.poll(now)
+        self._now = now
+        self.taken_over = self._takeover.poll(now)
         if self._call and now > self._call[2]:
             self._on_refusal(f"{self._call[0].srv_name} did not answer")
         return [self._sample(message, came) for message, came in self._feedback.take(now)]
@@ -65,7 +74,7 @@ class DriverLink(Link):
         if not self._heard:
             kind = "PoseStamped" if self._spec.poses_only else "Odometry"
             return f"no {kind} has come on {self._spec.feedback_on(self._name)}"
-        if self._setpoints.get_subscription_count() < 2:  # One is our own.
+        if self._setpoints.get_subscription_count() < 2:  # One is our own take-over detector.
             return f"no driver listens on {self._setpoints.topic_name}"
         return ""
 
@@ -82,7 +91,8 @@ class DriverLink(Link):
 
     def _publish(self, message: Any, now: float) -> None:
         stamp = to_stamp(self._node.flight_clock.to_system(now))
-        message.header.stamp, message.header.frame_id = stamp, self._frame_id
+        message.header.stamp = stamp
+        message.header.frame_id = self._frame_id
         self._takeover.disregard(message)
         self._setpoints.publish(message)
 
@@ -92,9 +102,14 @@ class DriverLink(Link):
     def _ask(
         self, client: Any, request: Any, then: Callable[[], None], timeout: float = SERVICE_TIMEOUT
     ) -> None:
+        """Call a service in place of any call under way, and run ``then`` if it succeeds within ``timeout``
+        [s].
+        """
+
         def on_answer(future: Any) -> None:
             if self._call and self._call[1] is future:
-                self._call, answer = None, future.result()
+                self._call = None
+                answer = future.result()
                 if getattr(answer, "success", True):
                     then()
                 else:
@@ -105,7 +120,8 @@ class DriverLink(Link):
         self._call[1].add_done_callback(on_answer)
 
     def _cancel_call(self) -> None:
-        call, self._call = self._call, None
+        call = self._call
+        self._call = None
         if call:
             call[0].remove_pending_request(call[1])
 
@@ -114,14 +130,17 @@ class DriverLink(Link):
         self.refusal = refusal
 
     def _set_armed(self, client: Any, request: Any, armed: bool) -> None:
-        """A driver with no such service has motors that need no arming."""
+        """Arm or disarm by the service. A driver that lacks it is taken to need no arming."""
         if client.service_is_ready():
             self._ask(client, request, lambda: setattr(self, "armed", armed))
         else:
             self.armed = armed
 
     def _sample(self, message: Any, came: float) -> Sample:
-        self._heard, self._frame_id, velocity, std = True, message.header.frame_id, None, 0.0
+        self._heard = True
+        self._frame_id = message.header.frame_id
+        velocity = None
+        std = 0.0
         pose = message.pose if self._spec.poses_only else message.pose.pose
         if not self._spec.poses_only:
             turned = self.twist_in_body
@@ -131,23 +150,28 @@ class DriverLink(Link):
                 else to_vector(message.twist.twist.linear)
             )
             std = math.sqrt(max(message.pose.covariance[[0, 7, 14]].max(), 0))
-        turn, stamp = pose.orientation, to_seconds(message.header.stamp)
+        turn = pose.orientation
+        stamp = to_seconds(message.header.stamp)
         time = self._node.flight_clock.from_system(stamp) if stamp else came
         yaw = yaw_of(turn.w, turn.x, turn.y, turn.z)
         return self._frame.to_world(Sample(time, to_vector(pose.position), velocity, yaw, std))
 
 
 class RosLink(DriverLink):
-    """Any vehicle that follows a position, velocity and acceleration. It takes off and lands on those."""
+    """The link to any driver that follows a position, velocity and acceleration, from ground to ground."""
 
     def __init__(self, node: BaseNode, name: str, spec: VehicleSpec) -> None:
         super().__init__(node, name, spec, MultiDOFJointTrajectory)
-        self._arm, self._emergency = self._client(SetBool, "arm"), self._client(Trigger, "emergency")
+        self._arm = self._client(SetBool, "arm")
+        self._emergency = self._client(Trigger, "emergency")
 
     def send(self, setpoint: Setpoint, now: float) -> None:
         if not self._streaming:
             return
-        own, pose, velocity, acceleration = self._frame.to_vehicle(setpoint), Transform(), Twist(), Twist()
+        own = self._frame.to_vehicle(setpoint)
+        pose = Transform()
+        velocity = Twist()
+        acceleration = Twist()
         fill(pose.translation, own.position)
         fill_yaw(pose.rotation, own.yaw)
         fill(velocity.linear, own.velocity)
@@ -158,7 +182,8 @@ class RosLink(DriverLink):
         self._publish(MultiDOFJointTrajectory(joint_names=[self._name], points=[point]), now)
 
     def arm(self, now: float) -> None:
-        self.refusal, self._streaming = "", True
+        self.refusal = ""
+        self._streaming = True
         self._set_armed(self._arm, SetBool.Request(data=True), True)
 
     def take_off(self, ground: Vector, top: Vector, seconds: float) -> bool:

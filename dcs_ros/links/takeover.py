@@ -13,6 +13,8 @@ from dcs_ros.ros import topics
 from dcs_ros.ros.node import BaseNode
 from dcs_ros.ros.polled import PolledSubscription
 
+# Two messages within this time [s] are a take-over. Giving way to a single stray one would leave the vehicle
+# with nobody in command.
 MAX_MESSAGE_GAP = (
     0.5  # s between two messages. To give way to a stray one would leave the vehicle with nobody.
 )
@@ -20,25 +22,29 @@ _RECENT = QoSProfile(depth=5, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
 class TakeoverDetector:
+    """Watches a vehicle's command topics for a stream of messages that are not ours."""
+
     def __init__(self, node: BaseNode) -> None:
         self._node = node
         self._subscriptions: dict[str, PolledSubscription] = {}
         self._ours: deque[int] = deque(maxlen=4 * _RECENT.depth)
-        self._topic, self._heard = "", (-math.inf, -math.inf)  # when the last two came
+        self._topic = ""
+        self._heard = (-math.inf, -math.inf)  # when the last two came
 
     def listen(self, kind: Any, topic: str) -> None:
         self._subscriptions[topic] = PolledSubscription(self._node, kind, topic, _RECENT)
 
     def disregard(self, message: Any) -> None:
-        """It is ours, and is known again by its stamp."""
+        """Record the stamp of a message that we send, so as to know it when it comes back."""
         self._ours.append(topics.from_stamp(message.header.stamp))
 
     def poll(self, now: float) -> str:
-        """Who else is commanding it now, or else nothing."""
+        """Return a sentence if another node is commanding the vehicle now, or else an empty string."""
         for topic, subscription in self._subscriptions.items():
             for message, came in subscription.take(now):
                 if not (hasattr(message, "header") and topics.from_stamp(message.header.stamp) in self._ours):
-                    self._topic, self._heard = topic, (self._heard[1], came)
+                    self._topic = topic
+                    self._heard = (self._heard[1], came)
         return (
             f"another node is commanding it on {self._topic}"
             if self._heard[0] > now - MAX_MESSAGE_GAP

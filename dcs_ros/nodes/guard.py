@@ -1,4 +1,4 @@
-"""The guards of a team's streamed Crazyflies. The monitor keeps them, and so may a node beside the radio."""
+"""Runs the guards of a team's streamed Crazyflies, in the monitor or in a node beside the radio."""
 
 from typing import TYPE_CHECKING
 
@@ -15,6 +15,7 @@ PERIOD = 0.05  # s
 
 
 def guarded(scenario: Scenario) -> list[int]:
+    """Return the indices of the vehicles that would fall if their setpoints stopped."""
     return [index for index, spec in scenario.vehicles.items() if spec.falls_without_setpoints]
 
 
@@ -28,6 +29,8 @@ def make_guards(node: BaseNode, scenario: Scenario, team: TeamView) -> list["Gua
 
 
 class GuardNode(BaseNode):
+    """Runs the guards by themselves, for ``dcs node guard``."""
+
     def __init__(self, scenario: Scenario) -> None:
         super().__init__("guard", "swarm")
         self._team = TeamView(scenario)

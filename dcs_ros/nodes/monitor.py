@@ -18,13 +18,19 @@ CONNECTING_TIMEOUT = 60.0  # s that a flight which is to start by itself waits f
 
 
 class MonitorNode(BaseNode):
-    """With ``arm``, it starts the flight once all are connected. If that fails, the flight is over."""
+    """Runs the ``Monitor``, serves the team's requests and publishes its order.
+
+    With ``arm``, it starts the flight once all are connected. If that fails, the flight is over.
+    ``interrupts`` is the list that ``catch_signals`` fills: any signal lands the team.
+    """
 
     def __init__(
         self, scenario: Scenario, logbook: Logbook | None, interrupts: Sequence[int], *, arm: bool
     ) -> None:
         super().__init__("monitor", "swarm")
-        self._scenario, self._logbook, self._unattended = scenario, logbook, arm
+        self._scenario = scenario
+        self._logbook = logbook
+        self._unattended = arm
         self.monitor = monitor = Monitor(scenario)
         self._team_subscriber = vehicle_topics.TeamSubscriber(
             self, scenario, monitor.team, range(len(scenario.drones))
@@ -36,9 +42,11 @@ class MonitorNode(BaseNode):
             vehicle_topics.serve(
                 self, vehicle_topics.service_name(None, request.replace("_", "")), getattr(monitor, request)
             )
-        self._began, self._to_start = self.flight_clock.now(), arm
+        self._began = self.flight_clock.now()
+        self._to_start = arm
         self._said = OrderInForce(0.0, Order.WAIT)
-        self._announced, self._interrupts = arm, interrupts
+        self._announced = arm
+        self._interrupts = interrupts
         self.every(min(PERIOD, scenario.dt), self._tick)
 
     def destroy_node(self) -> None:
@@ -47,7 +55,8 @@ class MonitorNode(BaseNode):
         super().destroy_node()
 
     def _tick(self) -> None:
-        monitor, now = self.monitor, self.flight_clock.now()
+        monitor = self.monitor
+        now = self.flight_clock.now()
         self._team_subscriber.listen(now)
         for guard in self._crazyflie_guards:
             guard.watch(now)
@@ -83,6 +92,7 @@ class MonitorNode(BaseNode):
         return self.monitor.connected and bool(self.count_publishers(topics.START))
 
     def _announce(self, now: float) -> None:
+        """Log once that the pre-flight checks pass, and until then why they do not."""
         try:
             self.monitor.check()
         except Refused as refusal:

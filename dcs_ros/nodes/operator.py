@@ -15,11 +15,9 @@ from dcs_ros.vehicles.monitor import ANSWER_TIMEOUT
 from dcs_ros.vehicles.status import OUT_OF_HAND, PARKED, Phase
 from dcs_ros.vehicles.team_view import TeamView
 
-DISCOVERY_TIMEOUT, ACTION_TIMEOUT = (
-    10.0,
-    120.0,
-)  # s to find a node and be answered; and for the vehicles to act
-# The phases in which each request has been carried out. It has failed in those that are at an end.
+DISCOVERY_TIMEOUT = 10.0  # s to find a node and be answered
+ACTION_TIMEOUT = 120.0  # s for the vehicles to carry out a request
+# A request has been carried out once every vehicle is in one of its phases.
 _DONE = {
     "arm": {Phase.ARMED, Phase.READY},
     "takeoff": {Phase.READY},
@@ -34,19 +32,22 @@ _GUARDED = ("status", "check", "arm", "takeoff", "fly", "start", "resume")
 
 
 class Operator(BaseNode):
+    """Makes requests of the pilots in ``names``, or of the whole team if there are no names."""
+
     def __init__(self, scenario: Scenario, names: Sequence[str], interrupts: Sequence[int]) -> None:
-        """With no ``names``, it addresses the team."""
         super().__init__(f"operator_{os.getpid()}", "swarm")
-        self._names, self._interrupts = names, interrupts
+        self._names = names
+        self._interrupts = interrupts
         everyone = {index: scenario.drones[index].name for index in scenario.vehicles}
         self._watched = {index: name for index, name in everyone.items() if name in names or not names}
-        self.team, self._own_executor = TeamView(scenario), SingleThreadedExecutor()
+        self.team = TeamView(scenario)
+        self._own_executor = SingleThreadedExecutor()
         subscriber = vehicle_topics.TeamSubscriber(self, scenario, self.team, self._watched)
         self.every(0.05, lambda: subscriber.listen(self.flight_clock.now()))
         self._own_executor.add_node(self)
 
     def carry_out(self, request: str) -> str:
-        """Returns what went wrong, or else nothing."""
+        """Make the request and wait for its effect. Return what went wrong, or else an empty string."""
         if request in _GUARDED and (problem := self._find_flight()):
             return problem
         if request == "status":
@@ -57,10 +58,11 @@ class Operator(BaseNode):
             return problem
         if request in _DONE and not self.team.mismatched_node:
             return self._see_done(request)
-        self._wait(lambda: False, ANSWER_TIMEOUT / 3)  # For the account to be of what followed.
+        self._wait(lambda: False, ANSWER_TIMEOUT / 3)  # The account should show the request's effect.
         return ""
 
     def account(self) -> Iterator[str]:
+        """Yield a line for each vehicle that was heard, with its phase, position and any fault."""
         for index, name in self._watched.items():
             if state := self.team.states.get(index):
                 place = f" at {state.position.round(2).tolist()}" if state.located else ""
@@ -86,7 +88,7 @@ class Operator(BaseNode):
         return f"no pilot is heard for {', '.join(self._unheard())}." if self._unheard() else ""
 
     def _ask(self, names: Sequence[str | None], request: str) -> str:
-        """Each is asked as soon as it is found."""
+        """Call each pilot's service (None is the monitor) as soon as it is found, and return the problems."""
         clients = {
             name: self.create_client(Trigger, vehicle_topics.service_name(name, request)) for name in names
         }
@@ -113,7 +115,9 @@ class Operator(BaseNode):
         return "\n".join(problems)
 
     def _see_done(self, request: str) -> str:
-        states, asked = self.team.states, time.monotonic()
+        """Wait until the vehicles have carried out the request, and return a complaint if some have not."""
+        states = self.team.states
+        asked = time.monotonic()
 
         def lagging() -> list[int]:
             return [i for i in self._watched if i not in states or states[i].phase not in _DONE[request]]

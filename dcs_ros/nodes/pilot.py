@@ -18,19 +18,22 @@ from dcs_ros.scenario import Scenario
 from dcs_ros.vehicles.pilot import Pilot
 from dcs_ros.vehicles.status import OUT_OF_HAND, Phase, VehicleState
 
-EXIT_DELAY, STOP_REPEAT_TIME = (
-    0.6,
-    4.0,
-)  # s after the end: for its last status to get out, and to repeat an emergency stop
+EXIT_DELAY = 0.6  # s after the flight's end, for its last status to get out
+STOP_REPEAT_TIME = 4.0  # s for which an unconfirmed emergency stop is repeated before the node exits
 
 
 class PilotNode(BaseNode):
-    """Once ``interrupts`` is not empty, it lands."""
+    """Runs one vehicle's ``Pilot``, and connects it to its planner, the monitor and the other pilots.
+
+    ``interrupts`` is the list that ``catch_signals`` fills: any signal lands the vehicle.
+    """
 
     def __init__(self, scenario: Scenario, name: str, interrupts: Sequence[int]) -> None:
         super().__init__("pilot", name)
         index = scenario.indices[name]
-        self._scenario, self._drone, self._interrupts = scenario, scenario.drones[index], interrupts
+        self._scenario = scenario
+        self._drone = scenario.drones[index]
+        self._interrupts = interrupts
         self._link = open_link(self, name, scenario.vehicles[index])
         self.pilot = pilot = Pilot(scenario, index, self._link)
         self._team_subscriber = vehicle_topics.TeamSubscriber(
@@ -49,7 +52,9 @@ class PilotNode(BaseNode):
                 self, vehicle_topics.service_name(name, request.replace("_", "")), getattr(pilot, request)
             )
         self._timeline: topics.Timeline | None = None
-        self._step, self._said, self._busy_at = -1, "", -math.inf
+        self._step = -1
+        self._said = ""
+        self._busy_at = -math.inf
         self._said_adrift = False
         self._timer = OneShotTimer(self, self._tick)
         self._timer.set(0.0)
@@ -70,11 +75,13 @@ class PilotNode(BaseNode):
         super().destroy_node()
 
     def _tick(self) -> None:
-        pilot, now = self.pilot, self.flight_clock.now()
+        pilot = self.pilot
+        now = self.flight_clock.now()
         if self._interrupts:
             pilot.close()
         self._hear_planner(now)
-        origin, dt = pilot.streamer.start or 0.0, self._scenario.dt
+        origin = pilot.streamer.start or 0.0
+        dt = self._scenario.dt
         step = math.floor((now - origin) / dt + 1e-4)
         self._team_subscriber.listen(now)
         if fed := pilot.tick(now):
@@ -97,7 +104,8 @@ class PilotNode(BaseNode):
             self.pilot.command(command.step, acceleration, self.flight_clock.now())
 
     def _hear_planner(self, now: float) -> None:
-        team, streamer = self.pilot.team, self.pilot.streamer
+        team = self.pilot.team
+        streamer = self.pilot.streamer
         if self._timeline is None:
             for start, _ in self._start.take(now):
                 self._timeline = topics.Timeline(topics.from_stamp(start), self._scenario.dt)

@@ -35,13 +35,19 @@ TRAIL_SPACING = 0.1  # m
 
 
 class ViewerNode(BaseNode):
+    """Draws the drones' odometry, plans and statuses as markers, and publishes the page's goals."""
+
     def __init__(self, scenario: Scenario, probability: float, page: "LivePage | None" = None) -> None:
         super().__init__("viewer", "swarm")
-        self._scenario, self._probability, self._page = scenario, probability, page
+        self._scenario = scenario
+        self._probability = probability
+        self._page = page
         self._tracks = [
             Track(start, goal) for start, goal in zip(scenario.starts, scenario.goals, strict=True)
         ]
-        self._stamp, self._listening, self._next_frame = Time(), False, 0.0
+        self._stamp = Time()
+        self._listening = False
+        self._next_frame = 0.0
         self._time: float | None = None
         self._markers = self.advertise(MarkerArray, topics.MARKERS, topics.LATEST)
         self._tf = self.advertise(TFMessage, "/tf", QoSProfile(depth=100)) if TFMessage else None
@@ -62,7 +68,8 @@ class ViewerNode(BaseNode):
                 self.subscribe(kind, f"/{drone.name}/{topic}", partial(callback, index), topics.BEST_EFFORT)
 
     def _on_timer(self) -> None:
-        page, subscribed = self._page, self._markers.get_subscription_count()
+        page = self._page
+        subscribed = self._markers.get_subscription_count()
         if not self._listening and (page or subscribed or (self._tf and self._tf.get_subscription_count())):
             self._listen()
         for index, goal in page.take_goals() if page else ():
@@ -78,23 +85,27 @@ class ViewerNode(BaseNode):
 
     def _send_goal(self, index: int, goal: Vector) -> None:
         message = PoseStamped()
-        message.header.frame_id, message.header.stamp = topics.WORLD, self._stamp
+        message.header.frame_id = topics.WORLD
+        message.header.stamp = self._stamp
         message.pose.position.x, message.pose.position.y, message.pose.position.z = goal.tolist()
         self._goals[index].publish(message)
 
     def _on_odometry(self, index: int, message: Odometry) -> None:
-        track, pose = self._tracks[index], message.pose.pose
+        track = self._tracks[index]
+        pose = message.pose.pose
         position = np.array([pose.position.x, pose.position.y, pose.position.z])
         if not np.isfinite(position).all():
             return
-        track.position, self._stamp = position, message.header.stamp
+        track.position = position
+        self._stamp = message.header.stamp
         if not track.trail or np.linalg.norm(position - track.trail[-1]) > TRAIL_SPACING:
             track.trail = [*track.trail[1 - trail_length(len(self._tracks)) :], position]
         if self._tf:
             transform = TransformStamped(
                 header=message.header, child_frame_id=self._scenario.drones[index].name
             )
-            translation, transform.transform.rotation = transform.transform.translation, pose.orientation
+            translation = transform.transform.translation
+            transform.transform.rotation = pose.orientation
             translation.x, translation.y, translation.z = position.tolist()
             self._tf.publish(TFMessage(transforms=[transform]))
 
@@ -106,8 +117,10 @@ class ViewerNode(BaseNode):
             )
 
     def _on_status(self, index: int, message: DroneStatus) -> None:
-        track, self._time = self._tracks[index], message.step * self._scenario.dt
+        track = self._tracks[index]
+        self._time = message.step * self._scenario.dt
         with suppress(ValueError):
             report = convert.from_status(message, self._scenario)
-            track.certified, track.neighbours = report.certified, report.neighbours
+            track.certified = report.certified
+            track.neighbours = report.neighbours
             track.goal = np.nan_to_num(message.goal)

@@ -18,24 +18,28 @@ QUEUED = 0.5  # s for which a stamp may still be from before the system clock wa
 
 
 def _system_lead() -> int:
-    """By how many nanoseconds the system clock is ahead of the steady one."""
+    """Return by how many nanoseconds the system clock is ahead of the steady one."""
     while True:
         before, system, after = time.clock_gettime_ns(STEADY), time.time_ns(), time.clock_gettime_ns(STEADY)
-        if after - before < NOISE / 2:  # Or else this thread was put aside between them.
+        if after - before < NOISE / 2:  # Otherwise this thread was preempted between the readings.
             return system - before
 
 
 class FlightClock:
-    """The system clock as it stood when this was made, run on steadily.
+    """A clock that starts at the system's time, and then runs steadily even if that is set.
 
     Stamps from DDS and from drivers, and those for drivers, are on the system clock and must be converted.
-    Simulated time is left as it is. So is the system's without ``steady``, for a node that is fed by others'
-    programs, which stamp with that.
+    Simulated time is left as it is. Without ``steady`` it follows the system clock, which suits a node that
+    is fed by other people's programs.
     """
 
     def __init__(self, ros: Any, *, steady: bool) -> None:
-        self._ros, self.steady, self._lead = ros, steady, _system_lead()
-        self._jump, self._jump_before, self._jumped_at = 0, 0, -math.inf
+        self._ros = ros
+        self.steady = steady
+        self._lead = _system_lead()
+        self._jump = 0
+        self._jump_before = 0
+        self._jumped_at = -math.inf
 
     @property
     def _follows_ros(self) -> bool:
@@ -50,18 +54,25 @@ class FlightClock:
         return self.nanoseconds() * 1e-9
 
     def _set_forward(self) -> float:
-        """By how many seconds the system clock has been set forward."""
+        """Return by how many seconds the system clock has been set forward since this clock was made."""
         if self._follows_ros:
             return 0.0
         if abs((jump := _system_lead() - self._lead) - self._jump) > NOISE:
-            self._jump, self._jump_before, self._jumped_at = jump, self._jump, self.now()
+            self._jump_before = self._jump
+            self._jump = jump
+            self._jumped_at = self.now()
         return self._jump * 1e-9
 
     def to_system(self, seconds: float) -> float:
         return seconds + self._set_forward()
 
     def from_system(self, stamp: float) -> float:
-        seconds, now = stamp - self._set_forward(), self.now()
+        """Convert a system stamp [s].
+
+        Just after a jump it may predate the jump, so the nearer reading wins.
+        """
+        seconds = stamp - self._set_forward()
+        now = self.now()
         if now > self._jumped_at + QUEUED:
             return seconds
         return min(seconds, stamp - self._jump_before * 1e-9, key=lambda each: abs(now - each))
@@ -69,12 +80,16 @@ class FlightClock:
 
 @contextmanager
 def when_set_back(wake: Callable[[], None]) -> Iterator[None]:
-    """Some builds of DDS wait by the system clock, and would oversleep by as much as it is set back."""
+    """Call ``wake`` from a thread whenever the system clock is set back.
+
+    Some builds of DDS wait by the system clock, and would oversleep by as much as it is set back.
+    """
     over = threading.Event()
 
     def watch(lead: int) -> None:
         while not over.is_set():
-            before, lead = lead, _system_lead()
+            before = lead
+            lead = _system_lead()
             if lead < before - NOISE:
                 wake()
             time.sleep(POLL_PERIOD)

@@ -1,4 +1,4 @@
-"""Between a drone's states, plans and reports, and their messages."""
+"""Converts a drone's states, plans and reports to ROS messages, and back."""
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
@@ -23,14 +23,16 @@ def has_attitude(scenario: Scenario, index: int) -> bool:
 
 
 def fits_odometry(scenario: Scenario, index: int) -> bool:
+    """Whether an Odometry message can carry the drone's whole state."""
     return has_attitude(scenario, index) or scenario.drones[index].model.states == 2 * scenario.dimension
 
 
 def to_odometry(name: str, state: Vector, dimension: int, attitude: bool) -> Odometry:
-    """The twist is in the body frame, as nav_msgs/Odometry prescribes."""
+    """Convert a state. The twist is in the body frame, as nav_msgs/Odometry prescribes."""
     message = Odometry(child_frame_id=name)
     message.header.frame_id = WORLD
-    pose, twist = message.pose.pose, message.twist.twist
+    pose = message.pose.pose
+    twist = message.twist.twist
     velocity = in_space(state[dimension : 2 * dimension])
     if attitude:
         quaternion = euler2quat(*state[6:9])
@@ -43,7 +45,8 @@ def to_odometry(name: str, state: Vector, dimension: int, attitude: bool) -> Odo
 
 
 def from_odometry(message: Odometry, dimension: int, attitude: bool) -> Vector:
-    pose, twist = message.pose.pose, message.twist.twist
+    pose = message.pose.pose
+    twist = message.twist.twist
     with np.errstate(invalid="ignore"):
         rotation = quat2mat([pose.orientation.w, pose.orientation.x, pose.orientation.y, pose.orientation.z])
         position, velocity, rate = (
@@ -64,7 +67,7 @@ def to_distribution(plan: FlightPlan, dt: float) -> PlannedDistribution:
 
 
 def from_distribution(message: PlannedDistribution, model: LinearModel) -> FlightPlan:
-    """Raises ValueError unless the message is a whole, finite plan for this model."""
+    """Return the message's plan. Raises ValueError unless it is whole, finite and fits this model."""
     n, m = model.states, model.inputs
     T = len(message.feedforward) // m
     shapes = {
@@ -92,7 +95,7 @@ def to_status(report: Report, scenario: Scenario) -> DroneStatus:
 
 
 def from_status(message: DroneStatus, scenario: Scenario) -> Report:
-    """Raises ValueError for a state that has no name here."""
+    """Return the message's report. Raises ValueError if its state is unknown."""
     neighbours = tuple(scenario.indices[name] for name in message.neighbours if name in scenario.indices)
     residuals = message.primal_residual, message.dual_residual
     return Report(State(message.state), message.certified, message.detail, neighbours, *residuals)

@@ -97,7 +97,10 @@ def _with_recipe(definitions: Mapping[str, bytes]) -> dict[str, bytes]:
 
 
 def _prefix(definitions: Mapping[str, bytes]) -> Path:
-    """Where these are installed, for this Python, NumPy and ROS. An upgrade of ROS changes rclpy's date."""
+    """Return the cache folder for these definitions with this Python, NumPy and ROS.
+
+    The date of rclpy's file stands for the version of ROS.
+    """
     import numpy
 
     rclpy = find_spec("rclpy")
@@ -123,7 +126,8 @@ def _generate(
         raise SetupError(
             f"compiling the messages needs {', '.join(missing)}. Run: sudo apt install {' '.join(missing)}"
         )
-    log, source = prefix.with_suffix(".log"), prefix.with_suffix(".build")
+    log = prefix.with_suffix(".log")
+    source = prefix.with_suffix(".build")
     shutil.rmtree(source, ignore_errors=True)  # What an interrupted build left.
     with log.open("w") as output:
         for name, content in _with_recipe(definitions).items():

@@ -15,14 +15,18 @@ _KINDS = {number: kind for kind, number in MARKER_TYPES.items()}
 
 
 def to_markers(shapes: Iterable[Shape], stamp: Time) -> MarkerArray:
-    """Each layer is a marker namespace, which RViz can switch on and off."""
+    """Convert shapes to markers. Each layer is a marker namespace, which RViz can switch on and off."""
     counts: Counter[str] = Counter()
     markers = []
     for shape in shapes:
         marker = Marker(ns=shape.layer, id=counts[shape.layer], type=MARKER_TYPES[shape.kind])
         counts[shape.layer] += 1
-        marker.header.frame_id, marker.header.stamp, marker.text = WORLD, stamp, shape.text
-        position, orientation, colour = marker.pose.position, marker.pose.orientation, marker.color
+        marker.header.frame_id = WORLD
+        marker.header.stamp = stamp
+        marker.text = shape.text
+        position = marker.pose.position
+        orientation = marker.pose.orientation
+        colour = marker.color
         position.x, position.y, position.z = shape.position.tolist()
         orientation.w, orientation.x, orientation.y, orientation.z = shape.orientation.tolist()
         marker.scale.x, marker.scale.y, marker.scale.z = shape.size.tolist()
@@ -34,14 +38,12 @@ def to_markers(shapes: Iterable[Shape], stamp: Time) -> MarkerArray:
 
 
 def from_markers(message: MarkerArray) -> Iterator[Shape]:
-    """What RViz would draw of this message. The live page draws nothing else."""
+    """Yield the shapes that RViz would draw of this message. The live page draws nothing else."""
     for marker in message.markers:
-        position, turn, size, colour = (
-            marker.pose.position,
-            marker.pose.orientation,
-            marker.scale,
-            marker.color,
-        )
+        position = marker.pose.position
+        turn = marker.pose.orientation
+        size = marker.scale
+        colour = marker.color
         yield Shape(
             marker.ns,
             _KINDS[marker.type],

@@ -20,7 +20,10 @@ except ImportError:  # Humble
 
 
 class BaseNode(Node):
-    """The handlers left out only warn of mismatched QoS, which the profiles in ``topics`` rule out."""
+    """The base of every node here. It has a flight clock, and no parameter services or QoS event handlers.
+
+    Those handlers only warn of mismatched QoS, which the profiles in ``topics`` rule out.
+    """
 
     def __init__(self, name: str, namespace: str, context: Any = None, *, steady: bool = True) -> None:
         no_service = [Parameter("start_type_description_service", value=False)]
@@ -34,7 +37,7 @@ class BaseNode(Node):
         self.flight_clock = FlightClock(self.get_clock(), steady=steady)
 
     def every(self, seconds: float, callback: Callable[[], None]) -> Any:
-        """A timer on the steady clock. One on the system's would stand still if that were set back."""
+        """Make a timer on the steady clock. One on the system's would stand still if that were set back."""
         return self.create_timer(seconds, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def advertise(self, kind: Any, topic: str, qos: QoSProfile) -> Any:

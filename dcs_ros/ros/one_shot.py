@@ -6,6 +6,8 @@ from dcs_ros.ros.node import BaseNode
 
 
 class OneShotTimer:
+    """Calls ``callback`` once after each ``set``, unless it is cancelled or set again first."""
+
     def __init__(self, node: BaseNode, callback: Callable[[], None]) -> None:
         self._callback = callback
         self._timer = node.every(1.0, self._fire)

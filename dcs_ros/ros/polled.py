@@ -1,4 +1,4 @@
-"""Subscriptions that are read when their owner is ready, and wake nobody.
+"""Subscriptions that their owner reads when it is ready, with no callback for each message.
 
 Going round the executor costs several times as much as taking a message, and more than most nodes' work.
 """
@@ -22,8 +22,13 @@ class _OnDemandGroup(ReentrantCallbackGroup):
 
 
 class PolledSubscription:
+    """A subscription whose messages stay in the middleware's queue until they are taken."""
+
     def __init__(self, node: BaseNode, kind: Any, topic: str, qos: QoSProfile) -> None:
-        self._node, self._kind, self._depth, self._group = node, kind, qos.depth, _OnDemandGroup()
+        self._node = node
+        self._kind = kind
+        self._depth = qos.depth
+        self._group = _OnDemandGroup()
         self._subscription = node.subscribe(kind, topic, self._on_message, qos, callback_group=self._group)
         self._delivered: list[Any] = []
 
@@ -32,7 +37,7 @@ class PolledSubscription:
         return bool(self._node.count_publishers(self._subscription.topic_name))
 
     def take(self, now: float) -> Iterator[tuple[Any, float]]:
-        """Each waiting message and when it came, or ``now`` with a middleware that does not say."""
+        """Yield each waiting message and when it came [s], or ``now`` if the middleware does not say."""
         for message, received in self._waiting():
             yield message, min(self._node.flight_clock.from_system(received * 1e-9), now) if received else now
 
@@ -59,6 +64,7 @@ class PolledSubscription:
 
     def _on_message(self, message: Any) -> None:
         self._delivered.append(message)
-        wake, self._group.wake = self._group.wake, None
+        wake = self._group.wake
+        self._group.wake = None
         if wake:
             wake()

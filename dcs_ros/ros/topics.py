@@ -1,17 +1,17 @@
 """Names, qualities of service and small conversions that the nodes share. docs/ros.md lists the topics."""
 
 import array
-from typing import Any
 
 import numpy as np
 from builtin_interfaces.msg import Time
-from numpy.typing import NDArray
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from dcs_ros.arrays import Array
 
 WORLD = "world"
-START, PRESENCE, MARKERS = "/swarm/start", "/swarm/presence", "/swarm/markers"
+START = "/swarm/start"
+PRESENCE = "/swarm/presence"
+MARKERS = "/swarm/markers"
 
 # Publishers are reliable and keep their last messages, so that a subscriber of any kind can connect.
 KEPT = QoSProfile(depth=8, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -22,22 +22,18 @@ BEST_EFFORT = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
 def stream(lockstep: bool) -> QoSProfile:
-    """For subscribers. In real time a resent message would come too late; in lockstep none may be missed."""
+    """Return a subscriber's QoS. In real time a resent message is too late; in lockstep none may be lost."""
     return KEPT if lockstep else BEST_EFFORT
 
 
 def turns(rounds: int) -> QoSProfile:
-    """For what drones say at each turn. A late subscriber gets more than a whole step of it."""
+    """Return the QoS for the messages of each turn. A late subscriber gets more than a whole step of them."""
     return QoSProfile(depth=max(KEPT.depth, 2 * (rounds + 1)), durability=KEPT.durability)
 
 
 def doubles(values: Array) -> "array.array[float]":
-    """Messages take an ``array.array`` whole, whereas they check a list entry by entry."""
+    """Convert values for a message, which takes an ``array.array`` whole but checks each entry of a list."""
     return array.array("d", np.asarray(values, float).tobytes())
-
-
-def integers(values: NDArray[Any]) -> "array.array[int]":
-    return array.array("q", np.asarray(values, np.int64).tobytes())
 
 
 def to_stamp(nanoseconds: int) -> Time:
@@ -52,7 +48,8 @@ class Timeline:
     """Steps of ``dt``, counted from the start of the mission. Times are in nanoseconds of ROS time."""
 
     def __init__(self, start: int, dt: float) -> None:
-        self.start, self.period = start, round(dt * 1e9)
+        self.start = start
+        self.period = round(dt * 1e9)
 
     def time(self, step: float) -> int:
         return self.start + round(step * self.period)

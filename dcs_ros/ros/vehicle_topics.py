@@ -17,7 +17,8 @@ from dcs_ros.scenario import Scenario
 from dcs_ros.vehicles.status import Order, OrderInForce, Phase, Refused, VehicleState
 from dcs_ros.vehicles.team_view import TeamView
 
-ORDER, END = "/swarm/order", "/swarm/end"
+ORDER = "/swarm/order"
+END = "/swarm/end"
 
 
 def status_topic(name: str) -> str:
@@ -25,7 +26,7 @@ def status_topic(name: str) -> str:
 
 
 def service_name(name: str | None, request: str) -> str:
-    """One drone's service, or with no name the team's."""
+    """Return the name of one pilot's service, or of the team's if ``name`` is None."""
     return f"/{name}/pilot/{request}" if name else f"/swarm/{request}"
 
 
@@ -46,12 +47,11 @@ def to_status(state: VehicleState, scenario: Scenario) -> VehicleStatus:
         located=state.located,
         settled=state.settled,
     )
-    message.header.stamp, message.header.frame_id = to_stamp(state.time), topics.WORLD
-    message.position[:], message.velocity[:], message.rest[:] = (
-        state.position,
-        state.velocity,
-        state.rest,
-    )
+    message.header.stamp = to_stamp(state.time)
+    message.header.frame_id = topics.WORLD
+    message.position[:] = state.position
+    message.velocity[:] = state.velocity
+    message.rest[:] = state.rest
     return message
 
 
@@ -80,7 +80,9 @@ class TeamSubscriber:
     """Fills a ``TeamView`` from the vehicles at ``indices``, and from the monitor."""
 
     def __init__(self, node: BaseNode, scenario: Scenario, team: TeamView, indices: Iterable[int]) -> None:
-        self._node, self._scenario, self._team = node, scenario, team
+        self._node = node
+        self._scenario = scenario
+        self._team = team
         self._orders = PolledSubscription(node, TeamOrder, ORDER, topics.BEST_EFFORT)
         self._statuses = {
             index: PolledSubscription(
@@ -90,8 +92,9 @@ class TeamSubscriber:
         }
 
     def listen(self, now: float) -> None:
-        team, ours = self._team, self._scenario.fingerprint
-        # One may have come since ``now``. Dated back to then, it would seem that the clocks disagree.
+        team = self._team
+        ours = self._scenario.fingerprint
+        # An order may have come since ``now``. Dating it back would make the clocks seem to disagree.
         for order, received in self._orders.take(math.inf):
             came = min(received, self._node.flight_clock.now())
             if order.scenario == ours and order.order in tuple(Order):
@@ -109,7 +112,7 @@ class TeamSubscriber:
 
 
 def serve(node: Node, name: str, request: Callable[[], None]) -> None:
-    """The answer says that the request was granted, not that it has been carried out."""
+    """Offer ``request`` as a Trigger service. Success means that it was granted, not that it is complete."""
 
     def answer(_: Any, response: Any) -> Any:
         try:

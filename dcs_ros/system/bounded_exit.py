@@ -10,17 +10,18 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
-CLEANUP_TIMEOUT = 3  # s
+CLEANUP_TIMEOUT = 3  # s for all the cleanups together
 _SIGEV_THREAD = 2
 _cleanups: list[Callable[[], object]] = []
 
 
 def add_cleanup(cleanup: Callable[[], object]) -> None:
+    """Register a function for ``run_cleanups`` to call when the command ends."""
     _cleanups.append(cleanup)
 
 
 def run_cleanups(status: int) -> None:
-    """Do the duties, the latest first. If they take too long, the process ends with ``status``."""
+    """Call the cleanups, the latest first. If they take too long, the process ends with ``status``."""
     if not _cleanups:
         return
     with suppress(OSError):
@@ -44,10 +45,11 @@ class _Event(ctypes.Structure):
 
 @contextmanager
 def _exit_after(seconds: int, status: int) -> Iterator[None]:
-    libc, timer = ctypes.CDLL("librt.so.1"), ctypes.c_void_p()
+    libc = ctypes.CDLL("librt.so.1")
+    timer = ctypes.c_void_p()
     event = _Event(argument=status, notify=_SIGEV_THREAD, function=ctypes.cast(libc._exit, ctypes.c_void_p))
     if libc.timer_create(time.CLOCK_MONOTONIC, ctypes.byref(event), ctypes.byref(timer)):
-        yield  # With no timer to be had, the duties are done all the same.
+        yield  # With no timer to be had, the cleanups run all the same.
         return
     libc.timer_settime(timer, 0, (ctypes.c_long * 4)(0, 0, seconds, 0), None)  # Once, with no period.
     try:

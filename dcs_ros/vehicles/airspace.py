@@ -15,7 +15,7 @@ from dcs_ros.scenario import Scenario
 from dcs_ros.vehicles.status import Phase, VehicleState
 
 MARGIN = 0.15  # m on top of the safety distance, for the vehicles' errors in following
-WIDE_MARGIN = 0.6  # m, for a vehicle that is not seen or not in hand
+WIDE_MARGIN = 0.6  # m, instead of MARGIN, from a vehicle that is unseen or not under our control
 _ALONG = np.linspace(0, 1, 41)[:, None]
 _ANGLES = np.arange(12) * math.tau / 12
 _STEPS_ASIDE = np.array(
@@ -24,6 +24,7 @@ _STEPS_ASIDE = np.array(
 
 
 def stated_grounds(scenario: Scenario) -> dict[int, Vector]:
+    """Return where the scenario says that each vehicle stands before take-off, by its index."""
     return {
         index: np.array(spec.ground_below(scenario.starts[index].tolist()))
         for index, spec in scenario.vehicles.items()
@@ -44,6 +45,7 @@ def _way_up(scenario: Scenario, index: int, ground: Vector) -> Matrix:
 
 
 def _slack(scenario: Scenario, i: int, j: int, these: Matrix, those: Matrix) -> float:
+    """Return the least distance [m] between two drones' sets of points, less their safety distance."""
     gaps = (these[:, None] - those) * scenario.scale
     return float(np.sqrt((gaps**2).sum(-1).min()) - scenario.radii[i] - scenario.radii[j])
 
@@ -60,13 +62,14 @@ def _obstructed(scenario: Scenario, index: int, points: Array) -> Iterator[tuple
 
 
 def in_way_of_climb(scenario: Scenario, index: int, grounds: Mapping[int, Vector]) -> str:
-    """What a vehicle would hit on its way up, though all took their turns; or else nothing."""
+    """Name what a vehicle would hit on its way up even if all climbed in turn, or return an empty string."""
     way = _way_up(scenario, index, grounds[index])
     for number, hit in _obstructed(scenario, index, way):
         if hit:
             return f"obstacles[{number}]"
     for other, ground in grounds.items():
-        name, start = scenario.drones[other].name, scenario.starts[other]
+        name = scenario.drones[other].name
+        start = scenario.starts[other]
         if other == index:
             continue
         if _climbs_first(scenario, other, index):
@@ -89,7 +92,7 @@ def climbs_before(scenario: Scenario, index: int, grounds: Mapping[int, Vector])
 
 
 def lands_before(index: int, rest: Vector, others: Sequence[VehicleState]) -> list[VehicleState]:
-    """Those that are landing from lower down. One that has chosen its place counts as being there."""
+    """Return the vehicles that are landing from lower down. One that has chosen its place counts as there."""
     return [o for o in others if o.phase is Phase.LANDING and (o.rest[2], o.index) < (rest[2], index)]
 
 
@@ -101,7 +104,10 @@ def clear_below(
     sure: Sequence[VehicleState],
     unsure: Sequence[VehicleState],
 ) -> bool:
-    """Whether it can descend from ``rest``. Those above do not count, if they are sure to stay there."""
+    """Whether the vehicle can descend straight from ``rest`` to the height ``floor``.
+
+    The ``sure`` vehicles will stay where they say, so those above do not count. The ``unsure`` may not.
+    """
     below = [o for o in sure if (min(o.rest[2], o.position[2] + MARGIN), o.index) < (rest[2], index)]
     return bool(_free(scenario, index, rest[None], floor, below, unsure)[0])
 
@@ -114,7 +120,7 @@ def step_aside(
     sure: Sequence[VehicleState],
     unsure: Sequence[VehicleState],
 ) -> Vector | None:
-    """The nearest place at this height that has nothing above or below it, and a clear way there."""
+    """Return the nearest place at this height with a clear column and a clear way there, if there is one."""
     places = rest + _STEPS_ASIDE
     low, high = scenario.drones[index].limits.workspace[:, :2]
     good = _free(scenario, index, places, floor, sure, unsure)
@@ -126,10 +132,8 @@ def step_aside(
         good &= ~hit
     for other in (*sure, *unsure):
         # Another may descend at any time, so the way leads no deeper into its column than it begins.
-        gaps, reach = (
-            _from_footprint(other, ways),
-            scenario.radii[index] + scenario.radii[other.index] + MARGIN,
-        )
+        gaps = _from_footprint(other, ways)
+        reach = scenario.radii[index] + scenario.radii[other.index] + MARGIN
         good &= gaps.min(1) >= np.minimum(reach, gaps[:, 0] - 0.02)
     return places[good.argmax()] if good.any() else None
 
@@ -142,6 +146,7 @@ def _free(
     sure: Sequence[VehicleState],
     unsure: Sequence[VehicleState],
 ) -> Mask:
+    """Return for each place whether the column through it is clear of fixed obstacles and other vehicles."""
     grounds = places * (1, 1, 0) + (0, 0, floor)
     free = np.ones(len(places), bool)
     for _, hit in _obstructed(scenario, index, _line(places, grounds)):
@@ -156,6 +161,7 @@ def _free(
 
 def _from_footprint(other: VehicleState, points: Array) -> Array:
     """The distance, seen from above, from the line between where a vehicle is and where it will stop."""
-    line, offsets = (other.rest - other.position)[:2], points[..., :2] - other.position[:2]
+    line = (other.rest - other.position)[:2]
+    offsets = points[..., :2] - other.position[:2]
     along = np.clip(offsets @ line / (line @ line + 1e-12), 0, 1)
     return np.asarray(np.linalg.norm(offsets - along[..., None] * line, axis=-1))

@@ -18,46 +18,53 @@ from dcs_ros.vehicles.link import Setpoint, within
 from dcs_ros.vehicles.status import VehicleState
 from dcs_ros.vehicles.team_view import TeamView
 
-BARRIER_GAIN, RETURN_GAIN = 2.0, 1.5  # 1/s: the barrier's gain, and the pull back to the plan
-RUN_ON = 2.0  # s of its last velocity, within which a failsafe stops a vehicle
-ADRIFT_MARGIN, PEER_MARGIN = (
-    0.25,
-    0.1,
-)  # m on top of the safety distance, from a vehicle adrift and from the others
+BARRIER_GAIN = 2.0  # 1/s
+RETURN_GAIN = 1.5  # 1/s, of the pull back to the plan
+RUN_ON = 2.0  # s for which a lost vehicle may keep its last velocity before a failsafe stops it
+ADRIFT_MARGIN = 0.25  # m on top of the safety distance, from a vehicle that is adrift
+PEER_MARGIN = 0.1  # m on top of the safety distance, from the others
 RETURN_SPEED = 0.6  # m/s
 RESPONSE_TIME = 0.2  # s in which to reach a velocity
-DEFAULT_ACCELERATION, DEFAULT_SPEED = 3.0, 1.5  # m/s² and m/s, where the scenario sets no limit
+DEFAULT_ACCELERATION = 3.0  # m/s², where the scenario sets no limit
+DEFAULT_SPEED = 1.5  # m/s, where the scenario sets no limit
+# Braking may use this many times the acceleration limit. Fleeing so hard would set the vehicle swinging.
 BRAKING_FACTOR = (
     2.0  # times the limit on its acceleration, for braking. To flee so hard would set it swinging.
 )
-TOLERANCE = 0.15  # m from the plan, and m/s
+TOLERANCE = 0.15  # m and m/s within which two positions, or two velocities, count as the same
 
 Barrier = tuple[Vector, float]  # normal · velocity ≥ bound
 
 
 class Evasion:
+    """Overrides one vehicle's planned setpoints while the plan would take it towards a vehicle adrift."""
+
     def __init__(self, scenario: Scenario, index: int, team: TeamView) -> None:
-        self._scenario, self._index, self._team = scenario, index, team
+        self._scenario = scenario
+        self._index = index
+        self._team = team
         limits = scenario.drones[index].limits
         self._speed = np.where(np.isfinite(limits.speed), limits.speed, DEFAULT_SPEED)
         self._acceleration = np.where(
             np.isfinite(limits.acceleration), limits.acceleration, DEFAULT_ACCELERATION
         )
         self.setpoint: Setpoint | None = None  # while it is off its plan
-        self._time, self._gap = math.inf, 2 * max(scenario.dt, 1 / scenario.vehicles[index].setpoint_rate)
+        self._time = math.inf
+        self._gap = 2 * max(scenario.dt, 1 / scenario.vehicles[index].setpoint_rate)
 
     @property
     def still(self) -> bool:
         return self.setpoint is not None and bool(np.linalg.norm(self.setpoint.velocity) < TOLERANCE)
 
     def steer(self, now: float, planned: Setpoint, position: Vector, velocity: Vector) -> Setpoint | None:
-        """A setpoint, unless the plan, whose mean is now at ``planned``, may be flown.
+        """Return an evading setpoint, or None if the plan, whose mean is now at ``planned``, may be flown.
 
         It is called at each tick in which the vehicle is seen, or is off its plan.
         """
         # One that was unseen, and is found off its plan, must mind the others on its way back.
         strayed = now > self._time + self._gap and math.dist(position, planned.position) > 2 * TOLERANCE
-        elapsed, self._time = min(now - self._time, RESPONSE_TIME), now
+        elapsed = min(now - self._time, RESPONSE_TIME)
+        self._time = now
         adrift = self._team.adrift(now)
         if not (adrift or self.setpoint or strayed):
             return None
@@ -83,8 +90,9 @@ class Evasion:
         return self.setpoint
 
     def _barriers(self, now: float, position: Vector, adrift: list[VehicleState]) -> Iterator[Barrier]:
-        """The most pressing come last, and so prevail where not all can be kept."""
-        scenario, team = self._scenario, self._team
+        """Yield the barriers on the velocity. The most pressing come last, and so prevail in a conflict."""
+        scenario = self._scenario
+        team = self._team
         for other in adrift:
             if not other.located or team.silent(other.index, now):
                 seen = team.last_seen[other.index]
@@ -101,7 +109,7 @@ class Evasion:
                 elif other.fault:  # It may have left its plan, and the room that ours counts on.
                     margin = PEER_MARGIN if self.setpoint else ADRIFT_MARGIN
                     yield self._barrier_from(other, position - there, other.velocity, margin)
-                else:  # It answers for its own approach.
+                else:  # It keeps its own barrier against us, so its velocity does not count.
                     yield self._barrier_from(other, position - there, np.zeros(3), PEER_MARGIN)
         low, high = scenario.drones[self._index].limits.workspace
         for axis, above, below in zip(np.eye(3), position - low, high - position, strict=True):
@@ -113,8 +121,12 @@ class Evasion:
                 yield (np.array(beside) - here) / 1e-3, -BARRIER_GAIN * (here - scenario.radii[self._index])
 
     def _barrier_from(self, other: VehicleState, offset: Vector, velocity: Vector, margin: float) -> Barrier:
-        """Its approach counts, but not its retreat, as it may stop at any moment."""
-        scale, radii = self._scenario.scale, self._scenario.radii
+        """Return the barrier against another vehicle.
+
+        Its approach counts, but not its retreat, which may stop.
+        """
+        scale = self._scenario.scale
+        radii = self._scenario.radii
         distance = float(np.linalg.norm(offset * scale))
         normal = offset * scale**2 / max(distance, 1e-9)
         room = distance - radii[self._index] - radii[other.index] - margin
@@ -122,7 +134,7 @@ class Evasion:
 
 
 def _project(velocity: Vector, barriers: list[Barrier]) -> Vector:
-    """By projecting on each barrier in turn."""
+    """Return a velocity near this one that keeps the barriers, by projecting on each in turn."""
     for normal, bound in barriers * 8:
         if (short := bound - normal @ velocity) > 0:
             velocity = velocity + short * normal / (normal @ normal + 1e-9)

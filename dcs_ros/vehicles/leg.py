@@ -11,6 +11,8 @@ RAMP = 0.8  # s to gather speed, and to lose it
 
 @dataclass(frozen=True, eq=False)
 class Leg:
+    """A move from ``start`` to ``end`` [m], at no more than ``speed`` [m/s]."""
+
     start: Vector
     end: Vector
     speed: float
@@ -25,7 +27,7 @@ class Leg:
         return self._cruise + RAMP
 
     def setpoint(self, elapsed: float) -> Setpoint:
-        """The speed rises by a half cosine, and falls by the same one, later."""
+        """Return the setpoint ``elapsed`` seconds in. The speed rises and falls by half a cosine."""
         top = (self.end - self.start) / self._cruise
         way, speed, push = (a - b for a, b in zip(_ramp(elapsed), _ramp(elapsed - self._cruise), strict=True))
         return Setpoint(self.start + way * top, speed * top, push * top)

@@ -21,6 +21,8 @@ class Sample:
 
 @dataclass(frozen=True, eq=False)
 class Setpoint:
+    """What a vehicle is to follow at one instant, in m, m/s, m/s² and rad."""
+
     position: Vector
     velocity: Vector = field(default_factory=lambda: np.zeros(3))
     acceleration: Vector = field(default_factory=lambda: np.zeros(3))  # without gravity
@@ -28,12 +30,12 @@ class Setpoint:
 
 
 def within(vector: Vector, length: float) -> Vector:
-    """The same direction, and no longer than ``length``."""
+    """Shorten a vector to ``length`` if it is longer."""
     return vector * length / max(float(np.linalg.norm(vector)), length)
 
 
 class Link(ABC):
-    """No call waits. A command is begun, ``poll`` carries it on, and the attributes tell how it went.
+    """The driver of one vehicle. No call blocks: ``poll`` carries a command on, and attributes report on it.
 
     A flight is ``arm``, ``take_off``, ``land`` and ``disarm``. Setpoints may be sent throughout: the link
     passes on those that its vehicle should get at that stage.
@@ -51,14 +53,14 @@ class Link(ABC):
 
     @abstractmethod
     def missing(self, now: float) -> str:
-        """What has yet to be heard from, or else nothing."""
+        """Say what has yet to be heard from the vehicle, or return an empty string."""
 
     def objection(self) -> str:
-        """Why a vehicle that is heard should not be armed, or else nothing."""
+        """Say why a connected vehicle should not be armed, or return an empty string."""
         return ""
 
     def caveat(self) -> str:
-        """What makes a vehicle that is heard less safe than it could be, or else nothing."""
+        """Say what makes a connected vehicle less safe than it could be, or return an empty string."""
         return ""
 
     @abstractmethod
@@ -69,7 +71,10 @@ class Link(ABC):
 
     @abstractmethod
     def take_off(self, ground: Vector, top: Vector, seconds: float) -> bool:
-        """Returns True if the vehicle climbs by itself, and must get no setpoint until it is up."""
+        """Begin the climb.
+
+        Return True if the vehicle climbs by itself, and must get no setpoint until it is up.
+        """
 
     @abstractmethod
     def land(self, ground: Vector, seconds: float) -> None:
@@ -77,7 +82,7 @@ class Link(ABC):
 
     @abstractmethod
     def disarm(self) -> None:
-        """For a vehicle on the ground."""
+        """Disarm a vehicle that is on the ground."""
 
     @abstractmethod
     def stop(self) -> None:

@@ -15,8 +15,11 @@ COLUMNS = ("t", "drone", "x", "y", "z", "located", "phase", "detail", "fault", "
 
 
 class Logbook:
+    """Writes ``vehicles.csv`` in a folder that does not have one yet."""
+
     def __init__(self, folder: Path, scenario: Scenario) -> None:
-        self._names, self._written = [drone.name for drone in scenario.drones], dict[int, VehicleState]()
+        self._names = [drone.name for drone in scenario.drones]
+        self._written = dict[int, VehicleState]()
         try:
             folder.mkdir(parents=True, exist_ok=True)
             self._file = (folder / NAME).open("x", buffering=1, encoding="utf-8", newline="")
@@ -26,7 +29,7 @@ class Logbook:
         self._writer.writerow(COLUMNS)
 
     def write(self, time: float, states: Iterable[VehicleState], in_force: OrderInForce) -> None:
-        """A row for each real vehicle that has spoken since the last call."""
+        """Write a row for each real vehicle that has reported since the last call."""
         for each in states:
             if each is not self._written.get(each.index) and each.phase is not Phase.SIMULATED:
                 self._written[each.index] = each
@@ -53,7 +56,7 @@ def _cell(words: str) -> str:
 
 
 def last_rows(folder: Path) -> dict[str, dict[str, str]]:
-    """The last row of each vehicle, by name."""
+    """Return the last complete row of each vehicle, by name."""
     with suppress(FileNotFoundError), (folder / NAME).open(encoding="utf-8", newline="") as file:
         return {row["drone"]: row for row in csv.DictReader(file) if row["reason"] is not None}
     return {}

@@ -1,4 +1,4 @@
-"""Watches the whole team, apart from every planner and pilot, and keeps the standing order."""
+"""Watches the whole team, apart from every planner and pilot, and keeps the order in force."""
 
 import itertools
 import math
@@ -26,22 +26,32 @@ ANSWER_TIMEOUT = 1.5  # s for every pilot to act on an order
 
 
 class Monitor:
+    """Decides the team's order from the operator's requests and the vehicles' states in ``team``."""
+
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario, self._limits = scenario, scenario.monitor
+        self._scenario = scenario
+        self._limits = scenario.monitor
         self.team = TeamView(scenario)
         self._now = 0.0
-        self._base_order = OrderInForce(0.0, Order.WAIT)  # what stands while all is well, and since when
-        self._starting, self._held = False, False
-        self._fault, self._fault_began, self._fault_seen = "", 0.0, -math.inf
+        # the order while there is no cause to hold, and since when
+        self._base_order = OrderInForce(0.0, Order.WAIT)
+        self._starting = False
+        self._held = False
+        self._fault = ""
+        self._fault_began = 0.0
+        self._fault_seen = -math.inf
 
     def watch(self, now: float) -> OrderInForce:
+        """Check the team, move the flight on, and return the order to publish now."""
         self._now = now
         if self._base_order.order not in FINAL:
             self._guard()
             self._proceed()
-        order, reason = self._base_order.order, self._base_order.reason
+        order = self._base_order.order
+        reason = self._base_order.reason
         if order not in (*FINAL, Order.DISARM) and (cause := self._cause_to_hold()):
-            order, reason = Order.HOLD, cause
+            order = Order.HOLD
+            reason = cause
         return OrderInForce(now, order, reason)
 
     @property
@@ -51,16 +61,17 @@ class Monitor:
     @property
     def done(self) -> bool:
         """Whether the flight is over, and no pilot that is heard has more to do."""
-        silent, ended = (
-            self._silent(),
-            self._base_order.order in FINAL and self._now > self._base_order.time + ANSWER_TIMEOUT,
-        )
+        silent = self._silent()
+        ended = self._base_order.order in FINAL and self._now > self._base_order.time + ANSWER_TIMEOUT
         return ended and all(
             each.phase in PARKED | OUT_OF_HAND or each.index in silent for each in self._real()
         )
 
     def check(self) -> None:
-        """Every vehicle's pre-flight checks. Like each request, it raises Refused with the cause."""
+        """Require that every vehicle passes its pre-flight checks.
+
+        Like each request, it may raise Refused.
+        """
         self._require(Phase.GROUNDED)
 
     def arm(self) -> None:
@@ -131,7 +142,8 @@ class Monitor:
 
     def _proceed(self) -> None:
         """Move on when every vehicle has done as ordered, and back if one has failed to."""
-        order, count = self._base_order.order, len(self._scenario.vehicles)
+        order = self._base_order.order
+        count = len(self._scenario.vehicles)
         answered = self._now > self._base_order.time + ANSWER_TIMEOUT
         down = [
             f"{self._name(each.index)}: {each.fault or each.detail}"
@@ -152,28 +164,32 @@ class Monitor:
             self.land(f"no vehicle is left in flight. {'; '.join(down)}")
 
     def _guard(self) -> None:
+        """Land the team for a breach or a lasting fault, and keep track of the fault that it holds for."""
         if not self._in(*ALOFT):
-            self._fault, self._held = "", False
+            self._fault = ""
+            self._held = False
         elif breach := next(self._breaches(), ""):
             self.land(breach)
         elif fault := next(self._faults(), ""):
             self._fault_began = self._fault_began if self._fault else self._now
-            self._fault, self._fault_seen = fault, self._now
+            self._fault = fault
+            self._fault_seen = self._now
             if self._now >= self._fault_began + self._limits.land_after:
                 self.land(fault)
         elif self._now > self._fault_seen + ALL_CLEAR:
             self._fault = ""
 
     def _cause_to_hold(self) -> str:
-        """No planner knows of a vehicle's way down, so the others wait for it."""
+        """Say why the team should hold, if it should. A landing is a cause, as no planner knows its path."""
         landing = [f"{self._name(each.index)} is landing" for each in self._in(Phase.LANDING)]
         return self._fault or "asked to hold" * self._held or next(iter(landing), "")
 
     def _faults(self) -> Iterator[str]:
-        """What the team holds for, and lands for if it lasts."""
+        """Yield the faults that the team holds for, and lands for if they last."""
         adrift = self.team.adrift(self._now)  # These come first, as the others' faults follow from theirs.
         for each in sorted(self.team.states.values(), key=lambda each: each not in adrift):
-            name, silent = self._name(each.index), self.team.silent(each.index, self._now)
+            name = self._name(each.index)
+            silent = self.team.silent(each.index, self._now)
             if each.phase in OUT_OF_HAND:
                 yield f"{name}: {each.detail}"
             elif silent and each.phase not in PARKED:
@@ -182,8 +198,9 @@ class Monitor:
                 yield f"{name}: {each.fault}"
 
     def _breaches(self) -> Iterator[str]:
-        """What the team lands for at once. Simulated drones count, except for climbs and descents."""
-        scenario, now = self._scenario, self._now
+        """Yield what the team lands for at once. Simulated drones count, except in climbs and descents."""
+        scenario = self._scenario
+        now = self._now
         seen = [
             (each, each.position + each.velocity * min(max(now - each.time, 0), 2 * scenario.dt))
             for each in self.team.placed()

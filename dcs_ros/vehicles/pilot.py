@@ -36,16 +36,21 @@ from dcs_ros.vehicles.tracking_check import TrackingCheck, lag_of, pose_std_of
 ARMED_TIMEOUT = 30.0  # s on the ground with the motors on
 MONITOR_FIRST = 1.0  # s in which a monitor that is heard may land the whole team instead
 MAX_SETPOINT_ERROR = 0.5  # m: the furthest that a setpoint is sent from its vehicle, which would lunge at it
-RESEND_THRESHOLD = 0.2  # m/s²
-MOVING_SPEED = 0.2  # m/s
-TICKS_PER_GO_TO = 3  # ticks for each go_to, as they are too far apart to watch a vehicle by
+RESEND_THRESHOLD = 0.2  # m/s² by which a command must differ from the last setpoint to be sent at once
+MOVING_SPEED = 0.2  # m/s of the setpoint, above which a pose that repeats counts as frozen
+TICKS_PER_GO_TO = 3  # The calls of go_to are too far apart to check the vehicle only at those.
 
 
 class Pilot:
+    """The state machine of one vehicle. It takes requests and orders, detects faults and sends setpoints."""
+
     def __init__(self, scenario: Scenario, index: int, link: Link) -> None:
-        self._scenario, self._index, self._link = scenario, index, link
+        self._scenario = scenario
+        self._index = index
+        self._link = link
         drone = scenario.drones[index]
-        self.team, self.streamer = TeamView(scenario), Streamer(drone)
+        self.team = TeamView(scenario)
+        self.streamer = Streamer(drone)
         self._tracker = Tracker(scenario.monitor, lag_of(drone), pose_std_of(drone))
         self._tracking_check = TrackingCheck(scenario, index, self._tracker)
         self._evasion = Evasion(scenario, index, self.team)
@@ -53,19 +58,28 @@ class Pilot:
         # A whole number of setpoints to a step, so that one is sent as each step begins.
         spec = scenario.vehicles[index]
         self._interval = scenario.dt / math.ceil(spec.setpoint_rate * scenario.dt - 1e-9)
-        self.period, self._slot = self._interval / (TICKS_PER_GO_TO if spec.by_go_to else 1), -1
+        self.period = self._interval / (TICKS_PER_GO_TO if spec.by_go_to else 1)
+        self._slot = -1
         self._lead = 0.0 if spec.by_go_to else self.period / 2  # A streamed setpoint is kept for a period.
-        self.phase, self._outcome = Phase.CONNECTING, ""
+        self.phase = Phase.CONNECTING
+        self._outcome = ""
         self._flight: Generator[Setpoint | None, None, None] | None = None
         self._setpoint: Setpoint | None = None
         self._yaw = 0.0
         self._order: Order | None = None
-        self._cleared, self._held, self._closing = False, False, False
-        self._fault, self._healthy_at = "", 0.0
+        self._cleared = False
+        self._held = False
+        self._closing = False
+        self._fault = ""
+        self._healthy_at = 0.0
         self._fed = -1
 
     def tick(self, now: float) -> tuple[int, Vector] | None:
-        """Call every ``period``. Returns the step and its state, when the planner is to be given one."""
+        """Run one cycle. Call this every ``period`` seconds.
+
+        It returns a step and the vehicle's state at it when the planner is to be given one, and otherwise
+        None.
+        """
         self._context.now = now
         for sample in self._link.poll(now):
             self._tracker.update(sample, now, moving=self._should_move(sample))
@@ -80,7 +94,10 @@ class Pilot:
         return feed
 
     def command(self, step: int, acceleration: Vector, now: float) -> None:
-        """The step's first setpoint has gone already. If the plan did not foresee this, send another."""
+        """Take the planner's acceleration [m/s²] for a step.
+
+        The step's first setpoint has gone already, so another is sent if the plan did not foresee this one.
+        """
         self.streamer.take_command(step, acceleration)
         if (
             self.phase is Phase.FLYING
@@ -102,7 +119,9 @@ class Pilot:
         return unseen or self._fault == UNRESPONSIVE or self.phase in OUT_OF_HAND
 
     def vehicle_state(self, time: float) -> VehicleState:
-        context, aloft = self._context, self.phase in ALOFT
+        """Return the vehicle's report to the team. One that is unseen in flight is put at its setpoint."""
+        context = self._context
+        aloft = self.phase in ALOFT
         position, velocity = self._tracker.at(time)
         if aloft and self._setpoint and not context.located:
             position, velocity = self._setpoint.position, self._setpoint.velocity
@@ -120,7 +139,7 @@ class Pilot:
         )
 
     def check(self) -> None:
-        """The pre-flight checks. Like each request, it raises Refused with the cause."""
+        """Require that the pre-flight checks pass. Like each request, it raises Refused with the cause."""
         if self.phase not in (Phase.CONNECTING, Phase.GROUNDED):
             raise Refused(f"it is {self.phase.value}, and not waiting on the ground")
         if self._fault or self.phase is Phase.CONNECTING:
@@ -128,7 +147,9 @@ class Pilot:
 
     def arm(self) -> None:
         self.check()
-        self._cleared, self._held, self._context.landing_reason = False, False, ""
+        self._cleared = False
+        self._held = False
+        self._context.landing_reason = ""
         self._enter(Phase.ARMING)
         self._flight = self._fly()
 
@@ -177,7 +198,8 @@ class Pilot:
         return bool(airborne and self._setpoint and np.linalg.norm(self._setpoint.velocity) > MOVING_SPEED)
 
     def _watch(self, now: float) -> None:
-        context, link = self._context, self._link
+        context = self._context
+        link = self._link
         if self._flight and link.taken_over:
             self.release(link.taken_over)
         high = context.located and context.position[2] > context.ground[2] + 2 * procedures.HANDOVER
@@ -195,7 +217,10 @@ class Pilot:
             self.land(self._fault)
 
     def _check_on_ground(self, now: float) -> None:
-        scenario, index, link, team = self._scenario, self._index, self._link, self.team
+        scenario = self._scenario
+        index = self._index
+        link = self._link
+        team = self.team
         problems = [
             link.missing(now) or self._tracker.fault(now),
             *preflight.unheard(scenario, index, team, now),
@@ -217,7 +242,7 @@ class Pilot:
             return fault
         if self._unresponsive(now):
             return UNRESPONSIVE
-        if self._context.landing_reason:  # It needs nobody now.
+        if self._context.landing_reason:  # A landing needs neither the planner nor the monitor.
             return ""
         if silent := [who for who in ("planner", "monitor") if self.team.silent(who, now)]:
             return f"the {silent[0]} is silent"
@@ -235,9 +260,14 @@ class Pilot:
         return self._tracking_check.lost(now, wanted.position, on_plan=on_plan, deaf=self._link.deaf)
 
     def _obey(self, now: float) -> None:
-        """An order to arm counts only as it is given: one that was standing already is not meant for us."""
-        in_force, context = self.team.in_force, self._context
-        before, self._order = self._order, None if self.team.silent("monitor", now) else in_force.order
+        """Act on the monitor's order.
+
+        An order to arm counts only if it is new, not if it predates this pilot.
+        """
+        in_force = self.team.in_force
+        context = self._context
+        before = self._order
+        self._order = None if self.team.silent("monitor", now) else in_force.order
         if self._order is Order.ARM and before not in (None, Order.ARM):
             if self.phase is Phase.GROUNDED and not self._fault:
                 self.arm()
@@ -255,7 +285,9 @@ class Pilot:
         )
 
     def _feed(self, now: float) -> tuple[int, Vector] | None:
-        context, streamer = self._context, self.streamer
+        """Once in each step, give the streamer the state, and return it for the planner unless holding."""
+        context = self._context
+        streamer = self.streamer
         step = streamer.step_at(now)
         if step <= self._fed or self.phase not in ON_MISSION:
             return None
@@ -272,19 +304,25 @@ class Pilot:
             self._yaw = self._tracker.yaw
         self._setpoint = next(self._flight, None) if self._flight else None
         if self._setpoint:
-            position, here = self._setpoint.position, self._context.position
+            position = self._setpoint.position
+            here = self._context.position
             if self._context.located:
                 position = here + within(position - here, MAX_SETPOINT_ERROR)
             self._link.send(replace(self._setpoint, position=position, yaw=self._yaw), now)
         self._tracker.push(now, self._setpoint.acceleration if self._setpoint else np.zeros(3))
 
     def _enter(self, phase: Phase) -> None:
-        self.phase, self._context.detail = phase, ""
+        self.phase = phase
+        self._context.detail = ""
 
     def _end(self, phase: Phase, outcome: str) -> None:
-        self.phase, self._outcome, self._flight, self._fault = phase, outcome, None, ""
+        self.phase = phase
+        self._outcome = outcome
+        self._flight = None
+        self._fault = ""
 
     def _fly(self) -> Generator[Setpoint | None, None, None]:
+        """Yield the setpoints of a whole flight, from arming to disarming."""
         context = self._context
         if cause := (yield from self._make_ready()):
             failure = yield from procedures.disarm(context)
@@ -303,6 +341,7 @@ class Pilot:
             self._end(Phase.LANDED if over else Phase.GROUNDED, cause)
 
     def _make_ready(self) -> Procedure:
+        """Arm, and idle on the ground until the vehicle is cleared to take off and its way up is free."""
         context = self._context
         if failure := (yield from procedures.arm(context)):
             return failure
@@ -316,7 +355,9 @@ class Pilot:
 
     def _mission(self) -> Procedure:
         """Hover at the start until step 0, and fly the plans until it is at rest and wanted down."""
-        context, streamer, evasion = self._context, self.streamer, self._evasion
+        context = self._context
+        streamer = self.streamer
+        evasion = self._evasion
         while True:
             aside = None
             if context.located or evasion.setpoint:

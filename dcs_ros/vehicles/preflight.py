@@ -18,7 +18,8 @@ def check_vehicles(scenario: Scenario) -> None:
     """Raise InputError unless the scenario's vehicles could fly it. ``dcs sim`` does not ask this."""
     owners: dict[str, str] = {}
     for index, spec in scenario.vehicles.items():
-        drone, key = scenario.drones[index], ("drones", index, "vehicle")
+        drone = scenario.drones[index]
+        key = ("drones", index, "vehicle")
         if (drone.model.states, drone.model.inputs, drone.model.dimension) != (6, 3, 3):
             raise scenario.error(
                 key,
@@ -51,7 +52,8 @@ def check_vehicles(scenario: Scenario) -> None:
                 raise scenario.error(key, f"{owner} uses {name} too. Give each vehicle its own.")
     grounds = stated_grounds(scenario)
     for index, ground in grounds.items():
-        name, key = scenario.drones[index].name, ("drones", index, "vehicle")
+        name = scenario.drones[index].name
+        key = ("drones", index, "vehicle")
         if scenario.starts[index, 2] - ground[2] < LEAST_CLIMB:
             raise scenario.error(
                 key,
@@ -63,8 +65,9 @@ def check_vehicles(scenario: Scenario) -> None:
 
 
 def unheard(scenario: Scenario, index: int, team: TeamView, now: float) -> Iterator[str]:
-    """Who must yet be heard. These pass by themselves, once all the nodes are up."""
-    names, reach = [drone.name for drone in scenario.drones], scenario.network.range or math.inf
+    """Yield a complaint for each node that is not heard yet. These clear once all the nodes are up."""
+    names = [drone.name for drone in scenario.drones]
+    reach = scenario.network.range or math.inf
     others = [other for other in range(len(names)) if other != index]
     if team.silent("monitor", now):
         yield "the monitor is not heard"
@@ -78,8 +81,9 @@ def unheard(scenario: Scenario, index: int, team: TeamView, now: float) -> Itera
 
 
 def objections(scenario: Scenario, index: int, team: TeamView, position: Vector) -> Iterator[str]:
-    """What someone must put right."""
-    limits, stated = scenario.monitor, stated_grounds(scenario)[index]
+    """Yield the problems of a vehicle on the ground that a person must put right."""
+    limits = scenario.monitor
+    stated = stated_grounds(scenario)[index]
     if (off := math.dist(position, stated)) > limits.start_tolerance:
         yield (
             f"it is at {position.round(2).tolist()}, {off:.2f} m from its place, {stated.tolist()}: "
@@ -96,7 +100,7 @@ def objections(scenario: Scenario, index: int, team: TeamView, position: Vector)
 
 
 def actual_grounds(scenario: Scenario, index: int, team: TeamView, position: Vector) -> dict[int, Vector]:
-    """Where each vehicle stands. One that is not seen near its stated place is taken to be there."""
+    """Return where each vehicle stands. One that is not seen near its stated place is taken to be there."""
     grounds = stated_grounds(scenario)
     for other in team.placed():
         stated = grounds.get(other.index)

@@ -17,20 +17,23 @@ from dcs_ros.vehicles.status import FINAL, PARKED, Phase, VehicleState
 from dcs_ros.vehicles.team_view import TeamView
 from dcs_ros.vehicles.tracker import Tracker
 
-# Yields None where the vehicle is to get no setpoint. Returns what went wrong, or else nothing.
+# A procedure yields None when no setpoint is to be sent. It returns what went wrong, or an empty string.
 Procedure = Generator[Setpoint | None, None, str]
 
 PROCEDURE_TIMEOUT = 10.0  # s for a vehicle to do as it was told, beyond the time that it should take
-ARRIVAL_DISTANCE, STILL_SPEED = 0.12, 0.15  # m and m/s
+ARRIVAL_DISTANCE = 0.12  # m
+STILL_SPEED = 0.15  # m/s
 HANDOVER = 0.15  # m above the floor, where the vehicle's own landing takes over
-PRESSED_IDLE, PRESSED_DOWN = 0.1, 0.3  # m below the floor: setpoints that keep it down, and bring it down
-TOUCHDOWN_SPEED, TOUCHDOWN_TIME = 0.3, 0.5  # m/s; and s of standing still
+PRESSED_IDLE = 0.1  # m below the floor, of the setpoint that keeps an armed vehicle down
+PRESSED_DOWN = 0.3  # m below the floor, of the setpoint that brings it down
+TOUCHDOWN_SPEED = 0.3  # m/s
+TOUCHDOWN_TIME = 0.5  # s of standing still on the floor that count as landed
 NOTICE_TIME = 0.3  # s for the others to hear of a change
 
 
 @dataclass(eq=False)
 class FlightContext:
-    """One vehicle, as its procedures see it and steer it."""
+    """What a pilot shares with its procedures: the vehicle's link and tracker, and the flight's progress."""
 
     scenario: Scenario
     index: int
@@ -41,7 +44,7 @@ class FlightContext:
     ground: Vector = field(default_factory=lambda: np.full(3, np.nan))  # where it was armed
     rest: Vector = field(default_factory=lambda: np.full(3, np.nan))  # where its setpoints end
     settled: bool = True
-    hold_reason: str = ""  # why it should begin no further move, but to land
+    hold_reason: str = ""  # why it should begin no further move, except to land
     landing_reason: str = ""  # why it should land
     detail: str = ""
 
@@ -59,7 +62,7 @@ class FlightContext:
 
     @property
     def smoothed_position(self) -> Vector:
-        """The position of a vehicle that is still."""
+        """The position with little noise. It lags, so it is right only for a vehicle that is still."""
         return self.tracker.smoothed[0].copy()
 
     @property
@@ -71,7 +74,8 @@ class FlightContext:
 
 
 def arm(context: FlightContext) -> Procedure:
-    link, deadline = context.link, context.now + PROCEDURE_TIMEOUT
+    link = context.link
+    deadline = context.now + PROCEDURE_TIMEOUT
     context.ground = context.rest = context.smoothed_position
     link.arm(context.now)
     while not (link.armed or link.refusal or context.landing_reason or context.now > deadline):
@@ -82,7 +86,7 @@ def arm(context: FlightContext) -> Procedure:
 def disarm(context: FlightContext) -> Procedure:
     began = context.now
     context.link.disarm()
-    # One that is not armed may have been about to be.
+    # A vehicle that is not armed may still act on an earlier request to arm, so wait a little even then.
     while context.now < began + (PROCEDURE_TIMEOUT if context.link.armed else 2 * NOTICE_TIME):
         yield Setpoint(context.rest - (0, 0, PRESSED_DOWN))
     return "the vehicle did not disarm" if context.link.armed else ""
@@ -103,7 +107,9 @@ def await_turn(context: FlightContext) -> Procedure:
 
 
 def take_off(context: FlightContext) -> Procedure:
-    start, speed = context.scenario.starts[context.index], context.scenario.monitor.vertical_speed
+    """Climb straight up to the start's height, and then fly across to the start."""
+    start = context.scenario.starts[context.index]
+    speed = context.scenario.monitor.vertical_speed
     climb = Leg(context.ground, airspace.top_of_climb(context.ground, start), speed)
     by_itself = context.link.take_off(climb.start, climb.end, climb.duration)
     if failure := (yield from _move(context, climb, stream=not by_itself)):
@@ -114,8 +120,10 @@ def take_off(context: FlightContext) -> Procedure:
 
 
 def _move(context: FlightContext, leg: Leg, *, stream: bool = True) -> Procedure:
-    """It ends when the vehicle is seen to be there."""
-    began, context.rest, context.settled = context.now, leg.end, False
+    """Fly a leg until the vehicle is seen at its end. Without ``stream``, the vehicle flies it by itself."""
+    began = context.now
+    context.rest = leg.end
+    context.settled = False
     while context.now < began + leg.duration + PROCEDURE_TIMEOUT and not context.link.refusal:
         due = context.now >= began + leg.duration or math.dist(leg.start, leg.end) < ARRIVAL_DISTANCE
         if due and context.still and math.dist(context.smoothed_position, leg.end) < ARRIVAL_DISTANCE:
@@ -126,7 +134,9 @@ def _move(context: FlightContext, leg: Leg, *, stream: bool = True) -> Procedure
         if context.landing_reason and (stream or seen_up or due):
             context.rest = context.position if seen_up and not stream else setpoint.position
             break
-        if not stream:  # It climbs by itself. Doubted to the end, a noisy pose would never seem still.
+        if not stream:
+            # The tracker does not know the vehicle's own climb. Its variance is not inflated to the end,
+            # or a noisy pose would never seem still.
             context.tracker.reset_residuals()
             if not due:
                 context.tracker.inflate_velocity_variance()
@@ -137,12 +147,19 @@ def _move(context: FlightContext, leg: Leg, *, stream: bool = True) -> Procedure
 
 
 def land(context: FlightContext) -> Procedure:
-    """From a hover at ``craft.rest``. It needs no pose until the touchdown, and no planner or monitor."""
-    hover, speed, floor = context.rest, context.scenario.monitor.vertical_speed, context.ground[2]
+    """Land from a hover at ``context.rest``.
+
+    It needs no pose until the touchdown, and no planner or monitor.
+    """
+    hover = context.rest
+    speed = context.scenario.monitor.vertical_speed
+    floor = context.ground[2]
     above = yield from _choose_place(context)
     ground = np.array([above[0], above[1], floor])
     low = np.array([above[0], above[1], min(floor + HANDOVER, above[2])])
-    context.rest, context.settled, context.detail = ground, False, "descending"
+    context.rest = ground
+    context.settled = False
+    context.detail = "descending"
     for leg in [Leg(hover, above, speed)] * (above is not hover) + [Leg(above, low, speed)]:
         began = context.now
         while context.now < began + leg.duration:
@@ -154,7 +171,10 @@ def land(context: FlightContext) -> Procedure:
 
 def _choose_place(context: FlightContext) -> Generator[Setpoint, None, Vector]:
     """Hover until there is a place to descend from."""
-    scenario, index, hover, floor = context.scenario, context.index, context.rest, context.ground[2]
+    scenario = context.scenario
+    index = context.index
+    hover = context.rest
+    floor = context.ground[2]
     began = context.now
     while True:
         next_look = context.now + NOTICE_TIME
@@ -175,9 +195,14 @@ def _choose_place(context: FlightContext) -> Generator[Setpoint, None, Vector]:
 
 
 def _others(context: FlightContext) -> tuple[list[VehicleState], list[VehicleState]]:
-    """Those that will stay where they say, and those that may not. Simulated ones end with the mission."""
-    team, now = context.team, context.now
-    adrift, over = team.adrift(now), team.in_force.order in FINAL
+    """Return the vehicles that will stay where they say, and those that may not.
+
+    Simulated drones no longer count once the mission is over.
+    """
+    team = context.team
+    now = context.now
+    adrift = team.adrift(now)
+    over = team.in_force.order in FINAL
     sure = [
         other
         for other in team.placed()
@@ -189,8 +214,13 @@ def _others(context: FlightContext) -> tuple[list[VehicleState], list[VehicleSta
 
 
 def _touch_down(context: FlightContext, leg: Leg) -> Procedure:
-    """A vehicle that is not seen to be down is never disarmed."""
-    link, began, moved = context.link, context.now, context.now
+    """Descend the last leg until the vehicle is seen to be down.
+
+    If it is not, fail, so that it stays armed.
+    """
+    link = context.link
+    began = context.now
+    moved = context.now
     link.land(context.rest, leg.duration / 2)
     while not (link.landed or not link.armed):
         if link.landed is False or not (

@@ -33,6 +33,8 @@ UNRESPONSIVE = "it does not follow its setpoints"  # a fault
 
 
 class Order(str, Enum):
+    """What the monitor tells the whole team to do."""
+
     WAIT = "wait"
     ARM = "arm"
     DISARM = "disarm"
@@ -52,7 +54,7 @@ class Refused(Exception):
 
 @dataclass(frozen=True, eq=False)
 class VehicleState:
-    """A vehicle's account of itself. msg/VehicleStatus.msg describes the fields."""
+    """A vehicle's report of itself. msg/VehicleStatus.msg describes the fields."""
 
     index: int
     time: float
@@ -68,7 +70,7 @@ class VehicleState:
 
 @dataclass(frozen=True)
 class OrderInForce:
-    """The monitor's standing order."""
+    """The monitor's current order, with its time [s] and its reason."""
 
     time: float
     order: Order

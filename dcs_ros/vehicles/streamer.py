@@ -21,8 +21,11 @@ AT_REST = 0.02  # m from where the plan ends
 
 
 class Streamer:
+    """Keeps a planner's latest plans, state and command, and makes setpoints of them."""
+
     def __init__(self, drone: Drone) -> None:
-        self._drone, self._dt = drone, drone.model.dt
+        self._drone = drone
+        self._dt = drone.model.dt
         self.start: float | None = None  # the time of step 0
         self._plans: deque[FlightPlan] = deque(maxlen=2)
         self._state: tuple[int, Vector] | None = None
@@ -30,7 +33,7 @@ class Streamer:
         self._command: tuple[int, Vector] | None = None
 
     def step_at(self, time: float) -> int:
-        """Negative until the mission has begun."""
+        """Return the step that ``time`` is in, which is negative until the mission has begun."""
         return -1 if self.start is None else math.floor((time - self.start) / self._dt + 1e-4)
 
     def time_of(self, step: int) -> float:
@@ -38,14 +41,18 @@ class Streamer:
         return self.start + step * self._dt
 
     def take_plan(self, plan: FlightPlan) -> None:
-        """A plan may aim its last mean off into the wind, for its own hold gain. The vehicle has another."""
+        """Keep a new plan, with its last mean put where the motion ends.
+
+        The planner may offset that mean into the wind, to suit its own hold gain. The vehicle's gain differs.
+        """
         mean = plan.mean.copy()
         if len(mean) > 1:
             mean[-1, :3] = mean[-2, :3] + self._dt * mean[-2:, 3:].mean(axis=0)
         self._plans.append(replace(plan, mean=mean))
 
     def take_state(self, step: int, state: Vector, *, planner_has_it: bool) -> None:
-        self._state, self._fed = (step, state), step if planner_has_it else self._fed
+        self._state = (step, state)
+        self._fed = step if planner_has_it else self._fed
 
     def take_command(self, step: int, acceleration: Vector) -> None:
         self._command = step, acceleration
@@ -56,6 +63,7 @@ class Streamer:
         return self._drone.position(self._plans[-1].mean[-1] if self._plans else self._drone.start)
 
     def at_rest(self, time: float) -> bool:
+        """Whether the last plan has come to its end, and no newer one can follow."""
         step = self.step_at(time)
         if 0 <= step <= self._fed + 1:  # A plan may yet come of that state.
             return False
@@ -66,11 +74,12 @@ class Streamer:
         return bool(np.abs(ahead - self.rest).max() < AT_REST)
 
     def setpoint(self, time: float, lead: float) -> Setpoint:
-        """For the step that ``time`` is in, ``lead`` seconds later."""
+        """Return the setpoint for ``lead`` seconds after ``time``, from the step that ``time`` is in."""
         step = self.step_at(time)
         if not self._state or self._state[0] != step:
             return self.mean(time, lead)
-        state, plan = self._state[1], self._plan_for(step)
+        state = self._state[1]
+        plan = self._plan_for(step)
         if self._command and self._command[0] == step:
             push = self._command[1]
         elif plan and step < plan.step + len(plan.feedforward):
@@ -80,7 +89,7 @@ class Streamer:
         return _advance(state, push, time + lead - self.time_of(step), push)
 
     def mean(self, time: float, lead: float = 0.0) -> Setpoint:
-        """Where the plan expects the vehicle to be."""
+        """Return the setpoint at the plan's mean, ``lead`` seconds after ``time``."""
         step = self.step_at(time)
         if (plan := self._plan_for(step)) is None:
             return Setpoint(self._drone.position(self._drone.start))

@@ -9,6 +9,8 @@ from dcs_ros.vehicles.status import ALOFT, OUT_OF_HAND, UNRESPONSIVE, Order, Ord
 
 
 class TeamView:
+    """The latest state of each other vehicle, the monitor's order, and when each node was last heard."""
+
     def __init__(self, scenario: Scenario) -> None:
         self._timeout = max(scenario.monitor.stale_after, 3 * scenario.dt)
         self.states: dict[int, VehicleState] = {}
@@ -20,8 +22,11 @@ class TeamView:
         self._delays: deque[float] = deque(maxlen=30)
 
     def vehicle(self, state: VehicleState, now: float) -> None:
-        index, seen = state.index, self.last_seen.get(state.index)
-        self.states[index], self._heard[index] = state, now
+        """Record a vehicle's report, which came at ``now``."""
+        index = state.index
+        seen = self.last_seen.get(state.index)
+        self.states[index] = state
+        self._heard[index] = now
         just_lost = seen and state.time < seen.time + self._timeout
         if state.located:
             self.last_seen[index] = state
@@ -30,15 +35,18 @@ class TeamView:
             self.last_seen[index] = replace(seen, velocity=state.velocity)
 
     def monitor(self, in_force: OrderInForce, now: float) -> None:
-        self.in_force, self._heard["monitor"] = in_force, now
+        """Record the monitor's order, which came at ``now``."""
+        self.in_force = in_force
+        self._heard["monitor"] = now
         self._delays.append(now - in_force.time)
 
     def planner(self, now: float, hears: frozenset[str] | None = None) -> None:
+        """Record that our planner was heard, and which drones it hears if it said so."""
         self._heard["planner"] = now
         self.planner_hears = self.planner_hears if hears is None else hears
 
     def silent(self, who: int | str, now: float) -> bool:
-        """``who`` is a drone's index, "monitor" or "planner"."""
+        """Whether ``who``, a drone's index, "monitor" or "planner", has gone unheard for too long."""
         return now - self._heard.get(who, -math.inf) > self._timeout
 
     @property
@@ -47,6 +55,7 @@ class TeamView:
         return min(self._delays, default=0.0)
 
     def placed(self) -> list[VehicleState]:
+        """Return the latest states of the vehicles that have been located at least once."""
         return [each for each in self.states.values() if each.index in self.last_seen]
 
     def adrift(self, now: float) -> list[VehicleState]:

@@ -15,12 +15,13 @@ from dcs_ros.arrays import Matrix, Vector
 from dcs_ros.scenario.hardware import MonitorSpec
 from dcs_ros.vehicles.link import Sample
 
-# For poses alone: their least noise [m], that of their stamps [s], and the velocity's [m/s/√s].
-POSE_STD, STAMP_STD, PROCESS_NOISE = 0.01, 0.02, 0.15
-INFLATED_VELOCITY_STD, SETTLING_TIME = (
-    0.5,
-    0.5,
-)  # m/s; and s in which the filter's corrections then tell only of its own error
+# These tune the Kalman filter for sources that give poses alone.
+POSE_STD = 0.01  # m, the least noise assumed of a pose
+STAMP_STD = 0.02  # s, the jitter of its stamp
+PROCESS_NOISE = 0.15  # m/s/√s, the random walk of the velocity
+INFLATED_VELOCITY_STD = 0.5  # m/s
+# s after an inflation, in which corrections show the filter's error and not the vehicle's
+SETTLING_TIME = 0.5
 RESIDUAL_TIME_CONSTANT = 0.8  # s, several times a vehicle's lag
 SMOOTHING_TIME = 0.2  # s
 LOOK_BACK = 0.55  # s; a longer one shows a take-over no sooner, and a shorter one is noisier
@@ -28,23 +29,30 @@ MAX_STAMP_LEAD = 0.1  # s; a stamp further ahead would keep a dead pose fresh
 
 
 class Tracker:
+    """Estimates one vehicle's motion, rejects bad samples, and measures how well it follows its commands."""
+
     def __init__(self, limits: MonitorSpec, lag: Vector | float = 0.0, pose_std: float = 0.0) -> None:
-        self._limits, self._lag = limits, np.maximum(lag, np.full(3, 1e-6))
-        self._variance, self._unsettled_until = max(pose_std, POSE_STD) ** 2, -math.inf
+        self._limits = limits
+        self._lag = np.maximum(lag, np.full(3, 1e-6))
+        self._variance = max(pose_std, POSE_STD) ** 2
+        self._unsettled_until = -math.inf
         self._sample: Sample | None = None
-        self._time, self._motion = 0.0, np.full((2, 3), np.nan)  # position and velocity
-        self._commanded_at, self._command, self._lag_error = (
-            0.0,
-            np.zeros(3),
-            np.zeros(3),
-        )  # Its lag owes it the last.
+        self._time = 0.0
+        self._motion = np.full((2, 3), np.nan)  # position and velocity
+        self._commanded_at = 0.0
+        self._command = np.zeros(3)  # m/s²
+        # m/s²: the command less the actual acceleration, at the moment of the command
+        self._lag_error = np.zeros(3)
         self._covariance = np.eye(2)  # of the motion, the same on each axis
-        self._frozen, self._rejected = False, ""
-        self._lapses = (-math.inf, -math.inf)  # the first and last moment of a run, neither fresh nor stale
+        self._frozen = False
+        self._rejected = ""
+        # the start and end of the latest run of poses that were late but not stale
+        self._lapses = (-math.inf, -math.inf)
         self.smoothed = np.zeros((2, 3))  # its motion, late but with little noise, to judge a standstill by
-        self.acceleration_residual = np.zeros(
+        self.acceleration_residual = np.zeros(  # m/s²: the measured less the commanded acceleration, averaged
             3
         )  # m/s²: how its acceleration has lately differed from what it was told
+        # m from where the commands of the last LOOK_BACK should have taken it
         self.position_residual = np.zeros(
             3
         )  # m from where its orders of the last LOOK_BACK should have taken it
@@ -58,12 +66,13 @@ class Tracker:
         return now - self._sample.time if self._sample else math.inf
 
     def fresh(self, now: float) -> bool:
-        """Whether to steer by it. A short gap ends that well before it counts as a fault."""
+        """Whether the pose is recent enough to steer by. A gap ends that well before it counts as a fault."""
         return self.age(now) <= self._limits.stale_after / 2
 
     def fault(self, now: float) -> str:
-        """Why the position is not to be relied on, or else nothing."""
-        (first, last), timeout = self._lapses, self._limits.stale_after
+        """Say why the position is not to be relied on, or return an empty string."""
+        (first, last) = self._lapses
+        timeout = self._limits.stale_after
         if self._sample is None:
             return self._rejected or "no pose has come"
         if self.age(now) > timeout:
@@ -76,57 +85,66 @@ class Tracker:
         return ""
 
     def watch(self, now: float) -> None:
-        """Call at each tick. Poses that are never stale, and seldom fresh, are no use either."""
-        (first, last), timeout = self._lapses, self._limits.stale_after
+        """Record late poses, since a source that is never stale but seldom fresh is a fault too.
+
+        Call at each tick.
+        """
+        (first, last) = self._lapses
+        timeout = self._limits.stale_after
         if timeout / 2 < self.age(now) <= timeout:
             self._lapses = (first if now - timeout < last else now), now
 
     def at(self, time: float) -> tuple[Vector, Vector]:
-        """Position and velocity. Once they are stale, the last known position, at rest."""
+        """Return the position and velocity at ``time``.
+
+        If the pose is stale, it is the last known one, at rest.
+        """
         if self._sample and self.age(time) > self._limits.stale_after:
             return self._sample.position, np.zeros(3)
         position, velocity = self._motion_at(time)
         return position, velocity
 
     def push(self, now: float, acceleration: Vector) -> None:
-        """What the vehicle is told to do from now on."""
+        """Record the acceleration [m/s²] that the vehicle is commanded from now on."""
         self._motion = self._motion_at(now)
         actual = self._command - self._lag_error * np.exp(-max(now - self._commanded_at, 0) / self._lag)
-        self._time, self._commanded_at, self._command, self._lag_error = (
-            now,
-            now,
-            acceleration,
-            acceleration - actual,
-        )
+        self._time = now
+        self._commanded_at = now
+        self._command = acceleration
+        self._lag_error = acceleration - actual
 
     def reset_residuals(self) -> None:
-        """What it has done so far was not on our orders, and is not held against it."""
+        """Clear the residuals, after motion that was not meant to follow our commands."""
         self._corrections.clear()
-        self.position_residual, self.acceleration_residual = np.zeros(3), np.zeros(3)
+        self.position_residual = np.zeros(3)
+        self.acceleration_residual = np.zeros(3)
 
     def inflate_velocity_variance(self) -> None:
-        """It may not be doing as it was told, so take its velocity from the next poses."""
+        """Make the filter take its velocity from the next poses, as the commands may not predict it."""
         self._covariance[1, 1] = max(self._covariance[1, 1], INFLATED_VELOCITY_STD**2)
         if self._sample and self._sample.velocity is None:
             self._unsettled_until = self._sample.time + SETTLING_TIME
 
     def update(self, sample: Sample, now: float, *, moving: bool) -> None:
-        """``moving`` says that the vehicle should be, so that the same position twice is a frozen source."""
+        """Take in a sample.
+
+        If the vehicle should be ``moving``, a repeated position means a frozen source.
+        """
         self._rejected = self._rejection(sample, now, moving)
         if self._rejected or (self._sample and sample.time <= self._sample.time):
             return
-        gap, self._sample = self.age(sample.time), sample
+        gap = self.age(sample.time)
+        self._sample = sample
         expected = self._motion_at(sample.time)
         if sample.velocity is not None:  # The vehicle's own filter knows best.
             motion = np.array([sample.position, sample.velocity])
         elif gap > self._limits.stale_after:
-            motion, self._covariance = (
-                np.array([sample.position, np.zeros(3)]),
-                np.diag([self._variance, 1.0]),
-            )
+            motion = np.array([sample.position, np.zeros(3)])
+            self._covariance = np.diag([self._variance, 1.0])
         else:
             motion = self._filtered(expected, sample, gap)
-        self._time, self._motion = sample.time, motion
+        self._time = sample.time
+        self._motion = motion
         self.smoothed += (motion - self.smoothed) * min(gap / SMOOTHING_TIME, 1)
         if gap <= self._limits.stale_after and sample.time > self._unsettled_until:
             self.acceleration_residual += (motion[1] - expected[1] - gap * self.acceleration_residual) / max(
@@ -144,7 +162,7 @@ class Tracker:
         return np.array([position + (time - self._time) * velocity, velocity]) + self._forced_response(time)
 
     def _forced_response(self, time: float) -> Matrix:
-        """The motion that comes of its acceleration alone, counted from the last push."""
+        """Return the position and velocity due to the lagged acceleration alone, since the last ``push``."""
         dt = time - self._commanded_at
         if dt <= 0:
             return np.outer((dt**2 / 2, dt), self._command - self._lag_error)
@@ -155,13 +173,16 @@ class Tracker:
         )
 
     def _filtered(self, expected: Matrix, sample: Sample, dt: float) -> Matrix:
-        A, noise = np.array([[1, dt], [0, 1]]), np.array([[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]])
+        """Return the motion after the Kalman filter's correction by a pose."""
+        A = np.array([[1, dt], [0, 1]])
+        noise = np.array([[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]])
         covariance = A @ self._covariance @ A.T + PROCESS_NOISE**2 * noise
         gain = covariance[0] / (covariance[0, 0] + self._variance + STAMP_STD**2 * expected[1] @ expected[1])
         self._covariance = covariance - np.outer(gain, covariance[0])
         return expected + np.outer(gain, sample.position - expected[0])
 
     def _rejection(self, sample: Sample, now: float, moving: bool) -> str:
+        """Say why a sample cannot be used, or return an empty string."""
         velocity = () if sample.velocity is None else sample.velocity
         if not np.isfinite([*sample.position, *velocity, sample.yaw, sample.position_std]).all():
             return "its pose is not finite"

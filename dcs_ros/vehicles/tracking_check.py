@@ -13,17 +13,15 @@ from dcs_ros.scenario import Drone, Scenario
 from dcs_ros.vehicles.tracker import LOOK_BACK, Tracker
 
 USUAL_LAG = 0.08  # s
-# The tolerance is the greatest of these: m; s², times its limit on acceleration; and standard deviations.
-LEAST_TOLERANCE, TOLERANCE_PER_ACCELERATION, DEVIATIONS = 0.2, 0.1, 4.0
+# The tolerance on the position residual is the greatest that these three give.
+LEAST_TOLERANCE = 0.2  # m
+TOLERANCE_PER_ACCELERATION = 0.1  # m for each m/s² of the acceleration limit
+DEVIATIONS = 4.0  # standard deviations of the scenario's noise
 MAX_DEVIATION = 0.75  # m from where it is wanted
-MAX_RESIDUAL_SHARE, USUAL_ACCELERATION = (
-    0.75,
-    (1.0, 5.0),
-)  # a share of its limit, taken to lie between these [m/s²]
-RECOVERY_TIME, RECOVERY_DISTANCE = (
-    1.0,
-    0.25,
-)  # It is believed again after so long [s] so near [m] to where it is wanted.
+MAX_RESIDUAL_SHARE = 0.75  # of the acceleration limit, for the acceleration residual
+USUAL_ACCELERATION = (1.0, 5.0)  # m/s², the range to which that limit is clipped
+RECOVERY_TIME = 1.0  # s for which a vehicle must stay within RECOVERY_DISTANCE to be trusted again
+RECOVERY_DISTANCE = 0.25  # m from where it is wanted
 
 
 def lag_of(drone: Drone) -> Vector | float:
@@ -40,29 +38,41 @@ def _acceleration_limit(drone: Drone) -> Vector:
 
 
 def follow_tolerance(scenario: Scenario, index: int) -> float:
-    """A MAVLink vehicle announces a take-over, and its autopilot may smooth the setpoints on purpose."""
-    spec, drone = scenario.vehicles[index], scenario.drones[index]
+    """Return the largest position residual [m] that a vehicle may have.
+
+    By default a MAVLink vehicle has no limit: it announces a take-over, and its autopilot may smooth the
+    setpoints on purpose.
+    """
+    spec = scenario.vehicles[index]
+    drone = scenario.drones[index]
     if spec.follow_tolerance or spec.link == "mavlink":
         return spec.follow_tolerance or math.inf
-    covariance, A = np.zeros((6, 6)), drone.model.A
+    covariance = np.zeros((6, 6))
+    A = drone.model.A
     if drone.sensor:
         covariance[drone.sensor.measured, drone.sensor.measured] = 2 * drone.sensor.deviations**2
     for _ in range(math.ceil(LOOK_BACK / scenario.dt)):
         covariance = A @ covariance @ A.T + drone.noise
-    spread, acceleration = math.sqrt(covariance.diagonal()[:3].max()), _acceleration_limit(drone).max()
+    spread = math.sqrt(covariance.diagonal()[:3].max())
+    acceleration = _acceleration_limit(drone).max()
     return float(max(LEAST_TOLERANCE, TOLERANCE_PER_ACCELERATION * acceleration, DEVIATIONS * spread))
 
 
 class TrackingCheck:
+    """Decides from the tracker's residuals whether one vehicle has stopped following its setpoints."""
+
     def __init__(self, scenario: Scenario, index: int, tracker: Tracker) -> None:
-        self._tracker, self._tolerance = tracker, follow_tolerance(scenario, index)
+        self._tracker = tracker
+        self._tolerance = follow_tolerance(scenario, index)
         self._max_residual = MAX_RESIDUAL_SHARE * _acceleration_limit(scenario.drones[index])
-        self._lost, self._failed_at = False, -math.inf
+        self._lost = False
+        self._failed_at = -math.inf
 
     def lost(self, now: float, wanted: Vector, *, on_plan: bool, deaf: bool) -> bool:
-        """``wanted`` is where it would be had it obeyed all along, and ``deaf`` is its own word.
+        """Update the check, and return whether the vehicle counts as not following.
 
-        Off its plan it moves too sharply for the tracker to judge, but its setpoints do not move with it.
+        ``wanted`` is where it would be had it followed all along. ``deaf`` says that it reports another
+        target. Off its plan it moves too sharply for the residuals, so only those two count.
         """
         tracker = self._tracker
         off = math.dist(tracker.at(now)[0], wanted)

@@ -53,7 +53,8 @@ def test_lost_odometry_and_overruns_are_named_and_survived(swarm_of):
     from nav_msgs.msg import Odometry
 
     swarm = swarm_of(HOVERING)
-    node, fault = swarm.probe(), None
+    node = swarm.probe()
+    fault = None
     relayed = node.create_publisher(Odometry, "/cf1/relayed", 5)
 
     def relay(message):
@@ -83,7 +84,8 @@ def test_lost_odometry_and_overruns_are_named_and_survived(swarm_of):
 
 def test_each_kind_of_bad_message_is_named_and_survived(swarm_of):
     swarm = swarm_of(HOVERING)
-    node, spoil = swarm.probe(), None
+    node = swarm.probe()
+    spoil = None
     from dcs_ros.msg import Negotiation
 
     relayed = node.create_publisher(Negotiation, "/cf2/relayed", 5)

@@ -33,12 +33,16 @@ def mavlink(autopilot="px4", **keys):
 
 
 class Airfield(Bench):
-    """What the nodes do with topics is done here by hand. ``dead`` holds the nodes that have been killed."""
+    """Flies a team, with direct calls in place of topics. ``dead`` holds the nodes that have been killed."""
 
     def __init__(self, scenario, method="steering", seed=0):
         super().__init__(scenario, seed=seed)
-        self.scenario, self.monitor, self.dead = scenario, Monitor(scenario), set()
-        self.pilots, self.planners, self.clock_errors = {}, {}, defaultdict(float)
+        self.scenario = scenario
+        self.monitor = Monitor(scenario)
+        self.dead = set()
+        self.pilots = {}
+        self.planners = {}
+        self.clock_errors = defaultdict(float)
         for index, spec in scenario.vehicles.items():
             name = scenario.drones[index].name
             if spec.link == "mavlink":
@@ -49,12 +53,17 @@ class Airfield(Bench):
             self.planners[name] = make_planner(scenario, index, method)
             for key in self.vehicles[name].parameters.keys() & AGILE:
                 self.vehicles[name].set_parameter(key, AGILE[key])
-        self.in_force, self.begun, self.stalled = self.monitor.watch(0.0), None, 0.0
-        self.history, self._ticks, self._inbox, self._adrift = defaultdict(list), 0, [], set()
+        self.in_force = self.monitor.watch(0.0)
+        self.begun = None
+        self.stalled = 0.0
+        self.history = defaultdict(list)
+        self._ticks = 0
+        self._inbox = []
+        self._adrift = set()
 
     @property
     def now(self):
-        """By the computers' clocks, which run on while the vehicles' are ``stalled``."""
+        """The time [s] by the computers' clocks, which run on while the vehicles' are ``stalled``."""
         return self.time + self.stalled
 
     def run(self, seconds):
@@ -88,7 +97,8 @@ class Airfield(Bench):
         return all(np.linalg.norm(self.position(name) - goal) < 0.1 for name, goal in goals)
 
     def _tick(self):
-        now, new_step = self.now, self._ticks % round(self.scenario.dt / TICK) == 0
+        now = self.now
+        new_step = self._ticks % round(self.scenario.dt / TICK) == 0
         pilots = {name: pilot for name, pilot in self.pilots.items() if f"{name} pilot" not in self.dead}
         fed = {name: pilot.tick(now) for name, pilot in pilots.items()}
         for name, pilot in pilots.items():
@@ -130,7 +140,8 @@ class Airfield(Bench):
                 self.pilots[name].command(step, control, now)
         active = {name: planner for name, planner in planners.items() if step >= 0 and planner.replanning}
         for round_ in range(next(iter(self.planners.values())).rounds + 1):
-            heard, self._inbox = self._inbox, []
+            heard = self._inbox
+            self._inbox = []
             for name, planner in active.items():
                 others = [message for message in heard if message.sender != self.scenario.indices[name]]
                 self._inbox += planner.take_turn(round_, others)

@@ -39,7 +39,9 @@ class Bench(ExitStack):
         super().__init__()
         fleet = make_fleet(scenario, seed)
         self.vehicles = {vehicle.name: vehicle for vehicle in fleet.values()}
-        self.referee, self.events, self._drivers = RigReferee(scenario), [], []
+        self.referee = RigReferee(scenario)
+        self.events = []
+        self._drivers = []
         for index, vehicle in fleet.items():
             if vehicle.spec.link == "mavlink":
                 port = self.enter_context(closing(open_port_of(scenario, index)))
@@ -78,7 +80,8 @@ class RunningRig:
     """``dcs hil`` in real time. A context manager, which returns once the vehicles are up."""
 
     def __init__(self, scenario, folder, *flags, domain=None):
-        self.folder, self.file = folder / "rig", folder / "rigged.yaml"
+        self.folder = folder / "rig"
+        self.file = folder / "rigged.yaml"
         save_scenario(scenario, self.file)
         command = [sys.executable, "-m", "dcs_ros", "hil", self.file, "--out", self.folder, *flags]
         environment = os.environ | ({} if domain is None else {"ROS_DOMAIN_ID": str(domain)})

@@ -1,4 +1,4 @@
-"""Stand for a ROS link and its driver at once, between a pilot and a vehicle of the rig, with no ROS."""
+"""Links that call a vehicle of the rig directly, in place of a ROS link and its driver."""
 
 import math
 
@@ -12,10 +12,12 @@ PHASE = 3  # ticks by which the poses are out of step with the pilot
 
 
 class DirectLink(Link):
-    """The plain link. The vehicle's frame must be the world's."""
+    """Stands in for the plain ROS link. The vehicle's frame must be the world's."""
 
     def __init__(self, vehicle):
-        self.vehicle, self._samples, self._streaming = vehicle, [], False
+        self.vehicle = vehicle
+        self._samples = []
+        self._streaming = False
 
     def exchange(self, timeout):
         vehicle = self.vehicle
@@ -28,7 +30,8 @@ class DirectLink(Link):
             self._samples = [Sample(vehicle.time - stamped, seen.position, velocity)]
 
     def poll(self, now):
-        samples, self._samples = self._samples, []
+        samples = self._samples
+        self._samples = []
         return samples
 
     def missing(self, now):
@@ -66,7 +69,8 @@ class DirectLink(Link):
 class DirectCrazyflieLink(DirectLink):
     def __init__(self, vehicle):
         super().__init__(vehicle)
-        self._target_check, self._targets_logged = LoggedTargetCheck(), 0
+        self._target_check = LoggedTargetCheck()
+        self._targets_logged = 0
 
     def poll(self, now):
         vehicle = self.vehicle
@@ -74,12 +78,11 @@ class DirectCrazyflieLink(DirectLink):
             self._target_check = LoggedTargetCheck()
         due = math.floor((vehicle.ticks - PHASE) * TICK * vehicle.parameters["target_frequency"] + 1e-6)
         if due > self._targets_logged and Fault.CUT not in vehicle.faults:
-            self._targets_logged, target = due, vehicle.logged_target
+            self._targets_logged = due
+            target = vehicle.logged_target
             self._target_check.hear(Setpoint(target[:3], acceleration=target[3:]), now)
-        self.deaf, self.taken_over = (
-            self._target_check.deaf(now),
-            "a transmitter has it" * self._target_check.overridden,
-        )
+        self.deaf = self._target_check.deaf(now)
+        self.taken_over = "a transmitter has it" * self._target_check.overridden
         return super().poll(now)
 
     def _pass_on(self, setpoint, now):

@@ -24,13 +24,17 @@ class Swarm:
         dcs_ros.simulate(
             dcs_ros.load_scenario("circle8", ["duration=0.1"])
         )  # Compile once, not in each node.
-        self.scenario, self.folder, self.file = scenario, folder / "run", folder / "flown.yaml"
+        self.scenario = scenario
+        self.folder = folder / "run"
+        self.file = folder / "flown.yaml"
         save_scenario(scenario, self.file)
-        self.domain, self.processes, self.node = claim_domain(), {}, None
+        self.domain = claim_domain()
+        self.processes = {}
+        self.node = None
         self.heard = defaultdict(list)
 
     def start(self, name, *flags, prefix=(), **environment):
-        """``name`` is plant, viewer, or a drone's."""
+        """Start a node. ``name`` is plant, viewer, or a drone's."""
         arguments = {"plant": ["plant", self.file, "--out", self.folder], "viewer": ["viewer", self.file]}
         command = [*prefix, *DCS, "node", *arguments.get(name, ["drone", self.file, name]), *flags]
         environment = os.environ | {"ROS_DOMAIN_ID": str(self.domain)} | environment
@@ -62,7 +66,7 @@ class Swarm:
         return result
 
     def wait_for_state(self, name, state, detail=""):
-        """The next status from ``name`` that says so."""
+        """Return the next status in which the drone ``name`` reports this state."""
         statuses = self.heard[f"/{name}/status"]
         statuses.clear()
         return self.wait_for(lambda: [s for s in statuses if s.state == state and detail in s.detail])[0]

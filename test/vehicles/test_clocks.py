@@ -9,11 +9,12 @@ import dcs_ros
 from dcs_ros.links.mavlink.boot_clock import BootClock
 from dcs_ros.ros.clock import FlightClock, when_set_back
 
-BOOT, DELAY = 1000.0, 0.004  # s
+BOOT = 1000.0  # s
+DELAY = 0.004  # s
 
 
 def ages(clock, times, *, stalled=0.0, backlog=0.0):
-    """How old its messages look, when the vehicle has lost some time or the line holds them up."""
+    """Return how old a vehicle's messages look, when it has lost some time or the line holds them up."""
     for now in times:
         yield now - clock.date(now - DELAY - backlog - BOOT - stalled, now)
         if question := clock.question(now):
@@ -51,10 +52,11 @@ def test_a_reboot_starts_the_count_again(tied):
 
 
 class Computer:
-    """Its clocks stand still until they are moved."""
+    """A computer whose clocks stand still until they are moved."""
 
     def __init__(self, monkeypatch):
-        self.steady, self.lead = 5 * 10**9, 1000 * 10**9
+        self.steady = 5 * 10**9
+        self.lead = 1000 * 10**9
         monkeypatch.setattr(time, "clock_gettime_ns", lambda _: self.steady)
         monkeypatch.setattr(time, "time_ns", lambda: self.steady + self.lead)
 
@@ -71,7 +73,8 @@ def ros_clock():
 @pytest.mark.parametrize("jump", [-3600, -0.35, 0.35, 3600])
 def test_a_flights_time_runs_on_when_the_system_clock_is_set(monkeypatch, ros_clock, jump):
     computer = Computer(monkeypatch)
-    clock, queued = FlightClock(ros_clock, steady=True), time.time_ns() * 1e-9
+    clock = FlightClock(ros_clock, steady=True)
+    queued = time.time_ns() * 1e-9
     computer.lead += round(jump * 1e9)
     computer.steady += 20_000_000
     assert clock.now() == pytest.approx(1005.02)
@@ -85,7 +88,8 @@ def test_a_flights_time_runs_on_when_the_system_clock_is_set(monkeypatch, ros_cl
 def test_simulated_time_is_left_as_it_is(monkeypatch, ros_clock):
     from rclpy.time import Time
 
-    computer, clock = Computer(monkeypatch), FlightClock(ros_clock, steady=True)
+    computer = Computer(monkeypatch)
+    clock = FlightClock(ros_clock, steady=True)
     ros_clock._set_ros_time_is_active(True)
     ros_clock.set_ros_time_override(Time(seconds=7))
     computer.lead += 10**9
@@ -93,7 +97,8 @@ def test_simulated_time_is_left_as_it_is(monkeypatch, ros_clock):
 
 
 def test_a_sleeper_is_woken_when_the_system_clock_is_set_back(monkeypatch):
-    computer, woken = Computer(monkeypatch), threading.Event()
+    computer = Computer(monkeypatch)
+    woken = threading.Event()
     with when_set_back(woken.set):
         computer.steady += 10**9
         assert not woken.wait(0.2)

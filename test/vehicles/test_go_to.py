@@ -17,12 +17,10 @@ TOP = np.array([0.0, 0.0, 0.5])
 
 def test_a_crazyflie_that_is_cut_off_at_speed_hovers_and_does_not_dart_when_the_backlog_comes(scenario_of):
     vehicle = make_vehicle(scenario_of([(TOP, TOP, {"vehicle": {"link": "crazyswarm2"}})]), 0)
-    body, chaser, leg, backlog = (
-        vehicle.airframe.body,
-        GoToFollower(),
-        Leg(TOP, TOP + np.array([3, 0, 0]), 1.0),
-        [],
-    )
+    body = vehicle.airframe.body
+    chaser = GoToFollower()
+    leg = Leg(TOP, TOP + np.array([3, 0, 0]), 1.0)
+    backlog = []
     vehicle.arm(True)
     vehicle.takeoff(TOP[2], 1.0)
 

@@ -53,7 +53,8 @@ def test_mavsdk_flies_px4_over_udp_and_arducopter_over_a_serial_port(scenario_of
     from mavsdk.plugins.offboard import Offboard, PositionNedYaw
     from mavsdk.plugins.telemetry import Telemetry
 
-    port, terminal = free_port(), tmp_path / "tty"
+    port = free_port()
+    terminal = tmp_path / "tty"
     scenario = scenario_of(
         [
             mavlink(0, f"udpin:127.0.0.1:{port}", origin=[0, -1, 0]),
@@ -68,7 +69,9 @@ def test_mavsdk_flies_px4_over_udp_and_arducopter_over_a_serial_port(scenario_of
         try:
             station.add_any_connection(url)
             system = station.first_autopilot(TEST_TIMEOUT)
-            action, offboard, telemetry = Action(system), Offboard(system), Telemetry(system)
+            action = Action(system)
+            offboard = Offboard(system)
+            telemetry = Telemetry(system)
             telemetry.set_rate_position_velocity_ned(10)
             action.set_takeoff_altitude(0.6)
             action.arm()
@@ -188,7 +191,8 @@ def test_a_scenario_without_vehicles_is_refused(dcs):
 def test_the_verdict_names_collisions_and_crashes(scenario_of, goal, cut, status, reason):
     pillar = {"type": "cylinder", "center": [0, 1], "radius": 0.2}
     scenario = scenario_of([drone(x, link="crazyswarm2") for x in (0, 1)], obstacles=[pillar])
-    fleet, referee = make_fleet(scenario), RigReferee(scenario)
+    fleet = make_fleet(scenario)
+    referee = RigReferee(scenario)
     fleet[0].arm(True)
     for tick in range(150 if cut else 60):
         fleet[0].full_state(Target(np.array(goal, float), np.zeros(3), np.zeros(3)))

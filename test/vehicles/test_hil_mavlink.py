@@ -14,15 +14,28 @@ from dcs_ros.hil.control import TICK  # noqa: E402
 from dcs_ros.hil.faults import Fault  # noqa: E402
 from dcs_ros.hil.fleet import make_vehicle  # noqa: E402
 
-ACCEPTED, REJECTED, UNSUPPORTED, FAILED = 0, 1, 3, 4
-POSITION, VELOCITY, ACCELERATION, POSITION_AND_ACCELERATION, EVERYTHING = 3576, 3527, 3135, 3128, 3072
-OFFBOARD, POSCTL, AUTO_LAND = 6 << 16, 3 << 16, 4 << 16 | 6 << 24
-GUIDED, LOITER, LAND = 4, 5, 9
+ACCEPTED = 0
+REJECTED = 1
+UNSUPPORTED = 3
+FAILED = 4
+POSITION = 3576
+VELOCITY = 3527
+ACCELERATION = 3135
+POSITION_AND_ACCELERATION = 3128
+EVERYTHING = 3072
+OFFBOARD = 6 << 16
+POSCTL = 3 << 16
+AUTO_LAND = 4 << 16 | 6 << 24
+GUIDED = 4
+LOITER = 5
+LAND = 9
 
 
 class Station:
     def __init__(self, vehicle):
-        self.vehicle, self.heard, self.streaming = vehicle, [], None
+        self.vehicle = vehicle
+        self.heard = []
+        self.streaming = None
         self.link = mav.MAVLink(self, 255, 190)
 
     def write(self, packet):
@@ -68,7 +81,7 @@ class Station:
         self.setpoint(*setpoint)
 
     def hover(self):
-        """One metre above the vehicle's origin."""
+        """Take off, and hover one metre above the vehicle's origin."""
         if self.vehicle.spec.autopilot == "px4":
             self.stream(POSITION, (0, 0, -1))
             assert [self.set_mode(6), self.arm()] == [ACCEPTED] * 2
@@ -277,7 +290,8 @@ def test_the_scenario_gives_the_wind_and_the_sensor(station_for):
     px4.stream(ACCELERATION, (0, 0, 0), (0, 0, 0), (0, 0, -2))
     px4.set_mode(6), px4.arm()
     px4.wait(2.3)
-    height, stamp = px4.truth[2], round(px4.vehicle.time * 1000)
+    height = px4.truth[2]
+    stamp = round(px4.vehicle.time * 1000)
     px4.wait(0.2)
     seen = px4.all("LOCAL_POSITION_NED")[-1]
     assert seen.time_boot_ms == stamp and -seen.z == pytest.approx(height, abs=0.06)

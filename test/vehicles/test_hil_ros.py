@@ -34,7 +34,7 @@ def at(*position, velocity=(0, 0, 0)):
 
 @pytest.fixture
 def crazyflie(scenario_of):
-    """Hovering at 1 m, on streamed setpoints."""
+    """A Crazyflie that hovers at 1 m, on streamed setpoints."""
     vehicle = make_vehicle(scenario_of([((0, 0, 1), (0, 0, 1), {"vehicle": {"link": "crazyswarm2"}})]), 0)
     vehicle.arm(True)
     vehicle.takeoff(1, 1.5)
@@ -84,7 +84,9 @@ def test_a_crazyflies_setpoint_wraps_beyond_sixteen_bits(crazyflie):
 
 class Probe:
     def __init__(self, bench, node, executor):
-        self.bench, self.node, self.executor = bench, node, executor
+        self.bench = bench
+        self.node = node
+        self.executor = executor
 
     def wait_for(self, condition, seconds_per_try=0.0):
         deadline = time.monotonic() + TEST_TIMEOUT
@@ -132,10 +134,8 @@ def probe_for(scenario_of):
             stack.callback(context.shutdown)
             scenario = scenario_of([((1, 2, 1), (1, 2, 1), {"vehicle": vehicle})], **keys)
             bench = stack.enter_context(Bench(scenario, context))
-            node, executor = (
-                rclpy.create_node("probe", context=context),
-                SingleThreadedExecutor(context=context),
-            )
+            node = rclpy.create_node("probe", context=context)
+            executor = SingleThreadedExecutor(context=context)
             stack.callback(node.destroy_node)
             stack.callback(executor.shutdown)
             executor.add_node(node)
@@ -152,7 +152,8 @@ def test_crazyswarms_topics_and_services_fly_a_crazyflie_from_ground_to_ground(p
     from crazyflie_interfaces.srv import Arm, GoTo, Land, NotifySetpointsStop, Takeoff
     from geometry_msgs.msg import Point, PoseStamped
 
-    bench, climb = probe.bench, {"height": 0.5, "duration": Duration(sec=1, nanosec=500_000_000)}
+    bench = probe.bench
+    climb = {"height": 0.5, "duration": Duration(sec=1, nanosec=500_000_000)}
     probe.call(Takeoff, "/cf1/takeoff", **climb)
     probe.call(Arm, "/cf1/arm", arm=True)
     probe.call(Takeoff, "/cf1/takeoff", group_mask=2, **climb)
@@ -186,7 +187,9 @@ def test_the_plain_driver_reports_a_body_frame_twist_and_lands_when_the_setpoint
 
     sensor = {"position": [0.001, 0.002, 0.003], "velocity": [0.001, 0.004, 0.001]}
     probe = probe_for({"link": "ros", "origin": [1, 2, 0]}, sensor=sensor)
-    bench, vehicle, north = probe.bench, probe.bench.vehicles["cf1"], math.sqrt(0.5)
+    bench = probe.bench
+    vehicle = probe.bench.vehicles["cf1"]
+    north = math.sqrt(0.5)
 
     def go(x, seconds):
         place = Transform(translation=Vector3(x=x, z=0.6), rotation=Quaternion(z=north, w=north))
@@ -203,7 +206,8 @@ def test_the_plain_driver_reports_a_body_frame_twist_and_lands_when_the_setpoint
     vehicle.inject(Fault.FREEZE)
     velocity = vehicle.airframe.motion[3:6]
     odometry = probe.hear(Odometry, "/cf1/vehicle/odom", qos_profile_sensor_data)
-    turn, twist = odometry.pose.pose.orientation, xyz(odometry.twist.twist.linear)
+    turn = odometry.pose.pose.orientation
+    twist = xyz(odometry.twist.twist.linear)
     assert twist[1] < -0.5  # It faces north and moves east.
     assert Rotation.from_quat([*xyz(turn), turn.w]).apply(twist) == pytest.approx(velocity, abs=0.02)
     assert odometry.pose.covariance[[0, 7, 14]] == pytest.approx(np.square(sensor["position"]))

@@ -16,7 +16,8 @@ from dcs_ros.vehicles.team_view import TeamView
 from support.airfield import mavlink
 from support.hil_rig import TEST_TIMEOUT, Bench, free_port
 
-GROUND, TOP = np.array([1.0, 2.0, 0.0]), np.array([1.0, 2.0, 0.6])
+GROUND = np.array([1.0, 2.0, 0.0])
+TOP = np.array([1.0, 2.0, 0.6])
 OWN_FRAME = {"origin": [-4, 1, 0.5], "heading": 2.0}
 BLOCKS = {
     "odometry": lambda _: {"link": "ros"},
@@ -41,7 +42,9 @@ class Stand(ExitStack):
 
     def __init__(self, scenario):
         super().__init__()
-        spec, self.executor, self.sample = scenario.vehicles[0], None, None
+        spec = scenario.vehicles[0]
+        self.executor = None
+        self.sample = None
         if spec.link == "mavlink":
             from dcs_ros.links.mavlink.link import MavlinkLink
 
@@ -62,10 +65,12 @@ class Stand(ExitStack):
 
         rclpy.init(domain_id=claim_domain())
         self.callback(rclpy.shutdown)
-        node, self.executor = BaseNode("pilot", "cf1"), SingleThreadedExecutor()
+        node = BaseNode("pilot", "cf1")
+        self.executor = SingleThreadedExecutor()
         self.callback(node.destroy_node)
         self.executor.add_node(node)
-        self.node, self.scenario = node, scenario
+        self.node = node
+        self.scenario = scenario
         self.link = open_link(node, "cf1", scenario.vehicles[0])
         self.bench = self.enter_context(Bench(scenario, rclpy.get_default_context()))
         self.connect()
@@ -185,7 +190,8 @@ def test_a_crazyflie_on_go_to_follows_unseen_and_hovers_when_its_radio_is_cut(st
 def test_a_crazyflies_logged_target_shows_that_it_is_deaf_and_then_that_a_transmitter_has_it(stand):
     stand.climb()
     stand.run(1.0, lambda _: Setpoint(TOP))
-    link, leg = stand.link, Leg(TOP, TOP + np.array([3, 0, 0]), 0.6)
+    link = stand.link
+    leg = Leg(TOP, TOP + np.array([3, 0, 0]), 0.6)
     stand.run(1.5, lambda elapsed: pytest.fail("a false alarm") if link.deaf else leg.setpoint(elapsed))
     assert not link.caveat()
     stand.vehicle.go_to = stand.vehicle.full_state = lambda *_: None

@@ -10,14 +10,15 @@ HERE = np.array([1.0, 2.0, 1.0])
 
 
 def test_slow_poses_with_jittery_stamps_give_a_smooth_velocity():
-    leg, random, tracker = (
-        Leg(HERE, HERE + np.array([4, 0, 0]), 1.0),
-        np.random.default_rng(0),
-        Tracker(MonitorSpec()),
-    )
-    errors, by_differences, last = [], [], None
+    leg = Leg(HERE, HERE + np.array([4, 0, 0]), 1.0)
+    random = np.random.default_rng(0)
+    tracker = Tracker(MonitorSpec())
+    errors = []
+    by_differences = []
+    last = None
     for tick in range(240):
-        now, truth = tick / 50, leg.setpoint(tick / 50)
+        now = tick / 50
+        truth = leg.setpoint(tick / 50)
         if tick % 5 == 0:
             sample = Sample(now, leg.setpoint(now - random.uniform(0, 0.04)).position, None)
             tracker.update(sample, now, moving=False)
@@ -47,7 +48,7 @@ def test_a_sample_that_is_no_use_does_not_keep_the_pose_fresh(sample, cause):
 
 
 def faults(period, latency, silence=(0, 0)):
-    """At each tick of three seconds."""
+    """Return the tracker's fault at each tick of three seconds."""
     tracker = Tracker(MonitorSpec())
     for tick in range(150):
         now = tick / 50

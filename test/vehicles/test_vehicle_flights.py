@@ -29,7 +29,9 @@ ROOMY = {
 
 class Flight:
     def __init__(self, rig, folder, domain):
-        self.rig, self.folder, self.environment = rig, folder, os.environ | {"ROS_DOMAIN_ID": str(domain)}
+        self.rig = rig
+        self.folder = folder
+        self.environment = os.environ | {"ROS_DOMAIN_ID": str(domain)}
 
     def team(self, request, *more):
         command = [*DCS, "team", request, self.rig.file, *more]

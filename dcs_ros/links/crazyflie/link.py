@@ -34,28 +34,33 @@ def _duration(seconds: float) -> Duration:
 
 
 def go_to_request(goal: Vector, yaw: float, seconds: float, *, relative: bool = False) -> Any:
-    """The yaw is in radians, whatever the service's comment says: it reaches the firmware as it is."""
+    """Build a ``GoTo`` request.
+
+    The yaw is in radians, whatever the service's comment says, since it reaches the firmware unconverted.
+    """
     request = GoTo.Request(relative=relative, yaw=yaw, duration=_duration(seconds))
     fill(request.goal, goal)
     return request
 
 
 class CrazyswarmLink(DriverLink):
+    """Streams ``cmd_full_state`` to a Crazyflie, and takes off and lands by Crazyswarm2's services."""
+
     twist_in_body = False  # Its odometry has the onboard estimator's velocity, in the world frame.
 
     def __init__(self, node: BaseNode, name: str, spec: VehicleSpec) -> None:
         super().__init__(node, name, spec, FullState)
-        self._arm, self._emergency = self._client(Arm, "arm"), self._client(Empty, "emergency")
-        self._take_off, self._land = self._client(Takeoff, "takeoff"), self._client(Land, "land")
+        self._arm = self._client(Arm, "arm")
+        self._emergency = self._client(Empty, "emergency")
+        self._take_off = self._client(Takeoff, "takeoff")
+        self._land = self._client(Land, "land")
         self._notify = self._client(NotifySetpointsStop, "notify_setpoints_stop")
         self._needed = [self._take_off, self._notify, self._land, self._emergency]
         self._takeover.listen(Twist, f"{spec.prefix(name)}/cmd_vel_legacy")
         self._handing_over = False
-        self._target_check, self._target_topic, self._bad_target = (
-            LoggedTargetCheck(),
-            f"{spec.prefix(name)}/{TOPIC}",
-            "",
-        )
+        self._target_check = LoggedTargetCheck()
+        self._target_topic = f"{spec.prefix(name)}/{TOPIC}"
+        self._bad_target = ""
         self._targets = PolledSubscription(node, LogDataGeneric, self._target_topic, FEEDBACK)
 
     def poll(self, now: float) -> list[Sample]:
@@ -87,7 +92,8 @@ class CrazyswarmLink(DriverLink):
     def send(self, setpoint: Setpoint, now: float) -> None:
         if not self._streaming:
             return
-        own, message = self._frame.to_vehicle(setpoint), FullState()
+        own = self._frame.to_vehicle(setpoint)
+        message = FullState()
         fill(message.pose.position, own.position.clip(-REACH, REACH))
         fill_yaw(message.pose.orientation, own.yaw)
         fill(message.twist.linear, own.velocity)
@@ -96,7 +102,8 @@ class CrazyswarmLink(DriverLink):
         self._target_check.expect(own, now)
 
     def arm(self, now: float) -> None:
-        self.refusal, self._handing_over = "", False
+        self.refusal = ""
+        self._handing_over = False
         self._set_armed(self._arm, Arm.Request(arm=True), True)
 
     def take_off(self, ground: Vector, top: Vector, seconds: float) -> bool:
@@ -107,7 +114,9 @@ class CrazyswarmLink(DriverLink):
 
     def land(self, ground: Vector, seconds: float) -> None:
         request = Land.Request(height=self._height(ground) + CUT_HEIGHT, duration=_duration(seconds))
-        self.refusal, self._streaming, self._handing_over = "", False, True
+        self.refusal = ""
+        self._streaming = False
+        self._handing_over = True
         self._ask(
             self._notify,
             NotifySetpointsStop.Request(remain_valid_millisecs=100),
@@ -142,11 +151,12 @@ class CrazyswarmLink(DriverLink):
 
 
 class GoToLink(CrazyswarmLink):
-    """Its setpoints are calls of ``go_to``, so that a Crazyflie which is cut off stops and hovers."""
+    """Sends its setpoints as calls of ``go_to``, so that a Crazyflie which is cut off stops and hovers."""
 
     def __init__(self, node: BaseNode, name: str, spec: VehicleSpec) -> None:
         super().__init__(node, name, spec)
-        self._go_to, self._follower = self._client(GoTo, "go_to"), GoToFollower()
+        self._go_to = self._client(GoTo, "go_to")
+        self._follower = GoToFollower()
         self._needed.append(self._go_to)
         self._sent: Any = None  # the last call, whose answer says nothing
 
@@ -172,5 +182,7 @@ class GoToLink(CrazyswarmLink):
         return super().take_off(ground, top, seconds)
 
     def land(self, ground: Vector, seconds: float) -> None:
-        """One that was cut off may get this late, and still at its full height."""
+        """Allow time for a descent from the last seen height, as a vehicle that was cut off may still be
+        there.
+        """
         super().land(ground, max(seconds, (self._follower.last_seen[2] - ground[2]) / LANDING_SPEED))

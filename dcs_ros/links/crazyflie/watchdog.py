@@ -22,40 +22,53 @@ from dcs_ros.vehicles.procedures import HANDOVER
 from dcs_ros.vehicles.status import ALOFT, Phase
 from dcs_ros.vehicles.team_view import TeamView
 
-STREAM_TIMEOUT = 0.25  # s, or else two setpoints
-COAST_TIME, BRAKING_TIME = 0.5, 1.0  # s: of its last velocity, to where it stops; and for getting there
+STREAM_TIMEOUT = 0.25  # s without a setpoint; it is two periods of the stream if that is longer
+COAST_TIME = 0.5  # s; the hover is this far ahead at the last setpoint's velocity
+BRAKING_TIME = 1.0  # s to get to the hover
 HANDOVER_MARGIN = 0.05  # m above the height where a pilot ends its stream on purpose
 
 
 class Guard:
+    """Watches one Crazyflie's stream of setpoints, and tells it to hover if they stop in flight."""
+
     def __init__(self, node: BaseNode, scenario: Scenario, index: int, team: TeamView) -> None:
-        self._node, self._index, self._team = node, index, team
-        self._name, spec = scenario.drones[index].name, scenario.vehicles[index]
+        self._node = node
+        self._index = index
+        self._team = team
+        self._name = scenario.drones[index].name
+        spec = scenario.vehicles[index]
         self._stream = PolledSubscription(node, FullState, spec.setpoints_on(self._name), LATEST_SETPOINT)
         self._go_to = node.create_client(GoTo, f"{spec.prefix(self._name)}/go_to")
         self._notify = node.create_client(
             NotifySetpointsStop, f"{spec.prefix(self._name)}/notify_setpoints_stop"
         )
-        self._silence, self._origin = max(STREAM_TIMEOUT, 2 / spec.rate), spec.origin[2]
+        self._silence = max(STREAM_TIMEOUT, 2 / spec.rate)
+        self._origin = spec.origin[2]
         self._floor = float(stated_grounds(scenario)[index][2])
         self._last: Any = None
         self._due = math.inf
 
     def watch(self, now: float) -> None:
-        """Call at 20 Hz or more."""
+        """Look for a stream that has stopped. Call this at 20 Hz or more."""
         state = self._team.states.get(self._index)
         if state and state.located and state.phase in (Phase.GROUNDED, Phase.ARMED):
             self._floor = float(state.position[2])
         for setpoint, came in self._stream.take(now):
-            self._last, self._due = setpoint, came + self._silence
+            self._last = setpoint
+            self._due = came + self._silence
         if now > self._due:
-            self._due, lowest = math.inf, self._floor + HANDOVER + HANDOVER_MARGIN - self._origin
+            self._due = math.inf
+            lowest = self._floor + HANDOVER + HANDOVER_MARGIN - self._origin
             if state and state.phase in ALOFT and self._last.pose.position.z > lowest:
                 self._catch(lowest)
 
     def _catch(self, lowest: float) -> None:
-        """``go_to`` comes first: with nothing under way, ``notify_setpoints_stop`` would stop the motors."""
-        pose, turn = self._last.pose, self._last.pose.orientation
+        """Tell the vehicle to hover, no lower than ``lowest`` [m].
+
+        ``go_to`` comes first: with nothing under way, ``notify_setpoints_stop`` would stop the motors.
+        """
+        pose = self._last.pose
+        turn = self._last.pose.orientation
         goal = to_vector(pose.position) + COAST_TIME * to_vector(self._last.twist.linear)
         goal[2] = max(goal[2], lowest)
         request = go_to_request(goal, yaw_of(turn.w, turn.x, turn.y, turn.z), BRAKING_TIME)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Autopilot:
-    """Modes are as in the ``custom_mode`` of a heartbeat."""
+    """One autopilot's modes and habits. Modes are numbered as in the ``custom_mode`` of a heartbeat."""
 
     name: str
     kind: int  # its MAV_AUTOPILOT

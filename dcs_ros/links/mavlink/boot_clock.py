@@ -10,26 +10,30 @@ import math
 from collections import deque
 
 DRIFT = 1e-3  # s/s, more than any two clocks differ
-REBOOT = 3.0  # s by which its clock must go back; less is messages out of order
+REBOOT = 3.0  # s by which its clock must go back to mean a reboot; less means messages out of order
 LATE = 0.05  # s: how old a message must look for the vehicle to be asked the time
 BETWEEN_QUESTIONS = 0.1  # s
 
 
 class BootClock:
+    """Estimates when the vehicle booted, by our clock, in order to date its messages."""
+
     def __init__(self) -> None:
         self.uptime = 0.0  # s, in its latest message
-        self._boot, self._in_doubt = math.inf, False
+        self._boot = math.inf
+        self._in_doubt = False
         self._questions: deque[int] = deque([0], maxlen=10)
 
     def date(self, uptime: float, now: float) -> float:
-        """When a message that has just come was sent, by our clock."""
+        """Return when a message that has just come was sent [s], by our clock."""
         latest = self._boot + DRIFT * max(uptime - self.uptime, 0)
         self._boot = min(math.inf if uptime < self.uptime - REBOOT else latest, now - uptime)
-        self.uptime, self._in_doubt = uptime, now - (self._boot + uptime) > LATE
+        self.uptime = uptime
+        self._in_doubt = now - (self._boot + uptime) > LATE
         return self._boot + uptime
 
     def question(self, now: float) -> int | None:
-        """The stamp [ns] of a TIMESYNC to send now, if one is due."""
+        """Return the stamp [ns] of a TIMESYNC to send now, if one is due."""
         if not self._in_doubt or now < self._questions[-1] * 1e-9 + BETWEEN_QUESTIONS:
             return None
         self._in_doubt = False
@@ -37,6 +41,6 @@ class BootClock:
         return self._questions[-1]
 
     def answer(self, question: int, uptime: int) -> None:
-        """A TIMESYNC has come [ns]. It may be the vehicle's own question, or the answer to another's."""
+        """Take in a TIMESYNC's two stamps [ns]. It is ignored unless it answers one of our questions."""
         if uptime and question in self._questions:
             self._boot = max(self._boot, (question - uptime) * 1e-9)

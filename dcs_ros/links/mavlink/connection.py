@@ -11,13 +11,16 @@ from pymavlink.dialects.v20 import common as mav
 from dcs_ros.links.mavlink.transport import open_transport
 from dcs_ros.scenario.hardware import VehicleSpec
 
-RETRY, TRIES = 0.4, 8  # s between tries
+RETRY = 0.4  # s between tries
+TRIES = 8
 MOST_AT_ONCE = 200  # reads in one poll, so that a flood cannot stop the setpoints
 AUTOPILOT = mav.MAV_COMP_ID_AUTOPILOT1
 
 
 @dataclass(eq=False)
 class Command:
+    """One COMMAND_LONG, and how it has fared so far."""
+
     what: str  # in words, to follow "refused"
     number: int
     arguments: tuple[float, ...]
@@ -28,10 +31,11 @@ class Command:
 
 
 class Connection:
-    """It speaks as the vehicle's onboard computer, so that no failsafe takes it for a ground station."""
+    """Talks to one autopilot as its onboard computer, so that no failsafe takes us for a ground station."""
 
     def __init__(self, spec: VehicleSpec) -> None:
-        self.system, self._transport = spec.system_id, open_transport(str(spec.address), spec.baud_rate)
+        self.system = spec.system_id
+        self._transport = open_transport(str(spec.address), spec.baud_rate)
         self.out = mav.MAVLink(self, self.system, mav.MAV_COMP_ID_ONBOARD_COMPUTER)
         self.out.robust_parsing = True
         self.other_system: int | None = None  # an autopilot that was heard here instead
@@ -43,7 +47,7 @@ class Connection:
             self._transport.write(bytes(data))
 
     def command(self, what: str, number: int, *arguments: float) -> Command:
-        """An answer names only the command's number, so this replaces any other of that number."""
+        """Queue a command. It replaces any other of its number, since an answer names only the number."""
         self._pending[number] = Command(what, number, (*arguments, 0, 0, 0, 0, 0, 0, 0)[:7])
         return self._pending[number]
 
@@ -51,6 +55,7 @@ class Connection:
         self._pending.clear()
 
     def transmit(self, now: float) -> None:
+        """Send the heartbeat, and each unanswered command, if they are due."""
         if now >= self._heartbeat_at + 1:
             self._heartbeat_at = now
             self.out.heartbeat_send(
@@ -64,9 +69,11 @@ class Connection:
                 self.out.command_long_send(
                     self.system, AUTOPILOT, command.number, command.tries, *command.arguments
                 )
-                command.tries, command.sent = command.tries + 1, now
+                command.tries = command.tries + 1
+                command.sent = now
 
     def receive(self) -> Iterator[Any]:
+        """Yield the autopilot's new messages. Acknowledgements update their commands instead."""
         for data in self._read():
             for message in self.out.parse_buffer(data) or ():
                 kind = message.get_type()

@@ -17,34 +17,43 @@ from dcs_ros.vehicles.link import Link, Sample, Setpoint
 
 HEARTBEAT_TIMEOUT = 3.0  # s
 LONGEST_TIMEOUT = 1.0  # s for which a vehicle may run on along its last setpoint
-FORCE = 21196  # MAVLink's word for "even in flight"
+FORCE = 21196  # MAVLink's code for disarming even in flight
 _MESSAGE_RATES = {  # Hz; None for the rate of the setpoints
     "LOCAL_POSITION_NED": None,
     "ATTITUDE_QUATERNION": 2,
     "EXTENDED_SYS_STATE": 4,
-    "HEARTBEAT": 4,  # It is how a take-over shows.
+    "HEARTBEAT": 4,  # A take-over shows as a change of the heartbeat's mode.
 }
 
 
 class MavlinkLink(Link):
+    """Streams position targets to an autopilot, and arms, changes mode and lands by its commands."""
+
     def __init__(self, spec: VehicleSpec) -> None:
-        self._spec, self._frame, self._autopilot = spec, Frame.of(spec), AUTOPILOTS[str(spec.autopilot)]
+        self._spec = spec
+        self._frame = Frame.of(spec)
+        self._autopilot = AUTOPILOTS[str(spec.autopilot)]
         self._connection = Connection(spec)
         self._heard: dict[str, float] = {}
         self._heartbeat: Any = None
-        self._clock, self._yaw = BootClock(), 0.0
+        self._clock = BootClock()
+        self._yaw = 0.0
         self._timeout: float | None = None
         self._unasked = deque(_MESSAGE_RATES)
         self._request: Command | None = None
         self._asked = -math.inf
         self._steps: deque[tuple[str, int, tuple[float, ...]]] = deque()  # each waits for the one before
         self._command: Command | None = None
-        self._not_before, self._now = 0.0, 0.0
-        self._streaming, self._in_command, self._landing = False, False, False
+        self._not_before = 0.0
+        self._now = 0.0
+        self._streaming = False
+        self._in_command = False
+        self._landing = False
         self._remark = ""  # the autopilot's last warning
 
     def poll(self, now: float) -> list[Sample]:
-        self._now, samples = now, []
+        self._now = now
+        samples = []
         for message in self._connection.receive():
             self._heard[kind := message.get_type()] = now
             if kind == "LOCAL_POSITION_NED":
@@ -60,7 +69,8 @@ class MavlinkLink(Link):
         return samples
 
     def missing(self, now: float) -> str:
-        spec, other = self._spec, self._connection.other_system
+        spec = self._spec
+        other = self._connection.other_system
         if not self._fresh("HEARTBEAT"):
             instead = f", but one from system {other}" if other else ""
             return f"no heartbeat from system {spec.system_id} on {spec.address}{instead}"
@@ -100,10 +110,8 @@ class MavlinkLink(Link):
         self.release()
         self.refusal = self.taken_over = self._remark = ""
         self._in_command = True
-        self._streaming, self._not_before = (
-            not self._autopilot.climbs_by_itself,
-            now + self._autopilot.stream_first,
-        )
+        self._streaming = not self._autopilot.climbs_by_itself
+        self._not_before = now + self._autopilot.stream_first
         self._set_mode(self._autopilot.guided)
         self._steps.append(("to arm", mav.MAV_CMD_COMPONENT_ARM_DISARM, (1,)))
 
@@ -116,7 +124,8 @@ class MavlinkLink(Link):
         return self._autopilot.climbs_by_itself
 
     def land(self, ground: Vector, seconds: float) -> None:
-        self.refusal, self._landing = "", True
+        self.refusal = ""
+        self._landing = True
         self._set_mode(self._autopilot.land)
 
     def disarm(self) -> None:
@@ -148,7 +157,8 @@ class MavlinkLink(Link):
 
     def _note(self, kind: str, message: Any) -> None:
         if kind == "HEARTBEAT":
-            self._heartbeat, self.armed = message, bool(message.base_mode & mav.MAV_MODE_FLAG_SAFETY_ARMED)
+            self._heartbeat = message
+            self.armed = bool(message.base_mode & mav.MAV_MODE_FLAG_SAFETY_ARMED)
             self._on_mode(message.custom_mode)
         elif kind == "ATTITUDE_QUATERNION":
             self._yaw = yaw_of(message.q1, message.q2, message.q3, message.q4)
@@ -181,15 +191,14 @@ class MavlinkLink(Link):
 
     def _subscribe(self) -> None:
         """Ask for each message in turn, and again for those that stop, as they do after a reboot."""
-        connection, name = self._connection, self._autopilot.timeout_parameter.encode()
+        connection = self._connection
+        name = self._autopilot.timeout_parameter.encode()
         if self._request and not (self._request.accepted or self._request.failure):
             return
         if self._unasked:
             kind = self._unasked.popleft()
-            number, interval = (
-                getattr(mav, f"MAVLINK_MSG_ID_{kind}"),
-                1e6 / (_MESSAGE_RATES[kind] or self._spec.rate),
-            )
+            number = getattr(mav, f"MAVLINK_MSG_ID_{kind}")
+            interval = 1e6 / (_MESSAGE_RATES[kind] or self._spec.rate)
             self._request = connection.command(
                 f"to send {kind}", mav.MAV_CMD_SET_MESSAGE_INTERVAL, number, interval
             )
@@ -212,6 +221,7 @@ class MavlinkLink(Link):
         self._steps.append((f"{self._autopilot.mode_name(mode)} mode", mav.MAV_CMD_DO_SET_MODE, arguments))
 
     def _next_step(self) -> None:
+        """Send the next queued command once the last is accepted. A failure drops the rest."""
         command = self._command
         if command and command.failure:
             self.refusal = f"{command.failure} ({self._remark})" if self._remark else command.failure
@@ -224,4 +234,6 @@ class MavlinkLink(Link):
     def _forget_commands(self) -> None:
         self._steps.clear()
         self._connection.drop_commands()
-        self._command, self._request, self._not_before = None, None, 0.0
+        self._command = None
+        self._request = None
+        self._not_before = 0.0

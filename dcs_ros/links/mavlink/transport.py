@@ -8,6 +8,8 @@ from dcs_ros.errors import InputError
 
 
 class Transport(Protocol):
+    """A non-blocking stream of bytes, such as a serial port or a socket."""
+
     def read(self, size: int) -> bytes: ...
 
     def write(self, data: bytes) -> Any: ...
@@ -16,7 +18,10 @@ class Transport(Protocol):
 
 
 class _Datagrams:
-    """One that listens answers whoever spoke last. It does not share its port, so a clash is an error."""
+    """A UDP socket.
+
+    If it listens, it answers whoever spoke last. Its port is not shared, so a clash is an error.
+    """
 
     def __init__(self, host: str, port: int, *, listen: bool) -> None:
         address = socket.gethostbyname(host), port
@@ -44,7 +49,11 @@ class _Datagrams:
 
 
 def open_transport(address: str, baud: int) -> Transport:
-    """Not by ``mavlink_connection``, which takes some paths for logs to replay or programs to run."""
+    """Open a ``udpin:``, ``udpout:``, ``tcp:`` or serial address, or raise InputError.
+
+    pymavlink's ``mavlink_connection`` is avoided, as it takes some paths for logs to replay or programs to
+    run.
+    """
     import serial
 
     kind, _, place = address.partition(":")

@@ -25,25 +25,33 @@ from dcs_ros.ros.node import BaseNode
 from dcs_ros.ros.one_shot import OneShotTimer
 from dcs_ros.scenario import Scenario
 
-# Shares of a step, in real time: when to go on without odometry, when to start the solve, and after
-# which a new plan would reach the vehicle too late.
-ODOMETRY_DUE, SOLVE_DUE, COMMIT_DUE = 0.5, 0.5, 0.97
+# These deadlines apply in real time, and are shares of a step.
+ODOMETRY_DUE = 0.5  # After this, the step begins without odometry.
+SOLVE_DUE = 0.5  # The negotiation ends here, and the final solve starts.
+COMMIT_DUE = 0.97  # After this, a new plan would reach the vehicle too late.
 LOCKSTEP_TIMEOUT = 20.0  # s that a drone waits for a neighbour's turn, once
 
 
 def make_drone_nodes(scenario: Scenario, names: Sequence[str], options: Options) -> list["DroneNode"]:
-    """The nodes of one process."""
+    """Make the nodes of one process, which share their subscriptions to other drones."""
     first = DroneNode(scenario, names[0], options)
     return [first, *(DroneNode(scenario, name, options, first.peers) for name in names[1:])]
 
 
 class DroneNode(BaseNode):
+    """Runs one drone's planner.
+
+    A step is ``_begin``, a ``_turn`` for each round and the solve, and ``_finish``.
+    """
+
     def __init__(
         self, scenario: Scenario, name: str, options: Options, peers: PeerSubscriptions | None = None
     ) -> None:
         super().__init__("planner", name, steady=bool(scenario.vehicles))
         index = scenario.indices[name]
-        self._scenario, self._drone, self._lockstep = scenario, scenario.drones[index], options.lockstep
+        self._scenario = scenario
+        self._drone = scenario.drones[index]
+        self._lockstep = options.lockstep
         self._attitude = convert.has_attitude(scenario, index)
         self._planner = planner = make_planner(scenario, index, options.method)
         receiver = Receiver(scenario, index, options.seed, planner.rounds)
@@ -55,7 +63,8 @@ class DroneNode(BaseNode):
         self._last_turn = BEFORE_ALL
         self._published_plan: FlightPlan | None = None
         self._diagnosed: tuple[int, Report | None] = (0, None)
-        self._cpu_seconds, self._uncertified_steps = 0.0, 0
+        self._cpu_seconds = 0.0
+        self._uncertified_steps = 0
 
         self._command = self.advertise(Command, "command", topics.KEPT)
         self._plan = self.advertise(PlannedDistribution, "plan", topics.KEPT)
@@ -67,10 +76,8 @@ class DroneNode(BaseNode):
             self.subscribe(ModelState, "state", self._on_model_state, topics.BEST_EFFORT)
         self.create_subscription(PoseStamped, "goal", self._on_goal, topics.RELIABLE)
         self.subscribe(Time, topics.START, self._on_start, topics.LATEST)
-        self._turn_due, self._step_due = (
-            OneShotTimer(self, self._on_turn_due),
-            OneShotTimer(self, self._on_step_due),
-        )
+        self._turn_due = OneShotTimer(self, self._on_turn_due)
+        self._step_due = OneShotTimer(self, self._on_step_due)
         self._step_due.set(0.0)
 
     def _seconds_until(self, step: float) -> float:
@@ -90,7 +97,7 @@ class DroneNode(BaseNode):
         self._on_state(message.header.stamp, np.array(message.state) if whole else None)
 
     def _on_state(self, stamp: Time, state: Vector | None) -> None:
-        """The first sample of each step begins it. In real time, one from another step is of no use."""
+        """Begin a step on its first sample. In real time, a sample from another step is ignored."""
         if self._timeline is None:
             return
         step = self._timeline.step(topics.from_stamp(stamp))
@@ -104,7 +111,7 @@ class DroneNode(BaseNode):
             )
 
     def _on_step_due(self) -> None:
-        """Before the first step, keep up the beacon. After it, this rings only if odometry has stopped."""
+        """Send the beacon until the first step. After that, begin any step whose odometry has not come."""
         now = self.flight_clock.nanoseconds()
         step = -1 if self._timeline is None or self._lockstep else self._timeline.step(now)
         if step > self._step and self._seconds_until(step + ODOMETRY_DUE) <= 0:
@@ -141,7 +148,11 @@ class DroneNode(BaseNode):
             self._take_turns()
 
     def _take_turns(self) -> None:
-        """In real time the turns are evenly spaced. In lockstep one comes when all have taken the last."""
+        """Take each turn that is due, and set the timer for the next.
+
+        In real time the turns are evenly spaced. In lockstep one is due when every neighbour has taken the
+        last.
+        """
         while self._round is not None:
             if self._lockstep:
                 wait = 0.0 if self.peers.all_taken(self._last_turn) else LOCKSTEP_TIMEOUT
@@ -161,8 +172,10 @@ class DroneNode(BaseNode):
             self._proceed()
 
     def _turn(self, round_: int) -> None:
-        planner, self._last_turn = self._planner, (self._step, round_)
-        inbox, last = self._radio.inbox(self._last_turn), round_ == planner.rounds
+        planner = self._planner
+        self._last_turn = (self._step, round_)
+        inbox = self._radio.inbox(self._last_turn)
+        last = round_ == planner.rounds
         with self._timed():
             if not last:
                 messages = planner.negotiate(inbox)
@@ -187,7 +200,8 @@ class DroneNode(BaseNode):
     def _send_command(self, state: Vector, control: Vector) -> None:
         assert self._timeline
         command = Command(step=self._step, input=topics.doubles(control))
-        command.header.stamp, command.header.frame_id = self._timeline.stamp(self._step), topics.WORLD
+        command.header.stamp = self._timeline.stamp(self._step)
+        command.header.frame_id = topics.WORLD
         vector = command.acceleration
         vector.x, vector.y, vector.z = in_space(self._drone.model.acceleration(state, control)).tolist()
         self._command.publish(command)
@@ -196,17 +210,22 @@ class DroneNode(BaseNode):
         assert self._timeline
         if (plan := self._planner.plan) is not self._published_plan:
             message = convert.to_distribution(plan, self._scenario.dt)
-            message.header.stamp, self._published_plan = self._timeline.stamp(plan.step), plan
+            message.header.stamp = self._timeline.stamp(plan.step)
+            self._published_plan = plan
             self._plan.publish(message)
 
     def _finish(self) -> None:
-        """End the step's work, done or not, and say how it stands."""
+        """End the step's work, complete or not, and publish the drone's status."""
         assert self._timeline
-        self._round, report = None, self._planner.report
+        self._round = None
+        report = self._planner.report
         self._turn_due.cancel()
         status = convert.to_status(report, self._scenario)
-        status.header.stamp, status.step = self._timeline.stamp(self._step), self._step
-        status.goal[:], status.cpu_seconds, self._cpu_seconds = self._planner.goal, self._cpu_seconds, 0.0
+        status.header.stamp = self._timeline.stamp(self._step)
+        status.step = self._step
+        status.goal[:] = self._planner.goal
+        status.cpu_seconds = self._cpu_seconds
+        self._cpu_seconds = 0.0
         self._status.publish(status)
 
         self._uncertified_steps += not report.certified
@@ -217,7 +236,8 @@ class DroneNode(BaseNode):
             self._diagnostics.publish(DiagnosticArray(header=status.header, status=[entry]))
 
     def _on_goal(self, message: PoseStamped) -> None:
-        point, frame = message.pose.position, message.header.frame_id
+        point = message.pose.position
+        frame = message.header.frame_id
         try:
             if frame not in ("", topics.WORLD):
                 raise InputError(f'it is in the frame "{frame}". Give it in "{topics.WORLD}".')

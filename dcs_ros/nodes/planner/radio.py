@@ -19,6 +19,8 @@ BEACON_PERIOD = 0.3  # s of mission time
 
 
 class Radio:
+    """Publishes one drone's messages, and delivers the others' with the scenario's loss, delay and range."""
+
     def __init__(
         self,
         node: BaseNode,
@@ -29,8 +31,12 @@ class Radio:
         peers: PeerSubscriptions,
         wake: Callable[[], None],
     ) -> None:
-        self._name, self._fingerprint = scenario.drones[index].name, scenario.fingerprint
-        self._planner, self._receiver, self._peers, self._wake = planner, receiver, peers, wake
+        self._name = scenario.drones[index].name
+        self._fingerprint = scenario.fingerprint
+        self._planner = planner
+        self._receiver = receiver
+        self._peers = peers
+        self._wake = wake
         self._codecs = {channel: codec_for(channel) for channel in planner.channels}
         self._publishers = {
             channel: node.advertise(codec.TYPE, codec.TOPIC, topics.turns(planner.rounds))
@@ -39,26 +45,31 @@ class Radio:
         self._beacon = node.advertise(Presence, topics.PRESENCE, topics.RELIABLE)
         self._sent: dict[str, Any] = {}  # the latest on each channel
         self._arrived: dict[int, list[Message]] = defaultdict(list)  # by step
-        self._places: dict[int, Vector] = {}  # at the last two steps that had turns
+        self._places: dict[int, Vector] = {}  # its positions at the last two steps that had turns
         self.position = scenario.starts[index]
         peers.connect(index, self)
 
     def send(self, messages: Sequence[Message], passing: bool) -> None:
-        """With ``passing``, a channel with no message repeats its last, so that nobody waits for it."""
+        """Publish the messages.
+
+        With ``passing``, a channel that has none repeats its last, so that nobody waits for it in lockstep.
+        """
         for message in messages:
             encoded = self._sent[message.channel] = self._codecs[message.channel].encode(message)
             envelope = encoded.envelope
-            envelope.sender, envelope.scenario = self._name, self._fingerprint
-            envelope.step, envelope.round, envelope.position[:] = (
-                message.step,
-                message.round,
-                message.position,
-            )
+            envelope.sender = self._name
+            envelope.scenario = self._fingerprint
+            envelope.step = message.step
+            envelope.round = message.round
+            envelope.position[:] = message.position
         for channel in self._sent if passing else [message.channel for message in messages]:
             self._publishers[channel].publish(self._sent[channel])
 
     def inbox(self, turn: Turn) -> list[Message]:
-        """What the scenario's network delivers by this turn. Range is judged at the step of sending."""
+        """Return what the scenario's network delivers by this turn.
+
+        Range is judged at the step of sending.
+        """
         self._peers.poll(turn)
         self._places = dict([*(self._places | {turn[0]: self.position}).items()][-2:])
         for step, messages in self._arrived.items():
@@ -67,6 +78,7 @@ class Radio:
         return self._receiver.deliver(*turn)
 
     def announce(self, with_hearing: bool = False) -> None:
+        """Publish the drone's position on the presence topic, and if asked, which drones it hears."""
         found = self._peers.found() if with_hearing else []
         self._beacon.publish(Presence(name=self._name, position=self.position, hearing=found))
 

@@ -25,6 +25,8 @@ BEFORE_ALL: Turn = (-1, 0)
 
 
 class Listener(Protocol):
+    """What ``PeerSubscriptions`` needs of each drone's radio."""
+
     position: Vector
 
     def hear(self, message: Message) -> None: ...
@@ -46,13 +48,21 @@ class _Stream:
 
 
 class PeerSubscriptions:
+    """Subscribes to the drones in range of any listener, and decodes each message once for all of them."""
+
     def __init__(self, node: BaseNode, scenario: Scenario, planner: Planner, lockstep: bool) -> None:
-        self._node, self._scenario, self._rounds = node, scenario, planner.rounds
-        self._codecs, self._range = list(map(codec_for, planner.channels)), scenario.network.range or np.inf
+        self._node = node
+        self._scenario = scenario
+        self._rounds = planner.rounds
+        self._codecs = list(map(codec_for, planner.channels))
+        self._range = scenario.network.range or np.inf
         # In real time a resent message would come too late, and a node that fell behind must not queue them.
         fresh = QoSProfile(depth=min(self._rounds + 1, 3), reliability=ReliabilityPolicy.BEST_EFFORT)
-        self._qos, self._lockstep = topics.turns(self._rounds) if lockstep else fresh, lockstep
-        self._polled, self._presence, self._message_read = BEFORE_ALL, None, False
+        self._qos = topics.turns(self._rounds) if lockstep else fresh
+        self._lockstep = lockstep
+        self._polled = BEFORE_ALL
+        self._presence = None
+        self._message_read = False
         self._listeners: dict[int, Listener] = {}
         self._streams: dict[int, list[_Stream]] = {}
         if scenario.network.range:
@@ -71,7 +81,10 @@ class PeerSubscriptions:
                     stream.awaited = True
 
     def poll(self, turn: Turn) -> None:
-        """Pass on all that has come. In lockstep that is the same for each listener's ``turn``."""
+        """Pass every waiting message to the listeners.
+
+        In lockstep, one poll for each ``turn`` serves them all.
+        """
         if self._lockstep and turn == self._polled:
             return
         self._polled = turn
@@ -81,7 +94,10 @@ class PeerSubscriptions:
             self._read(stream)
 
     def all_taken(self, turn: Turn) -> bool:
-        """Whether all that are awaited have taken ``turn``. If not, the listeners are woken later."""
+        """Whether every awaited drone has taken ``turn``.
+
+        If not, the listeners are woken by its next message.
+        """
         for stream in self._behind(turn):
             self._read(stream)
             if stream.taken < turn:
@@ -90,7 +106,10 @@ class PeerSubscriptions:
         return True
 
     def wake(self) -> None:
-        """Let the listeners take their turns. One may read what another awaits, and then nothing rings."""
+        """Let the listeners take their turns, until none of them reads anything new.
+
+        One listener may read the message that another awaits, and then no callback would come for it.
+        """
         self._message_read = True
         while self._message_read:
             self._message_read = False
@@ -104,7 +123,7 @@ class PeerSubscriptions:
             stream.awaited = stream.taken >= turn
 
     def found(self) -> list[str]:
-        """The drones whose every channel has a publisher."""
+        """Return the names of the drones whose every channel has a publisher."""
         for stream in self._all():
             stream.found = stream.found or stream.subscription.has_publisher
         drones = self._scenario.drones
@@ -130,7 +149,8 @@ class PeerSubscriptions:
         return self._streams[other]
 
     def _on_presence(self, presence: Presence) -> None:
-        other, position = self._scenario.indices.get(presence.name), presence.position.tolist()
+        other = self._scenario.indices.get(presence.name)
+        position = presence.position.tolist()
         places = (each.position.tolist() for index, each in self._listeners.items() if index != other)
         distance = min((math.dist(position, place) for place in places), default=math.inf)
         if other is not None and distance <= self._range + RANGE_MARGIN:
@@ -144,8 +164,10 @@ class PeerSubscriptions:
             self._on_wire(stream, encoded)
 
     def _on_wire(self, stream: _Stream, encoded: Any) -> None:
-        sender, self._message_read = stream.sender, True
-        envelope, others = encoded.envelope, [each for i, each in self._listeners.items() if i != sender]
+        sender = stream.sender
+        self._message_read = True
+        envelope = encoded.envelope
+        others = [each for i, each in self._listeners.items() if i != sender]
         turn: Turn = envelope.step, envelope.round
         if (
             self._lockstep and turn == stream.said
@@ -160,7 +182,9 @@ class PeerSubscriptions:
             for listener in others:
                 listener.refuse(sender, str(error))
             return
-        stream.said, stream.taken, stream.awaited = turn, turn, True
+        stream.said = turn
+        stream.taken = turn
+        stream.awaited = True
         for listener in others:
             listener.hear(message)
 

@@ -1,4 +1,4 @@
-"""One vehicle's topics, as the plant node sees them."""
+"""One drone's topics, as the plant node sees them."""
 
 from collections import deque
 from collections.abc import Callable
@@ -21,9 +21,12 @@ class DroneTopics:
     """Keeps a planner's latest usable command, plan and status, and publishes a simulated state."""
 
     def __init__(self, node: BaseNode, scenario: Scenario, index: int, lockstep: bool) -> None:
-        self._node, self._scenario = node, scenario
-        self.drone, self._attitude = scenario.drones[index], convert.has_attitude(scenario, index)
-        name, qos = self.drone.name, topics.stream(lockstep)
+        self._node = node
+        self._scenario = scenario
+        self.drone = scenario.drones[index]
+        self._attitude = convert.has_attitude(scenario, index)
+        name = self.drone.name
+        qos = topics.stream(lockstep)
         self.simulated = index not in scenario.vehicles
         self._odometry: Any = (
             node.advertise(Odometry, f"/{name}/odom", topics.RELIABLE) if self.simulated else None
@@ -36,7 +39,8 @@ class DroneTopics:
         self._statuses = PolledSubscription(node, DroneStatus, f"/{name}/status", qos)
         self._command: tuple[int, Vector | None] = (-1, None)
         self._plans: deque[FlightPlan] = deque(maxlen=2)
-        self._report, self._reported = Report(), -1
+        self._report = Report()
+        self._reported = -1
         self.goal = scenario.goals[index]
         self.cpu_seconds = 0.0
 
@@ -67,6 +71,7 @@ class DroneTopics:
         self._statuses.wait(wake)
 
     def answered(self, step: int) -> bool:
+        """Whether the planner has sent its status for ``step``, and its command unless it had no odometry."""
         return self._reported >= step and (
             self._command[0] >= step or self._report.state is State.NO_ODOMETRY
         )
@@ -95,11 +100,13 @@ class DroneTopics:
 
     def _on_status(self, message: DroneStatus) -> None:
         try:
-            self._report, self._reported = convert.from_status(message, self._scenario), message.step
+            self._report = convert.from_status(message, self._scenario)
+            self._reported = message.step
         except ValueError as error:
             self._refuse("status", error)
             return
-        self.goal, self.cpu_seconds = np.array(message.goal), self.cpu_seconds + message.cpu_seconds
+        self.goal = np.array(message.goal)
+        self.cpu_seconds = self.cpu_seconds + message.cpu_seconds
 
     def _refuse(self, what: str, error: ValueError) -> None:
         self._node.get_logger().warning(

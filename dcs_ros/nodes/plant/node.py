@@ -27,11 +27,15 @@ LOCKSTEP_TIMEOUT = 60.0  # s that the clock waits for a drone, once
 
 
 class PlantNode(BaseNode):
-    """A step's command is taken to act from that step's start, provided that it arrives before the next."""
+    """Steps the simulated world, publishes each drone's odometry and applies its commands.
+
+    A step's command is taken to act from that step's start, provided that it arrives before the next.
+    """
 
     def __init__(self, scenario: Scenario, options: Options, absent: frozenset[str]) -> None:
         super().__init__("plant", "swarm", steady=bool(scenario.vehicles))
-        self._scenario, self._lockstep = scenario, options.lockstep
+        self._scenario = scenario
+        self._lockstep = options.lockstep
         self.world = World(
             scenario, options.seed, options.plant, stay=options.stay or bool(scenario.vehicles)
         )
@@ -62,7 +66,8 @@ class PlantNode(BaseNode):
 
     def _missing(self) -> list[str]:
         """The drones that are not yet connected to this node, and to each drone that starts within range."""
-        scenario, reach = self._scenario, self._scenario.network.range or math.inf
+        scenario = self._scenario
+        reach = self._scenario.network.range or math.inf
         names = [drone.name for drone in scenario.drones]
         absent = [i for i in self._awaited if names[i] not in self._heard_by or not self._drones[i].connected]
         deaf = {
@@ -97,13 +102,14 @@ class PlantNode(BaseNode):
             self._timer.set(0.1)
             return
         start = 0 if self._lockstep else self.flight_clock.nanoseconds() + round(COUNTDOWN * 1e9)
-        self._timeline, self._waiting_since = topics.Timeline(start, self._scenario.dt), time.monotonic()
+        self._timeline = topics.Timeline(start, self._scenario.dt)
+        self._waiting_since = time.monotonic()
         self._start.publish(topics.to_stamp(start))
         self.destroy_subscription(self._presence)
         self._timer.set(COUNTDOWN)
 
     def _on_news(self) -> None:
-        """In lockstep, go on once all have answered."""
+        """In lockstep, advance once every awaited drone has answered."""
         if self.world.over:
             return
         for index in self._awaited:
@@ -115,15 +121,19 @@ class PlantNode(BaseNode):
         self._advance()
 
     def _advance(self) -> None:
-        world, drones, step = self.world, self._drones, self.world.step
+        world = self.world
+        drones = self._drones
+        step = self.world.step
         cpu_seconds = np.zeros(len(drones))
         for index, drone in enumerate(drones):
             drone.listen()
             if self._lockstep and drone.answered(step):
                 self._awaited.add(index)
             world.referee.move_goal(index, drone.goal)
-            cpu_seconds[index], drone.cpu_seconds = drone.cpu_seconds, 0.0
-        plans, reports = [each.plan(step) for each in drones], [each.report(step) for each in drones]
+            cpu_seconds[index] = drone.cpu_seconds
+            drone.cpu_seconds = 0.0
+        plans = [each.plan(step) for each in drones]
+        reports = [each.report(step) for each in drones]
         if self.real_vehicles:
             reports = self.real_vehicles.measure(plans, reports)
         world.advance([drone.control(step) for drone in drones], plans, reports, cpu_seconds)
@@ -137,7 +147,8 @@ class PlantNode(BaseNode):
 
     def _send_states(self) -> None:
         assert self._timeline
-        step, self._sent = self.world.step, True
+        step = self.world.step
+        self._sent = True
         stamp = self._timeline.stamp(step)
         if self._clock_topic:
             self._clock_topic.publish(Clock(clock=stamp))

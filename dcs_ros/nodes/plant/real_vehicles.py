@@ -27,9 +27,15 @@ class _Measured(ModelPlant):
 
 
 class RealVehicles:
+    """Copies the real vehicles' states into the simulated world, and reports the simulated drones to pilots.
+
+    ``world`` must have been made with ``stay``, since this class decides whether the team has arrived.
+    """
+
     def __init__(self, node: BaseNode, world: World, *, stay: bool) -> None:
-        """``world`` must have been told to stay: whether the team has arrived is decided here."""
-        self._node, self._world, self._stay = node, world, stay
+        self._node = node
+        self._world = world
+        self._stay = stay
         self._scenario = scenario = world.scenario
         self._team = TeamView(scenario)
         self._team_subscriber = vehicle_topics.TeamSubscriber(node, scenario, self._team, scenario.vehicles)
@@ -43,7 +49,9 @@ class RealVehicles:
             if index not in scenario.vehicles
         }
         self._end = node.advertise(String, vehicle_topics.END, topics.RELIABLE)
-        self._step_time, self._flown_at, self._ticks = 0.0, -scenario.horizon - 3, 0
+        self._step_time = 0.0
+        self._flown_at = -scenario.horizon - 3
+        self._ticks = 0
         node.every(scenario.dt / 2, self._tick)
 
     @property
@@ -61,8 +69,9 @@ class RealVehicles:
         return self._team.silent("monitor", self._node.flight_clock.now())
 
     def begin(self, time: float) -> bool:
-        """The world has moved on to the step at ``time``. Returns whether the simulated drones fly it."""
-        self._step_time, cleared = time, self.cleared
+        """Note that the new step is at ``time`` [s], and return whether the simulated drones fly it."""
+        self._step_time = time
+        cleared = self.cleared
         self._flown_at = self._world.step if cleared else self._flown_at
         return cleared
 
@@ -72,7 +81,8 @@ class RealVehicles:
         One that is not seen is presumed to be on its last plan. Left where it was, it would seem to be hit.
         """
         self._listen()
-        time, world = self._step_time, self._world
+        time = self._step_time
+        world = self._world
         for index, recent in self._recent.items():
             if not recent:
                 continue
@@ -88,7 +98,7 @@ class RealVehicles:
         return [self._explain(index, report) for index, report in enumerate(reports)]
 
     def _explain(self, index: int, report: Report) -> Report:
-        """A planner that is held knows only that its odometry has stopped."""
+        """Add the pilot's reason to a report, since a held planner knows only that its odometry stopped."""
         state = self._states.get(index)
         if state and not state.located:
             cause = state.fault or "its pose is late"
@@ -101,7 +111,7 @@ class RealVehicles:
         return replace(report, detail=": ".join(filter(None, words)))
 
     def judge(self) -> None:
-        """Only vehicles that are seen can have arrived."""
+        """Accept the referee's verdict of arrival only if every vehicle is located."""
         referee = self._world.referee
         if referee.arrival_time is None or self._world.over:
             return
@@ -120,7 +130,9 @@ class RealVehicles:
 
     def _tick(self) -> None:
         self._listen()
-        world, in_force, self._ticks = self._world, self._team.in_force, self._ticks + 1
+        world = self._world
+        in_force = self._team.in_force
+        self._ticks = self._ticks + 1
         if in_force.order in FINAL and not world.over:
             if world.referee.arrival_time is None:
                 ending = "" if in_force.order is Order.STOP else "the team was ordered to land: "
@@ -132,7 +144,8 @@ class RealVehicles:
             publisher.publish(vehicle_topics.to_status(self._simulated(index), self._scenario))
 
     def _simulated(self, index: int) -> VehicleState:
-        world, d = self._world, self._scenario.dimension
+        world = self._world
+        d = self._scenario.dimension
         position, velocity = in_space(world.plants[index].state[: 2 * d].reshape(2, d))
         time = self._step_time or self._node.flight_clock.now()
         settled = world.step > self._flown_at + self._scenario.horizon + 2

@@ -16,9 +16,13 @@ TYPE = msg.Barrier
 
 
 def encode(message: BarrierMessage) -> msg.Barrier:
-    wire, motion = TYPE(), message.motion
-    wire.next_position[:], wire.stop[:], wire.wish[:] = motion.position, motion.stop, motion.wish
-    wire.prices, wire.spare = doubles(message.prices), doubles(message.spare)
+    wire = TYPE()
+    motion = message.motion
+    wire.next_position[:] = motion.position
+    wire.stop[:] = motion.stop
+    wire.wish[:] = motion.wish
+    wire.prices = doubles(message.prices)
+    wire.spare = doubles(message.spare)
     _put(message.planes, wire.planes)
     _put(message.transfers, wire.transfers)
     return wire
@@ -26,7 +30,8 @@ def encode(message: BarrierMessage) -> msg.Barrier:
 
 def decode(wire: msg.Barrier, header: Header) -> BarrierMessage:
     motion = Motion(*np.array([wire.next_position, wire.stop, wire.wish]))
-    prices, spare = np.array(wire.prices, float), np.array(wire.spare, float)
+    prices = np.array(wire.prices, float)
+    spare = np.array(wire.spare, float)
     return BarrierMessage(
         *header, motion, prices, spare, _take(wire.planes, 4), _take(wire.transfers, len(prices))
     )

@@ -25,7 +25,8 @@ def encode(message: CoordinationMessage) -> msg.Coordination:
 
 
 def decode(wire: msg.Coordination, header: Header) -> CoordinationMessage:
-    committed, request = decode_track(wire.committed), None
+    committed = decode_track(wire.committed)
+    request = None
     if wire.states:
         rows = len(committed.positions)
         tables = (wire.states, rows), (wire.inputs, rows - 1), (wire.targets, rows)

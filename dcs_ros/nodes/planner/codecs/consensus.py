@@ -18,5 +18,6 @@ def encode(message: CopyMessage) -> msg.TeamCopy:
 
 
 def decode(wire: msg.TeamCopy, header: Header) -> CopyMessage:
-    start, copy = np.array(wire.start, float), np.array(wire.copy, float)
+    start = np.array(wire.start, float)
+    copy = np.array(wire.copy, float)
     return CopyMessage(*header, decode_track(wire.committed), start, copy)

@@ -21,7 +21,7 @@ def encode(message: SteeringMessage) -> msg.Negotiation:
 
 
 def decode(wire: msg.Negotiation, header: Header) -> SteeringMessage:
-    """The planner checks the parts."""
+    """Wrap the arrays without checking them, which the planner does."""
     return SteeringMessage(
         *header, packet_of((wire.committed.step, wire.wish.step), wire.partial, _arrays(wire))
     )
