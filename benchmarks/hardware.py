@@ -1,14 +1,13 @@
 """Four vehicles swap across a room through each link, against ``dcs hil`` in real time, with each fault.
 
-    python benchmarks/hardware.py [LINK ...] [FAULT ...] [@SECONDS]
+    python -m benchmarks.hardware [LINK ...] [FAULT ...] [@SECONDS]
 
-The fault strikes the first vehicle so long into the mission: by default a second, at full speed and before
+The fault strikes the first vehicle SECONDS into the mission: by default after one, at full speed and before
 they cross. Each flight leaves a folder in runs/.
 """
 
 import json
 import os
-import re
 import socket
 import subprocess
 import sys
@@ -19,6 +18,7 @@ from typing import Any
 import psutil
 import yaml
 
+from benchmarks.arguments import choose
 from dcs_ros.hil.faults import Fault
 from dcs_ros.hil.remote import send_fault
 from dcs_ros.links.mavlink.autopilots import AUTOPILOTS
@@ -31,7 +31,7 @@ LINKS = ("odometry", "poses", "go_to", "crazyswarm2", "px4", "ardupilot")
 FAULTS = ("none", "cut", "freeze", "kill-planner", "kill-pilot", "refuse-mode", "joystick", "takeover")
 # A plain driver has no modes, and an autopilot takes no joystick from ROS.
 NOT_FOR = {"refuse-mode": ("odometry", "poses"), "joystick": tuple(AUTOPILOTS)}
-STRIKE = 1.0
+STRIKE = 1.0  # s into the mission
 FLIGHT_TIMEOUT = 180.0  # s
 # What docs/first-flight.md asks of an ArduCopter.
 AGILE = ("PSC_JERK_XY=20", "PSC_JERK_Z=50", "WPNAV_ACCEL=500", "WPNAV_ACCEL_Z=500")
@@ -108,15 +108,13 @@ def fly(link: str, fault: str, moment: float, folder: Path) -> tuple[str, ...]:
 
 
 def main(chosen: list[str]) -> None:
-    for word in chosen:
-        if word not in LINKS + FAULTS and not re.fullmatch(r"@\d*\.?\d+", word):
-            sys.exit(f"{__doc__}\n{word!r} is not @SECONDS, or one of: {', '.join(LINKS + FAULTS)}")
+    links, faults = choose(chosen, LINKS, FAULTS, {"@SECONDS": r"@\d*\.?\d+"}, __doc__)
     os.environ.setdefault("ROS_DOMAIN_ID", "77")  # Away from a real flight, which takes domain 0.
     moment = next((float(word[1:]) for word in chosen if word.startswith("@")), STRIKE)
     print("| Link | Fault | Mission | First vehicle | Others down | Least separation [m] | Rig | Lag [s] |")
     print("| --- " * 8 + "|")
-    for link in [link for link in LINKS if link in chosen] or LINKS:
-        for fault in [fault for fault in FAULTS if fault in chosen] or FAULTS:
+    for link in links:
+        for fault in faults:
             if link not in NOT_FOR.get(fault, ()):
                 cells = fly(link, fault, moment, new_folder(f"hardware-{link}-{fault}"))
                 print(f"| {' | '.join(cells)} |", flush=True)

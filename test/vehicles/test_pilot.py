@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
+from benchmarks.fault_sweep import least_separation
 from dcs_ros import InputError
 from dcs_ros.vehicles.preflight import check_vehicles
 from dcs_ros.vehicles.status import Order, Phase, Refused
-from fault_sweep import least_separation
 from support.airfield import ROOM, Airfield, mavlink
 
 SAFETY = {"distance": 0.5, "risk": 1e-4}

@@ -1,6 +1,6 @@
 """Strikes one of four crossing vehicles with each fault, at many moments, on a stepped clock.
 
-    python test/fault_sweep.py [LINK ...] [FAULT ...] [unlogged]
+    python -m benchmarks.fault_sweep [LINK ...] [FAULT ...] [unlogged]
 
 One flight says little, as the outcome turns on the moment. Each cell is the least separation [m] of all its
 flights, and how many of them came inside the safety distance. It takes about half a minute of one core.
@@ -11,10 +11,15 @@ import itertools
 import math
 import sys
 from multiprocessing import Pool
+from pathlib import Path
 
 import numpy as np
 
-from dcs_ros import load_scenario
+from benchmarks.arguments import choose
+from dcs_ros import Scenario, load_scenario
+
+# The flights run in the harness that the tests use.
+sys.path.append(str(Path(__file__).parents[1] / "test"))
 from support.airfield import Airfield, mavlink
 
 LINKS = {
@@ -26,14 +31,14 @@ LINKS = {
     "ardupilot": lambda: mavlink("ardupilot")["vehicle"],
 }
 FAULTS = ("cut", "freeze", "kill-planner", "refuse-mode", "takeover")
-LAYOUTS = range(10, 16)
-MOMENTS = (0.7, 1.1, 1.5, 1.8, 2.1)  # seeds; and s into the mission
+LAYOUTS = range(10, 16)  # seeds
+MOMENTS = (0.7, 1.1, 1.5, 1.8, 2.1)  # s into the mission
 SHIFT = np.array([0.3, 0.3, 0.1])  # m, the most by which a layout moves a start or a goal
 WATCH = 3.0  # s after the fault, by when all have stopped or passed
 
 
-def crossing(link, layout):
-    """``vehicles4``, with four vehicles of one kind."""
+def crossing(link: str, layout: int) -> Scenario:
+    """Return ``vehicles4`` with four vehicles of one kind, and its starts and goals shifted at random."""
     usual = load_scenario("vehicles4")
     random = np.random.default_rng(layout)
     drones = []
@@ -43,7 +48,8 @@ def crossing(link, layout):
     return load_scenario("vehicles4", [f"drones={drones}"])
 
 
-def least_separation(link, fault, layout, moment, logged=True):
+def least_separation(link: str, fault: str, layout: int, moment: float, logged: bool = True) -> float:
+    """Fly one crossing, and return the least distance [m] between two vehicles after the fault."""
     with Airfield(crossing(link, layout), seed=layout) as field:
         for vehicle in field.vehicles.values():
             if not logged and "target_frequency" in vehicle.parameters:
@@ -63,16 +69,12 @@ def least_separation(link, fault, layout, moment, logged=True):
         return least
 
 
-def main(chosen):
-    words = (*LINKS, *FAULTS, "unlogged")
-    for word in chosen:
-        if word not in words:
-            sys.exit(f"{__doc__}\n{word!r} is not one of: {', '.join(words)}")
-    links, faults = ([each for each in names if each in chosen] or names for names in (LINKS, FAULTS))
+def main(chosen: list[str]) -> None:
+    links, faults = choose(chosen, LINKS, FAULTS, {"unlogged": "unlogged"}, __doc__)
     distance = 2 * load_scenario("vehicles4").radii[0]
     print(f"| Fault | {' | '.join(links)} |\n{'| --- ' * (len(links) + 1)}|")
 
-    def cell(link, fault):
+    def cell(link: str, fault: str) -> str:
         if fault == "refuse-mode" and link in ("odometry", "poses"):  # A plain driver has no modes.
             return ""
         flights = itertools.product([link], [fault], LAYOUTS, MOMENTS, ["unlogged" not in chosen])
