@@ -25,7 +25,7 @@ END = {
     "held": "i4",
     "offer": "i4",  # made and kept by the leader, or awaiting the follower's answer
     "answered": "i4",
-    "drawer": "i1",  # that of the held contract
+    "buffer": "i1",  # that of the held contract
     "leads": bool,
     "common": bool,  # False while the other end may have forgotten, or never knew
 }
@@ -41,7 +41,7 @@ class Stance(NamedTuple):
 @routine
 def begin(end: Record, leads: bool, initial: int) -> None:
     """Start with the contract ``initial`` in common, in drawer 0, or with NONE."""
-    end.leads, end.common, end.drawer = leads, initial != NONE, 0
+    end.leads, end.common, end.buffer = leads, initial != NONE, 0
     end.held, end.offer, end.answered = initial, NONE, initial
 
 
@@ -54,7 +54,7 @@ def stance_of(end: Record) -> Stance:
 def answer(end: Record, accept: bool) -> None:
     """The follower's answer to the offer. If it accepts, it keeps that contract from now on."""
     if accept:
-        end.held, end.common, end.drawer = end.offer, True, 1 - end.drawer
+        end.held, end.common, end.buffer = end.offer, True, 1 - end.buffer
     end.answered, end.offer = end.offer, NONE
 
 
@@ -64,7 +64,7 @@ def hear(end: Record, theirs: Stance, with_body: bool) -> bool:
     if end.leads:
         if end.offer != NONE and theirs.latest >= end.offer:
             if theirs.held == end.offer:
-                end.held, end.drawer = end.offer, 1 - end.drawer
+                end.held, end.buffer = end.offer, 1 - end.buffer
             end.offer = NONE
         end.common = end.held != NONE and end.held == theirs.held
         return False
@@ -85,16 +85,16 @@ class Agreement(Generic[Body]):
     """One end with its drawers. Give it the other end's messages in the order sent, skipping late ones."""
 
     def __init__(self, leads: bool, initial: Contract[Body] | None = None) -> None:
-        self.leads, self._end, self._drawers = leads, SimpleNamespace(), [initial, None]
+        self.leads, self._end, self._buffers = leads, SimpleNamespace(), [initial, None]
         begin(self._end, leads, initial.number if initial else NONE)
 
     @property
     def held(self) -> Contract[Body] | None:
-        return self._drawers[self._end.drawer]
+        return self._buffers[self._end.buffer]
 
     @property
     def offer(self) -> Contract[Body] | None:
-        return None if self._end.offer == NONE else self._drawers[1 - self._end.drawer]
+        return None if self._end.offer == NONE else self._buffers[1 - self._end.buffer]
 
     @property
     def common(self) -> bool:
@@ -112,7 +112,7 @@ class Agreement(Generic[Body]):
     def propose(self, contract: Contract[Body]) -> None:
         """The leader keeps ``contract`` from now on. It has one offer open at a time."""
         assert self.leads and self.offer is None
-        self._end.offer, self._drawers[1 - self._end.drawer] = contract.number, contract
+        self._end.offer, self._buffers[1 - self._end.buffer] = contract.number, contract
 
     def answer(self, accept: bool) -> None:
         assert not self.leads and self.offer is not None
@@ -121,4 +121,4 @@ class Agreement(Generic[Body]):
     def receive(self, theirs: Stance, offered: Body | None = None) -> None:
         """Take in the other end's stance, and the body of its offer if it leads."""
         if hear(self._end, theirs, offered is not None) and offered is not None:
-            self._drawers[1 - self._end.drawer] = Contract(theirs.latest, offered)
+            self._buffers[1 - self._end.buffer] = Contract(theirs.latest, offered)

@@ -9,12 +9,12 @@ from dcs_ros.geometry.planes import (
     SPREAD,
     Pair,
     index_of,
+    is_static,
     margin,
     moving_steps,
     plane_at,
     put_normal,
     relative,
-    standing,
 )
 from dcs_ros.geometry.tube import Tube
 from dcs_ros.geometry.vectors import Triple, at, dot, norm, times, unit, variance_along
@@ -120,7 +120,7 @@ def has_room(
     if room_at_wall(extent, planes, side, radius, pair.quantile) >= enough:
         steps = min(steps, moving_steps(planes, age))
     for k in range(steps - 1, -1, -1):  # Room runs out at the far end first.
-        for end in range(int(k > 0 and standing(planes, k + age - 1)), 2):
+        for end in range(int(k > 0 and is_static(planes, k + age - 1)), 2):
             normal, offset, spread = plane_at(planes, k + age, end)
             i = index_of(tube, step + k + end)
             room = side * (dot(normal, at(tube.mean, i)) - offset) - radius - enough

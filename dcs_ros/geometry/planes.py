@@ -50,7 +50,7 @@ class Pair(NamedTuple):
 
 
 @routine
-def standing(planes: Matrix, k: int) -> bool:
+def is_static(planes: Matrix, k: int) -> bool:
     """Whether the table is one fixed plane from its step ``k`` on."""
     return k >= len(planes) or len(planes) == 1
 
@@ -58,7 +58,7 @@ def standing(planes: Matrix, k: int) -> bool:
 @routine
 def moving_steps(planes: Matrix, age: int) -> int:
     """For how many more steps a table of this ``age`` is not one fixed plane."""
-    return 0 if standing(planes, age) else len(planes) - age
+    return 0 if is_static(planes, age) else len(planes) - age
 
 
 @inlined
@@ -89,7 +89,7 @@ def plane_in(planes: Matrix, row: int, end: int) -> tuple[Triple, float, float]:
 @inlined
 def plane_at(planes: Matrix, k: int, end: int) -> tuple[Triple, float, float]:
     """The same for the table's step ``k``, which may lie outside it."""
-    if standing(planes, k):
+    if is_static(planes, k):
         k, end = len(planes) - 1, 1
     return plane_in(planes, max(k, 0), end)
 
@@ -157,7 +157,7 @@ def _passing_bias(own: Tube, other: Tube, pair: Pair, step: int) -> Triple:
 
 
 @routine
-def face(own: Tube, other: Tube, pair: Pair, step: int, tilt: float, normals: Matrix) -> None:
+def separating_normals(own: Tube, other: Tube, pair: Pair, step: int, tilt: float, normals: Matrix) -> None:
     """Find a normal for each step from ``step`` on, taken at that step's closest approach.
 
     It is turned aside by ``tilt`` [rad], so that drones that meet head on slide past each other.
@@ -175,17 +175,17 @@ def face(own: Tube, other: Tube, pair: Pair, step: int, tilt: float, normals: Ma
 @kernel
 def facing_normals(own: Tube, other: Tube, pair: Pair, step: int, tilt: float) -> Matrix:
     normals = np.empty((len(own.mean) - 1, 3))
-    face(own, other, pair, step, tilt, normals)
+    separating_normals(own, other, pair, step, tilt, normals)
     return normals
 
 
 @routine
-def distrust(flown: Matrix, wished: Matrix, least_cosine: float) -> None:
+def limit_normal_turn(flown: Matrix, iterate_normals: Matrix, least_cosine: float) -> None:
     """Replace each wished normal that has turned too far from the flown plans' by that one."""
-    for k in range(len(wished)):
-        a, b = at(flown, k), at(wished, k)
+    for k in range(len(iterate_normals)):
+        a, b = at(flown, k), at(iterate_normals, k)
         if dot(a, b) < least_cosine * np.sqrt(dot(a, a) * dot(b, b)):
-            put(wished, k, a)
+            put(iterate_normals, k, a)
 
 
 @inlined
@@ -211,7 +211,7 @@ def midway_planes(own: Tube, other: Tube, pair: Pair, step: int, normals: Matrix
 
 
 @routine
-def fit(
+def fit_contract(
     own: Tube, other: Tube, pair: Pair, step: int, wanted: Matrix, present: Matrix, age: int, planes: Matrix
 ) -> None:
     """Find the ``planes`` nearest to ``wanted`` that both tubes already keep, or else break the least.
@@ -240,8 +240,8 @@ def fit(
             # Turning a plane about the point between the drones keeps the share that each was to have.
             between = plus(at(own.mean, index_of(own, moment)), 1.0, at(other.mean, index_of(other, moment)))
             offset = wanted[k, OFFSET + side] + dot(plus(normal, -1.0, normal_in(wanted, k)), between) / 2
-            play = max(rooms[side] - 1e-4, 0.0)
-            planes[k, OFFSET + side] = min(max(offset, middle - play), middle + play)
+            latitude = max(rooms[side] - 1e-4, 0.0)
+            planes[k, OFFSET + side] = min(max(offset, middle - latitude), middle + latitude)
 
 
 @kernel

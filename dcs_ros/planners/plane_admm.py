@@ -28,30 +28,30 @@ def agree(
     normals: Matrix,
     spare: float,
     planes: Matrix,
-    prices: Matrix,
-    repricing: bool,
+    duals: Matrix,
+    updating_duals: bool,
 ) -> tuple[float, float, float]:
-    """Step 2 and, if ``repricing``, step 3, in place, asking for ``spare`` more room than is needed.
+    """Step 2 and, if ``updating_duals``, step 3, in place, asking for ``spare`` more room than is needed.
 
     Returns the least room; the change in price, which is how far the two copies disagree; and how far a
     binding plane moved.
     """
-    planes, prices = shaped(planes, len(planes), COLUMNS), shaped(prices, len(prices), 2)
-    least, primal, dual = np.inf, 0.0, 0.0
+    planes, duals = shaped(planes, len(planes), COLUMNS), shaped(duals, len(duals), 2)
+    least, primal_residual, dual_residual = np.inf, 0.0, 0.0
     for k in range(len(planes)):
         normal, offsets = normal_in(planes, k), (planes[k, OFFSET], planes[k, OFFSET + 1])
         rooms = put_midway(own, other, pair, step + k, at(normals, k), planes, k)
         for end in range(int(k == 0), 2):
-            price = max(prices[k, end] + spare - rooms[end], 0.0)
-            least, primal = min(least, rooms[end]), max(primal, abs(price - prices[k, end]))
-            if price > 0.0 and dot(normal, normal) > 0.0:
+            dual = max(duals[k, end] + spare - rooms[end], 0.0)
+            least, primal_residual = min(least, rooms[end]), max(primal_residual, abs(dual - duals[k, end]))
+            if dual > 0.0 and dot(normal, normal) > 0.0:
                 turned = dot(
                     plus(normal_in(planes, k), -1.0, normal), at(own.mean, index_of(own, step + k + end))
                 )
-                dual = max(dual, abs(planes[k, OFFSET + end] - offsets[end] - turned))
-            if repricing:
-                prices[k, end] = price
-    return least, primal, dual
+                dual_residual = max(dual_residual, abs(planes[k, OFFSET + end] - offsets[end] - turned))
+            if updating_duals:
+                duals[k, end] = dual
+    return least, primal_residual, dual_residual
 
 
 @kernel
@@ -63,9 +63,9 @@ def _agree(
     normals: Matrix,
     spare: float,
     planes: Matrix,
-    prices: Matrix,
+    duals: Matrix,
 ) -> tuple[float, float, float]:
-    return agree(own, other, pair, step, normals, spare, planes, prices, True)
+    return agree(own, other, pair, step, normals, spare, planes, duals, True)
 
 
 class Consensus:
@@ -74,19 +74,19 @@ class Consensus:
     def __init__(self, pair: Pair, horizon: int) -> None:
         self.pair = pair
         self.planes = np.zeros((horizon, COLUMNS))
-        self.prices = np.zeros((horizon, 2))
+        self.duals = np.zeros((horizon, 2))
         self.least_room = np.inf
-        self.primal = 0.0  # how far the two copies disagree: the change in price
-        self.dual = 0.0  # how far a binding plane moved in the last round
+        self.primal_residual = 0.0  # how far the two copies disagree: the change in price
+        self.dual_residual = 0.0  # how far a binding plane moved in the last round
 
     def update(self, own: Tube, other: Tube, step: int, normals: Matrix, spare: float) -> None:
         """Steps 2 and 3, asking for ``spare`` more room than is needed."""
-        self.least_room, self.primal, self.dual = _agree(
-            own, other, self.pair, step, normals, spare, self.planes, self.prices
+        self.least_room, self.primal_residual, self.dual_residual = _agree(
+            own, other, self.pair, step, normals, spare, self.planes, self.duals
         )
 
     def targets(self, spare: float) -> Matrix:
         """The planes that step 1 penalises: the consensus, moved towards this drone by the price."""
         targets = self.planes.copy()
-        targets[:, OFFSET : OFFSET + 2] += self.prices + spare
+        targets[:, OFFSET : OFFSET + 2] += self.duals + spare
         return targets

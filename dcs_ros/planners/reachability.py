@@ -11,7 +11,7 @@ from dcs_ros.planners.navigator import Navigator
 from dcs_ros.planners.offline.conflicts import explain
 from dcs_ros.planners.offline.member import Member
 from dcs_ros.planners.steering.allocate import Tables, kinds
-from dcs_ros.planners.steering.messages.pool import Mailbag
+from dcs_ros.planners.steering.messages.pool import MessagePool
 from dcs_ros.planners.steering.reports import why_not
 from dcs_ros.planners.steering.state import Inbox
 from dcs_ros.planners.steering.step import TAKE_OFF, take_turn
@@ -62,14 +62,16 @@ def _cannot_hover(scenario: Scenario, members: list[int]) -> Iterator[tuple[int,
     except InfeasibleError as error:
         yield from ((index, f"cannot hold station: {error}") for index in members)
         return
-    batch, mail = tables.batch, Mailbag(scenario.horizon).mail
+    batch, messages = tables.batch, MessagePool(scenario.horizon).messages
     states, nothing = (
         np.array([scenario.drones[index].goal for index in members]),
         np.zeros(len(members), np.int64),
     )
     for _ in range(2):
         tables.stand_at(0, states, scenario.goals[members])
-        take_turn(batch, tables.problem, mail, Inbox(nothing, nothing, nothing), TAKE_OFF, False, nothing)
+        take_turn(
+            batch, tables.workspace, messages, Inbox(nothing, nothing, nothing), TAKE_OFF, False, nothing
+        )
         states = batch.plans.trajectories[:, 1, -1, : states.shape[1]]
     for drone in batch.drones[batch.drones["broken"] != UNBROKEN]:
         why = why_not(drone, tables.constraints)

@@ -27,7 +27,7 @@ from dcs_ros.planners import methods
 from dcs_ros.planners.steering import step
 from dcs_ros.planners.steering.allocate import Tables
 from dcs_ros.planners.steering.messages.packets import PARTS
-from dcs_ros.planners.steering.state import held_by, own_tube, plans_of, roster_of
+from dcs_ros.planners.steering.state import held_by, own_tube, plans_of, table_of
 from dcs_ros.sim.flight import BatchSimulation, Simulation
 
 
@@ -99,16 +99,16 @@ def test_each_certified_plan_keeps_the_contracts_that_its_solve_did_not_read():
     scenario = load_scenario(scenes.room(12))
     simulation, unread, rooms = BatchSimulation(scenario, 0, "model"), 0, []
     while not simulation.world.over:
-        (team,) = simulation.swarm._teams
-        before = team._tables.batch.roster.neighbours[["clear_of", "clear_until"]].copy()
+        (team,) = simulation.swarm._batches
+        before = team._tables.batch.table.neighbours[["clear_of", "clear_until"]].copy()
         simulation.step()
         batch = team._tables.batch
         for i, drone in enumerate(batch.drones):
-            roster, tube = roster_of(batch.roster, i), own_tube(drone, plans_of(batch.plans, i), 0)
+            table, tube = table_of(batch.table, i), own_tube(drone, plans_of(batch.plans, i), 0)
             assert drone.plan_holds
             for slot in range(drone.slots):
-                if (held := held_by(roster, slot)).number == before[i, slot]["clear_of"] and (
-                    roster.neighbours[slot].clear_until == before[i, slot]["clear_until"]
+                if (held := held_by(table, slot)).number == before[i, slot]["clear_of"] and (
+                    table.neighbours[slot].clear_until == before[i, slot]["clear_until"]
                 ):
                     unread, age = unread + 1, tube.step - held.number
                     rooms.append(
@@ -134,7 +134,7 @@ def test_room_at_a_contract_is_what_a_look_at_every_plane_finds(seed, age, rows)
         assert not has_room(tube, extent, planes, age, age, side, pair, least + 1e-9)
 
 
-@pytest.mark.parametrize("name", ["make_room", "begin_step", "review", "take_turn", "commit"])
+@pytest.mark.parametrize("name", ["make_room", "begin_step", "summarise", "take_turn", "commit"])
 def test_the_warm_up_leaves_no_kernel_of_a_step_to_be_compiled_in_flight(monkeypatch, name):
     kernel, calls = getattr(step, name), []
     monkeypatch.setattr(step, name, lambda *arguments: calls.append(name) or kernel(*arguments))
@@ -149,7 +149,7 @@ def test_every_kind_of_drone_gives_the_kernels_tables_of_the_same_types():
     scenarios.append(load_scenario(Path(methods.__file__).with_name("rehearsal.yaml"), ["limits={}"]))
     tables = [Tables(each, [0, 1], obstacle_table(each.obstacles)) for each in scenarios]
     tables[0].widen(5)
-    (kind,) = {numba.typeof((each.batch, each.problem)) for each in tables}
+    (kind,) = {numba.typeof((each.batch, each.workspace)) for each in tables}
     assert ", C)" in str(kind) and ", F)" not in str(kind) and ", A)" not in str(kind)
 
 

@@ -150,10 +150,10 @@ def test_gains_that_leave_out_the_steps_with_nothing_learned_are_those_of_the_wh
     scenario = load_scenario("circle8", ["drones.0.goal_std.position=[0.01, 1, 1]"])
     drone, T = scenario.drones[0], scenario.horizon
     regulator = regulator_for(system_of(drone), limits_of(drone, scenario), 3, T, scenario.dt)
-    learned, (short, whole) = np.zeros((T + 1, 9, 9)), np.zeros((2, T + 1, 3, 6))
-    learned[3:6, 0, 0] = 5.0
-    best_gains(regulator, learned, 6, short, np.zeros((3, 9, 9)))
-    best_gains(regulator, learned, T + 1, whole, np.zeros((3, 9, 9)))
+    dual_weights, (short, whole) = np.zeros((T + 1, 9, 9)), np.zeros((2, T + 1, 3, 6))
+    dual_weights[3:6, 0, 0] = 5.0
+    best_gains(regulator, dual_weights, 6, short, np.zeros((3, 9, 9)))
+    best_gains(regulator, dual_weights, T + 1, whole, np.zeros((3, 9, 9)))
     assert np.allclose(short, whole, atol=1e-6) and not np.allclose(whole[2], whole[-1], atol=0.1)
 
 

@@ -37,12 +37,12 @@ class _Link(Consensus):
 
     def adapt(self) -> None:
         """Double ρ, and halve the scaled duals to match, if the primal residual has stalled."""
-        self._history.append(self.primal)
+        self._history.append(self.primal_residual)
         lately = self._history[-STALL_ROUNDS:]
         stalled = len(lately) == STALL_ROUNDS and min(lately) > max(max(lately) / 2, TOLERANCE)
         if stalled and self.penalty < MAX_PENALTY_FACTOR * PENALTY:
             self.penalty = 2 * self.penalty
-            self.prices = self.prices / 2
+            self.duals = self.duals / 2
             self._history = []
 
 
@@ -78,7 +78,7 @@ class Negotiator:
             link.update(self.tube, tube, 0, facing_normals(self.tube, tube, link.pair, 0, 0.0), SPARE)
             link.adapt()
         self._links = {other: self._links[other] for other in tubes}
-        residuals = [(link.primal, link.dual) for link in self._links.values()]
+        residuals = [(link.primal_residual, link.dual_residual) for link in self._links.values()]
         self.primal_residual, self.dual_residual = map(
             max, zip(*residuals, self._update_obstacles(), strict=True)
         )
@@ -102,7 +102,7 @@ class Negotiator:
     def worst(self) -> str:
         """Name the constraint that is furthest from agreement."""
         duals = {
-            self.member.constraints.drone_source(other): link.prices.max()
+            self.member.constraints.drone_source(other): link.duals.max()
             for other, link in self._links.items()
         }
         if self._duals.values.any():

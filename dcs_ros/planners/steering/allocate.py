@@ -10,17 +10,17 @@ from dcs_ros.geometry.clearance import ObstacleTable
 from dcs_ros.geometry.nearby import within_range
 from dcs_ros.planners.constraints import Constraints
 from dcs_ros.planners.steering import settings
-from dcs_ros.planners.steering.local.constraints import SHEET, Rowset, rows_needed
-from dcs_ros.planners.steering.local.solve import Problem
-from dcs_ros.planners.steering.messages.pool import COMMITTED, Mailbag, measure_rows
+from dcs_ros.planners.steering.local.constraints import ROW_CONTEXT, Rowset, rows_needed
+from dcs_ros.planners.steering.local.solve import Workspace
+from dcs_ros.planners.steering.messages.pool import COMMITTED, MessagePool, measure_rows
 from dcs_ros.planners.steering.progress.right_of_way import NO_CLAIM
 from dcs_ros.planners.steering.state import (
     DRONE,
+    NEIGHBOUR_SUMMARY,
     PEER,
     RULES,
-    STANDING,
     blank_plans,
-    blank_roster,
+    blank_table,
     plans_of,
     policy_of,
     widened,
@@ -29,7 +29,7 @@ from dcs_ros.planners.steering.step import Batch, mark_held
 from dcs_ros.planners.systems import system_of
 from dcs_ros.scenario import Scenario
 from dcs_ros.scenario.resolved import GOAL_RADIUS
-from dcs_ros.solvers.receding.gains import Policy, regulator_for
+from dcs_ros.solvers.receding.gains import PolicyArrays, regulator_for
 from dcs_ros.solvers.receding.mean_qp import blank_active_set
 from dcs_ros.solvers.receding.qp_rows import Programme, in_runs, programme_with
 from dcs_ros.solvers.rows import join
@@ -93,22 +93,22 @@ class Tables:
         self._limits = join([in_runs(rows, T) for rows in (constraints.limits, *constraints.radio_speed())])
         drones, peers = np.zeros(count, DRONE), _peers(scenario)
         drones["index"], drones["radius"], drones["leash"] = members, drone.radius, peers["leash"][members[0]]
-        plans, roster = blank_plans(count, T, n, m, self._limits.size), blank_roster(count, T)
-        standings, present = np.zeros(count, STANDING), np.zeros((count, 0), np.int32)
+        plans, table = blank_plans(count, T, n, m, self._limits.size), blank_table(count, T)
+        summaries, present = np.zeros(count, NEIGHBOUR_SUMMARY), np.zeros((count, 0), np.int32)
         rules, slots = _rules(scenario, constraints), np.zeros(len(peers) + 1, np.int64)
-        self.batch = Batch(rules, peers, drones, standings, present, slots, plans, roster)
+        self.batch = Batch(rules, peers, drones, summaries, present, slots, plans, table)
 
         regulator = regulator_for(system_of(drone), constraints.limits, scenario.dimension, T, scenario.dt)
         self._limits.compliance[:] = regulator.compliance[self._limits.step]
         self._runs = self._limits.size // T
-        sheet, programme = np.zeros(1, SHEET), self._programme(0)
-        sheet["positions"], sheet["stretch"] = scenario.dimension, max(scenario.scale)
-        self.problem = Problem(
+        context, programme = np.zeros(1, ROW_CONTEXT), self._programme(0)
+        context["positions"], context["stretch"] = scenario.dimension, max(scenario.scale)
+        self.workspace = Workspace(
             regulator,
             self._limits.bound,
             obstacles,
             Rowset(
-                sheet,
+                context,
                 programme,
                 regulator.compliance,
                 regulator.shares,
@@ -116,7 +116,7 @@ class Tables:
                 np.zeros((T + 1, 3, 3)),
             ),
             blank_active_set(regulator.mean),
-            Policy._make(part.copy() for part in policy_of(plans_of(plans, 0), 0)),
+            PolicyArrays._make(part.copy() for part in policy_of(plans_of(plans, 0), 0)),
             np.zeros((max(T + 1, 3), n + m, n + m)),
             np.zeros((T + 1, 6)),
             np.zeros((T, 3)),
@@ -125,16 +125,18 @@ class Tables:
 
     @property
     def slots(self) -> int:
-        return int(self.batch.roster.indices.shape[1])
+        return int(self.batch.table.indices.shape[1])
 
     def widen(self, slots: int) -> None:
         """Make room for this many neighbours of each drone."""
-        batch, problem = self.batch, self.problem
+        batch, workspace = self.batch, self.workspace
         self.batch = batch._replace(
-            roster=widened(batch.roster, slots), present=grown(batch.present, len(batch.present), slots)
+            table=widened(batch.table, slots), present=grown(batch.present, len(batch.present), slots)
         )
-        capacity = rows_needed(len(problem.normals), slots, len(problem.obstacles.radius))
-        self.problem = problem._replace(rowset=problem.rowset._replace(programme=self._programme(capacity)))
+        capacity = rows_needed(len(workspace.normals), slots, len(workspace.obstacles.radius))
+        self.workspace = workspace._replace(
+            rowset=workspace.rowset._replace(programme=self._programme(capacity))
+        )
 
     def _programme(self, capacity: int) -> Programme:
         programme = programme_with(self._limits, self._runs, capacity)
@@ -143,14 +145,14 @@ class Tables:
 
     def page_in(self, neighbours: int) -> None:
         """Touch the memory that the first steps will, or those would be slower than all the rest."""
-        plans, roster = self.batch.plans, self.batch.roster
-        page_in(plans.covariances, plans.learned)
-        page_in(roster.neighbours[:, :neighbours], roster.drawers[:, :neighbours])
+        plans, table = self.batch.plans, self.batch.table
+        page_in(plans.covariances, plans.dual_weights)
+        page_in(table.neighbours[:, :neighbours], table.buffers[:, :neighbours])
 
     def stand_at(self, step: int, states: Matrix, places: Matrix) -> None:
         """Prepare for TAKE_OFF: a first plan from ``states`` to rest at ``places``."""
         drones, plans = self.batch.drones, self.batch.plans
-        drones["step"] = drones["plan_step"] = drones["posed_for"] = step
+        drones["step"] = drones["plan_step"] = drones["problem_step"] = step
         drones["joining_until"] = step and step + self.batch.rules[0].patience + 2
         plans.start[:], plans.reference[:], plans.tube_means[:, COMMITTED] = (
             states,
@@ -159,14 +161,14 @@ class Tables:
         )
 
     def mark_held(self, held: Mask) -> None:
-        mark_held(self.batch.drones, self.batch.roster, held)
+        mark_held(self.batch.drones, self.batch.table, held)
 
 
-def post_guesses(scenario: Scenario, indices: Indices, bag: Mailbag, rows: Indices) -> None:
+def post_guesses(scenario: Scenario, indices: Indices, pool: MessagePool, rows: Indices) -> None:
     """Each drone at its start, with two steps of noise: what any other can work out from the scenario."""
-    headers = np.zeros(len(rows), bag.mail.headers.dtype)
+    headers = np.zeros(len(rows), pool.messages.headers.dtype)
     headers["sender"], headers["claim"] = indices, NO_CLAIM
-    bag.mail.headers[rows] = headers
-    bag.mail.means[rows, COMMITTED] = scenario.starts[indices, None]
-    bag.mail.covariances[rows, COMMITTED] = _peers(scenario)["covariance"][indices, None]
-    measure_rows(bag.mail, rows)
+    pool.messages.headers[rows] = headers
+    pool.messages.means[rows, COMMITTED] = scenario.starts[indices, None]
+    pool.messages.covariances[rows, COMMITTED] = _peers(scenario)["covariance"][indices, None]
+    measure_rows(pool.messages, rows)

@@ -11,26 +11,26 @@ from dcs_ros.models.linear import LinearModel
 from dcs_ros.planners.base import FlightPlan, Report, saturate_all
 from dcs_ros.planners.steering import step as kernels
 from dcs_ros.planners.steering.allocate import Tables, around_starts, crowd, post_guesses
-from dcs_ros.planners.steering.messages.pool import Mailbag
+from dcs_ros.planners.steering.messages.pool import MessagePool
 from dcs_ros.planners.steering.neighbours.silence import Neighbourhood
-from dcs_ros.planners.steering.progress.reference import Headings
+from dcs_ros.planners.steering.progress.reference import References
 from dcs_ros.planners.steering.reports import Reporter
-from dcs_ros.planners.steering.state import Inbox, roster_of
+from dcs_ros.planners.steering.state import Inbox, table_of
 from dcs_ros.scenario import Scenario
 
 
-class Team:
-    """The methods are those of a Planner, for all ``members`` at once. Messages are rows of ``bag``.
+class BatchPlanner:
+    """The methods are those of a Planner, for all ``members`` at once. Messages are rows of ``pool``.
 
     Teams that share a bag may take a turn in threads of their own. All else is for one thread.
     """
 
-    def __init__(self, scenario: Scenario, members: Sequence[int], bag: Mailbag) -> None:
-        self._scenario, self._drone, self._bag = scenario, scenario.drones[members[0]], bag
+    def __init__(self, scenario: Scenario, members: Sequence[int], pool: MessagePool) -> None:
+        self._scenario, self._drone, self._pool = scenario, scenario.drones[members[0]], pool
         self.members = np.array(members, np.int64)
         self._tables = Tables(scenario, members, obstacle_table(scenario.obstacles))
-        bag.holders.append(self._tables.mark_held)
-        self.headings = Headings(scenario, members)
+        pool.holders.append(self._tables.mark_held)
+        self.references = References(scenario, members)
         self.reporter = Reporter(scenario, members, self._tables.constraints)
         self.step, self.replanning = NONE, False
         self.reports: list[Report] = []
@@ -52,21 +52,21 @@ class Team:
         controls = saturate_all(drone, known, controls)
         batch.drones["measured"], batch.drones["position"] = measured, drone.position(known)
         batch.plans.start[:] = _following(drone.model, known, controls)
-        kernels.begin_step(batch, self._bag.mail, step, self.replanning, missing)
+        kernels.begin_step(batch, self._pool.messages, step, self.replanning, missing)
         for i in np.flatnonzero(missing).tolist():
             self._neighbourhood(i).ask_around()
         if missing.any():
-            kernels.review(batch)
+            kernels.summarise(batch)
         if self.replanning:
-            self.headings.draw(step + 1, batch, self._neighbourhood)
+            self.references.draw(step + 1, batch, self._neighbourhood)
         self.reporter.weigh(step, states, batch.plans.start)
-        self.reports = self.reporter.reports(batch, self.headings, self._neighbourhood, range(len(states)))
+        self.reports = self.reporter.reports(batch, self.references, self._neighbourhood, range(len(states)))
         return np.where(measured[:, None], controls, np.nan)
 
     def make_room(self, inbox: Inbox) -> None:
         """Call before ``take_turn``."""
         tables = self._tables
-        needed = kernels.make_room(tables.batch, inbox, self._bag.mail)
+        needed = kernels.make_room(tables.batch, inbox, self._pool.messages)
         if needed > tables.slots:
             self._widen(needed)
 
@@ -76,18 +76,22 @@ class Team:
         If ``committing``, ``commit`` follows at once.
         """
         batch = self._tables.batch
-        unsure = np.flatnonzero(batch.standings["stranger"] != NONE).tolist() if round_ == 0 else []
-        kernels.take_turn(batch, self._tables.problem, self._bag.mail, inbox, round_, committing, outbox)
+        unsure = np.flatnonzero(batch.summaries["stranger"] != NONE).tolist() if round_ == 0 else []
+        kernels.take_turn(
+            batch, self._tables.workspace, self._pool.messages, inbox, round_, committing, outbox
+        )
         self.replanning &= not committing
         if unsure:
             for i, report in zip(
-                unsure, self.reporter.reports(batch, self.headings, self._neighbourhood, unsure), strict=True
+                unsure,
+                self.reporter.reports(batch, self.references, self._neighbourhood, unsure),
+                strict=True,
             ):
                 self.reports[i] = report
 
     def commit(self, outbox: Indices) -> None:
         self.replanning = False
-        kernels.commit(self._tables.batch, self._bag.mail, outbox)
+        kernels.commit(self._tables.batch, self._pool.messages, outbox)
 
     def plans(self) -> list[FlightPlan]:
         """Copies of the plans that are flown. One that has not changed is the same object as before."""
@@ -115,23 +119,23 @@ class Team:
         places = scenario.starts[self.members] if step == 0 else here
         first, around = around_starts(scenario, places, self.members)
         known, order = np.unique(np.concatenate([self.members, around]), return_inverse=True)
-        rows = self._bag.reserve(len(known) + len(states))
-        post_guesses(scenario, known, self._bag, rows[: len(known)])
+        rows = self._pool.reserve(len(known) + len(states))
+        post_guesses(scenario, known, self._pool, rows[: len(known)])
         homes, inbox = rows[order[: len(states)]], Inbox(first[:-1], first[1:], rows[order[len(states) :]])
         self.make_room(inbox)
         self._tables.stand_at(step, states, here)
         self.take_turn(kernels.TAKE_OFF, inbox, homes)
         self.commit(rows[len(known) :])
-        kernels.review(self._tables.batch)  # Or it would compile in flight, once a neighbour is missed.
+        kernels.summarise(self._tables.batch)  # Or it would compile in flight, once a neighbour is missed.
 
     def _widen(self, neighbours: int) -> None:
         """With room to spare, as widening takes longer than a step."""
         self._tables.widen(max(min(2 * neighbours + 8, len(self._scenario.drones) - 1), 1))
-        self._bag.widen(self._tables.slots)
+        self._pool.widen(self._tables.slots)
 
     def _neighbourhood(self, i: int) -> Neighbourhood:
         batch = self._tables.batch
-        return Neighbourhood(batch.rules[0], batch.drones[i], roster_of(batch.roster, i), self._bag)
+        return Neighbourhood(batch.rules[0], batch.drones[i], table_of(batch.table, i), self._pool)
 
 
 def _times(matrices: Array, vectors: Matrix) -> Matrix:

@@ -8,9 +8,9 @@ from dcs_ros.arrays import Indices, Vector
 from dcs_ros.distributed.agreement import NONE
 from dcs_ros.planners.base import Message, Planner, Report, State
 from dcs_ros.planners.steering.allocate import crowd
-from dcs_ros.planners.steering.batch import Team
+from dcs_ros.planners.steering.batch import BatchPlanner
 from dcs_ros.planners.steering.messages.message import SteeringMessage, read, write
-from dcs_ros.planners.steering.messages.pool import Mailbag
+from dcs_ros.planners.steering.messages.pool import MessagePool
 from dcs_ros.planners.steering.settings import patience
 from dcs_ros.planners.steering.state import Inbox
 from dcs_ros.scenario import Scenario
@@ -24,65 +24,65 @@ class SteeringPlanner(Planner):
 
     def __init__(self, scenario: Scenario, index: int) -> None:
         self._scenario, self._index, self._drone = scenario, index, scenario.drones[index]
-        self._bag, self._patience, self._round = Mailbag(scenario.horizon), patience(scenario), 0
-        self._team = Team(scenario, [index], self._bag)
-        self._bag.page_in(crowd(scenario) + 1, crowd(scenario))
+        self._pool, self._patience, self._round = MessagePool(scenario.horizon), patience(scenario), 0
+        self._batch = BatchPlanner(scenario, [index], self._pool)
+        self._pool.page_in(crowd(scenario) + 1, crowd(scenario))
         self.rounds, self.replanning, self.report = scenario.planner.rounds, False, Report()
         self.goal = scenario.goals[index]
 
     def observe(self, step: int, state: Vector | None) -> Vector | None:
-        team, usable = self._team, state is not None and bool(np.isfinite(state).all())
-        if not usable and team.step == NONE:
+        batch, usable = self._batch, state is not None and bool(np.isfinite(state).all())
+        if not usable and batch.step == NONE:
             self.report = Report(State.NO_ODOMETRY, False, "waiting for the first usable odometry")
             return None
         states = np.array([state], float) if usable else np.full((1, self._drone.model.states), np.nan)
-        (control,) = team.observe(step, states)
+        (control,) = batch.observe(step, states)
         self._round, self.replanning, self.plan, self.report = (
             0,
-            team.replanning,
-            team.plans()[0],
-            team.reports[0],
+            batch.replanning,
+            batch.plans()[0],
+            batch.reports[0],
         )
         return control if usable else None
 
     def negotiate(self, inbox: Sequence[Message]) -> Sequence[Message]:
         (row,) = self._turn(self._round, inbox)
-        self._round, self.report = self._round + 1, self._team.reports[0]
-        return [] if row == NONE else [read(self._bag.mail, row)]
+        self._round, self.report = self._round + 1, self._batch.reports[0]
+        return [] if row == NONE else [read(self._pool.messages, row)]
 
     def solve(self, inbox: Sequence[Message]) -> None:
         self._turn(self.rounds, inbox)
 
     def commit(self) -> Sequence[Message]:
-        outbox = self._bag.reserve(1)
-        self._team.commit(outbox)
-        self.replanning, self.plan = False, self._team.plans()[0]
-        return [read(self._bag.mail, outbox[0])]
+        outbox = self._pool.reserve(1)
+        self._batch.commit(outbox)
+        self.replanning, self.plan = False, self._batch.plans()[0]
+        return [read(self._pool.messages, outbox[0])]
 
     def set_goal(self, position: Vector) -> None:
         check_goal(self._scenario, self._drone, position)
         self.goal = position
-        self._team.headings.set_goal(0, position)
+        self._batch.references.set_goal(0, position)
 
     def reject(self, sender: int, reason: str) -> None:
-        self._team.reporter.reject(0, sender, reason)
+        self._batch.reporter.reject(0, sender, reason)
 
-    def _turn(self, round_: int, messages: Sequence[Message]) -> Indices:
-        bag, usable = self._bag, [each for message in messages if (each := self._checked(message))]
-        reserved = bag.reserve(len(usable) + 1)
+    def _turn(self, round_: int, received: Sequence[Message]) -> Indices:
+        pool, usable = self._pool, [each for message in received if (each := self._checked(message))]
+        reserved = pool.reserve(len(usable) + 1)
         outbox, rows = reserved[:1].copy(), reserved[1:]
-        if faults := write(bag, rows, usable, self._index, len(self._scenario.drones)):
+        if faults := write(pool, rows, usable, self._index, len(self._scenario.drones)):
             rows = np.delete(rows, list(faults))
         for place, fault in faults.items():
             self.reject(usable[place].sender, fault)
         inbox = Inbox(_FIRST, np.array([len(rows)]), rows)
-        self._team.make_room(inbox)
-        self._team.take_turn(round_, inbox, outbox)
+        self._batch.make_room(inbox)
+        self._batch.take_turn(round_, inbox, outbox)
         return outbox
 
     def _checked(self, message: Message) -> SteeringMessage | None:
         """By its envelope."""
-        step = self._team.step
+        step = self._batch.step
         if not isinstance(message, SteeringMessage):
             fault = "a message of another method"
         elif not 0 <= message.sender < len(self._scenario.drones) or message.sender == self._index:

@@ -11,13 +11,13 @@ from dcs_ros.planners.base import Report, State
 from dcs_ros.planners.constraints import Constraints
 from dcs_ros.planners.disturbances import disturbed, weigh_errors
 from dcs_ros.planners.steering.neighbours.silence import Neighbourhood
-from dcs_ros.planners.steering.progress.reference import Headings
+from dcs_ros.planners.steering.progress.reference import References
 from dcs_ros.planners.steering.progress.right_of_way import OWNER, giving_way
 from dcs_ros.planners.steering.state import INFEASIBLE, JOINING, NO_ODOMETRY, OVERRUN, SOUND
 from dcs_ros.planners.steering.step import Batch
 from dcs_ros.scenario import Scenario
 from dcs_ros.scenario.resolved import GOAL_RADIUS
-from dcs_ros.solvers.receding.gains import RESTLESS, UNBROKEN
+from dcs_ros.solvers.receding.gains import NOT_AT_REST, UNBROKEN
 
 Finding = tuple[State, str]
 _PLAIN = State.FLYING, State.AT_GOAL
@@ -30,7 +30,7 @@ _FAULTS = {
 
 def why_not(drone: Record, constraints: Constraints) -> str:
     """Why the drone's latest solve gave no certificate."""
-    if drone.broken == RESTLESS:
+    if drone.broken == NOT_AT_REST:
         return "no plan comes to rest within the horizon"
     return f"no plan keeps {constraints.name(drone.broken)}, {drone.broken_step} steps ahead"
 
@@ -59,31 +59,31 @@ class Reporter:
     def reports(
         self,
         batch: Batch,
-        headings: Headings,
+        references: References,
         neighbourhood: Callable[[int], Neighbourhood],
         which: Iterable[int],
     ) -> list[Report]:
-        drones, standings, reports = batch.drones, batch.standings.tolist(), []
+        drones, summaries, reports = batch.drones, batch.summaries.tolist(), []
         owners = drones["claim"][:, OWNER]
         unhindered = ((owners == NONE) | (owners == drones["index"])) & ~drones["stuck"]
         plain = (drones["fault"] == SOUND) & unhindered & ~self._disturbed
         remaining = np.where(plain, drones["remaining"], np.inf).tolist()
         everyone, width = array("i", batch.present.tobytes()), batch.present.shape[1]
         for i in which:
-            stranger, count, troubled, primal, dual = standings[i]
+            stranger, count, troubled, primal_residual, dual_residual = summaries[i]
             neighbours = everyone[i * width : i * width + count]
             if remaining[i] < np.inf and stranger == NONE and not troubled and i not in self._rejected:
-                there = remaining[i] < GOAL_RADIUS and headings.final(i)
-                reports.append(Report(_PLAIN[there], True, "", neighbours, primal, dual))
+                there = remaining[i] < GOAL_RADIUS and references.final(i)
+                reports.append(Report(_PLAIN[there], True, "", neighbours, primal_residual, dual_residual))
                 continue
             fault = self._fault(drones[i], stranger)
             state, detail = (
                 fault
                 or self._bad_message(i, batch.rules[0].patience)
                 or (troubled and neighbourhood(i).trouble(self._scenario))
-                or self._progress(drones[i], headings.final(i))
+                or self._progress(drones[i], references.final(i))
             )
-            report = Report(state, fault is None, detail, neighbours, primal, dual)
+            report = Report(state, fault is None, detail, neighbours, primal_residual, dual_residual)
             reports.append(
                 disturbed(report, self._drone, self._evidence[i]) if self._disturbed[i] else report
             )
@@ -107,7 +107,7 @@ class Reporter:
     def _progress(self, drone: Record, final: bool) -> Finding:
         if not np.isfinite(drone.remaining):
             return State.NO_ROUTE, "the obstacles leave no way to its goal"
-        if drone.stuck and drone.hindrance == UNBROKEN:
+        if drone.stuck and drone.binding_source == UNBROKEN:
             return State.BLOCKED, "held back by its own cost, which pulls too weakly"
         if drone.stuck:
             return State.BLOCKED, f"held back by {self._constraints.name(drone.hindrance)}"

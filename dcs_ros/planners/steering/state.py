@@ -11,7 +11,7 @@ from dcs_ros.geometry.planes import COLUMNS, Pair
 from dcs_ros.geometry.tube import Tube
 from dcs_ros.geometry.vectors import at, put
 from dcs_ros.jit.decorators import inlined, routine
-from dcs_ros.solvers.receding.gains import Policy
+from dcs_ros.solvers.receding.gains import PolicyArrays
 
 MAX_REMEMBERED = 16  # plans on the leash; during a longer silence the oldest are merged
 # Why a step's command has no certificate.
@@ -36,7 +36,7 @@ RULES = record(
 # What every drone knows of every other, from the scenario. The covariance is after two steps of noise.
 PEER = record(radius=float, leash=float, goal=(float, 3), covariance=(float, (3, 3)))
 
-_VERDICT = {"broken": int, "broken_step": int, "hindrance": int}
+_VERDICT = {"broken": int, "broken_step": int, "binding_source": int}
 _RIGHT_OF_WAY = {
     "claim": (int, 3),  # the one in force here, which is passed on
     "own_claim": int,  # since when; NONE if it makes none
@@ -58,22 +58,22 @@ DRONE = record(
     fault=int,
     remaining=float,  # m to its target
     changed_target=bool,
-    posed_for=int,
+    problem_step=int,
     flown=int,  # which of its two policies it flies. The other is being solved for
     plan_step=int,
     plan_holds=bool,
     stride=float,  # m by which that plan differs from the one before, on any axis and at any step
     travelled=float,  # the sum of all strides
     variance_bound=float,  # of every plan since the neighbours' ``clear_until`` were found
-    taught=int,  # past this many steps, its learned weights are zero
-    untaught=(
+    weighted_steps=int,  # past this many steps, its learned weights are zero
+    has_stationary_gains=(
         np.uint8,
         2,
     ),  # whether each policy has the gains and covariances that go with no learned weights
     ready=bool,  # whether that other awaits the commit
     candidates_kept=bool,  # by it
-    wish=int,  # which of its two tubes is its wish
-    pressed=bool,  # whether a penalty shaped that wish
+    iterate=int,  # which of its two tubes is its wish
+    penalised=bool,  # whether a penalty shaped that wish
     slots=int,  # of the neighbours' table, none past this many is in use
     remembered=int,
     remembered_steps=(int, MAX_REMEMBERED + 1),
@@ -83,7 +83,7 @@ DRONE = record(
 )
 # What a report says of the neighbours: one with whom a contract is overdue, how many are not lost, whether
 # any is silent or lost, and ADMM's residuals.
-STANDING = record(stranger=int, count=int, troubled=bool, primal=float, dual=float)
+NEIGHBOUR_SUMMARY = record(stranger=int, count=int, troubled=bool, primal_residual=float, dual_residual=float)
 # Reading these takes a good part of a step, so they are kept small.
 NEIGHBOUR = record(
     radius=float,
@@ -91,19 +91,19 @@ NEIGHBOUR = record(
     reach=float,  # m by which the two plans can close in before either hears of it
     place=(float, 3),
     room=float,  # m, for each of the two flown plans
-    wished_room=float,
+    iterate_room=float,
     clear_until=float,  # the drone can have travelled this far before the contract ``clear_of`` could bind
     turn=int,  # of its latest message
-    primal=np.float32,
-    dual=np.float32,
+    primal_residual=np.float32,
+    dual_residual=np.float32,
     message=np.int32,  # the row of that message; or of a guess, if it has not spoken
-    roll_call=np.int32,  # the row of its latest complete message; NONE if it has not spoken
+    complete_message=np.int32,  # the row of its latest complete message; NONE if it has not spoken
     heard=np.int32,  # the step of its latest message, or from which one is due
     our_place=np.int32,  # among the terms of that complete message
     heard_us=np.int32,  # the same of ours, as it last told us
     acknowledged=np.int32,  # the first step of our latest plan that it has taken note of
-    sized_for=np.int32,  # the step for which ``room`` was found
-    faced_for=np.int32,  # the same of the normals, planes and prices
+    classified_step=np.int32,  # the step for which ``room`` was found
+    planes_step=np.int32,  # the same of the normals, planes and prices
     offered=np.int32,
     clear_of=np.int32,
     candidate=np.int32,  # the contract in the free drawer that awaits the solve; NONE if there is none
@@ -111,30 +111,30 @@ NEIGHBOUR = record(
     walled=(np.uint8, 2),  # whether the contract in each drawer is a wall
     located=bool,  # whether its tube is more than a guess
     lost=bool,  # avoided as an obstacle, until there is a contract again
-    cornered=bool,  # lost, but we may be where it may be, so for now the contract stands in for that obstacle
-    in_talks=bool,  # False from when it is given up until it is heard again
-    afar=bool,  # out of range, and remembered only because it is parked
+    inside_keep_out=bool,  # lost, but we may be where it may be, so for now the contract stands in for that obstacle
+    responsive=bool,  # False from when it is given up until it is heard again
+    out_of_range=bool,  # out of range, and remembered only because it is parked
     fresh=bool,  # whether it has spoken since the prices last moved
     engaged=bool,  # whether the planes between the two are being negotiated
     near=bool,  # whether their contract follows them at every step
-    lively=bool,  # near, and either drone moves or wishes to
+    moving_near=bool,  # near, and either drone moves or wishes to
     resting=bool,  # neither moves, and their contract is not looked at in this step
-    priced=bool,
+    has_dual=bool,
     news=bool,  # whether our stance has changed since we last told it
     offer_sent=bool,
 )
 
 
-class Roster(NamedTuple):
-    """A slot for each neighbour. The first axis is the drone's, except in a view from ``roster_of``."""
+class NeighbourTable(NamedTuple):
+    """A slot for each neighbour. The first axis is the drone's, except in a view from ``table_of``."""
 
     indices: Records  # NONE in a free slot
     busy: Mask  # False once no more turns in this step can matter to the pair, so that most are never read
     neighbours: Records
-    drawers: Array  # two tables of planes: the held contract's, and the offer's
+    buffers: Array  # two tables of planes: the held contract's, and the offer's
     walls: Array  # the same, of one row. Kept apart, the tables of far neighbours are never paged in
     planes: Array  # ADMM's consensus
-    prices: Array
+    duals: Array
     normals: Array  # between the flown plans
 
 
@@ -144,15 +144,15 @@ class Plans(NamedTuple):
     trajectories: Array  # of two policies
     feedback: Array
     covariances: Array
-    in_space: Array
+    position_covariance: Array
     margins: Array
     tube_means: Array  # of the flown plan, and of the wish
     tube_covariances: Array
     envelopes: Array  # see leash.py
     start: Array
     reference: Array
-    free: Array  # the trajectory that no row holds back
-    learned: Array
+    unconstrained: Array  # the trajectory that no row holds back
+    dual_weights: Array
     limit_multipliers: Array
 
 
@@ -161,10 +161,10 @@ class Contract(NamedTuple):
     planes: Matrix
 
 
-def blank_roster(drones: int, horizon: int) -> Roster:
+def blank_table(drones: int, horizon: int) -> NeighbourTable:
     shapes = (2, horizon, COLUMNS), (2, 1, COLUMNS), (horizon, COLUMNS), (horizon, 2), (horizon, 3)
     tables = (np.zeros((drones, 0, *shape)) for shape in shapes)
-    return Roster(
+    return NeighbourTable(
         np.zeros((drones, 0), np.int32),
         np.zeros((drones, 0), bool),
         np.zeros((drones, 0), NEIGHBOUR),
@@ -172,9 +172,9 @@ def blank_roster(drones: int, horizon: int) -> Roster:
     )
 
 
-def widened(roster: Roster, slots: int) -> Roster:
-    wider = Roster._make(grown(table, len(table), slots) for table in roster)
-    wider.indices[:, roster.indices.shape[1] :] = NONE
+def widened(table: NeighbourTable, slots: int) -> NeighbourTable:
+    wider = NeighbourTable._make(grown(array, len(array), slots) for array in table)
+    wider.indices[:, table.indices.shape[1] :] = NONE
     return wider
 
 
@@ -193,15 +193,15 @@ def blank_plans(drones: int, horizon: int, states: int, inputs: int, limits: int
 
 
 @routine
-def roster_of(r: Roster, i: int) -> Roster:
-    return Roster(
+def table_of(r: NeighbourTable, i: int) -> NeighbourTable:
+    return NeighbourTable(
         r.indices[i],
         r.busy[i],
         r.neighbours[i],
-        r.drawers[i],
+        r.buffers[i],
         r.walls[i],
         r.planes[i],
-        r.prices[i],
+        r.duals[i],
         r.normals[i],
     )
 
@@ -212,26 +212,26 @@ def plans_of(p: Plans, i: int) -> Plans:
         p.trajectories[i],
         p.feedback[i],
         p.covariances[i],
-        p.in_space[i],
+        p.position_covariance[i],
         p.margins[i],
         p.tube_means[i],
         p.tube_covariances[i],
         p.envelopes[i],
         p.start[i],
         p.reference[i],
-        p.free[i],
-        p.learned[i],
+        p.unconstrained[i],
+        p.dual_weights[i],
         p.limit_multipliers[i],
     )
 
 
 @routine
-def policy_of(plans: Plans, which: int) -> Policy:
-    return Policy(
+def policy_of(plans: Plans, which: int) -> PolicyArrays:
+    return PolicyArrays(
         plans.trajectories[which],
         plans.feedback[which],
         plans.covariances[which],
-        plans.in_space[which],
+        plans.position_covariance[which],
         plans.margins[which],
     )
 
@@ -250,30 +250,30 @@ def put_path(drone: Record, plans: Plans, step: int, path: Matrix) -> None:
 
 
 @inlined
-def present(roster: Roster, slot: int) -> bool:
-    return bool(roster.indices[slot] != NONE and not roster.neighbours[slot].afar)
+def present(table: NeighbourTable, slot: int) -> bool:
+    return bool(table.indices[slot] != NONE and not table.neighbours[slot].out_of_range)
 
 
 @inlined
-def busy_with(roster: Roster, slot: int) -> bool:
-    return bool(roster.busy[slot] and present(roster, slot))
+def busy_with(table: NeighbourTable, slot: int) -> bool:
+    return bool(table.busy[slot] and present(table, slot))
 
 
 @inlined
-def _contract(roster: Roster, slot: int, drawer: int, number: int) -> Contract:
-    walled = roster.neighbours[slot].walled[drawer]
-    return Contract(np.int64(number), roster.walls[slot, drawer] if walled else roster.drawers[slot, drawer])
+def _contract(table: NeighbourTable, slot: int, buffer: int, number: int) -> Contract:
+    walled = table.neighbours[slot].walled[buffer]
+    return Contract(np.int64(number), table.walls[slot, buffer] if walled else table.buffers[slot, buffer])
 
 
 @inlined
-def held_by(roster: Roster, slot: int) -> Contract:
-    return _contract(roster, slot, roster.neighbours[slot].drawer, roster.neighbours[slot].held)
+def held_by(table: NeighbourTable, slot: int) -> Contract:
+    return _contract(table, slot, table.neighbours[slot].buffer, table.neighbours[slot].held)
 
 
 @inlined
-def in_free_drawer(roster: Roster, slot: int, number: int) -> Contract:
+def in_spare_buffer(table: NeighbourTable, slot: int, number: int) -> Contract:
     """The offer or the candidate, whichever has this ``number``."""
-    return _contract(roster, slot, 1 - roster.neighbours[slot].drawer, number)
+    return _contract(table, slot, 1 - table.neighbours[slot].buffer, number)
 
 
 @routine

@@ -11,9 +11,9 @@ from dcs_ros.errors import InfeasibleError
 from dcs_ros.planners.base import FlightPlan, Message, Report
 from dcs_ros.planners.methods import cannot_hold_station
 from dcs_ros.planners.steering.allocate import crowd, kinds
-from dcs_ros.planners.steering.batch import Team
+from dcs_ros.planners.steering.batch import BatchPlanner
 from dcs_ros.planners.steering.messages.message import read
-from dcs_ros.planners.steering.messages.pool import Mailbag
+from dcs_ros.planners.steering.messages.pool import MessagePool
 from dcs_ros.planners.steering.state import Inbox
 from dcs_ros.scenario import Scenario
 
@@ -28,37 +28,39 @@ class Swarm:
     """
 
     def __init__(self, scenario: Scenario, workers: int, in_flight: Callable[[], Indices]) -> None:
-        self.rounds, self._bag, self._teams = scenario.planner.rounds, Mailbag(scenario.horizon), []
+        self.rounds, self._pool, self._batches = scenario.planner.rounds, MessagePool(scenario.horizon), []
         self._in_flight, self._inbound = in_flight, np.zeros(0, np.int64)
-        self._bag.holders.append(self._mark_held)
+        self._pool.holders.append(self._mark_held)
         for kind in kinds(scenario):
             for members in np.array_split(
                 _in_strips(scenario, kind), max(min(workers, len(kind) // LEAST_SHARE), 1)
             ):
                 try:
-                    self._teams.append(Team(scenario, members.tolist(), self._bag))
+                    self._batches.append(BatchPlanner(scenario, members.tolist(), self._pool))
                 except InfeasibleError as error:
                     raise cannot_hold_station(scenario.drones[kind[0]], error) from None
-        self._bag.page_in(len(scenario.drones), crowd(scenario))
-        self._places = np.concatenate([team.members for team in self._teams]).argsort()
+        self._pool.page_in(len(scenario.drones), crowd(scenario))
+        self._places = np.concatenate([batch.members for batch in self._batches]).argsort()
         self._threads = (
             ThreadPoolExecutor(workers) if min(workers, len(self._places) // LEAST_SHARE) > 1 else None
         )
 
     @property
     def replanning(self) -> bool:
-        return self._teams[0].replanning
+        return self._batches[0].replanning
 
     @property
     def plans(self) -> list[FlightPlan]:
-        return self._in_order([plan for team in self._teams for plan in team.plans()])
+        return self._in_order([plan for batch in self._batches for plan in batch.plans()])
 
     @property
     def reports(self) -> list[Report]:
-        return self._in_order([report for team in self._teams for report in team.reports])
+        return self._in_order([report for batch in self._batches for report in batch.reports])
 
     def observe(self, step: int, states: Sequence[Vector]) -> list[Vector]:
-        controls = (team.observe(step, np.array([states[i] for i in team.members])) for team in self._teams)
+        controls = (
+            batch.observe(step, np.array([states[i] for i in batch.members])) for batch in self._batches
+        )
         return self._in_order([control for each in controls for control in each])
 
     def take_turn(self, round_: int, receivers: Indices, rows: Indices) -> Indices:
@@ -67,21 +69,21 @@ class Swarm:
         ``receivers`` is in order, and ``rows`` has the ticket that each gets.
         """
         self._inbound = rows
-        tickets = self._bag.reserve(len(self._places))[self._places]  # Neighbours get rows near each other.
-        inboxes = [_inbox(team.members, receivers, rows) for team in self._teams]
-        for team, inbox in zip(self._teams, inboxes, strict=True):
-            team.make_room(inbox)
+        tickets = self._pool.reserve(len(self._places))[self._places]  # Neighbours get rows near each other.
+        inboxes = [_inbox(batch.members, receivers, rows) for batch in self._batches]
+        for batch, inbox in zip(self._batches, inboxes, strict=True):
+            batch.make_room(inbox)
 
-        def turn(team: Team, inbox: Inbox) -> None:
-            outbox = tickets[team.members]
-            team.take_turn(round_, inbox, outbox, committing=round_ == self.rounds)
-            tickets[team.members] = outbox
+        def turn(batch: BatchPlanner, inbox: Inbox) -> None:
+            outbox = tickets[batch.members]
+            batch.take_turn(round_, inbox, outbox, committing=round_ == self.rounds)
+            tickets[batch.members] = outbox
 
-        list((self._threads.map if self._threads else map)(turn, self._teams, inboxes))
+        list((self._threads.map if self._threads else map)(turn, self._batches, inboxes))
         return tickets
 
     def message(self, ticket: int) -> Message:
-        return read(self._bag.mail, ticket)
+        return read(self._pool.messages, ticket)
 
     def _mark_held(self, held: Mask) -> None:
         held[self._in_flight()] = held[self._inbound] = True

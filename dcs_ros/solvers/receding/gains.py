@@ -29,11 +29,11 @@ AIM_INSIDE = 2e-4
 REST_WEIGHT = 1e7
 REST_TOLERANCE = 1e-2  # the most that any state may still change in a second at the end of a plan
 # The share of the latest multipliers in the gains' weights. Below 1, it damps the alternation.
-LEARNING_RATE = 0.3
+RELAXATION = 0.3
 FAINT = 0.05  # of the cost's own weights. Learned ones that have faded below it are dropped
 TAIL = 5  # steps past the horizon over which the last step's constraints are priced too
 FINE = 20  # steps, each of which is drawn to the reference
-UNBROKEN, RESTLESS = -1, -2  # in place of a broken row's source
+UNBROKEN, NOT_AT_REST = -1, -2  # in place of a broken row's source
 
 
 class Regulator(NamedTuple):
@@ -55,21 +55,21 @@ class Regulator(NamedTuple):
     positions: int
 
 
-class Policy(NamedTuple):
+class PolicyArrays(NamedTuple):
     """For each step: the mean of (x, u), the gain, and the covariance of (x, u). The last gain holds on."""
 
     trajectory: Matrix
     feedback: Array
     covariance: Array
-    in_space: Array  # the position's block of that, padded with zeros to 3 × 3
+    position_covariance: Array  # the position's block of that, padded with zeros to 3 × 3
     margins: Vector  # of the limits' rows
 
 
 class Verdict(NamedTuple):
     broken: int  # the source of the hard row that is furthest over its bound; or UNBROKEN, or RESTLESS
     step: int  # of that row
-    strain: float  # the hard rows' excesses, weighted by their stiffness
-    hindrance: int  # the source whose rows push hardest; UNBROKEN if none does
+    violation: float  # the hard rows' excesses, weighted by their stiffness
+    binding_source: int  # the source whose rows push hardest; UNBROKEN if none does
 
 
 def _shares(horizon: int) -> Vector:
@@ -117,14 +117,16 @@ def regulator_for(system: System, limits: Rows, positions: int, horizon: int, dt
 
 
 @routine
-def best_gains(regulator: Regulator, learned: Array, taught: int, feedback: Array, scratch: Array) -> None:
-    """The LQR whose weights include what was ``learned`` of the rows: nothing, from step ``taught`` on."""
+def best_gains(
+    regulator: Regulator, dual_weights: Array, weighted_steps: int, feedback: Array, scratch: Array
+) -> None:
+    """The LQR whose weights include what was ``dual_weights`` of the rows: nothing, from step ``weighted_steps`` on."""
     T, (weight, to_go) = len(feedback) - 1, (scratch[0], scratch[1])
-    for k in range(taught, T + 1):
+    for k in range(weighted_steps, T + 1):
         assign(feedback[k], regulator.gain)
-    _add(regulator.weights[1], learned[T], to_go)
-    for k in range(T + TAIL - 1 if taught > T else taught - 1, -1, -1):
-        _add(regulator.weights[0], learned[min(k, T)], weight)
+    _add(regulator.weights[1], dual_weights[T], to_go)
+    for k in range(T + TAIL - 1 if weighted_steps > T else weighted_steps - 1, -1, -1):
+        _add(regulator.weights[0], dual_weights[min(k, T)], weight)
         riccati_step(regulator.dynamics, weight, to_go, feedback[min(k, T)], scratch[2])
 
 
@@ -136,7 +138,9 @@ def _add(left: Matrix, right: Matrix, out: Matrix) -> None:
 
 
 @routine
-def spread(regulator: Regulator, programme: Programme, policy: Policy, scratch: Matrix) -> None:
+def propagate_covariance(
+    regulator: Regulator, programme: Programme, policy: PolicyArrays, scratch: Matrix
+) -> None:
     """Fill in what follows from the gains. They act on the estimate, and the rows on the true state."""
     covariance, error = policy.covariance, regulator.estimation_error
     propagate_jointly(
@@ -150,22 +154,22 @@ def spread(regulator: Regulator, programme: Programme, policy: Policy, scratch: 
     for i in range(regulator.positions):
         for j in range(regulator.positions):
             for k in range(len(covariance)):
-                policy.in_space[k, i, j] = covariance[k, i, j]
+                policy.position_covariance[k, i, j] = covariance[k, i, j]
     put_margins(programme, covariance, policy.margins)
 
 
 @routine
-def aim(
-    regulator: Regulator, start: Vector, reference: Matrix, forces: Matrix, y: Vector, free: Matrix
+def unconstrained_mean(
+    regulator: Regulator, start: Vector, reference: Matrix, forces: Matrix, y: Vector, unconstrained: Matrix
 ) -> None:
-    """The ``free`` trajectory: drawn towards a ``reference`` position at each step, with no rows."""
+    """The ``unconstrained`` trajectory: drawn towards a ``reference`` position at each step, with no rows."""
     for k in range(len(forces)):
         for i in range(forces.shape[1]):
             total = 0.0
             for axis in range(regulator.positions):
                 total += regulator.pull[k, i, axis] * reference[k, axis]
             forces[k, i] = total
-    free_trajectory(regulator.mean, start, forces, y, free)
+    free_trajectory(regulator.mean, start, forces, y, unconstrained)
 
 
 @inlined
@@ -177,60 +181,62 @@ def put_bound(programme: Programme, index: int, bound: float, compliance: float,
 
 
 @routine
-def judge(regulator: Regulator, programme: Programme, count: int, active: Indices, last: Vector) -> Verdict:
+def check_feasibility(
+    regulator: Regulator, programme: Programme, count: int, active: Indices, last: Vector
+) -> Verdict:
     """What a solve of ``count`` rows came to, whose trajectory ends in ``last``."""
     rows, excess, multipliers = programme.rows, programme.excess, programme.multipliers
-    broken, step, worst, strain = UNBROKEN, 0, AIM_INSIDE, 0.0
+    broken, step, worst, violation = UNBROKEN, 0, AIM_INSIDE, 0.0
     for i in range(len(regulator.drift)):
         change = 0.0
         for j in range(len(regulator.drift)):
             change += regulator.drift[i, j] * last[j]
         if not abs(change) < REST_TOLERANCE:
-            broken = RESTLESS
+            broken = NOT_AT_REST
     index = next_above(excess, 0, count, worst)
     while index < count:
         if rows[index].hard:
             broken, step, worst = rows[index].source, rows[index].step, excess[index]
         index = next_above(excess, index + 1, count, worst)
-    hindrance, strongest, source, push = UNBROKEN, 0.0, UNBROKEN, 0.0
+    binding_source, strongest, source, push = UNBROKEN, 0.0, UNBROKEN, 0.0
     for index in active:
-        strain += rows[index].hard * excess[index] * multipliers[index]
+        violation += rows[index].hard * excess[index] * multipliers[index]
         if rows[index].source != source:
             source, push = rows[index].source, 0.0
             for other in active:
                 push += multipliers[other] * (rows[other].source == source)
             if push > strongest:
-                hindrance, strongest = source, push
-    return Verdict(broken, step, strain, hindrance)
+                binding_source, strongest = source, push
+    return Verdict(broken, step, violation, binding_source)
 
 
 @routine
-def carry_over(learned: Array, taught: int, steps: int) -> int:
-    """Move the learned weights to a horizon that starts ``steps`` later. Returns the new ``taught``."""
-    for k in range(min(taught, len(learned) - 1) if steps else 0):
-        assign(learned[k], learned[min(k + steps, len(learned) - 1)])
-    return taught if taught == len(learned) else max(taught - steps, 0)
+def shift_dual_weights(dual_weights: Array, weighted_steps: int, steps: int) -> int:
+    """Move the learned weights to a horizon that starts ``steps`` later. Returns the new ``weighted_steps``."""
+    for k in range(min(weighted_steps, len(dual_weights) - 1) if steps else 0):
+        assign(dual_weights[k], dual_weights[min(k + steps, len(dual_weights) - 1)])
+    return weighted_steps if weighted_steps == len(dual_weights) else max(weighted_steps - steps, 0)
 
 
 @routine
-def learn(
+def update_dual_weights(
     regulator: Regulator,
     programme: Programme,
     active: Indices,
     covariance: Array,
     latest: Array,
-    learned: Array,
-    taught: int,
+    dual_weights: Array,
+    weighted_steps: int,
 ) -> int:
     """Weigh each active row's variance by what it costs the mean: λ (curvature + z / 2σ).
 
-    Returns the new ``taught``.
+    Returns the new ``weighted_steps``.
     """
     binding = 0
     for index in active:
         binding = max(binding, programme.rows[index].step + 1)
-    taught = max(taught, binding)
-    old, new = flattened(learned[:taught]), flattened(latest[:taught])
+    weighted_steps = max(weighted_steps, binding)
+    old, new = flattened(dual_weights[:weighted_steps]), flattened(latest[:weighted_steps])
     new[:] = 0.0
     for index in active:
         row, direction = programme.rows[index], programme.directions[index]
@@ -240,21 +246,21 @@ def learn(
         for i in range(row.first, row.last):
             for j in range(row.first, row.last):
                 latest[row.step, i, j] += weight * direction[i] * direction[j]
-    for k in range(taught):
+    for k in range(weighted_steps):
         _cap(latest[k], regulator.positions, regulator.greatest_weight)
     for place in range(len(old)):
-        old[place] += LEARNING_RATE * (new[place] - old[place])
-    while taught > binding and _faint(learned[taught - 1], regulator.weights[0]):
-        taught -= 1
-        flattened(learned[taught])[:] = 0.0
-    return taught
+        old[place] += RELAXATION * (new[place] - old[place])
+    while weighted_steps > binding and _faint(dual_weights[weighted_steps - 1], regulator.weights[0]):
+        weighted_steps -= 1
+        flattened(dual_weights[weighted_steps])[:] = 0.0
+    return weighted_steps
 
 
 @routine
-def _faint(learned: Matrix, weight: Matrix) -> bool:
+def _faint(dual_weights: Matrix, weight: Matrix) -> bool:
     faint = True
     for i in range(len(weight)):
-        faint &= learned[i, i] <= FAINT * weight[i, i] + 1e-9
+        faint &= dual_weights[i, i] <= FAINT * weight[i, i] + 1e-9
     return faint
 
 

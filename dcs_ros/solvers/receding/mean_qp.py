@@ -131,7 +131,7 @@ def _subtract_basis(out: Vector, weights: Vector, basis: Matrix, reaches: Indice
 
 @inlined
 def _append(
-    active: ActiveSet, size: int, model: MeanModel, programme: Programme, index: int, free: Matrix
+    active: ActiveSet, size: int, model: MeanModel, programme: Programme, index: int, unconstrained: Matrix
 ) -> None:
     """One step of Gram-Schmidt."""
     row, direction, new = programme.rows[index], active.basis[size], active.factor[size]
@@ -141,7 +141,7 @@ def _append(
     entries, responses = programme.directions[index, row.first :], model.responses[row.step, row.first :]
     direction[:] = 0.0
     add_product(direction, 1.0, entries, responses, row.last - row.first, own)
-    squares, excess = inner(direction, direction, own), excess_of(programme, index, free)
+    squares, excess = inner(direction, direction, own), excess_of(programme, index, unconstrained)
     for other in range(size):
         entry = new[other] = inner(direction, active.basis[other], min(own, active.reaches[other]))
         squares, excess = squares - entry**2, excess - entry * active.forward[other]
@@ -179,7 +179,7 @@ def _rotated(turn: tuple[float, float], left: float, right: float) -> tuple[floa
 
 
 @inlined
-def _settle(active: ActiveSet, size: int, programme: Programme) -> int:
+def _dual_step(active: ActiveSet, size: int, programme: Programme) -> int:
     """Move the multipliers to their optimum on the active set, dropping each row whose own reaches zero."""
     factor, multipliers, target = active.factor, active.multipliers, active.target
     while True:
@@ -203,19 +203,24 @@ def _settle(active: ActiveSet, size: int, programme: Programme) -> int:
 
 
 @inlined
-def _project(model: MeanModel, active: ActiveSet, size: int, free: Vector, points: Vector) -> None:
+def _project(model: MeanModel, active: ActiveSet, size: int, unconstrained: Vector, points: Vector) -> None:
     """The trajectory to which the active rows' multipliers push the free one. Both are flattened."""
     y = active.y
     y[:], points[:] = 0.0, 0.0
     if size:
         _subtract_basis(y, active.forward, active.basis, active.reaches, size)
         _roll_out(model, y, points)
-    add_scaled(points, 1.0, free, len(free))
+    add_scaled(points, 1.0, unconstrained, len(unconstrained))
 
 
 @routine
 def solve_mean(
-    model: MeanModel, free: Matrix, programme: Programme, count: int, active: ActiveSet, trajectory: Matrix
+    model: MeanModel,
+    unconstrained: Matrix,
+    programme: Programme,
+    count: int,
+    active: ActiveSet,
+    trajectory: Matrix,
 ) -> int:
     """Find the ``trajectory`` that is best for the first ``count`` rows, given the best for none.
 
@@ -223,15 +228,15 @@ def solve_mean(
     starts from the rows' multipliers, and leaves theirs and their excess. Returns how many rows are active.
     """
     rows, watched, capacity, size, watching = programme.rows, active.watched, len(active.rows), 0, 0
-    unmoved, points = flattened(free), flattened(trajectory)
+    unmoved, points = flattened(unconstrained), flattened(trajectory)
     index = next_above(programme.multipliers, 0, count, 0.0)
     while index < count and size < capacity // 2:
-        _append(active, size, model, programme, index, free)
+        _append(active, size, model, programme, index, unconstrained)
         index, size = next_above(programme.multipliers, index + 1, count, 0.0), size + 1
     programme.multipliers[index:count] = 0.0
 
     for iterations_left in range(20 * capacity, -1, -1):
-        size = _settle(active, size, programme)
+        size = _dual_step(active, size, programme)
         _project(model, active, size, unmoved, points)
         # Most rows are far from binding. Only those last seen violated are tested at every iteration.
         worst, entering, exhausted = TOLERANCE, -1, size == capacity or not iterations_left
@@ -253,7 +258,7 @@ def solve_mean(
                 index = next_above(programme.excess, index + 1, count, TOLERANCE)
         if entering < 0 or exhausted:
             break
-        _append(active, size, model, programme, entering, free)
+        _append(active, size, model, programme, entering, unconstrained)
         size += 1
 
     for i in range(size):

@@ -17,18 +17,18 @@ from dcs_ros.geometry.tube import Tube
 from dcs_ros.geometry.vectors import Triple, at, dot, plus, scaled, variance_along
 from dcs_ros.jit.decorators import assign, inlined, routine
 from dcs_ros.jit.intrinsics import prefetch, unsigned
-from dcs_ros.planners.steering.messages.pool import COMMITTED, Mail, tube_in
-from dcs_ros.planners.steering.neighbours.keep_out import whereabouts
+from dcs_ros.planners.steering.messages.pool import COMMITTED, MessageTable, tube_in
+from dcs_ros.planners.steering.neighbours.keep_out import keep_out_box
 from dcs_ros.planners.steering.neighbours.pair import SPARE
-from dcs_ros.planners.steering.state import Contract, Roster, busy_with, held_by, in_free_drawer
-from dcs_ros.solvers.receding.gains import AIM_INSIDE, Policy, put_bound
+from dcs_ros.planners.steering.state import Contract, NeighbourTable, busy_with, held_by, in_spare_buffer
+from dcs_ros.solvers.receding.gains import AIM_INSIDE, PolicyArrays, put_bound
 from dcs_ros.solvers.receding.qp_rows import SPAN, Programme
 
 ROOT_3 = 3**0.5
 HEADROOM = 1.2  # on the variance with which slacks are found, so that they outlast small changes in the gains
 
 # Where the drone stands while its rows are gathered.
-SHEET = record(
+ROW_CONTEXT = record(
     count=int,  # of the rows in use
     optional=int,  # how many of them are the candidates'
     active=int,
@@ -36,7 +36,7 @@ SHEET = record(
     positions=int,
     stretch=float,  # the greatest length of a normal between two drones
     widest=float,  # the greatest variance along such a normal
-    play=float,  # m, on each axis, by which the plan can differ from the path
+    screening_radius=float,  # m, on each axis, by which the plan can differ from the path
     **EXTENT,
 )
 
@@ -44,7 +44,7 @@ SHEET = record(
 class Rowset(NamedTuple):
     """The rows of one solve, and what they are made from. The limits' rows come first, and stay."""
 
-    sheet: Records
+    context: Records
     programme: Programme
     stiffest: Vector  # the compliance of a hard row at each step
     shares: Vector  # of the cost, at each step. A step with none gets no penalty either
@@ -59,21 +59,26 @@ def rows_needed(horizon: int, slots: int, obstacles: int) -> int:
 
 @routine
 def begin_with_limits(
-    rowset: Rowset, drone: Record, roster: Roster, bounds: Vector, multipliers: Vector, policy: Policy
+    rowset: Rowset,
+    drone: Record,
+    table: NeighbourTable,
+    bounds: Vector,
+    multipliers: Vector,
+    policy: PolicyArrays,
 ) -> None:
     """Start the rows of a solve with the gains of ``policy``."""
-    sheet, programme = rowset.sheet[0], rowset.programme
+    context, programme = rowset.context[0], rowset.programme
     for index in range(len(bounds)):
         programme.bounds[index] = bounds[index] - policy.margins[index] - AIM_INSIDE
     assign(programme.multipliers[: len(bounds)], multipliers)
-    assign(rowset.covariance, policy.in_space)
-    sheet.count = len(bounds)
-    measure(Tube(sheet.step, rowset.path, rowset.covariance), sheet)
-    if not sheet.variance <= drone.variance_bound:
-        drone.variance_bound = HEADROOM * sheet.variance
+    assign(rowset.covariance, policy.position_covariance)
+    context.count = len(bounds)
+    measure(Tube(context.step, rowset.path, rowset.covariance), context)
+    if not context.variance <= drone.variance_bound:
+        drone.variance_bound = HEADROOM * context.variance
         for slot in range(drone.slots):
-            roster.neighbours[slot].clear_of = NONE
-    sheet.variance, sheet.widest = drone.variance_bound, drone.variance_bound * sheet.stretch**2
+            table.neighbours[slot].clear_of = NONE
+    context.variance, context.widest = drone.variance_bound, drone.variance_bound * context.stretch**2
 
 
 @inlined
@@ -81,33 +86,33 @@ def _new_row(
     rowset: Rowset, step: int, normal: Triple, bound: float, compliance: float, source: int
 ) -> Record:
     """A row that keeps the position at ``step`` on the side to which ``normal`` points."""
-    sheet, programme = rowset.sheet[0], rowset.programme
-    index = unsigned(sheet.count)
+    context, programme = rowset.context[0], rowset.programme
+    index = unsigned(context.count)
     row = programme.rows[index]
     for axis in range(SPAN):
-        programme.directions[index, axis] = -normal[axis] if axis < sheet.positions else 0.0
+        programme.directions[index, axis] = -normal[axis] if axis < context.positions else 0.0
     row.step, row.first, row.last, row.source = step, 0, SPAN, source
     row.quantile = row.curvature = row.extra_variance = programme.multipliers[index] = 0.0
     put_bound(programme, index, bound, compliance, rowset.stiffest)
-    sheet.count += 1
+    context.count += 1
     return row
 
 
 @routine
-def _travel(normal: Triple, play: float) -> float:
+def _travel(normal: Triple, screening_radius: float) -> float:
     """How far along ``normal`` the plan can move from the path."""
-    return play * (abs(normal[0]) + abs(normal[1]) + abs(normal[2]))
+    return screening_radius * (abs(normal[0]) + abs(normal[1]) + abs(normal[2]))
 
 
 @routine
 def add_leash(rowset: Rowset, bounds: Matrix, source: int) -> None:
-    sheet = rowset.sheet[0]
+    context = rowset.context[0]
     for k in range(1, len(bounds)):
-        for axis in range(sheet.positions):
+        for axis in range(context.positions):
             along = (1.0 * (axis == 0), 1.0 * (axis == 1), 1.0 * (axis == 2))
             for side in range(2):
                 bound, sign = bounds[k, 3 * side + axis], 2.0 * side - 1
-                if bound + sign * rowset.path[k, axis] <= sheet.play * (1 + 1e-9):
+                if bound + sign * rowset.path[k, axis] <= context.screening_radius * (1 + 1e-9):
                     _new_row(rowset, k, scaled(sign, along), bound, 0.0, source)
 
 
@@ -123,46 +128,48 @@ def _add_plane(
     source: int,
 ) -> float:
     """Keep the position at ``step`` the ``needed`` room, and its margin, from a plane. Returns its slack."""
-    sheet, (normal, offset, spread) = rowset.sheet[0], plane
-    room = dot(normal, at(rowset.path, step)) - offset - needed - margin(sheet.widest, spread, quantile)
+    context, (normal, offset, spread) = rowset.context[0], plane
+    room = dot(normal, at(rowset.path, step)) - offset - needed - margin(context.widest, spread, quantile)
     slack = room / _travel(normal, 1.0)
-    if not slack > sheet.play:
+    if not slack > context.screening_radius:
         bound = -offset - needed - margin(variance_along(normal, rowset.covariance, step), spread, quantile)
         _new_row(rowset, step, normal, bound, compliance, source).curvature = quantile / (2 * spread)
-        rowset.programme.multipliers[unsigned(sheet.count - 1)] = multiplier
+        rowset.programme.multipliers[unsigned(context.count - 1)] = multiplier
     return float(slack)
 
 
 @routine
-def add_penalties(rowset: Rowset, rules: Record, drone: Record, roster: Roster, penalty: float) -> None:
+def add_penalties(
+    rowset: Rowset, rules: Record, drone: Record, table: NeighbourTable, penalty: float
+) -> None:
     """ADMM's planes, moved towards the drone by the prices. A plan's first point is given, and has no row."""
     for slot in range(drone.slots):
-        if busy_with(roster, slot) and roster.neighbours[slot].engaged and not roster.neighbours[slot].lost:
-            planes, prices = roster.planes[slot], roster.prices[slot]
-            source, quantile = rules.drone_source + roster.indices[slot], rules.quantile
+        if busy_with(table, slot) and table.neighbours[slot].engaged and not table.neighbours[slot].lost:
+            planes, duals = table.planes[slot], table.duals[slot]
+            source, quantile = rules.drone_source + table.indices[slot], rules.quantile
             for k in range(len(planes)):
                 for end in range(2):
                     if (k or end) and rowset.shares[k + end]:
-                        price = prices[k, end]
-                        plane, needed = plane_in(planes, k, end), drone.radius + price + SPARE
+                        dual = duals[k, end]
+                        plane, needed = plane_in(planes, k, end), drone.radius + dual + SPARE
                         _add_plane(
-                            rowset, k + end, plane, needed, quantile, 1 / penalty, penalty * price, source
+                            rowset, k + end, plane, needed, quantile, 1 / penalty, penalty * dual, source
                         )
 
 
 @routine
 def _add_contract(rowset: Rowset, contract: Contract, radius: float, quantile: float, source: int) -> float:
     """This drone's half of each plane, as hard rows. Returns no more than their least slack."""
-    sheet, last, planes = rowset.sheet[0], len(rowset.path) - 1, contract.planes
-    age, least, wall = sheet.step - contract.number, np.inf, plane_in(planes, len(planes) - 1, 1)
+    context, last, planes = rowset.context[0], len(rowset.path) - 1, contract.planes
+    age, least, wall = context.step - contract.number, np.inf, plane_in(planes, len(planes) - 1, 1)
     moving = min(moving_steps(planes, age), last)
     for k in range(moving):
         for end in range(2):
             if k or end:
                 plane = plane_in(planes, max(k + age, 0), end)
                 least = min(least, _add_plane(rowset, k + end, plane, radius, quantile, 0.0, 0.0, source))
-    slack = room_at_wall(sheet, planes, 1.0, radius, quantile) / _travel(wall[0], 1.0)
-    if slack > sheet.play:
+    slack = room_at_wall(context, planes, 1.0, radius, quantile) / _travel(wall[0], 1.0)
+    if slack > context.screening_radius:
         return float(min(least, slack))
     for step in range(moving + 1, last + 1):
         least = min(least, _add_plane(rowset, step, wall, radius, quantile, 0.0, 0.0, source))
@@ -172,39 +179,41 @@ def _add_contract(rowset: Rowset, contract: Contract, radius: float, quantile: f
 @inlined
 def _within_reach(rowset: Rowset, drone: Record, neighbour: Record) -> bool:
     """False if the held contract had so much slack, when last read, that the plan cannot have used it up."""
-    clear = drone.plan_holds and drone.travelled + rowset.sheet[0].play < neighbour.clear_until
+    clear = drone.plan_holds and drone.travelled + rowset.context[0].screening_radius < neighbour.clear_until
     return bool(neighbour.held != NONE and not (clear and neighbour.clear_of == neighbour.held))
 
 
 @routine
 def add_contracts(
-    rowset: Rowset, rules: Record, drone: Record, roster: Roster, with_candidates: bool
+    rowset: Rowset, rules: Record, drone: Record, table: NeighbourTable, with_candidates: bool
 ) -> None:
     """Candidates are to be kept if possible. With no contract, the planes that one would be made of are."""
-    sheet, radius, quantile = rowset.sheet[0], drone.radius, rules.quantile
-    sheet.optional = 0
-    prefetch(roster.neighbours[: drone.slots])
+    context, radius, quantile = rowset.context[0], drone.radius, rules.quantile
+    context.optional = 0
+    prefetch(table.neighbours[: drone.slots])
     for slot in range(drone.slots):
-        if _within_reach(rowset, drone, roster.neighbours[slot]):
-            prefetch_from(held_by(roster, slot).planes, sheet.step - roster.neighbours[slot].held)
+        if _within_reach(rowset, drone, table.neighbours[slot]):
+            prefetch_from(held_by(table, slot).planes, context.step - table.neighbours[slot].held)
     for slot in range(drone.slots):
-        neighbour, source = roster.neighbours[slot], rules.drone_source + roster.indices[slot]
-        if roster.indices[slot] == NONE:
+        neighbour, source = table.neighbours[slot], rules.drone_source + table.indices[slot]
+        if table.indices[slot] == NONE:
             continue
         if _within_reach(rowset, drone, neighbour):
-            slack = _add_contract(rowset, held_by(roster, slot), radius, quantile, source)
+            slack = _add_contract(rowset, held_by(table, slot), radius, quantile, source)
             # One that is yet to begin has planes beyond the horizon, which were not read.
-            neighbour.clear_of = neighbour.held if drone.plan_holds and neighbour.held <= sheet.step else NONE
+            neighbour.clear_of = (
+                neighbour.held if drone.plan_holds and neighbour.held <= context.step else NONE
+            )
             neighbour.clear_until = drone.travelled + slack
         if neighbour.leads and neighbour.offer != NONE:
-            _add_contract(rowset, in_free_drawer(roster, slot, neighbour.offer), radius, quantile, source)
-        required = sheet.count
+            _add_contract(rowset, in_spare_buffer(table, slot, neighbour.offer), radius, quantile, source)
+        required = context.count
         if with_candidates and neighbour.candidate != NONE:
-            _add_contract(rowset, in_free_drawer(roster, slot, neighbour.candidate), radius, quantile, source)
+            _add_contract(rowset, in_spare_buffer(table, slot, neighbour.candidate), radius, quantile, source)
         elif with_candidates and neighbour.engaged and not (neighbour.common or neighbour.lost):
-            draft = Contract(np.int64(neighbour.faced_for), roster.planes[slot])
+            draft = Contract(np.int64(neighbour.planes_step), table.planes[slot])
             _add_contract(rowset, draft, radius, quantile, source)
-        sheet.optional += sheet.count - required
+        context.optional += context.count - required
 
 
 @routine
@@ -219,13 +228,13 @@ def _add_box(
     source: int,
 ) -> None:
     """Keep ``reach`` from a moving box, whose position and velocity have these standard deviations."""
-    sheet, path, dt = rowset.sheet[0], rowset.path, rules.dt
-    first, last = sheet.step * dt, (sheet.step + len(path) - 1) * dt
-    widest = np.sqrt(sheet.variance + deviations[0] ** 2 + (deviations[1] * last) ** 2)
+    context, path, dt = rowset.context[0], rowset.path, rules.dt
+    first, last = context.step * dt, (context.step + len(path) - 1) * dt
+    widest = np.sqrt(context.variance + deviations[0] ** 2 + (deviations[1] * last) ** 2)
     for axis in range(3):
         begins, ends = center[axis] + first * velocity[axis], center[axis] + last * velocity[axis]
-        gap = max(sheet.low[axis] - max(begins, ends), min(begins, ends) - sheet.high[axis]) - half[axis]
-        if gap > reach + rules.quantile * widest + ROOT_3 * sheet.play:
+        gap = max(context.low[axis] - max(begins, ends), min(begins, ends) - context.high[axis]) - half[axis]
+        if gap > reach + rules.quantile * widest + ROOT_3 * context.screening_radius:
             return
     for k in range(len(path) - 1):
         normal, support = parting_plane(
@@ -234,7 +243,9 @@ def _add_box(
         for step in range(max(k, 1), k + 2):
             time = first + step * dt
             needed = support + dot(normal, plus(center, time, velocity))
-            if dot(normal, at(path, step)) - needed - rules.quantile * widest <= _travel(normal, sheet.play):
+            if dot(normal, at(path, step)) - needed - rules.quantile * widest <= _travel(
+                normal, context.screening_radius
+            ):
                 extra = deviations[0] ** 2 + (deviations[1] * time) ** 2
                 needed += rules.quantile * np.sqrt(variance_along(normal, rowset.covariance, step) + extra)
                 row = _new_row(rowset, step, normal, -needed, 0.0, source)
@@ -243,7 +254,12 @@ def _add_box(
 
 @routine
 def add_obstacles(
-    rowset: Rowset, rules: Record, drone: Record, obstacles: ObstacleTable, roster: Roster, mail: Mail
+    rowset: Rowset,
+    rules: Record,
+    drone: Record,
+    obstacles: ObstacleTable,
+    table: NeighbourTable,
+    messages: MessageTable,
 ) -> None:
     """The scenario's obstacles, and the places where lost neighbours may be."""
     for i in range(len(obstacles.radius)):
@@ -258,11 +274,17 @@ def add_obstacles(
         )
         _add_box(rowset, rules, center, half, velocity, reach, deviations, rules.obstacle_source + i)
     for slot in range(drone.slots):
-        if busy_with(roster, slot) and roster.neighbours[slot].lost and not roster.neighbours[slot].cornered:
-            neighbour, source = roster.neighbours[slot], rules.drone_source + roster.indices[slot]
-            center, half = whereabouts(rules, drone, neighbour, tube_in(mail, neighbour.message, COMMITTED))
+        if (
+            busy_with(table, slot)
+            and table.neighbours[slot].lost
+            and not table.neighbours[slot].inside_keep_out
+        ):
+            neighbour, source = table.neighbours[slot], rules.drone_source + table.indices[slot]
+            center, half = keep_out_box(
+                rules, drone, neighbour, tube_in(messages, neighbour.message, COMMITTED)
+            )
             reach, deviation = (
                 neighbour.radius + drone.radius,
-                np.sqrt(mail.headers[neighbour.message].variance),
+                np.sqrt(messages.headers[neighbour.message].variance),
             )
             _add_box(rowset, rules, center, half, (0.0, 0.0, 0.0), reach, (deviation, 0.0), source)

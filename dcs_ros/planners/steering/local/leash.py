@@ -27,7 +27,7 @@ def remember(drone: Record, envelopes: Array, tube: Tube) -> None:
 
 
 @routine
-def tether(drone: Record, envelopes: Array, acknowledged: int, step: int, bounds: Matrix) -> None:
+def find_leash_bounds(drone: Record, envelopes: Array, acknowledged: int, step: int, bounds: Matrix) -> None:
     """Find the ``bounds`` on position and negated position, for a plan from ``step``.
 
     ``acknowledged`` is the oldest plan that a neighbour has acknowledged.

@@ -17,22 +17,22 @@ from dcs_ros.planners.steering.local.constraints import (
     add_penalties,
     begin_with_limits,
 )
-from dcs_ros.planners.steering.local.leash import tether
-from dcs_ros.planners.steering.messages.pool import WISH, Mail
+from dcs_ros.planners.steering.local.leash import find_leash_bounds
+from dcs_ros.planners.steering.messages.pool import ITERATE, MessageTable
 from dcs_ros.planners.steering.neighbours.table import oldest_acknowledged
 from dcs_ros.planners.steering.progress.right_of_way import defers
-from dcs_ros.planners.steering.state import Plans, Roster, policy_of, put_path
+from dcs_ros.planners.steering.state import NeighbourTable, Plans, policy_of, put_path
 from dcs_ros.solvers.receding.gains import (
     UNBROKEN,
-    Policy,
+    PolicyArrays,
     Regulator,
     Verdict,
-    aim,
     best_gains,
-    carry_over,
-    judge,
-    learn,
-    spread,
+    check_feasibility,
+    propagate_covariance,
+    shift_dual_weights,
+    unconstrained_mean,
+    update_dual_weights,
 )
 from dcs_ros.solvers.receding.mean_qp import ActiveSet, solve_mean
 from dcs_ros.solvers.receding.qp_rows import shift_multipliers
@@ -41,13 +41,13 @@ PENALTY = 5.0  # ρ, in the scaled cost of a Regulator
 # A drone that is parked or giving way feels each price this many times more, and so it moves first.
 DEFERENCE = 6.0
 # Shares of the leash. A hard solve first allows a little more play than the last plan took, within these.
-LEAST_PLAY, FIRST_PLAY = 0.1, 0.5
+LEAST_SCREENING, FIRST_SCREENING = 0.1, 0.5
 # What a solve asks for, and with which gains. New gains can ask for margins that are not there. So to certify
 # a plan, these are tried in turn from CANDIDATES on. A drone's first plan has only the last.
 PENALTIES, CANDIDATES, CONTRACTS, FLOWN_GAINS, TIGHT_GAINS = range(5)
 
 
-class Problem(NamedTuple):
+class Workspace(NamedTuple):
     """What the drones of a batch have in common, and the room in which each in turn is solved."""
 
     regulator: Regulator
@@ -55,152 +55,174 @@ class Problem(NamedTuple):
     obstacles: ObstacleTable
     rowset: Rowset
     active: ActiveSet
-    trial: Policy
+    trial: PolicyArrays
     weights: Array  # a matrix on (x, u) for each step, and at least three
     leash_bounds: Matrix
     normals: Matrix
 
 
 @pasted
-def pose(problem: Problem, drone: Record, plans: Plans, step: int) -> None:
+def shift_problem(workspace: Workspace, drone: Record, plans: Plans, step: int) -> None:
     """Move on to the plan that starts at ``step``, warm-started, and fix all that no round changes."""
     regulator, policy, multipliers = (
-        problem.regulator,
+        workspace.regulator,
         policy_of(plans, 1 - drone.flown),
         plans.limit_multipliers,
     )
-    steps, drone.posed_for, T = step - drone.posed_for, step, len(plans.free) - 1
+    steps, drone.problem_step, T = step - drone.problem_step, step, len(plans.unconstrained) - 1
     shift_multipliers(multipliers, T, steps)
-    drone.taught = carry_over(plans.learned, drone.taught, steps)
-    if drone.taught or not drone.untaught[1 - drone.flown]:
-        best_gains(regulator, plans.learned, drone.taught, policy.feedback, problem.weights)
-        spread(regulator, problem.rowset.programme, policy, problem.weights[0])
-        drone.untaught[1 - drone.flown] = not drone.taught
-    aim(regulator, plans.start, plans.reference, problem.trial.trajectory, problem.active.y, plans.free)
+    drone.weighted_steps = shift_dual_weights(plans.dual_weights, drone.weighted_steps, steps)
+    if drone.weighted_steps or not drone.has_stationary_gains[1 - drone.flown]:
+        best_gains(regulator, plans.dual_weights, drone.weighted_steps, policy.feedback, workspace.weights)
+        propagate_covariance(regulator, workspace.rowset.programme, policy, workspace.weights[0])
+        drone.has_stationary_gains[1 - drone.flown] = not drone.weighted_steps
+    unconstrained_mean(
+        regulator,
+        plans.start,
+        plans.reference,
+        workspace.trial.trajectory,
+        workspace.active.y,
+        plans.unconstrained,
+    )
 
 
 @pasted
 def solve(
-    problem: Problem, rules: Record, drone: Record, plans: Plans, roster: Roster, mail: Mail, first: int
+    workspace: Workspace,
+    rules: Record,
+    drone: Record,
+    plans: Plans,
+    table: NeighbourTable,
+    messages: MessageTable,
+    first: int,
 ) -> None:
     """Solve for the policy that is not flown. From PENALTIES, that is ADMM's step 1 and gives the wish.
 
     Otherwise it is the best plan that keeps the contracts, or else the least violating.
     """
-    best, least_strain, sheet = policy_of(plans, 1 - drone.flown), np.inf, problem.rowset.sheet[0]
-    sheet.step = drone.posed_for
+    best, least_violation, context = policy_of(plans, 1 - drone.flown), np.inf, workspace.rowset.context[0]
+    context.step = drone.problem_step
     prefetch(best.margins)
     prefetch(plans.limit_multipliers)
-    prefetch(plans.free)
-    prefetch(best.in_space)
-    put_path(drone, plans, sheet.step, problem.rowset.path)
+    prefetch(plans.unconstrained)
+    prefetch(best.position_covariance)
+    put_path(drone, plans, context.step, workspace.rowset.path)
     if first != PENALTIES:
-        tether(drone, plans.envelopes, oldest_acknowledged(drone, roster), sheet.step, problem.leash_bounds)
-    for demand in range(first, TIGHT_GAINS + 1):
-        if demand == CONTRACTS and not sheet.optional:
+        find_leash_bounds(
+            drone, plans.envelopes, oldest_acknowledged(drone, table), context.step, workspace.leash_bounds
+        )
+    for solve_kind in range(first, TIGHT_GAINS + 1):
+        if solve_kind == CONTRACTS and not context.optional:
             continue
-        policy = best if demand < FLOWN_GAINS else _fallback(problem, drone, plans, demand)
-        verdict = _attempt(problem, rules, drone, plans, roster, mail, demand, policy)
+        policy = best if solve_kind < FLOWN_GAINS else _fallback(workspace, drone, plans, solve_kind)
+        verdict = _attempt(workspace, rules, drone, plans, table, messages, solve_kind, policy)
         holds = verdict.broken == UNBROKEN
-        if demand == PENALTIES:
-            put_positions(policy, sheet.positions, plans, WISH)
+        if solve_kind == PENALTIES:
+            put_positions(policy, context.positions, plans, ITERATE)
             return
-        if demand == CANDIDATES:
+        if solve_kind == CANDIDATES:
             drone.candidates_kept = holds
-            if sheet.optional and not holds:
+            if context.optional and not holds:
                 continue
-        if demand < FLOWN_GAINS:
-            drone.taught = learn(
-                problem.regulator,
-                problem.rowset.programme,
-                problem.active.rows[: sheet.active],
+        if solve_kind < FLOWN_GAINS:
+            drone.weighted_steps = update_dual_weights(
+                workspace.regulator,
+                workspace.rowset.programme,
+                workspace.active.rows[: context.active],
                 policy.covariance,
-                problem.weights,
-                plans.learned,
-                drone.taught,
+                workspace.weights,
+                plans.dual_weights,
+                drone.weighted_steps,
             )
-        if holds or not verdict.strain >= least_strain:
-            drone.broken, drone.broken_step, least_strain, drone.hindrance = verdict
-            if demand >= FLOWN_GAINS:
+        if holds or not verdict.violation >= least_violation:
+            drone.broken, drone.broken_step, least_violation, drone.binding_source = verdict
+            if solve_kind >= FLOWN_GAINS:
                 assign(best.trajectory, policy.trajectory)
                 assign(best.feedback, policy.feedback)
                 assign(best.covariance, policy.covariance)
-                assign(best.in_space, policy.in_space)
+                assign(best.position_covariance, policy.position_covariance)
                 assign(best.margins, policy.margins)
-                drone.untaught[1 - drone.flown] = False
+                drone.has_stationary_gains[1 - drone.flown] = False
         if holds:
             return
 
 
 @pasted
 def _attempt(
-    problem: Problem,
+    workspace: Workspace,
     rules: Record,
     drone: Record,
     plans: Plans,
-    roster: Roster,
-    mail: Mail,
-    demand: int,
-    policy: Policy,
+    table: NeighbourTable,
+    messages: MessageTable,
+    solve_kind: int,
+    policy: PolicyArrays,
 ) -> Verdict:
     """Find the mean for the policy's gains. A plan seldom moves far, so near rows are tried first."""
-    rowset, programme, sheet = problem.rowset, problem.rowset.programme, problem.rowset.sheet[0]
-    sheet.play = FIRST_PLAY * drone.leash if drone.remembered else ENDLESS
-    if demand != PENALTIES and drone.remembered:
-        sheet.play = min(sheet.play, 1.25 * drone.stride + LEAST_PLAY * drone.leash)
+    rowset, programme, context = workspace.rowset, workspace.rowset.programme, workspace.rowset.context[0]
+    context.screening_radius = FIRST_SCREENING * drone.leash if drone.remembered else ENDLESS
+    if solve_kind != PENALTIES and drone.remembered:
+        context.screening_radius = min(
+            context.screening_radius, 1.25 * drone.stride + LEAST_SCREENING * drone.leash
+        )
     while True:
-        begin_with_limits(rowset, drone, roster, problem.limit_bounds, plans.limit_multipliers, policy)
-        add_obstacles(rowset, rules, drone, problem.obstacles, roster, mail)
-        add_penalties(rowset, rules, drone, roster, PENALTY * (DEFERENCE if defers(drone) else 1.0))
-        if demand != PENALTIES:
-            add_leash(rowset, problem.leash_bounds, rules.leash_source)
-            add_contracts(rowset, rules, drone, roster, demand == CANDIDATES)
-        sheet.active = solve_mean(
-            problem.regulator.mean,
-            plans.free,
+        begin_with_limits(rowset, drone, table, workspace.limit_bounds, plans.limit_multipliers, policy)
+        add_obstacles(rowset, rules, drone, workspace.obstacles, table, messages)
+        add_penalties(rowset, rules, drone, table, PENALTY * (DEFERENCE if defers(drone) else 1.0))
+        if solve_kind != PENALTIES:
+            add_leash(rowset, workspace.leash_bounds, rules.leash_source)
+            add_contracts(rowset, rules, drone, table, solve_kind == CANDIDATES)
+        context.active = solve_mean(
+            workspace.regulator.mean,
+            plans.unconstrained,
             programme,
-            sheet.count,
-            problem.active,
+            context.count,
+            workspace.active,
             policy.trajectory,
         )
-        if demand == PENALTIES or sheet.play >= drone.leash or _within_play(rowset, policy.trajectory):
+        if (
+            solve_kind == PENALTIES
+            or context.screening_radius >= drone.leash
+            or _within_screening_radius(rowset, policy.trajectory)
+        ):
             break
-        sheet.play = min(2 * sheet.play, drone.leash)
-    active = problem.active.rows[: sheet.active]
-    verdict = judge(problem.regulator, programme, sheet.count, active, policy.trajectory[-1])
+        context.screening_radius = min(2 * context.screening_radius, drone.leash)
+    active = workspace.active.rows[: context.active]
+    verdict = check_feasibility(workspace.regulator, programme, context.count, active, policy.trajectory[-1])
     if verdict.broken == UNBROKEN:
         assign(plans.limit_multipliers, programme.multipliers[: len(plans.limit_multipliers)])
-    drone.pressed = False
+    drone.penalised = False
     for index in active:
-        drone.pressed |= rules.drone_source <= programme.rows[index].source < rules.leash_source
+        drone.penalised |= rules.drone_source <= programme.rows[index].source < rules.leash_source
     return verdict
 
 
 @routine
-def _within_play(rowset: Rowset, trajectory: Matrix) -> bool:
-    sheet, furthest = rowset.sheet[0], 0.0
+def _within_screening_radius(rowset: Rowset, trajectory: Matrix) -> bool:
+    context, furthest = rowset.context[0], 0.0
     for k in range(1, len(trajectory)):
-        for axis in range(sheet.positions):
+        for axis in range(context.positions):
             furthest = max(furthest, abs(trajectory[k, axis] - rowset.path[k, axis]))
-    return bool(furthest <= sheet.play)
+    return bool(furthest <= context.screening_radius)
 
 
 @routine
-def _fallback(problem: Problem, drone: Record, plans: Plans, demand: int) -> Policy:
-    trial, flown, age = problem.trial, plans.feedback[drone.flown], drone.posed_for - drone.plan_step
+def _fallback(workspace: Workspace, drone: Record, plans: Plans, solve_kind: int) -> PolicyArrays:
+    trial, flown, age = workspace.trial, plans.feedback[drone.flown], drone.problem_step - drone.plan_step
     for k in range(len(flown)):
-        tight = demand == TIGHT_GAINS
+        tight = solve_kind == TIGHT_GAINS
         assign(
-            trial.feedback[k], problem.regulator.tight_gain if tight else flown[min(k + age, len(flown) - 1)]
+            trial.feedback[k],
+            workspace.regulator.tight_gain if tight else flown[min(k + age, len(flown) - 1)],
         )
-    spread(problem.regulator, problem.rowset.programme, trial, problem.weights[0])
+    propagate_covariance(workspace.regulator, workspace.rowset.programme, trial, workspace.weights[0])
     return trial
 
 
 @routine
-def put_positions(policy: Policy, positions: int, plans: Plans, which: int) -> None:
+def put_positions(policy: PolicyArrays, positions: int, plans: Plans, which: int) -> None:
     """Make the position part of ``policy`` one of the drone's two tubes."""
     for k in range(len(policy.trajectory)):
         for i in range(3):
             plans.tube_means[which, k, i] = policy.trajectory[k, i] if i < positions else 0.0
-    assign(plans.tube_covariances[which], policy.in_space)
+    assign(plans.tube_covariances[which], policy.position_covariance)

@@ -11,7 +11,7 @@ import numpy as np
 from dcs_ros.arrays import Indices
 from dcs_ros.planners.base import Message
 from dcs_ros.planners.steering.messages.packets import FAULTS, HEAD, PARTS, pack, packed_size, unpack
-from dcs_ros.planners.steering.messages.pool import Mail, Mailbag
+from dcs_ros.planners.steering.messages.pool import MessagePool, MessageTable
 
 _HEAD, _ENVELOPE = struct.Struct(f"{HEAD}q"), struct.Struct("4q")
 
@@ -37,23 +37,23 @@ def packet_of(tube_steps: tuple[int, int], partial: bool, parts: Sequence[Any]) 
     return b"".join((_HEAD.pack(*tube_steps, partial, *map(len, parts)), *parts))
 
 
-def read(mail: Mail, row: int) -> SteeringMessage:
-    sender, step, round_, position, *_ = mail.headers[row].item()
-    words = np.empty(packed_size(mail), np.int64)
-    size = pack(mail, row, words, words.view(float))
+def read(messages: MessageTable, row: int) -> SteeringMessage:
+    sender, step, round_, position, *_ = messages.headers[row].item()
+    words = np.empty(packed_size(messages), np.int64)
+    size = pack(messages, row, words, words.view(float))
     return SteeringMessage(sender, step, round_, position.copy(), words[:size].tobytes())
 
 
 def write(
-    bag: Mailbag, rows: Indices, messages: Sequence[SteeringMessage], receiver: int, drones: int
+    pool: MessagePool, rows: Indices, received: Sequence[SteeringMessage], receiver: int, drones: int
 ) -> dict[int, str]:
     """Put each message in its row, with only the planes that are for ``receiver``.
 
-    Returns why each that cannot be used cannot, by its place in ``messages``.
+    Returns why each that cannot be used cannot, by its place in ``received``.
     """
     blocks = [
         block
-        for each in messages
+        for each in received
         for block in (
             _ENVELOPE.pack(each.sender, each.step, each.round, len(each.packet) // 8),
             each.position.tobytes(),
@@ -61,6 +61,6 @@ def write(
         )
     ]
     words, faults = np.frombuffer(b"".join(blocks), np.int64), np.zeros(len(rows), np.int64)
-    while terms := unpack(bag.mail, rows, words, words.view(float), receiver, drones, faults):
-        bag.widen(min(2 * terms, drones - 1))
+    while terms := unpack(pool.messages, rows, words, words.view(float), receiver, drones, faults):
+        pool.widen(min(2 * terms, drones - 1))
     return {place: FAULTS[faults[place]] for place in faults.nonzero()[0].tolist()}

@@ -12,7 +12,7 @@ from dcs_ros.geometry.extent import measure
 from dcs_ros.geometry.planes import COLUMNS, SPREAD
 from dcs_ros.jit.decorators import assign, batch_kernel, inlined, routine
 from dcs_ros.jit.intrinsics import flattened, inner
-from dcs_ros.planners.steering.messages.pool import COMMITTED, WISH, Mail, find, tube_in
+from dcs_ros.planners.steering.messages.pool import COMMITTED, ITERATE, MessageTable, find, tube_in
 from dcs_ros.planners.steering.progress.right_of_way import HOPS, NO_CLAIM, OWNER
 
 # The arrays of msg/Negotiation.msg, in its order.
@@ -40,22 +40,30 @@ FAULTS = (
 SOUND, TUBE_SHAPE, NOT_FINITE, BAD_CLAIM, TERMS_SHAPE, PLANES_SHAPE, BAD_PLANES = range(len(FAULTS))
 
 
-def packed_size(mail: Mail) -> int:
+def packed_size(messages: MessageTable) -> int:
     """The most numbers that a row can make."""
-    return int(HEAD + 24 * mail.means.shape[2] + 3 + 9 * mail.terms.shape[1] + COLUMNS * mail.planes.shape[1])
+    return int(
+        HEAD
+        + 24 * messages.means.shape[2]
+        + 3
+        + 9 * messages.terms.shape[1]
+        + COLUMNS * messages.planes.shape[1]
+    )
 
 
 @batch_kernel
-def pack(mail: Mail, row: int, words: Indices, reals: Vector) -> int:
+def pack(messages: MessageTable, row: int, words: Indices, reals: Vector) -> int:
     """Returns the packet's length."""
-    header, end, lengths = mail.headers[row], HEAD, words[LENGTHS:HEAD]
-    count, terms = header.count, mail.terms[row]
+    header, end, lengths = messages.headers[row], HEAD, words[LENGTHS:HEAD]
+    count, terms = header.count, messages.terms[row]
     words[:HEAD] = 0
     words[PARTIAL] = not header.complete
-    for which in range(header.wish + 1):
+    for which in range(header.iterate + 1):
         words[which] = header.tube_step[which]
         for part in range(2):
-            values = flattened(mail.covariances[row, which]) if part else flattened(mail.means[row, which])
+            values = (
+                flattened(messages.covariances[row, which]) if part else flattened(messages.means[row, which])
+            )
             assign(reals[end : end + len(values)], values)
             lengths[TUBES + 2 * which + part], end = len(values), end + len(values)
     if header.claim[OWNER] != NONE:
@@ -63,7 +71,7 @@ def pack(mail: Mail, row: int, words: Indices, reals: Vector) -> int:
         lengths[CLAIM], end = 3, end + 3
     for place in range(count):
         each, column = terms[place], words[end + place :]
-        column[0], column[count], column[2 * count] = mail.addressees[row, place], each.held, each.latest
+        column[0], column[count], column[2 * count] = messages.addressees[row, place], each.held, each.latest
         column[3 * count], column[4 * count] = each.heard, each.acknowledged
         for axis in range(3):
             reals[end + 5 * count + 3 * place + axis] = each.place[axis]
@@ -72,10 +80,10 @@ def pack(mail: Mail, row: int, words: Indices, reals: Vector) -> int:
         part = OFFERS + 2 * walls
         for place in range(count):
             if _offers(terms[place], walls):
-                words[end], lengths[part], end = mail.addressees[row, place], lengths[part] + 1, end + 1
+                words[end], lengths[part], end = messages.addressees[row, place], lengths[part] + 1, end + 1
         for place in range(count):
             if _offers(terms[place], walls):
-                values = flattened(mail.planes[row, terms[place].first :][: terms[place].length])
+                values = flattened(messages.planes[row, terms[place].first :][: terms[place].length])
                 assign(reals[end : end + len(values)], values)
                 lengths[part + 1], end = lengths[part + 1] + len(values), end + len(values)
     return end
@@ -88,7 +96,13 @@ def _offers(terms: Record, walls: int) -> bool:
 
 @batch_kernel
 def unpack(
-    mail: Mail, rows: Indices, words: Indices, reals: Vector, receiver: int, drones: int, faults: Indices
+    messages: MessageTable,
+    rows: Indices,
+    words: Indices,
+    reals: Vector,
+    receiver: int,
+    drones: int,
+    faults: Indices,
 ) -> int:
     """Read a packet after its ENVELOPE into each row, or give its fault.
 
@@ -96,16 +110,16 @@ def unpack(
     """
     start = 0
     for place, row in enumerate(rows):
-        header, first = mail.headers[row], start + ENVELOPE
+        header, first = messages.headers[row], start + ENVELOPE
         end = first + words[start + 3]
         header.sender, header.step, header.round = words[start], words[start + 1], words[start + 2]
         assign(header.position, reals[first - 3 : first])
         lengths = words[first + LENGTHS : first + HEAD]
-        faults[place] = _misshapen(lengths, mail.means.shape[2], drones)
+        faults[place] = _misshapen(lengths, messages.means.shape[2], drones)
         if faults[place] == SOUND:
-            if lengths[NEIGHBOUR] > mail.terms.shape[1]:
+            if lengths[NEIGHBOUR] > messages.terms.shape[1]:
                 return int(lengths[NEIGHBOUR])
-            faults[place] = _unpack(mail, row, words[first:end], reals[first:end], receiver, drones)
+            faults[place] = _unpack(messages, row, words[first:end], reals[first:end], receiver, drones)
         start = end
     return 0
 
@@ -133,19 +147,23 @@ def _finite(values: Vector) -> bool:
 
 
 @routine
-def _unpack(mail: Mail, row: int, words: Indices, reals: Vector, receiver: int, drones: int) -> int:
+def _unpack(
+    messages: MessageTable, row: int, words: Indices, reals: Vector, receiver: int, drones: int
+) -> int:
     """The packet's lengths must agree with each other."""
-    header, lengths, end = mail.headers[row], words[LENGTHS:HEAD], HEAD
-    header.complete, header.wish = not words[PARTIAL], WISH if lengths[TUBES + 2] else COMMITTED
-    for which in range(header.wish + 1):
+    header, lengths, end = messages.headers[row], words[LENGTHS:HEAD], HEAD
+    header.complete, header.iterate = not words[PARTIAL], ITERATE if lengths[TUBES + 2] else COMMITTED
+    for which in range(header.iterate + 1):
         header.tube_step[which] = words[which]
         for part in range(2):
-            values = flattened(mail.covariances[row, which]) if part else flattened(mail.means[row, which])
+            values = (
+                flattened(messages.covariances[row, which]) if part else flattened(messages.means[row, which])
+            )
             assign(values, reals[end : end + len(values)])
             end += len(values)
     if not (_finite(reals[HEAD:end]) and _finite(header.position)):
         return NOT_FINITE
-    measure(tube_in(mail, row, COMMITTED), header)
+    measure(tube_in(messages, row, COMMITTED), header)
     for i in range(3):
         header.claim[i] = words[end + i] if lengths[CLAIM] else NO_CLAIM[i]
     if lengths[CLAIM] and not (0 <= header.claim[OWNER] < drones and header.claim[HOPS] >= 0):
@@ -153,25 +171,25 @@ def _unpack(mail: Mail, row: int, words: Indices, reals: Vector, receiver: int, 
     end, count = end + lengths[CLAIM], lengths[NEIGHBOUR]
     header.count = count
     for place in range(count):
-        each, column = mail.terms[row, place], words[end + place :]
+        each, column = messages.terms[row, place], words[end + place :]
         if not 0 <= column[0] < drones:
             return TERMS_SHAPE
-        mail.addressees[row, place], each.held, each.latest = column[0], column[count], column[2 * count]
+        messages.addressees[row, place], each.held, each.latest = column[0], column[count], column[2 * count]
         each.heard, each.acknowledged, each.first, each.length = column[3 * count], column[4 * count], 0, 0
         for axis in range(3):
             each.place[axis] = reals[end + 5 * count + 3 * place + axis]
     end += 8 * count
-    return _unpack_offers(mail, row, lengths, words[end:], reals[end:], receiver)
+    return _unpack_offers(messages, row, lengths, words[end:], reals[end:], receiver)
 
 
 @inlined
 def _unpack_offers(
-    mail: Mail, row: int, lengths: Indices, words: Indices, reals: Vector, receiver: int
+    messages: MessageTable, row: int, lengths: Indices, words: Indices, reals: Vector, receiver: int
 ) -> int:
     """All are checked, but only the one for ``receiver`` is kept."""
     start = 0
     for walls in range(2):
-        offers, length = lengths[OFFERS + 2 * walls], 1 if walls else mail.means.shape[2] - 1
+        offers, length = lengths[OFFERS + 2 * walls], 1 if walls else messages.means.shape[2] - 1
         planes = reals[start + offers :][: offers * length * COLUMNS]
         valid = _finite(planes)
         for first in range(SPREAD, len(planes), COLUMNS):
@@ -180,10 +198,10 @@ def _unpack_offers(
             return BAD_PLANES
         for offer in range(offers):
             if words[start + offer] == receiver:
-                place = find(mail.addressees[row], mail.headers[row].count, receiver, 0)
+                place = find(messages.addressees[row], messages.headers[row].count, receiver, 0)
                 if place == NONE:
                     return PLANES_SHAPE
-                assign(mail.planes[row, :length], planes[offer * length * COLUMNS :][: length * COLUMNS])
-                mail.terms[row, place].length = length
+                assign(messages.planes[row, :length], planes[offer * length * COLUMNS :][: length * COLUMNS])
+                messages.terms[row, place].length = length
         start += offers + len(planes)
     return SOUND

@@ -12,7 +12,7 @@ from dcs_ros.geometry.planes import COLUMNS
 from dcs_ros.geometry.tube import Tube
 from dcs_ros.jit.decorators import assign, batch_kernel, inlined, routine
 
-COMMITTED, WISH = 0, 1
+COMMITTED, ITERATE = 0, 1
 SWEEP_AFTER = 100  # rows, beyond two turns' worth
 TURNS_KEPT = 5  # about this many messages of each sender are in use at a time
 MAX_OFFERS = 32  # full tables of planes in one message; any more wait for the next
@@ -23,7 +23,7 @@ HEADER = record(
     round=int,
     position=(float, 3),
     count=np.int32,  # of its terms
-    wish=np.int8,  # which tube is the wish: WISH, or COMMITTED if it has no other
+    iterate=np.int8,  # which tube is the wish: WISH, or COMMITTED if it has no other
     complete=bool,  # whether it has terms for every drone that the sender knows, or only those with news
     claim=(int, 3),  # see right_of_way.py
     tube_step=(int, 2),
@@ -41,7 +41,7 @@ TERMS = record(
 )
 
 
-class Mail(NamedTuple):
+class MessageTable(NamedTuple):
     headers: Records
     means: Array
     covariances: Array
@@ -51,17 +51,19 @@ class Mail(NamedTuple):
 
 
 @inlined
-def tube_in(mail: Mail, row: int, which: int) -> Tube:
-    return Tube(mail.headers[row].tube_step[which], mail.means[row, which], mail.covariances[row, which])
+def tube_in(messages: MessageTable, row: int, which: int) -> Tube:
+    return Tube(
+        messages.headers[row].tube_step[which], messages.means[row, which], messages.covariances[row, which]
+    )
 
 
 @routine
-def put_tube(mail: Mail, row: int, which: int, tube: Tube) -> None:
+def put_tube(messages: MessageTable, row: int, which: int, tube: Tube) -> None:
     """The committed tube goes in first."""
-    header = mail.headers[row]
-    header.tube_step[which], header.wish = tube.step, which
-    assign(mail.means[row, which], tube.mean)
-    assign(mail.covariances[row, which], tube.covariance)
+    header = messages.headers[row]
+    header.tube_step[which], header.iterate = tube.step, which
+    assign(messages.means[row, which], tube.mean)
+    assign(messages.covariances[row, which], tube.covariance)
     if which == COMMITTED:
         measure(tube, header)
 
@@ -79,10 +81,10 @@ def find(indices: Records, count: int, index: int, guess: int) -> int:
 
 
 @batch_kernel
-def measure_rows(mail: Mail, rows: Indices) -> None:
+def measure_rows(messages: MessageTable, rows: Indices) -> None:
     """Fill in the extents of messages that were written from outside."""
     for row in rows:
-        measure(tube_in(mail, row, COMMITTED), mail.headers[row])
+        measure(tube_in(messages, row, COMMITTED), messages.headers[row])
 
 
 @routine
@@ -91,11 +93,11 @@ def offer_rows(terms: int, horizon: int) -> int:
     return min(terms, MAX_OFFERS) * horizon
 
 
-class Mailbag:
+class MessagePool:
     """Owns the tables. A row is used again once no holder refers to it."""
 
     def __init__(self, horizon: int) -> None:
-        self.mail = Mail(
+        self.messages = MessageTable(
             np.zeros(0, HEADER),
             np.zeros((0, 2, horizon + 1, 3)),
             np.zeros((0, 2, horizon + 1, 3, 3)),
@@ -119,28 +121,28 @@ class Mailbag:
     def page_in(self, senders: int, terms: int) -> None:
         """Allocate and touch the rows that this many senders will use, so that no step has to."""
         self._sweep(senders)
-        mail, rows = self.mail, min(TURNS_KEPT * senders + SWEEP_AFTER, len(self.mail.headers))
-        page_in(mail.means[:rows], mail.covariances[:rows], mail.addressees[:rows])
-        page_in(mail.terms[:rows, :terms], mail.planes[:rows, :1])
+        messages, rows = self.messages, min(TURNS_KEPT * senders + SWEEP_AFTER, len(self.messages.headers))
+        page_in(messages.means[:rows], messages.covariances[:rows], messages.addressees[:rows])
+        page_in(messages.terms[:rows, :terms], messages.planes[:rows, :1])
 
     def _sweep(self, count: int) -> None:
         """The lowest rows are used first, so that the rest are never paged in."""
-        held = np.zeros(len(self.mail.headers) + 1, bool)
+        held = np.zeros(len(self.messages.headers) + 1, bool)
         for holder in self.holders:
             holder(held)
         size = len(held) - 1
         self._free, self._since_sweep = np.flatnonzero(~held[:size]), 0
         if len(self._free) < count:
             larger = 2 * size + 16 * count
-            self.mail = Mail._make(grown(table[: self._used], larger) for table in self.mail)
+            self.messages = MessageTable._make(grown(table[: self._used], larger) for table in self.messages)
             self._free = np.r_[self._free, size:larger]
 
     def widen(self, terms: int) -> None:
         """Make room for this many terms in a message."""
-        mail, size, used = self.mail, len(self.mail.headers), self._used
-        if terms > mail.terms.shape[1]:
-            self.mail = mail._replace(
-                addressees=grown(mail.addressees[:used], size, terms),
-                terms=grown(mail.terms[:used], size, terms),
-                planes=grown(mail.planes[:used], size, offer_rows(terms, self._horizon)),
+        messages, size, used = self.messages, len(self.messages.headers), self._used
+        if terms > messages.terms.shape[1]:
+            self.messages = messages._replace(
+                addressees=grown(messages.addressees[:used], size, terms),
+                terms=grown(messages.terms[:used], size, terms),
+                planes=grown(messages.planes[:used], size, offer_rows(terms, self._horizon)),
             )

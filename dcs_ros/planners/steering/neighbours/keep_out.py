@@ -11,11 +11,11 @@ from dcs_ros.geometry.vectors import Triple, at, plus, scaled
 from dcs_ros.jit.decorators import routine
 from dcs_ros.models.obstacles import ENDLESS
 
-BERTH = 0.2  # m
+DETOUR_CLEARANCE = 0.2  # m
 
 
 @routine
-def whereabouts(rules: Record, drone: Record, neighbour: Record, tube: Tube) -> tuple[Triple, Triple]:
+def keep_out_box(rules: Record, drone: Record, neighbour: Record, tube: Tube) -> tuple[Triple, Triple]:
     """The centre and half size of a box round what is left of its last known plan, grown by its leash."""
     low = high = at(tube.mean, len(tube.mean) - 1)
     for k in range(index_of(tube, drone.step + 1), len(tube.mean)):
@@ -34,12 +34,12 @@ def enters(center: Vector, half: Vector, path: Matrix) -> bool:
 
 def steer_out(center: Vector, half: Vector, workspace: Matrix, path: Matrix, away: Vector) -> Matrix | None:
     """Head out of a box by the nearest face that lies towards ``away``. None if the workspace has no room."""
-    faces = center + np.sign(away) * (half + BERTH)
+    faces = center + np.sign(away) * (half + DETOUR_CLEARANCE)
     usable = (away != 0) & (faces > workspace[0]) & (faces < workspace[1]) & (half < ENDLESS)
     if not usable.any():
         return None
     axis = np.where(usable, np.sign(away) * (faces - path[-1]), np.inf).argmin()
-    return np.where(np.arange(3) == axis, faces + np.sign(away) * BERTH, path)
+    return np.where(np.arange(3) == axis, faces + np.sign(away) * DETOUR_CLEARANCE, path)
 
 
 def steer_round(center: Vector, half: Vector, workspace: Matrix, path: Matrix, reference: Matrix) -> Matrix:
@@ -49,7 +49,7 @@ def steer_round(center: Vector, half: Vector, workspace: Matrix, path: Matrix, r
     """
     blocked = _crosses(path - center, reference - center, half)
     sides = np.array([side for side in itertools.product((-1, 0, 1), repeat=3) if np.count_nonzero(side) > 1])
-    edges = sides * (half + BERTH)
+    edges = sides * (half + DETOUR_CLEARANCE)
     low, high = workspace
     edges = edges[((center + edges > low) & (center + edges < high) & (abs(edges) < ENDLESS)).all(1)]
     if not (blocked.any() and len(edges)):

@@ -20,21 +20,21 @@ from dcs_ros.geometry.planes import (
     OFFSET,
     SPREAD,
     Pair,
-    distrust,
-    face,
-    fit,
+    fit_contract,
+    limit_normal_turn,
     plane_at,
     prefetch_from,
     put_midway,
     put_normal,
+    separating_normals,
 )
 from dcs_ros.geometry.tube import Tube
 from dcs_ros.geometry.vectors import at
 from dcs_ros.jit.decorators import inlined, routine
 from dcs_ros.jit.intrinsics import prefetch
 from dcs_ros.planners.plane_admm import agree
-from dcs_ros.planners.steering.messages.pool import COMMITTED, Mail, tube_in
-from dcs_ros.planners.steering.state import Contract, Roster, held_by, in_free_drawer, pair_with
+from dcs_ros.planners.steering.messages.pool import COMMITTED, MessageTable, tube_in
+from dcs_ros.planners.steering.state import Contract, NeighbourTable, held_by, in_spare_buffer, pair_with
 
 TILT = 0.12  # rad
 # Wishes can slip past each other where the flown plans are wedged, and ADMM would then see no conflict.
@@ -53,100 +53,105 @@ STILL = 0.08  # A plan that spans less than this share of the reach stays where 
 
 
 @routine
-def unsettled(rules: Record, neighbour: Record) -> bool:
+def contract_overdue(rules: Record, neighbour: Record) -> bool:
     """No contract is in common, and the two leashes alone would let the plans meet."""
     longest_axis_sum = np.sqrt(2 + (rules.positions - 2) * rules.height_scale**2)  # of any normal
     return bool(not neighbour.common and 2 * neighbour.room < longest_axis_sum * neighbour.reach)
 
 
 @routine
-def settled(neighbour: Record, step: int) -> bool:
+def done_for_step(neighbour: Record, step: int) -> bool:
     """Whether no later turn can matter to the plan from ``step``: it is not near, and was dealt with."""
     answered = neighbour.common and (neighbour.leads or neighbour.offer == NONE)
-    return bool(neighbour.sized_for == step and not neighbour.near and answered and not neighbour.lost)
+    return bool(neighbour.classified_step == step and not neighbour.near and answered and not neighbour.lost)
 
 
 @inlined
-def look_up(roster: Roster, slot: int, mail: Mail, step: int) -> None:
-    """Prefetch what ``talk`` is likely to read."""
-    neighbour, held = roster.neighbours[slot], held_by(roster, slot)
-    if neighbour.leads and neighbour.sized_for != step and not neighbour.resting:
+def prefetch_pair(table: NeighbourTable, slot: int, messages: MessageTable, step: int) -> None:
+    """Prefetch what ``update_pair`` is likely to read."""
+    neighbour, held = table.neighbours[slot], held_by(table, slot)
+    if neighbour.leads and neighbour.classified_step != step and not neighbour.resting:
         prefetch_from(held.planes, step - neighbour.held)
-    if neighbour.engaged and (neighbour.lively or neighbour.faced_for != step):
-        tubes = mail.headers[neighbour.message].wish + 1
-        prefetch(mail.means[neighbour.message, :tubes])
-        prefetch(mail.covariances[neighbour.message, :tubes])
-        prefetch(roster.planes[slot])
-        prefetch(roster.prices[slot])
-        prefetch(roster.normals[slot])
+    if neighbour.engaged and (neighbour.moving_near or neighbour.planes_step != step):
+        tubes = messages.headers[neighbour.message].iterate + 1
+        prefetch(messages.means[neighbour.message, :tubes])
+        prefetch(messages.covariances[neighbour.message, :tubes])
+        prefetch(table.planes[slot])
+        prefetch(table.duals[slot])
+        prefetch(table.normals[slot])
 
 
 @inlined
-def talk(
+def update_pair(
     rules: Record,
     drone: Record,
     own: Tube,
-    wish: Tube,
-    roster: Roster,
+    iterate: Tube,
+    table: NeighbourTable,
     slot: int,
-    mail: Mail,
+    messages: MessageTable,
     turns_left: int,
     scratch: Matrix,
 ) -> None:
     """One turn with one neighbour. A leader drafts two turns before the solve, in time to hear the answer."""
-    neighbour, step = roster.neighbours[slot], drone.step + 1
-    header, pair = mail.headers[neighbour.message], pair_with(rules, drone, neighbour)
-    theirs, their_wish = (
-        tube_in(mail, neighbour.message, COMMITTED),
-        tube_in(mail, neighbour.message, header.wish),
+    neighbour, step = table.neighbours[slot], drone.step + 1
+    header, pair = messages.headers[neighbour.message], pair_with(rules, drone, neighbour)
+    theirs, their_iterate = (
+        tube_in(messages, neighbour.message, COMMITTED),
+        tube_in(messages, neighbour.message, header.iterate),
     )
-    first, wishing = neighbour.sized_for != step, drone.wish != COMMITTED or header.wish != COMMITTED
+    first, iterating = (
+        neighbour.classified_step != step,
+        drone.iterate != COMMITTED or header.iterate != COMMITTED,
+    )
     if first:
-        _size_up(rules, drone, own, neighbour, slot, header, theirs)
-    if wishing and neighbour.near and not neighbour.engaged:
-        neighbour.wished_room = room_between_tubes(wish, their_wish, drone, header, pair, step)
-        neighbour.engaged = neighbour.wished_room < ENGAGE * neighbour.reach
-    neighbour.lively |= neighbour.engaged and wishing
+        _classify_pair(rules, drone, own, neighbour, slot, header, theirs)
+    if iterating and neighbour.near and not neighbour.engaged:
+        neighbour.iterate_room = room_between_tubes(iterate, their_iterate, drone, header, pair, step)
+        neighbour.engaged = neighbour.iterate_room < ENGAGE * neighbour.reach
+    neighbour.moving_near |= neighbour.engaged and iterating
     if neighbour.engaged and (
-        neighbour.faced_for != step or (neighbour.lively and (wishing or neighbour.fresh))
+        neighbour.planes_step != step or (neighbour.moving_near and (iterating or neighbour.fresh))
     ):
-        _negotiate(own, wish, theirs, their_wish, pair, step, roster, slot, wishing, scratch)
-        neighbour.lively |= neighbour.priced
+        _negotiate(own, iterate, theirs, their_iterate, pair, step, table, slot, iterating, scratch)
+        neighbour.moving_near |= neighbour.has_dual
 
-    may_draft = (turns_left <= 2 if neighbour.near else first) and neighbour.roll_call != NONE
+    may_draft = (turns_left <= 2 if neighbour.near else first) and neighbour.complete_message != NONE
     if not neighbour.leads:
         neighbour.candidate = neighbour.offer
     elif may_draft and neighbour.offer == NONE and neighbour.offered < step:
-        neighbour.candidate, due = NONE, not neighbour.common or neighbour.lively
-        if due or (first and not neighbour.resting and _worn(drone, header, own, theirs, pair, roster, slot)):
-            _draft(drone, header, own, theirs, pair, roster, slot, scratch)
-    candidate = in_free_drawer(roster, slot, neighbour.candidate)
+        neighbour.candidate, due = NONE, not neighbour.common or neighbour.moving_near
+        if due or (first and not neighbour.resting and _worn(drone, header, own, theirs, pair, table, slot)):
+            _draft(drone, header, own, theirs, pair, table, slot, scratch)
+    candidate = in_spare_buffer(table, slot, neighbour.candidate)
     # One that the flown plan does not already keep waits for the solve.
     if candidate.number != NONE and _keeps(own, drone, candidate, step, 1.0, pair, 0.0):
-        settle(neighbour, True)
+        close_candidate(neighbour, True)
     neighbour.lost &= not neighbour.common
 
 
 @inlined
-def _size_up(
+def _classify_pair(
     rules: Record, drone: Record, own: Tube, neighbour: Record, slot: int, header: Record, theirs: Tube
 ) -> None:
     """Decide from the flown plans how much attention the pair gets in this step."""
     pair, step, reach = pair_with(rules, drone, neighbour), drone.step + 1, neighbour.reach
     near = max(NEAR * reach, NEAR_DISTANCES * (pair.own_radius + pair.other_radius))
-    neighbour.sized_for, neighbour.room = step, room_between_boxes(drone, header, pair)
-    if neighbour.room < max(near, AMPLE * reach) or unsettled(rules, neighbour):
+    neighbour.classified_step, neighbour.room = step, room_between_boxes(drone, header, pair)
+    if neighbour.room < max(near, AMPLE * reach) or contract_overdue(rules, neighbour):
         neighbour.room = room_between_tubes(own, theirs, drone, header, pair, step)
-    neighbour.wished_room = neighbour.room
-    neighbour.engaged = neighbour.room < ENGAGE * reach or neighbour.priced or unsettled(rules, neighbour)
+    neighbour.iterate_room = neighbour.room
+    neighbour.engaged = (
+        neighbour.room < ENGAGE * reach or neighbour.has_dual or contract_overdue(rules, neighbour)
+    )
     neighbour.near = neighbour.engaged or neighbour.room < near
     still = max(span(drone), span(header)) <= STILL * reach
-    neighbour.lively = neighbour.near and not still
+    neighbour.moving_near = neighbour.near and not still
     neighbour.resting = still and not neighbour.near and (step + slot) % GLANCE != 0
 
 
 @routine
-def settle(neighbour: Record, kept: bool) -> None:
+def close_candidate(neighbour: Record, kept: bool) -> None:
     """Close the candidate, now that it is known whether the flown plan keeps it."""
     if not neighbour.leads:
         answer(neighbour, kept)
@@ -160,45 +165,45 @@ def settle(neighbour: Record, kept: bool) -> None:
 @routine
 def _negotiate(
     own: Tube,
-    wish: Tube,
+    iterate: Tube,
     theirs: Tube,
-    their_wish: Tube,
+    their_iterate: Tube,
     pair: Pair,
     step: int,
-    roster: Roster,
+    table: NeighbourTable,
     slot: int,
-    wishing: bool,
-    wished: Matrix,
+    iterating: bool,
+    iterate_normals: Matrix,
 ) -> None:
     """ADMM's consensus and price steps. A price moves only on news."""
-    neighbour, planes, prices = roster.neighbours[slot], roster.planes[slot], roster.prices[slot]
-    normals = roster.normals[slot]
-    if neighbour.faced_for != step:
-        _carry_over(planes, prices, step - neighbour.faced_for, neighbour.priced)
-        face(own, theirs, pair, step, TILT, normals)
-        neighbour.faced_for = step
-    if wishing:
-        face(wish, their_wish, pair, step, TILT, wished)
-        distrust(normals, wished, LEAST_COSINE)
-        normals = wished
-    neighbour.wished_room, neighbour.primal, neighbour.dual = agree(
-        wish, their_wish, pair, step, normals, SPARE, planes, prices, neighbour.fresh
+    neighbour, planes, duals = table.neighbours[slot], table.planes[slot], table.duals[slot]
+    normals = table.normals[slot]
+    if neighbour.planes_step != step:
+        _shift_duals(planes, duals, step - neighbour.planes_step, neighbour.has_dual)
+        separating_normals(own, theirs, pair, step, TILT, normals)
+        neighbour.planes_step = step
+    if iterating:
+        separating_normals(iterate, their_iterate, pair, step, TILT, iterate_normals)
+        limit_normal_turn(normals, iterate_normals, LEAST_COSINE)
+        normals = iterate_normals
+    neighbour.iterate_room, neighbour.primal_residual, neighbour.dual_residual = agree(
+        iterate, their_iterate, pair, step, normals, SPARE, planes, duals, neighbour.fresh
     )
-    neighbour.fresh = neighbour.priced = False
-    for k in range(len(prices)):
-        neighbour.priced |= prices[k, 1] > 0.0 or (k > 0 and prices[k, 0] > 0.0)
+    neighbour.fresh = neighbour.has_dual = False
+    for k in range(len(duals)):
+        neighbour.has_dual |= duals[k, 1] > 0.0 or (k > 0 and duals[k, 0] > 0.0)
 
 
 @routine
-def _carry_over(planes: Matrix, prices: Matrix, steps: int, priced: bool) -> None:
+def _shift_duals(planes: Matrix, duals: Matrix, steps: int, has_dual: bool) -> None:
     """Move on to a horizon that starts ``steps`` later. With no price, nothing is worth keeping."""
-    if not priced:
-        planes[:], prices[:] = 0.0, 0.0
+    if not has_dual:
+        planes[:], duals[:] = 0.0, 0.0
         return
     for k in range(len(planes)):
         for end in range(2):
             normal, planes[k, OFFSET + end], planes[k, SPREAD + end] = plane_at(planes, k + steps, end)
-            prices[k, end] = prices[min(k + steps, len(prices) - 1), end]
+            duals[k, end] = duals[min(k + steps, len(duals) - 1), end]
         put_normal(planes, k, normal)
 
 
@@ -211,14 +216,20 @@ def _keeps(
 
 @inlined
 def _worn(
-    drone: Record, header: Record, wish: Tube, their_wish: Tube, pair: Pair, roster: Roster, slot: int
+    drone: Record,
+    header: Record,
+    iterate: Tube,
+    their_iterate: Tube,
+    pair: Pair,
+    table: NeighbourTable,
+    slot: int,
 ) -> bool:
-    neighbour, step = roster.neighbours[slot], drone.step + 1
-    held = held_by(roster, slot)
-    enough = min(AMPLE * neighbour.reach, WORN * neighbour.wished_room)
+    neighbour, step = table.neighbours[slot], drone.step + 1
+    held = held_by(table, slot)
+    enough = min(AMPLE * neighbour.reach, WORN * neighbour.iterate_room)
     return not (
-        _keeps(wish, drone, held, step, 1.0, pair, enough)
-        and _keeps(their_wish, header, held, step, -1.0, pair, enough)
+        _keeps(iterate, drone, held, step, 1.0, pair, enough)
+        and _keeps(their_iterate, header, held, step, -1.0, pair, enough)
     )
 
 
@@ -229,21 +240,21 @@ def _draft(
     own: Tube,
     theirs: Tube,
     pair: Pair,
-    roster: Roster,
+    table: NeighbourTable,
     slot: int,
     normals: Matrix,
 ) -> None:
     """Put a candidate in the free drawer."""
-    neighbour, step = roster.neighbours[slot], drone.step + 1
+    neighbour, step = table.neighbours[slot], drone.step + 1
     walled = not neighbour.near and room_between_boxes(drone, header, pair) > WALL * neighbour.reach
-    neighbour.candidate, neighbour.walled[1 - neighbour.drawer] = step, walled
-    draft, wanted = in_free_drawer(roster, slot, step).planes, roster.planes[slot]
+    neighbour.candidate, neighbour.walled[1 - neighbour.buffer] = step, walled
+    draft, wanted = in_spare_buffer(table, slot, step).planes, table.planes[slot]
     if neighbour.engaged:
-        present = Contract(step, wanted) if neighbour.held == NONE else held_by(roster, slot)
-        fit(own, theirs, pair, step, wanted, present.planes, step - present.number, draft)
+        present = Contract(step, wanted) if neighbour.held == NONE else held_by(table, slot)
+        fit_contract(own, theirs, pair, step, wanted, present.planes, step - present.number, draft)
     elif walled:
         put_wall(drone, header, pair, draft)
     else:
-        face(own, theirs, pair, step, TILT, normals)
+        separating_normals(own, theirs, pair, step, TILT, normals)
         for k in range(len(draft)):
             put_midway(own, theirs, pair, step + k, at(normals, k), draft, k)

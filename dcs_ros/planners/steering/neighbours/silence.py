@@ -8,10 +8,10 @@ import numpy as np
 from dcs_ros.arrays import Matrix, Record
 from dcs_ros.distributed.agreement import NONE
 from dcs_ros.planners.base import State
-from dcs_ros.planners.steering.messages.pool import COMMITTED, Mailbag, find, put_tube, tube_in
-from dcs_ros.planners.steering.neighbours.keep_out import enters, steer_out, steer_round, whereabouts
-from dcs_ros.planners.steering.neighbours.table import give_up, let_go
-from dcs_ros.planners.steering.state import Roster, held_by, present
+from dcs_ros.planners.steering.messages.pool import COMMITTED, MessagePool, find, put_tube, tube_in
+from dcs_ros.planners.steering.neighbours.keep_out import enters, keep_out_box, steer_out, steer_round
+from dcs_ros.planners.steering.neighbours.table import declare_lost, drop_contracts
+from dcs_ros.planners.steering.state import NeighbourTable, held_by, present
 from dcs_ros.scenario import Scenario
 
 
@@ -21,37 +21,37 @@ class Neighbourhood:
 
     rules: Record
     drone: Record
-    roster: Roster
-    bag: Mailbag
+    table: NeighbourTable
+    pool: MessagePool
 
     @property
     def known(self) -> dict[int, Record]:
-        slots = (slot for slot in range(self.drone.slots) if present(self.roster, slot))
-        return {int(self.roster.indices[slot]): self.roster.neighbours[slot] for slot in slots}
+        slots = (slot for slot in range(self.drone.slots) if present(self.table, slot))
+        return {int(self.table.indices[slot]): self.table.neighbours[slot] for slot in slots}
 
     def ask_around(self) -> None:
         for index, neighbour in self.known.items():
-            if self.drone.step - neighbour.heard > self.rules.patience and neighbour.in_talks:
+            if self.drone.step - neighbour.heard > self.rules.patience and neighbour.responsive:
                 self._ask_after(index, neighbour)
 
     def steer(self, path: Matrix, reference: Matrix, workspace: Matrix) -> Matrix:
         """The reference that leads round each place where a lost drone may be, or first of all out of it."""
-        mail, escape = self.bag.mail, None
+        messages, escape = self.pool.messages, None
         for index, lost in ((index, each) for index, each in self.known.items() if each.lost):
-            tube = tube_in(mail, lost.message, COMMITTED)
-            center, half = np.array(whereabouts(self.rules, self.drone, lost, tube))
+            tube = tube_in(messages, lost.message, COMMITTED)
+            center, half = np.array(keep_out_box(self.rules, self.drone, lost, tube))
             half += lost.radius + self.drone.radius
             margin = self.rules.quantile * math.sqrt(
-                self.drone.variance + mail.headers[lost.message].variance
+                self.drone.variance + messages.headers[lost.message].variance
             )
-            if lost.cornered and enters(center, half + margin, path):
-                away = held_by(self.roster, find(self.roster.indices, self.drone.slots, index, 0)).planes[
+            if lost.inside_keep_out and enters(center, half + margin, path):
+                away = held_by(self.table, find(self.table.indices, self.drone.slots, index, 0)).planes[
                     -1, :3
                 ]
                 escape = steer_out(center, half + margin, workspace, path, away)
                 continue
-            if lost.cornered:
-                let_go(lost)
+            if lost.inside_keep_out:
+                drop_contracts(lost)
             reference = steer_round(center, half, workspace, path, reference)
         return reference if escape is None else escape
 
@@ -74,30 +74,34 @@ class Neighbourhood:
                 self._forget(index)
         elif neighbour.located:
             if self._in_majority():
-                give_up(neighbour, self.bag.mail)
+                declare_lost(neighbour, self.pool.messages)
                 if not neighbour.common:
-                    let_go(neighbour)
+                    drop_contracts(neighbour)
         elif latest is not None:
             self._locate(index, neighbour, latest)
         elif rules.edge < np.inf:
             self._forget(index)
 
     def _sightings(self, index: int) -> list[Record]:
-        mail, rows = self.bag.mail, [each.roll_call for each in self._witnesses().values()]
-        places = [(row, find(mail.addressees[row], mail.headers[row].count, index, 0)) for row in rows]
-        terms = [mail.terms[row, place] for row, place in places if place != NONE]
+        messages, rows = self.pool.messages, [each.complete_message for each in self._witnesses().values()]
+        places = [
+            (row, find(messages.addressees[row], messages.headers[row].count, index, 0)) for row in rows
+        ]
+        terms = [messages.terms[row, place] for row, place in places if place != NONE]
         return [each for each in terms if not np.isnan(each.place).any()]
 
     def _forget(self, index: int) -> None:
-        self.roster.indices[self.roster.indices == index] = NONE
+        self.table.indices[self.table.indices == index] = NONE
 
     def _locate(self, index: int, neighbour: Record, sighting: Record) -> None:
         """Take another drone's word for where one that was never heard has stopped."""
         neighbour.place, neighbour.located = sighting.place, True
-        (row,), mail = self.bag.reserve(1), self.bag.mail
-        guess = tube_in(mail, neighbour.message, COMMITTED)
-        mail.headers[row] = mail.headers[neighbour.message]
-        put_tube(mail, row, COMMITTED, guess._replace(mean=np.tile(neighbour.place, (len(guess.mean), 1))))
+        (row,), messages = self.pool.reserve(1), self.pool.messages
+        guess = tube_in(messages, neighbour.message, COMMITTED)
+        messages.headers[row] = messages.headers[neighbour.message]
+        put_tube(
+            messages, row, COMMITTED, guess._replace(mean=np.tile(neighbour.place, (len(guess.mean), 1)))
+        )
         neighbour.message = row
 
     def _witnesses(self) -> dict[int, Record]:
@@ -107,7 +111,7 @@ class Neighbourhood:
         return {
             i: each
             for i, each in known
-            if each.roll_call != NONE and min(each.heard, each.heard_us) >= recent
+            if each.complete_message != NONE and min(each.heard, each.heard_us) >= recent
         }
 
     def _in_majority(self) -> bool:

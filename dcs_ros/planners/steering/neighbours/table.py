@@ -10,163 +10,175 @@ from dcs_ros.geometry.tube import Tube
 from dcs_ros.geometry.vectors import at, norm, plus
 from dcs_ros.jit.decorators import assign, inlined, routine
 from dcs_ros.jit.intrinsics import prefetch
-from dcs_ros.planners.steering.messages.pool import COMMITTED, Mail, find, tube_in
-from dcs_ros.planners.steering.state import Roster, busy_with, in_free_drawer, pair_with, present
+from dcs_ros.planners.steering.messages.pool import COMMITTED, MessageTable, find, tube_in
+from dcs_ros.planners.steering.state import NeighbourTable, busy_with, in_spare_buffer, pair_with, present
 
 RESEND_AFTER = 2  # steps, after which an unanswered offer is taken for lost even on a perfect network
 
 
 @routine
-def enter(peers: Records, drone: Record, roster: Roster, mail: Mail, row: int) -> int:
+def enter(peers: Records, drone: Record, table: NeighbourTable, messages: MessageTable, row: int) -> int:
     """Start afresh with the sender of ``row``, knowing only its tube. Returns its slot."""
-    index = mail.headers[row].sender
-    slot = find(roster.indices, drone.slots, index, 0)
+    index = messages.headers[row].sender
+    slot = find(table.indices, drone.slots, index, 0)
     if slot == NONE:
         slot = drone.slots
         for free in range(drone.slots - 1, -1, -1):
-            slot = free if roster.indices[free] == NONE else slot
-    roster.indices[slot], drone.slots, new = index, max(drone.slots, slot + 1), roster.neighbours[slot]
+            slot = free if table.indices[free] == NONE else slot
+    table.indices[slot], drone.slots, new = index, max(drone.slots, slot + 1), table.neighbours[slot]
     new.radius, new.leash, new.reach = (
         peers[index].radius,
         peers[index].leash,
         drone.leash + peers[index].leash,
     )
-    new.message, new.roll_call, new.turn = row, NONE, NONE
+    new.message, new.complete_message, new.turn = row, NONE, NONE
     new.heard = new.heard_us = new.acknowledged = drone.step
-    assign(new.place, mail.means[row, COMMITTED, 0])
-    new.located, new.in_talks, new.fresh = drone.step == 0, True, True
-    new.lost = new.cornered = new.afar = new.engaged = new.near = new.lively = new.priced = new.news = False
+    assign(new.place, messages.means[row, COMMITTED, 0])
+    new.located, new.responsive, new.fresh = drone.step == 0, True, True
+    new.lost = new.inside_keep_out = new.out_of_range = new.engaged = new.near = new.moving_near = (
+        new.has_dual
+    ) = new.news = False
     new.resting = False
-    new.sized_for = new.faced_for = new.offered = new.candidate = new.clear_of = NONE
-    new.room, roster.busy[slot] = np.inf, True
+    new.classified_step = new.planes_step = new.offered = new.candidate = new.clear_of = NONE
+    new.room, table.busy[slot] = np.inf, True
     begin(new, drone.index < index, NONE)
     return slot
 
 
 @routine
-def start_agreed(rules: Record, drone: Record, roster: Roster, mail: Mail, home: int, slot: int) -> None:
+def start_agreed(
+    rules: Record, drone: Record, table: NeighbourTable, messages: MessageTable, home: int, slot: int
+) -> None:
     """Both drones work out the same first contract from the scenario's starts. Ours is in row ``home``."""
-    neighbour = roster.neighbours[slot]
+    neighbour = table.neighbours[slot]
     pair = pair_with(rules, drone, neighbour)
-    put_wall(mail.headers[home], mail.headers[neighbour.message], pair, roster.walls[slot, 0])
+    put_wall(messages.headers[home], messages.headers[neighbour.message], pair, table.walls[slot, 0])
     begin(neighbour, neighbour.leads, 0)
     neighbour.walled[0], neighbour.offered = True, 0
 
 
 @routine
-def give_up(neighbour: Record, mail: Mail) -> None:
-    """Take it for lost. It is kept off by the contract, if there is one, until ``let_go``."""
-    assign(neighbour.place, mail.means[neighbour.message, COMMITTED, -1])
-    neighbour.lost, neighbour.in_talks, neighbour.candidate = True, False, NONE
-    neighbour.engaged = neighbour.near = neighbour.lively = neighbour.priced = False
-    neighbour.cornered = True
+def declare_lost(neighbour: Record, messages: MessageTable) -> None:
+    """Take it for lost. It is kept off by the contract, if there is one, until ``drop_contracts``."""
+    assign(neighbour.place, messages.means[neighbour.message, COMMITTED, -1])
+    neighbour.lost, neighbour.responsive, neighbour.candidate = True, False, NONE
+    neighbour.engaged = neighbour.near = neighbour.moving_near = neighbour.has_dual = False
+    neighbour.inside_keep_out = True
 
 
 @routine
-def let_go(neighbour: Record) -> None:
+def drop_contracts(neighbour: Record) -> None:
     """Drop a lost drone's contracts, which would wall off half the room. Its leash says where it is."""
-    neighbour.cornered = False
+    neighbour.inside_keep_out = False
     begin(neighbour, neighbour.leads, NONE)
 
 
 @inlined
 def read_inbox(
-    rules: Record, peers: Records, drone: Record, roster: Roster, mail: Mail, rows: Indices, slots: Indices
+    rules: Record,
+    peers: Records,
+    drone: Record,
+    table: NeighbourTable,
+    messages: MessageTable,
+    rows: Indices,
+    slots: Indices,
 ) -> None:
     """``slots`` is scratch, with an entry for each drone. The first pass only prefetches."""
     for slot in range(drone.slots):
-        slots[roster.indices[slot]] = slot
-        if roster.busy[slot]:
-            prefetch(roster.neighbours[slot : slot + 1])
+        slots[table.indices[slot]] = slot
+        if table.busy[slot]:
+            prefetch(table.neighbours[slot : slot + 1])
     for row in rows:
-        header = mail.headers[row]
+        header = messages.headers[row]
         slot = slots[header.sender]
         if header.complete and 0 <= slot < drone.slots:
-            place = max(min(roster.neighbours[slot].our_place, header.count - 1), 0)
-            prefetch(mail.addressees[row, place : place + 1])
-            prefetch(mail.terms[row, place : place + 1])
+            place = max(min(table.neighbours[slot].our_place, header.count - 1), 0)
+            prefetch(messages.addressees[row, place : place + 1])
+            prefetch(messages.terms[row, place : place + 1])
     for row in rows:
-        header = mail.headers[row]
+        header = messages.headers[row]
         slot = slots[header.sender]
-        known = 0 <= slot < drone.slots and roster.indices[slot] == header.sender
+        known = 0 <= slot < drone.slots and table.indices[slot] == header.sender
         # A drone may keep quiet in a round, so a message that has nothing for this one may go unread.
-        if known and not (header.complete or roster.busy[slot] or _addresses(mail, row, drone.index)):
+        if known and not (header.complete or table.busy[slot] or _addresses(messages, row, drone.index)):
             continue
-        if not known or roster.neighbours[slot].afar:
-            slot = slots[header.sender] = enter(peers, drone, roster, mail, row)
-        _receive(rules, drone, roster, slot, mail, row)
+        if not known or table.neighbours[slot].out_of_range:
+            slot = slots[header.sender] = enter(peers, drone, table, messages, row)
+        _receive(rules, drone, table, slot, messages, row)
 
 
 @inlined
-def _addresses(mail: Mail, row: int, index: int) -> bool:
+def _addresses(messages: MessageTable, row: int, index: int) -> bool:
     found = False
-    for place in range(mail.headers[row].count):
-        found |= mail.addressees[row, place] == index
+    for place in range(messages.headers[row].count):
+        found |= messages.addressees[row, place] == index
     return found
 
 
 @inlined
-def _receive(rules: Record, drone: Record, roster: Roster, slot: int, mail: Mail, row: int) -> None:
-    header = mail.headers[row]
-    neighbour, turn = roster.neighbours[slot], header.step * (rules.rounds + 1) + header.round
+def _receive(
+    rules: Record, drone: Record, table: NeighbourTable, slot: int, messages: MessageTable, row: int
+) -> None:
+    header = messages.headers[row]
+    neighbour, turn = table.neighbours[slot], header.step * (rules.rounds + 1) + header.round
     if turn <= neighbour.turn:
         return
     neighbour.message, neighbour.turn, neighbour.heard = row, turn, header.step
-    neighbour.cornered, roster.busy[slot] = False, True
-    neighbour.fresh = neighbour.located = neighbour.in_talks = True
+    neighbour.inside_keep_out, table.busy[slot] = False, True
+    neighbour.fresh = neighbour.located = neighbour.responsive = True
     for axis in range(3):
         neighbour.place[axis] = header.position[axis]
-    if header.complete or neighbour.roll_call == NONE:
-        neighbour.roll_call = row
-    place = find(mail.addressees[row], header.count, drone.index, neighbour.our_place)
+    if header.complete or neighbour.complete_message == NONE:
+        neighbour.complete_message = row
+    place = find(messages.addressees[row], header.count, drone.index, neighbour.our_place)
     if place == NONE:
         if header.complete:
             hear(neighbour, Stance(NONE, NONE), False)
         return
-    terms, neighbour.our_place = mail.terms[row, place], place if header.complete else neighbour.our_place
+    terms, neighbour.our_place = messages.terms[row, place], place if header.complete else neighbour.our_place
     neighbour.heard_us, neighbour.acknowledged = terms.heard, max(neighbour.acknowledged, terms.acknowledged)
     if hear(neighbour, Stance(terms.held, terms.latest), terms.length > 0):
-        neighbour.walled[1 - neighbour.drawer] = terms.length == 1
+        neighbour.walled[1 - neighbour.buffer] = terms.length == 1
         mirror(
-            mail.planes[row, terms.first : terms.first + terms.length],
-            in_free_drawer(roster, slot, NONE).planes,
+            messages.planes[row, terms.first : terms.first + terms.length],
+            in_spare_buffer(table, slot, NONE).planes,
         )
 
 
 @inlined
-def urgent(drone: Record, roster: Roster, slot: int) -> bool:
+def urgent(drone: Record, table: NeighbourTable, slot: int) -> bool:
     """Whether there is news for that neighbour that should not wait for the end of the step."""
-    if not busy_with(roster, slot):
+    if not busy_with(table, slot):
         return False
-    neighbour = roster.neighbours[slot]
-    pressing = neighbour.lively and (neighbour.engaged or drone.pressed)
+    neighbour = table.neighbours[slot]
+    pressing = neighbour.moving_near and (neighbour.engaged or drone.penalised)
     near = pressing or (not neighbour.common and neighbour.room < neighbour.reach)
     return bool(neighbour.news and near)
 
 
 @routine
-def put_terms(rules: Record, drone: Record, roster: Roster, mail: Mail, row: int) -> None:
+def put_terms(rules: Record, drone: Record, table: NeighbourTable, messages: MessageTable, row: int) -> None:
     """A plan is acknowledged only under a common contract, so that until then the leash holds."""
-    header, planes = mail.headers[row], mail.planes[row]
+    header, planes = messages.headers[row], messages.planes[row]
     header.count = used = 0
     if header.complete:
-        prefetch(mail.terms[row, : drone.slots])
+        prefetch(messages.terms[row, : drone.slots])
     for slot in range(drone.slots):
-        neighbour = roster.neighbours[slot]
-        if not (present(roster, slot) if header.complete else urgent(drone, roster, slot)):
+        neighbour = table.neighbours[slot]
+        if not (present(table, slot) if header.complete else urgent(drone, table, slot)):
             continue
-        terms, spoken = mail.terms[row, header.count], neighbour.roll_call != NONE
-        mail.addressees[row, header.count], header.count = roster.indices[slot], header.count + 1
+        terms, spoken = messages.terms[row, header.count], neighbour.complete_message != NONE
+        messages.addressees[row, header.count], header.count = table.indices[slot], header.count + 1
         terms.held, terms.latest = stance_of(neighbour)
         terms.heard, terms.length, neighbour.news = neighbour.heard if spoken else NONE, 0, False
         terms.acknowledged = (
-            mail.headers[neighbour.message].tube_step[COMMITTED] if neighbour.common else NONE
+            messages.headers[neighbour.message].tube_step[COMMITTED] if neighbour.common else NONE
         )
         for axis in range(3):
             terms.place[axis] = neighbour.place[axis] if neighbour.located else np.nan
         if neighbour.leads and neighbour.offer != NONE:
             offer, overdue = (
-                in_free_drawer(roster, slot, neighbour.offer).planes,
+                in_spare_buffer(table, slot, neighbour.offer).planes,
                 drone.step - neighbour.offer,
             )
             listening = drone.step - neighbour.heard <= rules.patience  # Else it would only take up room.
@@ -178,28 +190,33 @@ def put_terms(rules: Record, drone: Record, roster: Roster, mail: Mail, row: int
 
 
 @routine
-def see_off(rules: Record, peers: Records, drone: Record, own: Tube, roster: Roster, mail: Mail) -> bool:
+def drop_departed(
+    rules: Record, peers: Records, drone: Record, own: Tube, table: NeighbourTable, messages: MessageTable
+) -> bool:
     """Drop those that have flown out of range. Returns whether any other has been silent for too long.
 
     One that falls silent out there may be dead. If it was parked it is there either way, so it is remembered.
     """
     step, missing = drone.step, False
     for slot in range(drone.slots):
-        neighbour, index = roster.neighbours[slot], roster.indices[slot]
+        neighbour, index = table.neighbours[slot], table.indices[slot]
         if index == NONE or step - neighbour.heard <= rules.latency + 1:
             continue
-        tube = tube_in(mail, neighbour.message, COMMITTED)
+        tube = tube_in(messages, neighbour.message, COMMITTED)
         gap = plus(at(own.mean, index_of(own, step)), -1.0, at(tube.mean, index_of(tube, step)))
         if neighbour.located and norm(gap) > rules.edge:
-            if neighbour.lost or _furthest(mail.headers[neighbour.message], peers[index]) < rules.goal_radius:
-                give_up(neighbour, mail)
-                let_go(neighbour)
-                neighbour.afar, neighbour.roll_call = True, NONE
+            if (
+                neighbour.lost
+                or _furthest(messages.headers[neighbour.message], peers[index]) < rules.goal_radius
+            ):
+                declare_lost(neighbour, messages)
+                drop_contracts(neighbour)
+                neighbour.out_of_range, neighbour.complete_message = True, NONE
             else:
-                roster.indices[slot] = NONE
+                table.indices[slot] = NONE
         else:
-            neighbour.afar = False
-            missing |= step - neighbour.heard > rules.patience and neighbour.in_talks
+            neighbour.out_of_range = False
+            missing |= step - neighbour.heard > rules.patience and neighbour.responsive
     return missing
 
 
@@ -213,10 +230,10 @@ def _furthest(extent: Record, peer: Record) -> float:
 
 
 @routine
-def oldest_acknowledged(drone: Record, roster: Roster) -> int:
+def oldest_acknowledged(drone: Record, table: NeighbourTable) -> int:
     """The leash is tied to this plan. A lost neighbour does not hold it."""
     oldest = drone.plan_step
     for slot in range(drone.slots):
-        if roster.indices[slot] != NONE and not roster.neighbours[slot].lost:
-            oldest = min(oldest, roster.neighbours[slot].acknowledged)
+        if table.indices[slot] != NONE and not table.neighbours[slot].lost:
+            oldest = min(oldest, table.neighbours[slot].acknowledged)
     return int(oldest)

@@ -11,7 +11,7 @@ from dcs_ros.planners.steering.step import Batch
 from dcs_ros.scenario import Scenario
 
 
-class Headings:
+class References:
     """A drone has a navigator only if it does more than fly straight at its first goal."""
 
     def __init__(self, scenario: Scenario, members: Sequence[int]) -> None:
@@ -40,5 +40,5 @@ class Headings:
             references[i], drone = navigator.reference(step, paths[i]), batch.drones[i]
             drone.remaining = navigator.remaining
             drone.changed_target |= navigator.changed_target
-        for i in np.flatnonzero(batch.standings["troubled"]).tolist():
+        for i in np.flatnonzero(batch.summaries["troubled"]).tolist():
             references[i] = neighbourhood(i).steer(paths[i], references[i], self._drones[i].limits.workspace)

@@ -10,11 +10,11 @@ import numpy as np
 from dcs_ros.arrays import Record
 from dcs_ros.distributed.agreement import NONE
 from dcs_ros.jit.decorators import routine
-from dcs_ros.planners.steering.messages.pool import Mail
-from dcs_ros.planners.steering.state import Roster, present
+from dcs_ros.planners.steering.messages.pool import MessageTable
+from dcs_ros.planners.steering.state import NeighbourTable, present
 
-PATIENCE = 1.0  # s without progress before a drone claims, and s in the clear before it lets go
-EXPIRY = 4.0  # s without progress, after which a claim goes to the back of the queue
+PROGRESS_TIMEOUT = 1.0  # s without progress before a drone claims, and s in the clear before it lets go
+CLAIM_TIMEOUT = 4.0  # s without progress, after which a claim goes to the back of the queue
 PROGRESS = 0.1  # m
 TOUCHING = 0.05  # m of room, below which two drones are in each other's way
 PARKED = 10**9  # steps added to the claim of a drone that was pushed off its goal: all others come first
@@ -50,26 +50,28 @@ def _stalled(drone: Record, which: int, step: int, afresh: bool) -> int:
 
 
 @routine
-def settle_claims(drone: Record, roster: Roster, mail: Mail, dt: float, content: bool) -> None:
+def resolve_claims(
+    drone: Record, table: NeighbourTable, messages: MessageTable, dt: float, content: bool
+) -> None:
     """Decide which claim is in force for the next plan. A drone that is ``content`` makes none."""
     step, best = drone.step + 1, NO_CLAIM
     for slot in range(drone.slots):
-        neighbour = roster.neighbours[slot]
+        neighbour = table.neighbours[slot]
         if (
-            present(roster, slot)
+            present(table, slot)
             and neighbour.engaged
             and not neighbour.lost
-            and neighbour.wished_room < TOUCHING
+            and neighbour.iterate_room < TOUCHING
         ):
-            drone.touched, claim = step, mail.headers[neighbour.message].claim
+            drone.touched, claim = step, messages.headers[neighbour.message].claim
             if claim[OWNER] != NONE and claim[OWNER] != drone.index and claim[HOPS] < MAX_HOPS:
                 best = _first(best, (claim[SINCE], claim[OWNER], claim[HOPS] + 1))
     drone.parked |= content
     stalled = dt * _stalled(drone, LATELY, step, content or giving_way(drone))
-    drone.stuck = dt * _stalled(drone, EVER, step, content) >= EXPIRY
-    if content or ((step - drone.touched) * dt >= PATIENCE and stalled < PATIENCE):
+    drone.stuck = dt * _stalled(drone, EVER, step, content) >= CLAIM_TIMEOUT
+    if content or ((step - drone.touched) * dt >= PROGRESS_TIMEOUT and stalled < PROGRESS_TIMEOUT):
         drone.own_claim = NONE
-    elif stalled >= (EXPIRY if drone.own_claim != NONE else PATIENCE * (1 + drone.parked)):
+    elif stalled >= (CLAIM_TIMEOUT if drone.own_claim != NONE else PROGRESS_TIMEOUT * (1 + drone.parked)):
         drone.own_claim = step + PARKED * drone.parked
         _stalled(drone, LATELY, step, True)
     if drone.own_claim != NONE:
