@@ -1,8 +1,8 @@
-"""Names for the kinds of array that the code passes around."""
+"""The kinds of array that the code passes around, and how the large ones are allocated."""
 
 import math
 import mmap
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -12,13 +12,8 @@ Vector = Array
 Matrix = Array
 Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]
-Record = Any  # one entry of an array of ``record`` type. It is a view: setting a field changes the array
-Records = NDArray[Any]
-
-
-def record(**fields: Any) -> np.dtype[Any]:
-    """A type of array whose entries have these fields as attributes, in Python and in kernels alike."""
-    return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))
+Integers = NDArray[np.integer[Any]]
+_Array = TypeVar("_Array", bound=NDArray[Any])
 
 
 def untouched(shape: tuple[int, ...], dtype: DTypeLike = float) -> NDArray[Any]:
@@ -28,11 +23,11 @@ def untouched(shape: tuple[int, ...], dtype: DTypeLike = float) -> NDArray[Any]:
     return np.frombuffer(pages, dtype, count).reshape(shape)
 
 
-def grown(array: NDArray[Any], *sizes: int) -> NDArray[Any]:
+def grown(array: _Array, *sizes: int) -> _Array:
     """A copy with these sizes on its first axes, filled up with zeros."""
     larger = untouched(sizes + array.shape[len(sizes) :], array.dtype)
     larger[tuple(map(slice, array.shape))] = array
-    return larger
+    return cast(_Array, larger)
 
 
 def page_in(*blanks: NDArray[Any]) -> None:

@@ -12,23 +12,24 @@ is true at every moment, whatever has or has not arrived, and nobody ever waits.
 
 from dataclasses import dataclass
 from types import SimpleNamespace
-from typing import Generic, NamedTuple, TypeVar
+from typing import Generic, NamedTuple, TypeVar, cast
 
-from dcs_ros.arrays import Record
 from dcs_ros.jit.decorators import routine
+from dcs_ros.jit.records import Int8, Int32, Record
 
 Body = TypeVar("Body")
 NONE = -1
 
-# The fields of one end. Its owner keeps two bodies in drawers: the held contract's, and the offer's.
-END = {
-    "held": "i4",
-    "offer": "i4",  # made and kept by the leader, or awaiting the follower's answer
-    "answered": "i4",
-    "buffer": "i1",  # that of the held contract
-    "leads": bool,
-    "common": bool,  # False while the other end may have forgotten, or never knew
-}
+
+class End(Record):
+    """One end of an agreement. Its owner has two buffers: for the held contract's body, and for the offer's."""
+
+    held: Int32  # the number of the contract that this end takes to be common
+    offer: Int32  # made and kept by the leader, or awaiting the follower's answer
+    answered: Int32  # the newest offer that the follower has answered
+    buffer: Int8  # which of the two has the held contract
+    leads: bool
+    common: bool  # False while the other end may have forgotten, or never knew
 
 
 class Stance(NamedTuple):
@@ -39,32 +40,41 @@ class Stance(NamedTuple):
 
 
 @routine
-def begin(end: Record, leads: bool, initial: int) -> None:
-    """Start with the contract ``initial`` in common, in drawer 0, or with NONE."""
-    end.leads, end.common, end.buffer = leads, initial != NONE, 0
-    end.held, end.offer, end.answered = initial, NONE, initial
+def begin(end: End, leads: bool, initial: int) -> None:
+    """Start with the contract ``initial`` in common, in buffer 0, or with NONE."""
+    end.leads = leads
+    end.common = initial != NONE
+    end.buffer = 0
+    end.held = initial
+    end.offer = NONE
+    end.answered = initial
 
 
 @routine
-def stance_of(end: Record) -> Stance:
+def stance_of(end: End) -> Stance:
+    """What this end must tell the other."""
     return Stance(end.held, end.offer if end.leads else end.answered)
 
 
 @routine
-def answer(end: Record, accept: bool) -> None:
+def answer(end: End, accept: bool) -> None:
     """The follower's answer to the offer. If it accepts, it keeps that contract from now on."""
     if accept:
-        end.held, end.common, end.buffer = end.offer, True, 1 - end.buffer
-    end.answered, end.offer = end.offer, NONE
+        end.held = end.offer
+        end.common = True
+        end.buffer = 1 - end.buffer
+    end.answered = end.offer
+    end.offer = NONE
 
 
 @routine
-def hear(end: Record, theirs: Stance, with_body: bool) -> bool:
-    """Take in the other end's stance. Returns whether its body is to go in the free drawer."""
+def hear(end: End, theirs: Stance, with_body: bool) -> bool:
+    """Take in the other end's stance. Returns whether its body is to go in the spare buffer."""
     if end.leads:
         if end.offer != NONE and theirs.latest >= end.offer:
             if theirs.held == end.offer:
-                end.held, end.buffer = end.offer, 1 - end.buffer
+                end.held = end.offer
+                end.buffer = 1 - end.buffer
             end.offer = NONE
         end.common = end.held != NONE and end.held == theirs.held
         return False
@@ -82,10 +92,14 @@ class Contract(Generic[Body]):
 
 
 class Agreement(Generic[Body]):
-    """One end with its drawers. Give it the other end's messages in the order sent, skipping late ones."""
+    """One end with its buffers, outside kernels. Give it the other end's messages in the order sent, skipping
+    late ones.
+    """
 
     def __init__(self, leads: bool, initial: Contract[Body] | None = None) -> None:
-        self.leads, self._end, self._buffers = leads, SimpleNamespace(), [initial, None]
+        self.leads = leads
+        self._end = cast(End, SimpleNamespace())
+        self._buffers = [initial, None]
         begin(self._end, leads, initial.number if initial else NONE)
 
     @property
@@ -112,7 +126,8 @@ class Agreement(Generic[Body]):
     def propose(self, contract: Contract[Body]) -> None:
         """The leader keeps ``contract`` from now on. It has one offer open at a time."""
         assert self.leads and self.offer is None
-        self._end.offer, self._buffers[1 - self._end.buffer] = contract.number, contract
+        self._end.offer = contract.number
+        self._buffers[1 - self._end.buffer] = contract
 
     def answer(self, accept: bool) -> None:
         assert not self.leads and self.offer is not None

@@ -15,12 +15,12 @@ from dcs_ros.solvers.rows import Rows, blank_rows
 class ObstacleTable(NamedTuple):
     """The fields of :class:`Obstacle`, as arrays that kernels can read."""
 
-    center: Matrix
-    half_size: Matrix
-    velocity: Matrix
-    radius: Vector
-    position_std: Vector
-    velocity_std: Vector
+    center: Matrix  # (O, 3) at time 0
+    half_size: Matrix  # (O, 3)
+    velocity: Matrix  # (O, 3)
+    radius: Vector  # (O,)
+    position_std: Vector  # (O,)
+    velocity_std: Vector  # (O,)
 
 
 def obstacle_table(obstacles: Sequence[Obstacle]) -> ObstacleTable:
@@ -44,7 +44,9 @@ def _from_box(point: Triple, half: Triple) -> tuple[float, Triple]:
 
 @routine
 def _approach(start: Triple, change: Triple, half: Triple, far: float) -> tuple[float, Triple]:
-    """The same at a segment's closest point, by bisection. Beyond ``far``, a lower bound will do."""
+    """The signed distance and its gradient at a segment's closest point to the box, found by bisection.
+    Beyond ``far``, a lower bound will do.
+    """
     distance, gradient = _from_box(start, half)
     slope = dot(gradient, change)
     if slope >= 0.0 or distance + slope > far:
@@ -108,18 +110,24 @@ def clearance_rows(
     dimension: int,
     width: int,
 ) -> Rows:
-    """Hard rows, at both ends of each step, for the plane that best parts that step of ``path`` from each
-    obstacle. A row's source is the obstacle's index."""
+    """Hard rows that keep each step of ``path`` clear of each obstacle, by the plane that parts them best.
+
+    There is a row at both ends of each step. A row's source is the obstacle's index.
+    """
     T = len(path) - 1
     rows = blank_rows(len(obstacles.radius) * (2 * T - 1), width)
     row = 0
     for index in range(len(obstacles.radius)):
-        center, half = at(obstacles.center, index), at(obstacles.half_size, index)
-        velocity, reach = at(obstacles.velocity, index), obstacles.radius[index] + radius
+        center = at(obstacles.center, index)
+        half = at(obstacles.half_size, index)
+        velocity = at(obstacles.velocity, index)
+        reach = obstacles.radius[index] + radius
         for k in range(T):
             normal, support = parting_plane(path, k, center, half, velocity, times[k], times[k + 1], reach)
             for step in range(max(k, 1), k + 2):
-                rows.step[row], rows.source[row], rows.quantile[row] = step, index, quantile
+                rows.step[row] = step
+                rows.source[row] = index
+                rows.quantile[row] = quantile
                 for axis in range(dimension):
                     rows.direction[row, axis] = -normal[axis]
                 rows.bound[row] = -support - dot(normal, plus(center, times[step], velocity))

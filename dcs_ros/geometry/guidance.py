@@ -22,19 +22,21 @@ LOOK_AHEAD = 32  # cells
 
 
 class Grid(NamedTuple):
-    origin: Vector
-    spacing: Vector
-    shape: Indices
-    centers: Matrix
-    free: Mask
+    """A lattice of C cells."""
+
+    origin: Vector  # (3,)
+    spacing: Vector  # (3,)
+    shape: Indices  # (3,)
+    centers: Matrix  # (C, 3)
+    free: Mask  # (C,)
 
 
 class Route(NamedTuple):
     """For each cell, the next one on the way to ``goal``, and the distance left [m]."""
 
-    goal: Vector
-    successor: Indices
-    remaining: Vector
+    goal: Vector  # (3,)
+    successor: Indices  # (C,)
+    remaining: Vector  # (C,)
 
 
 class Map:
@@ -43,7 +45,8 @@ class Map:
     def __init__(self, obstacles: Sequence[Obstacle], box: Matrix, clearance: float, comfort: float) -> None:
         from scipy.sparse import csr_matrix
 
-        self.obstacles, self.clearance = obstacle_table(obstacles), clearance
+        self.obstacles = obstacle_table(obstacles)
+        self.clearance = clearance
         size = box[1] - box[0]
         cell = max((np.prod(size[size > 0]) / MAX_CELLS) ** (1 / max(int((size > 0).sum()), 1)), FINEST_CELL)
         shape = np.floor(size / cell).astype(np.int64) + 1
@@ -59,7 +62,9 @@ class Map:
         toll = 1 + np.clip(1 - (distance - clearance) / comfort, 0, 1) + 20 * (distance < clearance)
 
         cells = np.arange(len(centers)).reshape(shape)
-        tails, heads, lengths = [], [], []
+        tails = []
+        heads = []
+        lengths = []
         for move in itertools.product((-1, 0, 1), repeat=3):
             if move > (0, 0, 0):
                 tail, head = (
@@ -78,6 +83,7 @@ class Map:
         self._graph = csr_matrix((np.concatenate(lengths), edges), shape=(cells.size, cells.size))
 
     def route_to(self, goal: Vector) -> Route:
+        """The shortest way to ``goal`` from every cell, by Dijkstra's search."""
         from scipy.sparse.csgraph import dijkstra
 
         source = _entry(self.grid, self.obstacles, np.zeros(len(self.grid.free)), tuple(goal))
@@ -87,7 +93,9 @@ class Map:
         return Route(goal, successor.astype(np.int64), remaining)
 
     def headings(self, route: Route, points: Matrix) -> tuple[Matrix, Vector]:
-        """From each point: the straight leg to fly next, and the distance left, infinite with no way."""
+        """For each point, the straight leg to fly next and the distance left [m], which is infinite with no
+        route.
+        """
         return _headings(self.grid, self.obstacles, route, points, self.clearance)
 
     def path(self, route: Route, start: Vector) -> Matrix | None:
@@ -136,7 +144,8 @@ def _entry(grid: Grid, obstacles: ObstacleTable, remaining: Vector, point: Tripl
             max(round((point[axis] - grid.origin[axis]) / grid.spacing[axis]), 0), grid.shape[axis] - 1
         )
     for ring in range(4):
-        best, nearest = -1, np.inf
+        best = -1
+        nearest = np.inf
         for i in range(max(index[0] - ring, 0), min(index[0] + ring + 1, grid.shape[0])):
             for j in range(max(index[1] - ring, 0), min(index[1] + ring + 1, grid.shape[1])):
                 for k in range(max(index[2] - ring, 0), min(index[2] + ring + 1, grid.shape[2])):
@@ -144,7 +153,8 @@ def _entry(grid: Grid, obstacles: ObstacleTable, remaining: Vector, point: Tripl
                     if grid.free[cell] and remaining[cell] < np.inf:
                         distance = norm(plus(at(grid.centers, cell), -1.0, point))
                         if distance < nearest and in_sight(obstacles, point, at(grid.centers, cell), 0.0):
-                            best, nearest = cell, distance
+                            best = cell
+                            nearest = distance
         if best >= 0:
             return best
     return -1
@@ -154,10 +164,12 @@ def _entry(grid: Grid, obstacles: ObstacleTable, remaining: Vector, point: Tripl
 def _headings(
     grid: Grid, obstacles: ObstacleTable, route: Route, points: Matrix, clearance: float
 ) -> tuple[Matrix, Vector]:
-    legs, remaining = np.empty_like(points), np.empty(len(points))
+    legs = np.empty_like(points)
+    remaining = np.empty(len(points))
     goal = (route.goal[0], route.goal[1], route.goal[2])
     for row in range(len(points)):
-        point, target = at(points, row), goal
+        point = at(points, row)
+        target = goal
         remaining[row] = norm(plus(goal, -1.0, point))
         if not in_sight(obstacles, point, goal, 0.6 * clearance):
             cell = _entry(grid, obstacles, route.remaining, point)

@@ -13,9 +13,11 @@ def within_range(places: Matrix, owners: Indices, everyone: Matrix, reach: float
 
     Testing every pair takes a nanosecond each, which up to 10,000 drones is no more than a tree would save.
     """
-    first, found = np.zeros(len(places) + 1, np.int64), np.empty(len(everyone), np.int64)
+    first = np.zeros(len(places) + 1, np.int64)
+    found = np.empty(len(everyone), np.int64)
     for i in range(len(places)):
-        count, here = first[i], at(places, i)
+        count = first[i]
+        here = at(places, i)
         if count + len(everyone) > len(found):
             found = np.concatenate((found, found))
         for other in range(len(everyone)):

@@ -1,4 +1,4 @@
-"""The planes that keep a pair of drones apart. They are ADMM's copy variables.
+"""The planes that keep a pair of drones apart. ADMM seeks consensus on them, and contracts are made of them.
 
 For a unit normal a, two drones with independent noise are too close with at most the chosen risk if
 
@@ -81,23 +81,25 @@ def put_normal(planes: Matrix, row: int, normal: Triple) -> None:
 
 @inlined
 def plane_in(planes: Matrix, row: int, end: int) -> tuple[Triple, float, float]:
-    """The normal, and the offset and the spread at one end."""
+    """The normal of a row, and its offset and spread at one ``end`` of its step: 0 or 1."""
     entries = shaped(planes, len(planes), COLUMNS)[unsigned(row)]
     return normal_in(planes, row), entries[unsigned(OFFSET + end)], entries[unsigned(SPREAD + end)]
 
 
 @inlined
 def plane_at(planes: Matrix, k: int, end: int) -> tuple[Triple, float, float]:
-    """The same for the table's step ``k``, which may lie outside it."""
+    """The normal, offset and spread at the table's step ``k``, which may lie outside the table."""
     if is_static(planes, k):
-        k, end = len(planes) - 1, 1
+        k = len(planes) - 1
+        end = 1
     return plane_in(planes, max(k, 0), end)
 
 
 @routine
 def mirror(planes: Matrix, out: Matrix) -> None:
-    """The same planes, seen from the other drone."""
-    planes, out = shaped(planes, len(planes), COLUMNS), shaped(out, len(out), COLUMNS)
+    """Write the same planes, as the other drone sees them, into ``out``."""
+    planes = shaped(planes, len(planes), COLUMNS)
+    out = shaped(out, len(out), COLUMNS)
     prefetch(planes)
     prefetch(out)
     for k in range(len(planes)):
@@ -107,17 +109,19 @@ def mirror(planes: Matrix, out: Matrix) -> None:
 
 @routine
 def margin(variance: float, spread: float, quantile: float) -> float:
-    """One drone's share of the pair's margin [m]."""
+    """One drone's share of the pair's margin [m], z (σ²/2s + s/4)."""
     return quantile * (variance / (2 * spread) + spread / 4)
 
 
 @inlined
 def index_of(tube: Tube, step: int) -> int:
+    """The tube's point for ``step``. Outside the tube, that is its nearer end."""
     return max(min(step - tube.step, len(tube.mean) - 1), 0)
 
 
 @inlined
 def relative(own: Tube, other: Tube, step: int, scale: Triple) -> Triple:
+    """The way from the other mean to this one at ``step``, with each axis scaled."""
     return times(plus(at(own.mean, index_of(own, step)), -1.0, at(other.mean, index_of(other, step))), scale)
 
 
@@ -144,11 +148,15 @@ def _passing_bias(own: Tube, other: Tube, pair: Pair, step: int) -> Triple:
 
     Normals taken from the shifted path all agree on which side the drones pass. Head on, they keep right.
     """
-    scale, distance = (1.0, 1.0, pair.height_scale), max(pair.own_radius + pair.other_radius, 0.01)
-    least, bias, end = distance, (0.0, 0.0, 0.0), relative(own, other, step, scale)
+    scale = (1.0, 1.0, pair.height_scale)
+    distance = max(pair.own_radius + pair.other_radius, 0.01)
+    least = distance
+    bias = (0.0, 0.0, 0.0)
+    end = relative(own, other, step, scale)
     for k in range(len(own.mean) - 1):
         start, end = end, relative(own, other, step + k + 1, scale)
-        closest, change = _closest(start, end), plus(end, -1.0, start)
+        closest = _closest(start, end)
+        change = plus(end, -1.0, start)
         if dot(closest, closest) < least**2 and norm(closest) < least - 1e-9:
             least = norm(closest)
             side = plus(closest, -0.05 * distance, sideways(change)) if norm(change) > 1e-9 else closest
@@ -158,12 +166,14 @@ def _passing_bias(own: Tube, other: Tube, pair: Pair, step: int) -> Triple:
 
 @routine
 def separating_normals(own: Tube, other: Tube, pair: Pair, step: int, tilt: float, normals: Matrix) -> None:
-    """Find a normal for each step from ``step`` on, taken at that step's closest approach.
+    """Fill ``normals`` with one for each step from ``step`` on, taken at that step's closest approach.
 
-    It is turned aside by ``tilt`` [rad], so that drones that meet head on slide past each other.
+    Each is turned aside by ``tilt`` [rad], so that drones that meet head on slide past each other.
     """
-    scale, bias = (1.0, 1.0, pair.height_scale), _passing_bias(own, other, pair, step)
-    end, cosine = plus(relative(own, other, step, scale), 1.0, bias), 1 / np.sqrt(1 + tilt**2)
+    scale = (1.0, 1.0, pair.height_scale)
+    bias = _passing_bias(own, other, pair, step)
+    end = plus(relative(own, other, step, scale), 1.0, bias)
+    cosine = 1 / np.sqrt(1 + tilt**2)
     for k in range(len(normals)):
         start, end = end, plus(relative(own, other, step + k + 1, scale), 1.0, bias)
         closest = _closest(start, end)
@@ -174,6 +184,7 @@ def separating_normals(own: Tube, other: Tube, pair: Pair, step: int, tilt: floa
 
 @kernel
 def facing_normals(own: Tube, other: Tube, pair: Pair, step: int, tilt: float) -> Matrix:
+    """``separating_normals`` as a kernel that returns a new array."""
     normals = np.empty((len(own.mean) - 1, 3))
     separating_normals(own, other, pair, step, tilt, normals)
     return normals
@@ -181,7 +192,9 @@ def facing_normals(own: Tube, other: Tube, pair: Pair, step: int, tilt: float) -
 
 @routine
 def limit_normal_turn(flown: Matrix, iterate_normals: Matrix, least_cosine: float) -> None:
-    """Replace each wished normal that has turned too far from the flown plans' by that one."""
+    """Where an iterate's normal has turned too far from that between the flown plans, put the latter in its
+    place.
+    """
     for k in range(len(iterate_normals)):
         a, b = at(flown, k), at(iterate_normals, k)
         if dot(a, b) < least_cosine * np.sqrt(dot(a, a) * dot(b, b)):
@@ -192,7 +205,10 @@ def limit_normal_turn(flown: Matrix, iterate_normals: Matrix, least_cosine: floa
 def put_midway(
     own: Tube, other: Tube, pair: Pair, step: int, normal: Triple, planes: Matrix, k: int
 ) -> tuple[float, float]:
-    """Make row ``k`` the plane that gives both tubes equal room over ``step``. Returns that at each end."""
+    """Make row ``k`` the plane with this normal that gives both tubes equal room over ``step``.
+
+    Returns that room [m] at each end of the step.
+    """
     row = shaped(planes, len(planes), COLUMNS)[unsigned(k)]
     low, high, row[SPREAD] = _interval(own, other, pair, step, normal)
     next_low, next_high, row[SPREAD + 1] = _interval(own, other, pair, step + 1, normal)
@@ -204,7 +220,8 @@ def put_midway(
 @kernel
 def midway_planes(own: Tube, other: Tube, pair: Pair, step: int, normals: Matrix) -> tuple[Matrix, Matrix]:
     """The planes with these normals that give both tubes equal room, and that room at each end."""
-    planes, room = np.empty((len(normals), COLUMNS)), np.empty((len(normals), 2))
+    planes = np.empty((len(normals), COLUMNS))
+    room = np.empty((len(normals), 2))
     for k in range(len(normals)):
         room[k, 0], room[k, 1] = put_midway(own, other, pair, step + k, at(normals, k), planes, k)
     return planes, room
@@ -218,25 +235,29 @@ def fit_contract(
 
     The last resort is the normals of ``present``, which they have kept for ``age`` steps.
     """
-    scale, unscale = (1.0, 1.0, pair.height_scale), (1.0, 1.0, 1 / pair.height_scale)
+    scale = (1.0, 1.0, pair.height_scale)
+    unscale = (1.0, 1.0, 1 / pair.height_scale)
     for k in range(len(wanted)):
         normal = normal_in(wanted, k)
         rooms = put_midway(own, other, pair, step + k, normal, planes, k)
         if min(rooms) < 0:
             start, end = relative(own, other, step + k, scale), relative(own, other, step + k + 1, scale)
-            facing, widest = unit(_closest(start, end)), min(rooms)
+            facing = unit(_closest(start, end))
+            widest = min(rooms)
             turn = plus(times(normal, unscale), -1.0, facing)
             for share in (0.5, 0.25, 0.0, -1.0):
                 turned = times(unit(plus(facing, share, turn)), scale)
                 trial = turned if share >= 0 else plane_at(present, k + age, 0)[0]
                 room = min(put_midway(own, other, pair, step + k, trial, planes, k))
                 if room > widest:
-                    normal, widest = trial, room
+                    normal = trial
+                    widest = room
                 if widest >= 0:
                     break
             rooms = put_midway(own, other, pair, step + k, normal, planes, k)
         for side in range(2):
-            moment, middle = step + k + side, planes[k, OFFSET + side]
+            moment = step + k + side
+            middle = planes[k, OFFSET + side]
             # Turning a plane about the point between the drones keeps the share that each was to have.
             between = plus(at(own.mean, index_of(own, moment)), 1.0, at(other.mean, index_of(other, moment)))
             offset = wanted[k, OFFSET + side] + dot(plus(normal, -1.0, normal_in(wanted, k)), between) / 2
@@ -254,9 +275,11 @@ def half_rows(
     row = 0
     for table in range(len(tables)):
         for point in range(1, 2 * T):
-            k, end = point // 2, point % 2
+            k = point // 2
+            end = point % 2
             spread = tables[table, k, SPREAD + end]
-            rows.step[row], rows.source[row] = k + end, sources[table]
+            rows.step[row] = k + end
+            rows.source[row] = sources[table]
             for axis in range(dimension):
                 rows.direction[row, axis] = -tables[table, k, axis]
             rows.bound[row] = -tables[table, k, OFFSET + end] - radius - quantile * spread / 4

@@ -18,6 +18,7 @@ class Tube(NamedTuple):
         return np.asarray(self.mean[min(max(step - self.step, 0), len(self.mean) - 1)])
 
     def starting_at(self, step: int) -> "Tube":
+        """The same tube, cut or extended so that it starts at ``step``."""
         if step == self.step:
             return self
         steps = np.arange(step - self.step, step - self.step + len(self.mean))

@@ -11,13 +11,14 @@ Triple = tuple[float, float, float]
 
 @routine
 def at(table: Matrix, row: int) -> Triple:
-    """The table must have three columns, and the row counts from its start."""
+    """Row ``row`` of a table of three columns, counted from its start."""
     entries = shaped(table, len(table), 3)[unsigned(row)]
     return entries[0], entries[1], entries[2]
 
 
 @routine
 def put(table: Matrix, row: int, a: Triple) -> None:
+    """Write a vector into row ``row`` of a table of three columns."""
     entries = shaped(table, len(table), 3)[unsigned(row)]
     entries[0], entries[1], entries[2] = a
 
@@ -34,7 +35,7 @@ def norm(a: Triple) -> float:
 
 @routine
 def plus(a: Triple, factor: float, b: Triple) -> Triple:
-    """a + factor b."""
+    """The sum a + factor · b."""
     return a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2]
 
 
@@ -45,12 +46,13 @@ def scaled(factor: float, a: Triple) -> Triple:
 
 @routine
 def times(a: Triple, b: Triple) -> Triple:
+    """The product of two vectors, axis by axis."""
     return a[0] * b[0], a[1] * b[1], a[2] * b[2]
 
 
 @routine
 def unit(a: Triple) -> Triple:
-    """``a`` at length 1; the x axis if it has no length."""
+    """The vector scaled to length 1, or the x axis if it has no length."""
     length = norm(a)
     return scaled(1 / length, a) if length > 1e-12 else (1.0, 0.0, 0.0)
 
@@ -67,7 +69,9 @@ def sideways(a: Triple) -> Triple:
 
 @routine
 def variance_along(a: Triple, covariances: Array, k: int) -> float:
-    S, (x, y, z) = shaped(covariances, 3, 3)[unsigned(k)], a
+    """The variance aᵀΣa, where Σ is ``covariances[k]``."""
+    S = shaped(covariances, 3, 3)[unsigned(k)]
+    (x, y, z) = a
     total = x * (x * S[0, 0] + 2 * (y * S[0, 1] + z * S[0, 2])) + y * (y * S[1, 1] + 2 * z * S[1, 2])
     total += z * z * S[2, 2]
     return float(max(total, 0.0))

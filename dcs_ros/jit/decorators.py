@@ -59,7 +59,8 @@ def pasted(function: _Function) -> _Function:
 @inlined
 def assign(target: NDArray[Any], source: NDArray[Any]) -> None:
     """``target[:] = source`` for contiguous arrays of one shape that do not overlap."""
-    into, values = target.flat, source.flat
+    into = target.flat
+    values = source.flat
     for place in range(source.size):
         into[place] = values[place]
 
@@ -67,7 +68,8 @@ def assign(target: NDArray[Any], source: NDArray[Any]) -> None:
 def _compiled(function: _Function, **options: Any) -> _Function:
     """Numba's cache misses a change in a callee's file. So each state of the sources has its own folder."""
     settings: Any = numba.config
-    usual, settings.CACHE_DIR = settings.CACHE_DIR, str(kernel_folder(function.__module__))
+    usual = settings.CACHE_DIR
+    settings.CACHE_DIR = str(kernel_folder(function.__module__))
     try:
         compiled = numba.njit(cache=True, error_model="numpy", **options)(function)
     finally:

@@ -43,7 +43,7 @@ def add_product(out: Vector, scale: float, weights: Vector, rows: Matrix, count:
 
 
 def add_scaled(out: Vector, scale: float, row: Vector, length: int) -> None:
-    """The same for one row."""
+    """Add ``scale`` times one row to the first ``length`` entries of ``out``, under the same conditions."""
     out[:length] += scale * row[:length]
 
 
@@ -172,7 +172,8 @@ def _inner(_: Any, builder: Any, left: Any, right: Any, length: Any) -> Any:
 
 @_emits(next_above, types.intp, types.Array, types.intp, types.intp, types.float64)
 def _next_above(_: Any, builder: Any, values: Any, start: Any, end: Any, threshold: Any) -> Any:
-    found, done = cgutils.alloca_once_value(builder, end), builder.append_basic_block()
+    found = cgutils.alloca_once_value(builder, end)
+    done = builder.append_basic_block()
     rest = builder.gep(values.data, [start])
     for vector, first in _pieces(builder, builder.sub(end, start), (LANES, 1)):
         piece = builder.load(_piece(builder, rest, vector, first), align=8)
@@ -198,13 +199,16 @@ def _type_shaped(_: Any) -> Any:
 
 @lower_builtin(shaped, types.Array, types.intp, types.intp)
 def _shaped(context: Any, builder: Any, typed: Any, values: Any) -> Any:
-    kind, (array, rows, columns) = typed.return_type, values
+    kind = typed.return_type
+    (array, rows, columns) = values
     view = context.make_array(kind)(context, builder, array)
     if kind.layout == "C":
-        shape, strides = [*cgutils.unpack_tuple(builder, view.shape)[:-2], rows, columns], [rows.type(8)]
+        shape = [*cgutils.unpack_tuple(builder, view.shape)[:-2], rows, columns]
+        strides = [rows.type(8)]
         for size in shape[:0:-1]:
             strides.insert(0, builder.mul(strides[0], size))
-        view.shape, view.strides = cgutils.pack_array(builder, shape), cgutils.pack_array(builder, strides)
+        view.shape = cgutils.pack_array(builder, shape)
+        view.strides = cgutils.pack_array(builder, strides)
     return impl_ret_borrowed(context, builder, kind, view._getvalue())
 
 
@@ -218,11 +222,14 @@ def _flattened(context: Any, builder: Any, array: Any) -> Any:
 
 @_emits(prefetch, types.void, types.Array)
 def _prefetch(_: Any, builder: Any, array: Any) -> None:
-    word, start = cgutils.int32_t, builder.ptrtoint(array.data, cgutils.intp_t)
+    word = cgutils.int32_t
+    start = builder.ptrtoint(array.data, cgutils.intp_t)
     kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
     load = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch")
     first = builder.and_(start, start.type(-CACHE_LINE))
     end = builder.add(start, builder.mul(array.nitems, array.itemsize))
     with cgutils.for_range_slice(builder, first, end, start.type(CACHE_LINE)) as (line, _):
-        to_read, in_every_cache, as_data = word(0), word(3), word(1)
+        to_read = word(0)
+        in_every_cache = word(3)
+        as_data = word(1)
         builder.call(load, [builder.inttoptr(line, cgutils.voidptr_t), to_read, in_every_cache, as_data])

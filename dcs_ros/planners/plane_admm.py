@@ -36,14 +36,19 @@ def agree(
     Returns the least room; the change in price, which is how far the two copies disagree; and how far a
     binding plane moved.
     """
-    planes, duals = shaped(planes, len(planes), COLUMNS), shaped(duals, len(duals), 2)
-    least, primal_residual, dual_residual = np.inf, 0.0, 0.0
+    planes = shaped(planes, len(planes), COLUMNS)
+    duals = shaped(duals, len(duals), 2)
+    least = np.inf
+    primal_residual = 0.0
+    dual_residual = 0.0
     for k in range(len(planes)):
-        normal, offsets = normal_in(planes, k), (planes[k, OFFSET], planes[k, OFFSET + 1])
+        normal = normal_in(planes, k)
+        offsets = (planes[k, OFFSET], planes[k, OFFSET + 1])
         rooms = put_midway(own, other, pair, step + k, at(normals, k), planes, k)
         for end in range(int(k == 0), 2):
             dual = max(duals[k, end] + spare - rooms[end], 0.0)
-            least, primal_residual = min(least, rooms[end]), max(primal_residual, abs(dual - duals[k, end]))
+            least = min(least, rooms[end])
+            primal_residual = max(primal_residual, abs(dual - duals[k, end]))
             if dual > 0.0 and dot(normal, normal) > 0.0:
                 turned = dot(
                     plus(normal_in(planes, k), -1.0, normal), at(own.mean, index_of(own, step + k + end))

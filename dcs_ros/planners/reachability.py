@@ -13,8 +13,8 @@ from dcs_ros.planners.offline.member import Member
 from dcs_ros.planners.steering.allocate import Tables, kinds
 from dcs_ros.planners.steering.messages.pool import MessagePool
 from dcs_ros.planners.steering.reports import why_not
-from dcs_ros.planners.steering.state import Inbox
 from dcs_ros.planners.steering.step import TAKE_OFF, take_turn
+from dcs_ros.planners.steering.tables import Inbox
 from dcs_ros.scenario import Drone, Scenario
 from dcs_ros.scenario.resolved import GOAL_RADIUS
 from dcs_ros.solvers.interior_point.solver import solve_riccati
@@ -62,11 +62,10 @@ def _cannot_hover(scenario: Scenario, members: list[int]) -> Iterator[tuple[int,
     except InfeasibleError as error:
         yield from ((index, f"cannot hold station: {error}") for index in members)
         return
-    batch, messages = tables.batch, MessagePool(scenario.horizon).messages
-    states, nothing = (
-        np.array([scenario.drones[index].goal for index in members]),
-        np.zeros(len(members), np.int64),
-    )
+    batch = tables.batch
+    messages = MessagePool(scenario.horizon).messages
+    states = np.array([scenario.drones[index].goal for index in members])
+    nothing = np.zeros(len(members), np.int64)
     for _ in range(2):
         tables.stand_at(0, states, scenario.goals[members])
         take_turn(
@@ -83,7 +82,8 @@ def _cannot_hover(scenario: Scenario, members: list[int]) -> Iterator[tuple[int,
 
 def _check_way(scenario: Scenario, drone: Drone) -> None:
     navigator = Navigator(scenario, drone)
-    here, now = drone.position(drone.start), 0.0
+    here = drone.position(drone.start)
+    now = 0.0
     legs = [(w.position, w.time, f"its waypoint at {w.time:g} s") for w in drone.waypoints]
     for there, due, what in [*legs, (navigator.goal, scenario.duration, "its goal within the duration")]:
         navigator.reference(int(due / scenario.dt + 1e-9) + (there is navigator.goal), here[None])
@@ -97,4 +97,5 @@ def _check_way(scenario: Scenario, drone: Drone) -> None:
                 f"cannot reach {what}: "
                 f"at limits.velocity that takes until {now + needed:.3g} s, not {due:g} s."
             )
-        here, now = there, due
+        here = there
+        now = due

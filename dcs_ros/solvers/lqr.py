@@ -82,7 +82,9 @@ def riccati_step(dynamics: Matrix, weight: Matrix, P: Matrix, gain: Matrix, scra
 def _riccati_step(
     dynamics: Matrix, weight: Matrix, P: Matrix, gain: Matrix, half: Matrix, n: int, m: int
 ) -> None:
-    H, P, half = shaped(weight, n + m, n + m), shaped(P, n + m, n + m), shaped(half, n + m, n + m)
+    H = shaped(weight, n + m, n + m)
+    P = shaped(P, n + m, n + m)
+    half = shaped(half, n + m, n + m)
     _add_congruent(H, shaped(dynamics, n, n + m), P, half)
     _best_input(H, P, shaped(gain, m, n))
 
@@ -93,9 +95,13 @@ def riccati(A: Matrix, B: Matrix, weights: Array) -> tuple[Array, Array]:
 
     Returns the gains K_k, and the curvatures R_k + BᵀP_{k+1}B: any other input costs that much more.
     """
-    (n, m), T = B.shape, len(weights) - 1
-    gains, curvatures = np.zeros((T, m, n)), np.empty((T, m, m))
-    dynamics, P, half = np.ascontiguousarray(np.hstack((A, B))), weights[T].copy(), np.empty((n + m, n + m))
+    (n, m) = B.shape
+    T = len(weights) - 1
+    gains = np.zeros((T, m, n))
+    curvatures = np.empty((T, m, m))
+    dynamics = np.ascontiguousarray(np.hstack((A, B)))
+    P = weights[T].copy()
+    half = np.empty((n + m, n + m))
     for k in range(T - 1, -1, -1):
         H = weights[k].copy()
         _add_congruent(H, dynamics, P, half)
@@ -129,11 +135,15 @@ def _propagate(
     n: int,
     width: int,
 ) -> None:
-    transposed, noise, start = shaped(transposed, width, n), shaped(noise, n, n), shaped(start, n, n)
-    gains, covariance = shaped(gains, width - n, n), shaped(covariance, width, width)
+    transposed = shaped(transposed, width, n)
+    noise = shaped(noise, n, n)
+    start = shaped(start, n, n)
+    gains = shaped(gains, width - n, n)
+    covariance = shaped(covariance, width, width)
     half = shaped(half, width, width)
     for k in range(len(covariance)):
-        Z, added = covariance[k], noise if k else start
+        Z = covariance[k]
+        added = noise if k else start
         for i in range(width):
             for j in range(n):
                 Z[i, j] = 0.0
@@ -155,8 +165,10 @@ def _propagate(
 @kernel
 def propagate(A: Matrix, B: Matrix, noise: Matrix, start: Matrix, gains: Array) -> Array:
     """Σ_{k+1} = F Σ_k Fᵀ + W, with F = A + BK_k."""
-    n, width = len(A), len(A) + B.shape[1]
-    covariance, transposed = np.empty((len(gains) + 1, width, width)), np.hstack((A, B)).T.copy()
+    n = len(A)
+    width = len(A) + B.shape[1]
+    covariance = np.empty((len(gains) + 1, width, width))
+    transposed = np.hstack((A, B)).T.copy()
     propagate_jointly(transposed, noise.copy(), start.copy(), gains, covariance, np.empty((width, width)))
     return covariance[:, :n, :n].copy()
 
@@ -164,7 +176,8 @@ def propagate(A: Matrix, B: Matrix, noise: Matrix, start: Matrix, gains: Array) 
 @kernel
 def closed_loop_direction(rows: Rows, row: int, gains: Array, out: Vector) -> None:
     """g = h_x + Kᵀh_u, the direction on the state alone that has the row's variance."""
-    k, n = rows.step[row], len(out)
+    k = rows.step[row]
+    n = len(out)
     for j in range(n):
         out[j] = rows.direction[row, j]
     for i in range(rows.direction.shape[1] - n):
@@ -177,10 +190,12 @@ def closed_loop_direction(rows: Rows, row: int, gains: Array, out: Vector) -> No
 @kernel
 def row_variances(rows: Rows, gains: Array, covariance: Array) -> Vector:
     n = covariance.shape[1]
-    variances, g = np.empty(len(rows.step)), np.empty(n)
+    variances = np.empty(len(rows.step))
+    g = np.empty(n)
     for row in range(len(rows.step)):
         closed_loop_direction(rows, row, gains, g)
-        k, total = rows.step[row], 0.0
+        k = rows.step[row]
+        total = 0.0
         for i in range(n):
             if g[i] != 0.0:
                 for j in range(n):

@@ -19,14 +19,14 @@ class Rows(NamedTuple):
     zero is soft: exceeding it by e costs e² / (2 compliance).
     """
 
-    step: Indices
-    direction: Matrix
-    bound: Vector
-    quantile: Vector
-    curvature: Vector
-    extra_variance: Vector
-    compliance: Vector
-    source: Indices  # which named constraint the row belongs to
+    step: Indices  # (R,)
+    direction: Matrix  # (R, n+m)
+    bound: Vector  # (R,)
+    quantile: Vector  # (R,)
+    curvature: Vector  # (R,)
+    extra_variance: Vector  # (R,)
+    compliance: Vector  # (R,)
+    source: Indices  # (R,) which named constraint the row belongs to
 
     @property
     def size(self) -> int:

@@ -24,17 +24,24 @@ class Station:
 
 
 def doubling(A: Matrix, G: Matrix, H: Matrix) -> Matrix:
-    """Solve X = H + AᵀX(I + GX)⁻¹A, doubling the horizon each time. With G = 0 it is a Lyapunov equation."""
+    """Solve X = H + AᵀX(I + GX)⁻¹A, doubling the horizon each time. With G = 0 it is a Lyapunov equation.
+
+    SciPy solves both, but importing its linear algebra would add to the start of every flight.
+    """
     for _ in range(60):
         carried = np.linalg.solve(np.eye(len(A)) + G @ H, np.hstack([A, G @ A.T]))
-        A, G, H = A @ carried[:, : len(A)], G + A @ carried[:, len(A) :], H + A.T @ H @ carried[:, : len(A)]
+        H = H + A.T @ H @ carried[:, : len(A)]
+        G = G + A @ carried[:, len(A) :]
+        A = A @ carried[:, : len(A)]
         if np.abs(A).max() < 1e-10:
             return (H + H.T) / 2
     raise np.linalg.LinAlgError
 
 
 def _regulator(system: System, Q: Matrix) -> Station:
-    A, B, R = system.A, system.B, system.R
+    A = system.A
+    B = system.B
+    R = system.R
     try:
         with np.errstate(all="ignore"):
             P = doubling(A, B @ np.linalg.solve(R, B.T), Q)

@@ -11,23 +11,16 @@ from hypothesis import strategies as st
 
 from benchmarks import radio, scenes
 from dcs_ros import load_scenario, simulate
-from dcs_ros.arrays import record
 from dcs_ros.geometry.clearance import obstacle_table
-from dcs_ros.geometry.extent import (
-    EXTENT,
-    has_room,
-    measure,
-    put_wall,
-    room_at_wall,
-    room_between_boxes,
-)
+from dcs_ros.geometry.extent import Extent, has_room, measure, put_wall, room_at_wall, room_between_boxes
 from dcs_ros.geometry.planes import COLUMNS, Pair
 from dcs_ros.geometry.tube import Tube
+from dcs_ros.jit.records import blank
 from dcs_ros.planners import methods
 from dcs_ros.planners.steering import step
 from dcs_ros.planners.steering.allocate import Tables
 from dcs_ros.planners.steering.messages.packets import PARTS
-from dcs_ros.planners.steering.state import held_by, own_tube, plans_of, table_of
+from dcs_ros.planners.steering.tables import held_by, own_tube, plans_of, table_of
 from dcs_ros.sim.flight import BatchSimulation, Simulation
 
 
@@ -121,7 +114,7 @@ def test_each_certified_plan_keeps_the_contracts_that_its_solve_did_not_read():
 def test_room_at_a_contract_is_what_a_look_at_every_plane_finds(seed, age, rows):
     rng, (extent,), pair = (
         np.random.default_rng(seed),
-        np.zeros(1, record(**EXTENT)),
+        blank(Extent, 1),
         Pair(0.1, 0.2, 4.0, 0.5),
     )
     roots = 0.03 * rng.standard_normal((6, 3, 3))
@@ -155,7 +148,7 @@ def test_every_kind_of_drone_gives_the_kernels_tables_of_the_same_types():
 
 @given(seed=st.integers(0, 2**16), height_scale=st.sampled_from([0.5, 1.0, 2.0]))
 def test_the_bounds_from_boxes_never_claim_more_room_than_a_wall_leaves(seed, height_scale):
-    rng, extents, tubes = np.random.default_rng(seed), np.zeros(2, record(**EXTENT)), []
+    rng, extents, tubes = np.random.default_rng(seed), blank(Extent, 2), []
     for extent, place in zip(
         extents, (np.zeros(3), rng.uniform(1.5, 3, 3) * rng.choice([-1, 1], 3)), strict=True
     ):

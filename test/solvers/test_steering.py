@@ -10,7 +10,12 @@ from dcs_ros.models.linear import double_integrator
 from dcs_ros.planners.systems import limits_of, system_of
 from dcs_ros.solvers.lqr import propagate, riccati
 from dcs_ros.solvers.receding.gains import best_gains, regulator_for
-from dcs_ros.solvers.receding.mean_qp import blank_active_set, free_trajectory, mean_model, solve_mean
+from dcs_ros.solvers.receding.mean_qp import (
+    blank_active_set,
+    mean_model,
+    solve_mean,
+    unconstrained_trajectory,
+)
 from dcs_ros.solvers.receding.qp_rows import in_runs, programme_with, put_excess, put_margins
 from dcs_ros.solvers.registry import get_solver
 from dcs_ros.solvers.rows import blank_rows, join, limit_rows
@@ -125,7 +130,7 @@ def test_the_mean_programme_matches_osqp_from_any_guess(seed):
     mean, free, trajectory = mean_model(model.A, model.B, weights), *np.zeros((2, T + 1, 6))
     programme, active = programme_with(rows, box.size // T, 0), blank_active_set(mean)
     programme.rows["compliance"] += 1e-10
-    free_trajectory(mean, start, forces, active.y, free)
+    unconstrained_trajectory(mean, start, forces, active.y, free)
     for guess in (np.zeros(rows.size), 1.0 * (rng.random(rows.size) < 0.1)):
         programme.multipliers[:] = guess
         assert solve_mean(mean, free, programme, rows.size, active, trajectory) > 0

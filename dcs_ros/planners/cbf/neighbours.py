@@ -12,7 +12,7 @@ from dcs_ros.planners.cbf.messages import BarrierMessage, Term
 from dcs_ros.planners.cbf.planes import Pair
 from dcs_ros.planners.cbf.shared import NO_TERM, SharedValue
 from dcs_ros.planners.cbf.walls import Motion, Walls, fixed_walls
-from dcs_ros.planners.steering.settings import EDGE, latency, patience
+from dcs_ros.planners.steering.settings import EDGE, latency, silence_timeout
 from dcs_ros.scenario import Scenario
 
 AT_EASE = 0.6  # m; a plane this far from both drones, and from their nominal stopping points, is kept
@@ -40,7 +40,7 @@ class Neighbours:
         network = scenario.network
         self._range = network.range or np.inf
         self._latency = latency(scenario)
-        self.timeout_steps = patience(scenario)
+        self.timeout_steps = silence_timeout(scenario)
         self.known: dict[int, Neighbour] = {}
 
     def expect(self, step: int) -> None:

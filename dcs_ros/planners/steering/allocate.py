@@ -5,27 +5,19 @@ from functools import lru_cache
 
 import numpy as np
 
-from dcs_ros.arrays import Indices, Mask, Matrix, Records, grown, page_in
+from dcs_ros.arrays import Indices, Mask, Matrix, grown, page_in
 from dcs_ros.geometry.clearance import ObstacleTable
 from dcs_ros.geometry.nearby import within_range
+from dcs_ros.jit.records import Table, blank
 from dcs_ros.planners.constraints import Constraints
 from dcs_ros.planners.steering import settings
-from dcs_ros.planners.steering.local.constraints import ROW_CONTEXT, Rowset, rows_needed
+from dcs_ros.planners.steering.local.constraints import RowContext, Rowset, rows_needed
 from dcs_ros.planners.steering.local.solve import Workspace
-from dcs_ros.planners.steering.messages.pool import COMMITTED, MessagePool, measure_rows
+from dcs_ros.planners.steering.messages.pool import COMMITTED, Header, MessagePool, measure_rows
 from dcs_ros.planners.steering.progress.right_of_way import NO_CLAIM
-from dcs_ros.planners.steering.state import (
-    DRONE,
-    NEIGHBOUR_SUMMARY,
-    PEER,
-    RULES,
-    blank_plans,
-    blank_table,
-    plans_of,
-    policy_of,
-    widened,
-)
-from dcs_ros.planners.steering.step import Batch, mark_held
+from dcs_ros.planners.steering.state import DroneState, NeighbourSummary, Parameters, Peer
+from dcs_ros.planners.steering.step import mark_held
+from dcs_ros.planners.steering.tables import Batch, blank_plans, blank_table, plans_of, policy_of, widened
 from dcs_ros.planners.systems import system_of
 from dcs_ros.scenario import Scenario
 from dcs_ros.scenario.resolved import GOAL_RADIUS
@@ -48,12 +40,14 @@ def kinds(scenario: Scenario) -> list[list[int]]:
 
 
 @lru_cache(maxsize=4)
-def _peers(scenario: Scenario) -> Records:
-    peers = np.zeros(len(scenario.drones), PEER)
-    peers["radius"], peers["goal"] = scenario.radii, scenario.goals
+def _peers(scenario: Scenario) -> Table[Peer]:
+    peers = blank(Peer, len(scenario.drones))
+    peers["radius"] = scenario.radii
+    peers["goal"] = scenario.goals
     for kind in kinds(scenario):
         peers["leash"][kind] = settings.leash_length(scenario, scenario.drones[kind[0]])
-        system, d = system_of(scenario.drones[kind[0]]), scenario.dimension
+        system = system_of(scenario.drones[kind[0]])
+        d = scenario.dimension
         spread = system.A @ system.noise @ system.A.T + system.noise + system.estimation_error
         peers["covariance"][kind, :d, :d] = spread[:d, :d]
     return peers
@@ -71,38 +65,58 @@ def crowd(scenario: Scenario) -> int:
     return int(np.diff(first).max())
 
 
-def _rules(scenario: Scenario, constraints: Constraints) -> Records:
-    rules = np.zeros(1, RULES)
-    (each,), reach = rules, scenario.network.range or np.inf
-    each.dt, each.quantile, each.height_scale = scenario.dt, scenario.quantile, scenario.scale[2]
-    each.positions, each.goal_radius, each.edge = scenario.dimension, GOAL_RADIUS, settings.EDGE * reach
-    each.rounds, each.terse = scenario.planner.rounds, settings.may_be_terse(scenario)
-    each.latency, each.patience = settings.latency(scenario), settings.patience(scenario)
-    each.obstacle_source, each.drone_source = constraints.first_obstacle, constraints.drone_source(0)
+def _parameters(scenario: Scenario, constraints: Constraints) -> Table[Parameters]:
+    params = blank(Parameters, 1)
+    (each,) = params
+    reach = scenario.network.range or np.inf
+    each.dt = scenario.dt
+    each.quantile = scenario.quantile
+    each.height_scale = scenario.scale[2]
+    each.positions = scenario.dimension
+    each.goal_radius = GOAL_RADIUS
+    each.edge = settings.EDGE * reach
+    each.rounds = scenario.planner.rounds
+    each.terse = settings.may_be_terse(scenario)
+    each.latency = settings.latency(scenario)
+    each.silence_timeout = settings.silence_timeout(scenario)
+    each.obstacle_source = constraints.first_obstacle
+    each.drone_source = constraints.drone_source(0)
     each.leash_source = constraints.leash_source
-    return rules
+    return params
 
 
 class Tables:
-    """Raises InfeasibleError if these drones, which are of one kind, cannot hold station."""
+    """The batch and the workspace of drones of one kind. Making them raises InfeasibleError if the drones
+    cannot hold station.
+    """
 
     def __init__(self, scenario: Scenario, members: Sequence[int], obstacles: ObstacleTable) -> None:
-        drone, T, count = scenario.drones[members[0]], scenario.horizon, len(members)
+        drone = scenario.drones[members[0]]
+        T = scenario.horizon
+        count = len(members)
         n, m = drone.model.B.shape
         self.constraints = constraints = Constraints(scenario, drone)
         self._limits = join([in_runs(rows, T) for rows in (constraints.limits, *constraints.radio_speed())])
-        drones, peers = np.zeros(count, DRONE), _peers(scenario)
-        drones["index"], drones["radius"], drones["leash"] = members, drone.radius, peers["leash"][members[0]]
-        plans, table = blank_plans(count, T, n, m, self._limits.size), blank_table(count, T)
-        summaries, present = np.zeros(count, NEIGHBOUR_SUMMARY), np.zeros((count, 0), np.int32)
-        rules, slots = _rules(scenario, constraints), np.zeros(len(peers) + 1, np.int64)
-        self.batch = Batch(rules, peers, drones, summaries, present, slots, plans, table)
+        drones = blank(DroneState, count)
+        peers = _peers(scenario)
+        drones["index"] = members
+        drones["radius"] = drone.radius
+        drones["leash"] = peers["leash"][members[0]]
+        plans = blank_plans(count, T, n, m, self._limits.size)
+        table = blank_table(count, T)
+        summaries = blank(NeighbourSummary, count)
+        present = np.zeros((count, 0), np.int32)
+        params = _parameters(scenario, constraints)
+        slots = np.zeros(len(peers) + 1, np.int64)
+        self.batch = Batch(params, peers, drones, summaries, present, slots, plans, table)
 
         regulator = regulator_for(system_of(drone), constraints.limits, scenario.dimension, T, scenario.dt)
         self._limits.compliance[:] = regulator.compliance[self._limits.step]
         self._runs = self._limits.size // T
-        context, programme = np.zeros(1, ROW_CONTEXT), self._programme(0)
-        context["positions"], context["stretch"] = scenario.dimension, max(scenario.scale)
+        context = blank(RowContext, 1)
+        programme = self._programme(0)
+        context["positions"] = scenario.dimension
+        context["stretch"] = max(scenario.scale)
         self.workspace = Workspace(
             regulator,
             self._limits.bound,
@@ -129,7 +143,8 @@ class Tables:
 
     def widen(self, slots: int) -> None:
         """Make room for this many neighbours of each drone."""
-        batch, workspace = self.batch, self.workspace
+        batch = self.batch
+        workspace = self.workspace
         self.batch = batch._replace(
             table=widened(batch.table, slots), present=grown(batch.present, len(batch.present), slots)
         )
@@ -145,29 +160,32 @@ class Tables:
 
     def page_in(self, neighbours: int) -> None:
         """Touch the memory that the first steps will, or those would be slower than all the rest."""
-        plans, table = self.batch.plans, self.batch.table
+        plans = self.batch.plans
+        table = self.batch.table
         page_in(plans.covariances, plans.dual_weights)
         page_in(table.neighbours[:, :neighbours], table.buffers[:, :neighbours])
 
     def stand_at(self, step: int, states: Matrix, places: Matrix) -> None:
         """Prepare for TAKE_OFF: a first plan from ``states`` to rest at ``places``."""
-        drones, plans = self.batch.drones, self.batch.plans
+        drones = self.batch.drones
+        plans = self.batch.plans
         drones["step"] = drones["plan_step"] = drones["problem_step"] = step
-        drones["joining_until"] = step and step + self.batch.rules[0].patience + 2
-        plans.start[:], plans.reference[:], plans.tube_means[:, COMMITTED] = (
-            states,
-            places[:, None],
-            places[:, None],
-        )
+        drones["joining_until"] = step and step + self.batch.params[0].silence_timeout + 2
+        plans.start[:] = states
+        plans.reference[:] = places[:, None]
+        plans.tube_means[:, COMMITTED] = places[:, None]
 
     def mark_held(self, held: Mask) -> None:
         mark_held(self.batch.drones, self.batch.table, held)
 
 
 def post_guesses(scenario: Scenario, indices: Indices, pool: MessagePool, rows: Indices) -> None:
-    """Each drone at its start, with two steps of noise: what any other can work out from the scenario."""
-    headers = np.zeros(len(rows), pool.messages.headers.dtype)
-    headers["sender"], headers["claim"] = indices, NO_CLAIM
+    """Write a message for each of ``indices`` that any drone could work out from the scenario: it is at its
+    start, with two steps of noise.
+    """
+    headers = blank(Header, len(rows))
+    headers["sender"] = indices
+    headers["claim"] = NO_CLAIM
     pool.messages.headers[rows] = headers
     pool.messages.means[rows, COMMITTED] = scenario.starts[indices, None]
     pool.messages.covariances[rows, COMMITTED] = _peers(scenario)["covariance"][indices, None]

@@ -15,24 +15,27 @@ from dcs_ros.planners.steering.messages.pool import MessagePool
 from dcs_ros.planners.steering.neighbours.silence import Neighbourhood
 from dcs_ros.planners.steering.progress.reference import References
 from dcs_ros.planners.steering.reports import Reporter
-from dcs_ros.planners.steering.state import Inbox, table_of
+from dcs_ros.planners.steering.tables import Inbox, table_of
 from dcs_ros.scenario import Scenario
 
 
 class BatchPlanner:
-    """The methods are those of a Planner, for all ``members`` at once. Messages are rows of ``pool``.
+    """The methods of a Planner, for all ``members`` at once. Messages are rows of ``pool``.
 
-    Teams that share a bag may take a turn in threads of their own. All else is for one thread.
+    Batches that share a pool may call ``take_turn`` in threads of their own. All else is for one thread.
     """
 
     def __init__(self, scenario: Scenario, members: Sequence[int], pool: MessagePool) -> None:
-        self._scenario, self._drone, self._pool = scenario, scenario.drones[members[0]], pool
+        self._scenario = scenario
+        self._drone = scenario.drones[members[0]]
+        self._pool = pool
         self.members = np.array(members, np.int64)
         self._tables = Tables(scenario, members, obstacle_table(scenario.obstacles))
         pool.holders.append(self._tables.mark_held)
         self.references = References(scenario, members)
         self.reporter = Reporter(scenario, members, self._tables.constraints)
-        self.step, self.replanning = NONE, False
+        self.step = NONE
+        self.replanning = False
         self.reports: list[Report] = []
         self._plans: dict[int, FlightPlan] = {}
         self._copied = np.full(len(members), NONE)  # the step of each
@@ -40,21 +43,27 @@ class BatchPlanner:
         self._tables.page_in(crowd(scenario))
 
     def observe(self, step: int, states: Matrix) -> Matrix:
-        """The controls for ``states``, NaN where a state is. The first states must all be usable."""
-        drone, measured = self._drone, np.asarray(np.isfinite(states).all(axis=1))
+        """Begin a step. Returns the control for each of ``states``, which is NaN where the state is. The
+        first states must all be usable.
+        """
+        drone = self._drone
+        measured = np.asarray(np.isfinite(states).all(axis=1))
         if step <= self.step:
             raise ValueError(f"step {step} does not come after step {self.step}")
         if self.step == NONE:
             self._take_off(step, states)
-        self.step, self.replanning = step, step % self._scenario.planner.replan_every == 0
-        batch, missing = self._tables.batch, np.zeros(len(states), bool)
+        self.step = step
+        self.replanning = step % self._scenario.planner.replan_every == 0
+        batch = self._tables.batch
+        missing = np.zeros(len(states), bool)
         known, controls = self._follow_plans(step, states, measured)
         controls = saturate_all(drone, known, controls)
-        batch.drones["measured"], batch.drones["position"] = measured, drone.position(known)
+        batch.drones["measured"] = measured
+        batch.drones["position"] = drone.position(known)
         batch.plans.start[:] = _following(drone.model, known, controls)
         kernels.begin_step(batch, self._pool.messages, step, self.replanning, missing)
         for i in np.flatnonzero(missing).tolist():
-            self._neighbourhood(i).ask_around()
+            self._neighbourhood(i).resolve_silences()
         if missing.any():
             kernels.summarise(batch)
         if self.replanning:
@@ -64,14 +73,15 @@ class BatchPlanner:
         return np.where(measured[:, None], controls, np.nan)
 
     def make_room(self, inbox: Inbox) -> None:
-        """Call before ``take_turn``."""
+        """Make sure that every sender in the inbox can have a slot. Call this before ``take_turn``."""
         tables = self._tables
         needed = kernels.make_room(tables.batch, inbox, self._pool.messages)
         if needed > tables.slots:
             self._widen(needed)
 
     def take_turn(self, round_: int, inbox: Inbox, outbox: Indices, committing: bool = False) -> None:
-        """A round, with each message in its row of ``outbox``; or after the last round, the solve.
+        """Take a round of ADMM, and put each drone's message in its row of ``outbox``; or, after the last
+        round, certify.
 
         If ``committing``, ``commit`` follows at once.
         """
@@ -90,23 +100,31 @@ class BatchPlanner:
                 self.reports[i] = report
 
     def commit(self, outbox: Indices) -> None:
+        """Fly each new plan, and put each drone's last message of the step in its row of ``outbox``."""
         self.replanning = False
         kernels.commit(self._tables.batch, self._pool.messages, outbox)
 
     def plans(self) -> list[FlightPlan]:
         """Copies of the plans that are flown. One that has not changed is the same object as before."""
-        drones, plans, n = self._tables.batch.drones, self._tables.batch.plans, self._drone.model.states
+        drones = self._tables.batch.drones
+        plans = self._tables.batch.plans
+        n = self._drone.model.states
         new = np.flatnonzero(drones["plan_step"] != self._copied)
-        self._copied, flown = drones["plan_step"].copy(), (new, drones["flown"][new])
-        trajectories, feedback = plans.trajectories[flown], plans.feedback[flown]
-        means, covariances = trajectories[..., :n], plans.covariances[..., :n, :n][flown]
+        self._copied = drones["plan_step"].copy()
+        flown = (new, drones["flown"][new])
+        trajectories = plans.trajectories[flown]
+        feedback = plans.feedback[flown]
+        means = trajectories[..., :n]
+        covariances = plans.covariances[..., :n, :n][flown]
         parts = means, covariances, trajectories[:, :-1, n:], feedback[:, :-1], feedback[:, -1]
         self._plans |= zip(new.tolist(), map(FlightPlan, self._copied[new].tolist(), *parts), strict=True)
         return list(self._plans.values())
 
     def _follow_plans(self, step: int, states: Matrix, measured: Mask) -> tuple[Matrix, Matrix]:
         """What ``FlightPlan.control`` gives for each drone, with the plan's state where none is measured."""
-        drones, plans, n = self._tables.batch.drones, self._tables.batch.plans, states.shape[1]
+        drones = self._tables.batch.drones
+        plans = self._tables.batch.plans
+        n = states.shape[1]
         ahead = np.clip(step - drones["plan_step"], 0, self._scenario.horizon)
         now = np.arange(len(states)), drones["flown"], ahead
         means, feedforward = np.hsplit(plans.trajectories[now], [n])
@@ -114,14 +132,18 @@ class BatchPlanner:
         return known, feedforward + _times(plans.feedback[now], known - means)
 
     def _take_off(self, step: int, states: Matrix) -> None:
-        """The first plan is to stop. A drone that joins a flight under way holds until it has listened."""
-        scenario, here = self._scenario, self._drone.position(states)
+        """Make the first plan, which is to stop. A drone that joins a flight under way holds until it has
+        listened.
+        """
+        scenario = self._scenario
+        here = self._drone.position(states)
         places = scenario.starts[self.members] if step == 0 else here
         first, around = around_starts(scenario, places, self.members)
         known, order = np.unique(np.concatenate([self.members, around]), return_inverse=True)
         rows = self._pool.reserve(len(known) + len(states))
         post_guesses(scenario, known, self._pool, rows[: len(known)])
-        homes, inbox = rows[order[: len(states)]], Inbox(first[:-1], first[1:], rows[order[len(states) :]])
+        homes = rows[order[: len(states)]]
+        inbox = Inbox(first[:-1], first[1:], rows[order[len(states) :]])
         self.make_room(inbox)
         self._tables.stand_at(step, states, here)
         self.take_turn(kernels.TAKE_OFF, inbox, homes)
@@ -129,13 +151,13 @@ class BatchPlanner:
         kernels.summarise(self._tables.batch)  # Or it would compile in flight, once a neighbour is missed.
 
     def _widen(self, neighbours: int) -> None:
-        """With room to spare, as widening takes longer than a step."""
+        """Make slots for this many neighbours and some to spare, as widening takes longer than a step."""
         self._tables.widen(max(min(2 * neighbours + 8, len(self._scenario.drones) - 1), 1))
         self._pool.widen(self._tables.slots)
 
     def _neighbourhood(self, i: int) -> Neighbourhood:
         batch = self._tables.batch
-        return Neighbourhood(batch.rules[0], batch.drones[i], table_of(batch.table, i), self._pool)
+        return Neighbourhood(batch.params[0], batch.drones[i], table_of(batch.table, i), self._pool)
 
 
 def _times(matrices: Array, vectors: Matrix) -> Matrix:

@@ -1,4 +1,4 @@
-"""One drone's steering planner: a team of one, which takes its messages as objects."""
+"""One drone's steering planner: a batch of one, which takes its messages as objects."""
 
 from collections.abc import Sequence
 
@@ -11,8 +11,8 @@ from dcs_ros.planners.steering.allocate import crowd
 from dcs_ros.planners.steering.batch import BatchPlanner
 from dcs_ros.planners.steering.messages.message import SteeringMessage, read, write
 from dcs_ros.planners.steering.messages.pool import MessagePool
-from dcs_ros.planners.steering.settings import patience
-from dcs_ros.planners.steering.state import Inbox
+from dcs_ros.planners.steering.settings import silence_timeout
+from dcs_ros.planners.steering.tables import Inbox
 from dcs_ros.scenario import Scenario
 from dcs_ros.scenario.checks import check_goal
 
@@ -23,31 +23,37 @@ class SteeringPlanner(Planner):
     channels = (SteeringMessage.channel,)
 
     def __init__(self, scenario: Scenario, index: int) -> None:
-        self._scenario, self._index, self._drone = scenario, index, scenario.drones[index]
-        self._pool, self._patience, self._round = MessagePool(scenario.horizon), patience(scenario), 0
+        self._scenario = scenario
+        self._index = index
+        self._drone = scenario.drones[index]
+        self._pool = MessagePool(scenario.horizon)
+        self._silence_timeout = silence_timeout(scenario)
+        self._round = 0
         self._batch = BatchPlanner(scenario, [index], self._pool)
         self._pool.page_in(crowd(scenario) + 1, crowd(scenario))
-        self.rounds, self.replanning, self.report = scenario.planner.rounds, False, Report()
+        self.rounds = scenario.planner.rounds
+        self.replanning = False
+        self.report = Report()
         self.goal = scenario.goals[index]
 
     def observe(self, step: int, state: Vector | None) -> Vector | None:
-        batch, usable = self._batch, state is not None and bool(np.isfinite(state).all())
+        batch = self._batch
+        usable = state is not None and bool(np.isfinite(state).all())
         if not usable and batch.step == NONE:
             self.report = Report(State.NO_ODOMETRY, False, "waiting for the first usable odometry")
             return None
         states = np.array([state], float) if usable else np.full((1, self._drone.model.states), np.nan)
         (control,) = batch.observe(step, states)
-        self._round, self.replanning, self.plan, self.report = (
-            0,
-            batch.replanning,
-            batch.plans()[0],
-            batch.reports[0],
-        )
+        self._round = 0
+        self.replanning = batch.replanning
+        self.plan = batch.plans()[0]
+        self.report = batch.reports[0]
         return control if usable else None
 
     def negotiate(self, inbox: Sequence[Message]) -> Sequence[Message]:
         (row,) = self._turn(self._round, inbox)
-        self._round, self.report = self._round + 1, self._batch.reports[0]
+        self._round += 1
+        self.report = self._batch.reports[0]
         return [] if row == NONE else [read(self._pool.messages, row)]
 
     def solve(self, inbox: Sequence[Message]) -> None:
@@ -56,7 +62,8 @@ class SteeringPlanner(Planner):
     def commit(self) -> Sequence[Message]:
         outbox = self._pool.reserve(1)
         self._batch.commit(outbox)
-        self.replanning, self.plan = False, self._batch.plans()[0]
+        self.replanning = False
+        self.plan = self._batch.plans()[0]
         return [read(self._pool.messages, outbox[0])]
 
     def set_goal(self, position: Vector) -> None:
@@ -68,9 +75,12 @@ class SteeringPlanner(Planner):
         self._batch.reporter.reject(0, sender, reason)
 
     def _turn(self, round_: int, received: Sequence[Message]) -> Indices:
-        pool, usable = self._pool, [each for message in received if (each := self._checked(message))]
+        """Copy the messages into the table, and take a round. Returns the row of the answer, or NONE."""
+        pool = self._pool
+        usable = [each for message in received if (each := self._checked(message))]
         reserved = pool.reserve(len(usable) + 1)
-        outbox, rows = reserved[:1].copy(), reserved[1:]
+        outbox = reserved[:1].copy()
+        rows = reserved[1:]
         if faults := write(pool, rows, usable, self._index, len(self._scenario.drones)):
             rows = np.delete(rows, list(faults))
         for place, fault in faults.items():
@@ -81,13 +91,13 @@ class SteeringPlanner(Planner):
         return outbox
 
     def _checked(self, message: Message) -> SteeringMessage | None:
-        """By its envelope."""
+        """The message, if its method, sender, step and round are valid. Otherwise it is rejected by name."""
         step = self._batch.step
         if not isinstance(message, SteeringMessage):
             fault = "a message of another method"
         elif not 0 <= message.sender < len(self._scenario.drones) or message.sender == self._index:
             fault = "a message under a wrong name"
-        elif abs(message.step - step) > self._patience:
+        elif abs(message.step - step) > self._silence_timeout:
             fault = f"a stale message, of step {message.step} at step {step}"
         elif not 0 <= message.round <= self.rounds:
             fault = "a message of an unknown round"

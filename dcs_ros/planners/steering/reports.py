@@ -1,11 +1,11 @@
-"""Puts the standing of each drone of a batch into words."""
+"""Puts the state of each drone of a batch into words."""
 
 from array import array
 from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from dcs_ros.arrays import Matrix, Record
+from dcs_ros.arrays import Matrix
 from dcs_ros.distributed.agreement import NONE
 from dcs_ros.planners.base import Report, State
 from dcs_ros.planners.constraints import Constraints
@@ -13,8 +13,8 @@ from dcs_ros.planners.disturbances import disturbed, weigh_errors
 from dcs_ros.planners.steering.neighbours.silence import Neighbourhood
 from dcs_ros.planners.steering.progress.reference import References
 from dcs_ros.planners.steering.progress.right_of_way import OWNER, giving_way
-from dcs_ros.planners.steering.state import INFEASIBLE, JOINING, NO_ODOMETRY, OVERRUN, SOUND
-from dcs_ros.planners.steering.step import Batch
+from dcs_ros.planners.steering.state import INFEASIBLE, JOINING, NO_ODOMETRY, OVERRUN, SOUND, DroneState
+from dcs_ros.planners.steering.tables import Batch
 from dcs_ros.scenario import Scenario
 from dcs_ros.scenario.resolved import GOAL_RADIUS
 from dcs_ros.solvers.receding.gains import NOT_AT_REST, UNBROKEN
@@ -28,7 +28,7 @@ _FAULTS = {
 }
 
 
-def why_not(drone: Record, constraints: Constraints) -> str:
+def why_not(drone: DroneState, constraints: Constraints) -> str:
     """Why the drone's latest solve gave no certificate."""
     if drone.broken == NOT_AT_REST:
         return "no plan comes to rest within the horizon"
@@ -36,11 +36,19 @@ def why_not(drone: Record, constraints: Constraints) -> str:
 
 
 class Reporter:
+    """Makes the drones' reports, and keeps what only those need: rejected messages, and the evidence of
+    disturbance.
+    """
+
     def __init__(self, scenario: Scenario, members: Sequence[int], constraints: Constraints) -> None:
-        self._scenario, self._constraints, self._drone = scenario, constraints, scenario.drones[members[0]]
+        self._scenario = scenario
+        self._constraints = constraints
+        self._drone = scenario.drones[members[0]]
         self._rejected: dict[int, tuple[int, str]] = {}
-        self._step, self._predicted = 0, np.full((len(members), self._drone.model.states), np.nan)
-        self._evidence, self._disturbed = np.zeros_like(self._predicted), np.zeros(len(members), bool)
+        self._step = 0
+        self._predicted = np.full((len(members), self._drone.model.states), np.nan)
+        self._evidence = np.zeros_like(self._predicted)
+        self._disturbed = np.zeros(len(members), bool)
         # A filter round the planner changes its states or its controls, so its predictions would not hold.
         self._predicts = self._drone.estimation_error is None and not scenario.planner.safety_filter
 
@@ -54,7 +62,8 @@ class Reporter:
         if self._predicts and step == self._step + 1:
             errors = states - self._predicted
             self._disturbed = weigh_errors(self._evidence, errors, self._drone.noise.diagonal())
-        self._step, self._predicted = step, following + 0 * states
+        self._step = step
+        self._predicted = following + 0 * states
 
     def reports(
         self,
@@ -63,12 +72,18 @@ class Reporter:
         neighbourhood: Callable[[int], Neighbourhood],
         which: Iterable[int],
     ) -> list[Report]:
-        drones, summaries, reports = batch.drones, batch.summaries.tolist(), []
+        """The reports of the drones ``which``, counted within the batch. Most have nothing to tell, and take
+        a short cut.
+        """
+        drones = batch.drones
+        summaries = batch.summaries.tolist()
+        reports = []
         owners = drones["claim"][:, OWNER]
         unhindered = ((owners == NONE) | (owners == drones["index"])) & ~drones["stuck"]
         plain = (drones["fault"] == SOUND) & unhindered & ~self._disturbed
         remaining = np.where(plain, drones["remaining"], np.inf).tolist()
-        everyone, width = array("i", batch.present.tobytes()), batch.present.shape[1]
+        everyone = array("i", batch.present.tobytes())
+        width = batch.present.shape[1]
         for i in which:
             stranger, count, troubled, primal_residual, dual_residual = summaries[i]
             neighbours = everyone[i * width : i * width + count]
@@ -79,7 +94,7 @@ class Reporter:
             fault = self._fault(drones[i], stranger)
             state, detail = (
                 fault
-                or self._bad_message(i, batch.rules[0].patience)
+                or self._bad_message(i, batch.params[0].silence_timeout)
                 or (troubled and neighbourhood(i).trouble(self._scenario))
                 or self._progress(drones[i], references.final(i))
             )
@@ -89,8 +104,8 @@ class Reporter:
             )
         return reports
 
-    def _fault(self, drone: Record, stranger: int) -> Finding | None:
-        fault = drone["fault"]  # An item takes a tenth as long as an attribute.
+    def _fault(self, drone: DroneState, stranger: int) -> Finding | None:
+        fault = drone["fault"]
         if drone["step"] < drone["joining_until"]:
             return State.JOINING, "holding until it has heard its neighbours"
         if fault == INFEASIBLE:
@@ -99,18 +114,18 @@ class Reporter:
             return State.NO_AGREEMENT, f"no planes agreed yet with {self._scenario.drones[stranger].name}"
         return _FAULTS.get(fault)
 
-    def _bad_message(self, i: int, patience: int) -> Finding | None:
-        if i in self._rejected and self._step - self._rejected[i][0] > patience:
+    def _bad_message(self, i: int, silence_timeout: int) -> Finding | None:
+        if i in self._rejected and self._step - self._rejected[i][0] > silence_timeout:
             del self._rejected[i]
         return (State.BAD_MESSAGE, self._rejected[i][1]) if i in self._rejected else None
 
-    def _progress(self, drone: Record, final: bool) -> Finding:
+    def _progress(self, drone: DroneState, final: bool) -> Finding:
         if not np.isfinite(drone.remaining):
             return State.NO_ROUTE, "the obstacles leave no way to its goal"
         if drone.stuck and drone.binding_source == UNBROKEN:
             return State.BLOCKED, "held back by its own cost, which pulls too weakly"
         if drone.stuck:
-            return State.BLOCKED, f"held back by {self._constraints.name(drone.hindrance)}"
+            return State.BLOCKED, f"held back by {self._constraints.name(drone.binding_source)}"
         if giving_way(drone):
             return State.GIVING_WAY, f"giving way to {self._scenario.drones[drone.claim[OWNER]].name}"
         return State.AT_GOAL if final and drone.remaining < GOAL_RADIUS else State.FLYING, ""

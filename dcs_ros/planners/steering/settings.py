@@ -27,9 +27,10 @@ def latency(scenario: Scenario) -> int:
     return math.ceil((network.delay + network.jitter) / scenario.dt) + scenario.planner.replan_every
 
 
-def patience(scenario: Scenario) -> int:
+def silence_timeout(scenario: Scenario) -> int:
     """The steps of silence that loss alone does not explain."""
-    loss, every = scenario.network.loss, scenario.planner.replan_every
+    loss = scenario.network.loss
+    every = scenario.planner.replan_every
     losses = math.log(FALSE_ALARM) / math.log(loss) if 0 < loss < 1 else 0
     quiet = max(LEAST_SILENCE / scenario.dt, every * losses / (scenario.planner.rounds + 1), 3 * every)
     return math.ceil(quiet) + 2 * latency(scenario)
@@ -42,7 +43,8 @@ def may_be_terse(scenario: Scenario) -> bool:
     Where messages are lost or reordered, the repeats are needed. And a stranger is heard a step later, for
     which the range must have room.
     """
-    network, d = scenario.network, scenario.dimension
+    network = scenario.network
+    d = scenario.dimension
     if network.loss or network.jitter:
         return False
     if network.range is None:

@@ -1,289 +1,162 @@
-"""What each drone of a batch knows, as arrays. A node holds a batch of one, and the simulator of many."""
+"""What a drone knows of the scenario, of itself and of each neighbour, as records that kernels can read.
 
-from typing import NamedTuple
+Lengths are in metres, and times are counted in steps. docs/glossary.md defines the terms.
+"""
+
+from typing import Annotated
 
 import numpy as np
 
-from dcs_ros.arrays import Array, Indices, Mask, Matrix, Record, Records, grown, record, untouched
-from dcs_ros.distributed.agreement import END, NONE
-from dcs_ros.geometry.extent import EXTENT
-from dcs_ros.geometry.planes import COLUMNS, Pair
-from dcs_ros.geometry.tube import Tube
-from dcs_ros.geometry.vectors import at, put
-from dcs_ros.jit.decorators import inlined, routine
-from dcs_ros.solvers.receding.gains import PolicyArrays
+from dcs_ros.arrays import Indices, Integers, Matrix, Vector
+from dcs_ros.distributed.agreement import End
+from dcs_ros.geometry.extent import Extent
+from dcs_ros.jit.records import Float32, Int32, Point, Record
 
 MAX_REMEMBERED = 16  # plans on the leash; during a longer silence the oldest are merged
-# Why a step's command has no certificate.
+# Why a step's command has no certificate. SOUND means that it has one.
 SOUND, JOINING, OVERRUN, NO_ODOMETRY, INFEASIBLE = range(5)
 
-# The scenario's constants. A constraint's source is its limit's index, or counts from one of the last three.
-RULES = record(
-    dt=float,
-    quantile=float,
-    height_scale=float,
-    edge=float,  # m; a neighbour that falls silent beyond this has simply left
-    goal_radius=float,
-    positions=int,
-    rounds=int,
-    latency=int,  # steps
-    patience=int,  # steps of silence that loss alone does not explain
-    terse=bool,  # whether a drone with no news may keep quiet in a round
-    obstacle_source=int,
-    drone_source=int,
-    leash_source=int,
-)
-# What every drone knows of every other, from the scenario. The covariance is after two steps of noise.
-PEER = record(radius=float, leash=float, goal=(float, 3), covariance=(float, (3, 3)))
 
-_VERDICT = {"broken": int, "broken_step": int, "binding_source": int}
-_RIGHT_OF_WAY = {
-    "claim": (int, 3),  # the one in force here, which is passed on
-    "own_claim": int,  # since when; NONE if it makes none
-    "least_remaining": (float, 2),  # lately, and ever
-    "progressed": (int, 2),  # the step at which each last improved
-    "touched": int,
-    "parked": bool,
-    "stuck": bool,  # no nearer its goal than it was a long while ago
-}
-DRONE = record(
-    index=int,
-    radius=float,
-    leash=float,
-    step=int,
-    position=(float, 3),
-    measured=bool,
-    joining_until=int,
-    replanning=bool,
-    fault=int,
-    remaining=float,  # m to its target
-    changed_target=bool,
-    problem_step=int,
-    flown=int,  # which of its two policies it flies. The other is being solved for
-    plan_step=int,
-    plan_holds=bool,
-    stride=float,  # m by which that plan differs from the one before, on any axis and at any step
-    travelled=float,  # the sum of all strides
-    variance_bound=float,  # of every plan since the neighbours' ``clear_until`` were found
-    weighted_steps=int,  # past this many steps, its learned weights are zero
-    has_stationary_gains=(
-        np.uint8,
-        2,
-    ),  # whether each policy has the gains and covariances that go with no learned weights
-    ready=bool,  # whether that other awaits the commit
-    candidates_kept=bool,  # by it
-    iterate=int,  # which of its two tubes is its wish
-    penalised=bool,  # whether a penalty shaped that wish
-    slots=int,  # of the neighbours' table, none past this many is in use
-    remembered=int,
-    remembered_steps=(int, MAX_REMEMBERED + 1),
-    **EXTENT,
-    **_VERDICT,  # of the latest solve
-    **_RIGHT_OF_WAY,
-)
-# What a report says of the neighbours: one with whom a contract is overdue, how many are not lost, whether
-# any is silent or lost, and ADMM's residuals.
-NEIGHBOUR_SUMMARY = record(stranger=int, count=int, troubled=bool, primal_residual=float, dual_residual=float)
-# Reading these takes a good part of a step, so they are kept small.
-NEIGHBOUR = record(
-    radius=float,
-    leash=float,
-    reach=float,  # m by which the two plans can close in before either hears of it
-    place=(float, 3),
-    room=float,  # m, for each of the two flown plans
-    iterate_room=float,
-    clear_until=float,  # the drone can have travelled this far before the contract ``clear_of`` could bind
-    turn=int,  # of its latest message
-    primal_residual=np.float32,
-    dual_residual=np.float32,
-    message=np.int32,  # the row of that message; or of a guess, if it has not spoken
-    complete_message=np.int32,  # the row of its latest complete message; NONE if it has not spoken
-    heard=np.int32,  # the step of its latest message, or from which one is due
-    our_place=np.int32,  # among the terms of that complete message
-    heard_us=np.int32,  # the same of ours, as it last told us
-    acknowledged=np.int32,  # the first step of our latest plan that it has taken note of
-    classified_step=np.int32,  # the step for which ``room`` was found
-    planes_step=np.int32,  # the same of the normals, planes and prices
-    offered=np.int32,
-    clear_of=np.int32,
-    candidate=np.int32,  # the contract in the free drawer that awaits the solve; NONE if there is none
-    **END,
-    walled=(np.uint8, 2),  # whether the contract in each drawer is a wall
-    located=bool,  # whether its tube is more than a guess
-    lost=bool,  # avoided as an obstacle, until there is a contract again
-    inside_keep_out=bool,  # lost, but we may be where it may be, so for now the contract stands in for that obstacle
-    responsive=bool,  # False from when it is given up until it is heard again
-    out_of_range=bool,  # out of range, and remembered only because it is parked
-    fresh=bool,  # whether it has spoken since the prices last moved
-    engaged=bool,  # whether the planes between the two are being negotiated
-    near=bool,  # whether their contract follows them at every step
-    moving_near=bool,  # near, and either drone moves or wishes to
-    resting=bool,  # neither moves, and their contract is not looked at in this step
-    has_dual=bool,
-    news=bool,  # whether our stance has changed since we last told it
-    offer_sent=bool,
-)
+class Parameters(Record):
+    """The scenario's constants, which are the same for every drone of a batch."""
+
+    dt: float  # s
+    quantile: float  # z, the standard deviations of margin that the risk needs
+    height_scale: float  # 1 / downwash
+    edge: float  # a neighbour that falls silent beyond this distance has simply left
+    goal_radius: float
+    positions: int  # 2 or 3 axes
+    rounds: int  # of ADMM in each step
+    latency: int  # the steps within which a message that is not lost is taken in
+    silence_timeout: int  # the steps of silence that loss alone does not explain
+    terse: bool  # whether a drone with no news may keep quiet in a round
+    # A row's source names its constraint: a limit's index, or a count from one of these.
+    obstacle_source: int
+    drone_source: int
+    leash_source: int
 
 
-class NeighbourTable(NamedTuple):
-    """A slot for each neighbour. The first axis is the drone's, except in a view from ``table_of``."""
+class Peer(Record):
+    """What every drone knows of every other, from the scenario."""
 
-    indices: Records  # NONE in a free slot
-    busy: Mask  # False once no more turns in this step can matter to the pair, so that most are never read
-    neighbours: Records
-    buffers: Array  # two tables of planes: the held contract's, and the offer's
-    walls: Array  # the same, of one row. Kept apart, the tables of far neighbours are never paged in
-    planes: Array  # ADMM's consensus
-    duals: Array
-    normals: Array  # between the flown plans
+    radius: float
+    leash: float
+    goal: Point
+    covariance: Annotated[Matrix, (float, (3, 3))]  # of its position, after two steps of noise
 
 
-class Plans(NamedTuple):
-    """The first axis is the drone's, except in a view from ``plans_of``."""
+class DroneState(Extent):
+    """One drone's own state. The extent is that of the plan that it flies."""
 
-    trajectories: Array  # of two policies
-    feedback: Array
-    covariances: Array
-    position_covariance: Array
-    margins: Array
-    tube_means: Array  # of the flown plan, and of the wish
-    tube_covariances: Array
-    envelopes: Array  # see leash.py
-    start: Array
-    reference: Array
-    unconstrained: Array  # the trajectory that no row holds back
-    dual_weights: Array
-    limit_multipliers: Array
+    index: int  # in the scenario
+    radius: float
+    leash: float
+    step: int
+    position: Point
+    measured: bool  # whether this step had usable odometry
+    joining_until: int  # the step until which it only listens, after a late start
+    replanning: bool  # whether this step's plan is still being worked on
+    fault: int  # SOUND, or why this step is not certified
+    slots: int  # of the neighbour table, none past this many is in use
 
+    # It has two policies. It flies one, and solves for the other.
+    flown: int  # 0 or 1
+    plan_step: int  # at which the flown policy starts
+    plan_holds: bool  # whether the flown policy kept every constraint
+    problem_step: int  # at which the other starts
+    ready: bool  # whether the other awaits the commit
+    candidates_kept: bool  # whether the other keeps every candidate contract
+    iterate: int  # which of its two tubes is ADMM's iterate: ITERATE, or COMMITTED before any local update
+    penalised: bool  # whether a neighbour's plane shaped the latest solve
+    weighted_steps: int  # past this many steps, the dual weights are zero
+    has_stationary_gains: Annotated[Integers, (np.uint8, 2)]  # whether each policy's gains need no update
 
-class Contract(NamedTuple):
-    number: int | np.int64  # the step at which its planes start. Kernels need it in one width
-    planes: Matrix
+    # The outcome of the latest hard solve, as in solvers.receding.gains.Feasibility.
+    broken: int
+    broken_step: int
+    binding_source: int
 
+    # These let it skip contracts that cannot bind.
+    stride: float  # by which the flown plan differs from the one before, on any axis and at any step
+    travelled: float  # the sum of all strides
+    variance_bound: float  # m², of every plan since the neighbours' ``clear_until`` were found
 
-def blank_table(drones: int, horizon: int) -> NeighbourTable:
-    shapes = (2, horizon, COLUMNS), (2, 1, COLUMNS), (horizon, COLUMNS), (horizon, 2), (horizon, 3)
-    tables = (np.zeros((drones, 0, *shape)) for shape in shapes)
-    return NeighbourTable(
-        np.zeros((drones, 0), np.int32),
-        np.zeros((drones, 0), bool),
-        np.zeros((drones, 0), NEIGHBOUR),
-        *tables,
-    )
+    # The plans that the leash is tied to.
+    remembered: int
+    remembered_steps: Annotated[Indices, (int, MAX_REMEMBERED + 1)]
 
-
-def widened(table: NeighbourTable, slots: int) -> NeighbourTable:
-    wider = NeighbourTable._make(grown(array, len(array), slots) for array in table)
-    wider.indices[:, table.indices.shape[1] :] = NONE
-    return wider
-
-
-def blank_plans(drones: int, horizon: int, states: int, inputs: int, limits: int) -> Plans:
-    points, width = horizon + 1, states + inputs
-    shapes = [
-        (2, points, width),
-        (2, points, inputs, states),
-        (2, points, width, width),
-        (2, points, 3, 3),
-        (2, limits),
-    ]
-    shapes += [(2, points, 3), (2, points, 3, 3), (MAX_REMEMBERED + 1, points, 6)]
-    more = [(states,), (points, 3), (points, width), (points, width, width), (limits,)]
-    return Plans._make(untouched((drones, *shape)) for shape in [*shapes, *more])
+    # Progress, and the right of way.
+    remaining: float  # to its target; infinite if there is no route
+    changed_target: bool
+    claim: Annotated[Indices, (int, 3)]  # the one in force here, which it passes on
+    own_claim: int  # the step since which it makes one; NONE if it does not
+    least_remaining: Annotated[Vector, (float, 2)]  # lately, and ever
+    progressed: Annotated[Indices, (int, 2)]  # the step at which each of those last fell
+    touched: int  # the last step at which a neighbour was in its way
+    parked: bool  # whether it has been at its target
+    stuck: bool  # whether it is no nearer its target than it was a long while ago
 
 
-@routine
-def table_of(r: NeighbourTable, i: int) -> NeighbourTable:
-    return NeighbourTable(
-        r.indices[i],
-        r.busy[i],
-        r.neighbours[i],
-        r.buffers[i],
-        r.walls[i],
-        r.planes[i],
-        r.duals[i],
-        r.normals[i],
-    )
+class NeighbourSummary(Record):
+    """What a drone's report says of its neighbours."""
+
+    stranger: int  # one with whom a contract is overdue, or NONE
+    count: int  # of those that are not lost
+    troubled: bool  # whether any is silent or lost
+    primal_residual: float  # the greatest of any pair
+    dual_residual: float
 
 
-@routine
-def plans_of(p: Plans, i: int) -> Plans:
-    return Plans(
-        p.trajectories[i],
-        p.feedback[i],
-        p.covariances[i],
-        p.position_covariance[i],
-        p.margins[i],
-        p.tube_means[i],
-        p.tube_covariances[i],
-        p.envelopes[i],
-        p.start[i],
-        p.reference[i],
-        p.unconstrained[i],
-        p.dual_weights[i],
-        p.limit_multipliers[i],
-    )
+class NeighbourState(End):
+    """What a drone knows of one neighbour. Reading these takes a good part of a step, so they are kept small.
 
+    Its liveness follows from what is heard of it:
 
-@routine
-def policy_of(plans: Plans, which: int) -> PolicyArrays:
-    return PolicyArrays(
-        plans.trajectories[which],
-        plans.feedback[which],
-        plans.covariances[which],
-        plans.position_covariance[which],
-        plans.margins[which],
-    )
+        responsive ── long silence ──▶ lost, inside_keep_out ── our plan is clear of it ──▶ lost
+            ▲   │                                                                           │
+            │   └─ silence beyond the edge of range ─▶ out_of_range if parked, or forgotten │
+            └───────────────────── heard again, and a contract agreed ──────────────────────┘
 
+    The attention that the pair gets is decided afresh at each step, by the room between the flown plans:
 
-@routine
-def own_tube(drone: Record, plans: Plans, which: int) -> Tube:
-    step = drone.step + 1 if which else drone.plan_step
-    return Tube(step, plans.tube_means[which], plans.tube_covariances[which])
+        far (and ``resting``, if neither moves) ──▶ ``near`` ──▶ ``engaged``, which is near too
+    """
 
+    radius: float
+    leash: float
+    reach: float  # the two leashes: by so much can the plans close in before either drone hears of it
+    place: Point  # where it last said it was
+    room: float  # for each of the two flown plans
+    iterate_room: float  # the same for the two iterates
+    clear_until: float  # the drone's ``travelled`` at which the contract ``clear_of`` could first bind
+    turn: int  # of its latest message, counted in rounds from the start of the flight
+    primal_residual: Float32
+    dual_residual: Float32
 
-@routine
-def put_path(drone: Record, plans: Plans, step: int, path: Matrix) -> None:
-    """The flown plan's positions from ``step`` on."""
-    for k in range(len(path)):
-        put(path, k, at(plans.tube_means[0], min(k + step - drone.plan_step, len(path) - 1)))
+    message: Int32  # the row of its latest message; or of a guess, if it has not spoken
+    complete_message: Int32  # the row of its latest with terms for all; NONE if it has not spoken
+    our_place: Int32  # where our terms were in that one
+    heard: Int32  # the step of its latest message, or from which one is due
+    heard_us: Int32  # the step of our latest message that it has had
+    acknowledged: Int32  # the first step of our latest plan that it has taken note of
+    classified_step: Int32  # the step for which ``room`` was found
+    planes_step: Int32  # the step at which the normals, planes and duals start
+    offered: Int32  # the number of the latest contract that we offered it
+    clear_of: Int32
+    candidate: Int32  # the contract in the spare buffer that awaits the hard solve, or NONE
+    walled: Annotated[Integers, (np.uint8, 2)]  # whether the contract in each buffer is a wall
 
+    located: bool  # whether its tube is more than a guess
+    responsive: bool  # False from when it is declared lost until it is heard again
+    lost: bool  # it is avoided as an obstacle, until there is a contract again
+    inside_keep_out: bool  # it is lost, but we may be where it may be, so the contract stays for now
+    out_of_range: bool  # it is remembered only because it is parked
 
-@inlined
-def present(table: NeighbourTable, slot: int) -> bool:
-    return bool(table.indices[slot] != NONE and not table.neighbours[slot].out_of_range)
-
-
-@inlined
-def busy_with(table: NeighbourTable, slot: int) -> bool:
-    return bool(table.busy[slot] and present(table, slot))
-
-
-@inlined
-def _contract(table: NeighbourTable, slot: int, buffer: int, number: int) -> Contract:
-    walled = table.neighbours[slot].walled[buffer]
-    return Contract(np.int64(number), table.walls[slot, buffer] if walled else table.buffers[slot, buffer])
-
-
-@inlined
-def held_by(table: NeighbourTable, slot: int) -> Contract:
-    return _contract(table, slot, table.neighbours[slot].buffer, table.neighbours[slot].held)
-
-
-@inlined
-def in_spare_buffer(table: NeighbourTable, slot: int, number: int) -> Contract:
-    """The offer or the candidate, whichever has this ``number``."""
-    return _contract(table, slot, 1 - table.neighbours[slot].buffer, number)
-
-
-@routine
-def pair_with(rules: Record, drone: Record, neighbour: Record) -> Pair:
-    return Pair(drone.radius, neighbour.radius, rules.quantile, rules.height_scale)
-
-
-class Inbox(NamedTuple):
-    """Drone i of the batch gets the messages in ``rows[first[i] : last[i]]``."""
-
-    first: Indices
-    last: Indices
-    rows: Indices
+    resting: bool  # neither drone moves, and their contract is not looked at in this step
+    near: bool  # their contract is renewed as they move
+    moving_near: bool  # they are near, and either moves or has an iterate that does
+    engaged: bool  # ADMM runs on the planes between them
+    has_dual: bool  # whether any of those planes' duals is above zero
+    fresh: bool  # whether it has spoken since the duals were last updated
+    news: bool  # whether our stance has changed since we last told it
+    offer_sent: bool

@@ -3,16 +3,15 @@
 Each drone reads only its own rows of the tables, and the messages in its inbox.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from dcs_ros.arrays import Indices, Mask, Matrix, Record, Records
+from dcs_ros.arrays import Indices, Integers, Mask, Matrix
 from dcs_ros.distributed.agreement import NONE
 from dcs_ros.geometry.extent import measure
 from dcs_ros.geometry.planes import index_of
 from dcs_ros.jit.decorators import assign, batch_kernel, inlined, pasted, routine
 from dcs_ros.jit.intrinsics import prefetch
+from dcs_ros.jit.records import Table
 from dcs_ros.planners.steering.local.leash import remember
 from dcs_ros.planners.steering.local.solve import (
     CANDIDATES,
@@ -46,6 +45,13 @@ from dcs_ros.planners.steering.state import (
     NO_ODOMETRY,
     OVERRUN,
     SOUND,
+    DroneState,
+    NeighbourSummary,
+    Parameters,
+    Peer,
+)
+from dcs_ros.planners.steering.tables import (
+    Batch,
     Inbox,
     NeighbourTable,
     Plans,
@@ -62,21 +68,13 @@ from dcs_ros.solvers.receding.gains import UNBROKEN
 TAKE_OFF = -1  # in place of a round
 
 
-class Batch(NamedTuple):
-    rules: Records  # one
-    peers: Records
-    drones: Records
-    summaries: Records
-    present: Records  # for each drone, the neighbours that its standing counts
-    slots: Indices  # scratch: an entry for each drone of the scenario, and one for NONE
-    plans: Plans
-    table: NeighbourTable
-
-
 @batch_kernel
 def make_room(batch: Batch, inbox: Inbox, messages: MessageTable) -> int:
     """The number of slots with which every drone could enter all that wrote to it, if there are too few."""
-    drones, table, seen, needed = batch.drones, batch.table, batch.slots, 0
+    drones = batch.drones
+    table = batch.table
+    seen = batch.slots
+    needed = 0
     seen[:] = NONE
     for i in range(len(table.indices)):
         if drones[i].slots + inbox.last[i] - inbox.first[i] <= table.indices.shape[1]:
@@ -84,16 +82,18 @@ def make_room(batch: Batch, inbox: Inbox, messages: MessageTable) -> int:
         count = 0
         for index in table.indices[i]:
             if index != NONE:
-                seen[index], count = i, count + 1
+                seen[index] = i
+                count += 1
         for row in inbox.rows[inbox.first[i] : inbox.last[i]]:
             sender = messages.headers[row].sender
-            seen[sender], count = i, count + (seen[sender] != i)
+            count += seen[sender] != i
+            seen[sender] = i
         needed = max(needed, count)
     return needed
 
 
 @batch_kernel
-def mark_held(drones: Records, table: NeighbourTable, held: Mask) -> None:
+def mark_held(drones: Table[DroneState], table: NeighbourTable, held: Mask) -> None:
     """Mark the rows of the messages that the drones still refer to."""
     for i in range(len(drones)):
         for slot in range(drones[i].slots):
@@ -106,20 +106,25 @@ def mark_held(drones: Records, table: NeighbourTable, held: Mask) -> None:
 def begin_step(batch: Batch, messages: MessageTable, step: int, replanning: bool, missing: Mask) -> None:
     """Move on to ``step``. Mark the drones that must ask after a neighbour, and start each reference from
     the flown plan."""
-    rules = batch.rules[0]
+    params = batch.params[0]
     for i in range(len(batch.drones)):
-        drone, plans = batch.drones[i], plans_of(batch.plans, i)
+        drone = batch.drones[i]
+        plans = plans_of(batch.plans, i)
         # A drone that slept through steps has also missed their odometry, but that is not the cause.
         if step > drone.step + 1 or (drone.replanning and drone.measured):
             drone.fault = OVERRUN
         elif not drone.measured:
             drone.fault = NO_ODOMETRY
-        drone.step, drone.replanning, drone.ready, drone.candidates_kept = step, replanning, False, False
-        own, table = own_tube(drone, plans, COMMITTED), table_of(batch.table, i)
+        drone.step = step
+        drone.replanning = replanning
+        drone.ready = False
+        drone.candidates_kept = False
+        own = own_tube(drone, plans, COMMITTED)
+        table = table_of(batch.table, i)
         prefetch(table.neighbours[: drone.slots])
         table.busy[:] = True
-        missing[i] = drop_departed(rules, batch.peers, drone, own, table, messages)
-        _summarise(rules, drone, table, batch.summaries[i], batch.present[i])
+        missing[i] = drop_departed(params, batch.peers, drone, own, table, messages)
+        _summarise(params, drone, table, batch.summaries[i], batch.present[i])
         put_path(drone, plans, step + 1, plans.reference)
 
 
@@ -128,24 +133,27 @@ def summarise(batch: Batch) -> None:
     """Sum up each drone's neighbours in its standing."""
     for i in range(len(batch.drones)):
         _summarise(
-            batch.rules[0], batch.drones[i], table_of(batch.table, i), batch.summaries[i], batch.present[i]
+            batch.params[0], batch.drones[i], table_of(batch.table, i), batch.summaries[i], batch.present[i]
         )
 
 
 @routine
 def _summarise(
-    rules: Record, drone: Record, table: NeighbourTable, summary: Record, indices: Records
+    params: Parameters, drone: DroneState, table: NeighbourTable, summary: NeighbourSummary, indices: Integers
 ) -> None:
-    summary.stranger, summary.count, summary.troubled = NONE, 0, False
+    summary.stranger = NONE
+    summary.count = 0
+    summary.troubled = False
     summary.primal_residual = summary.dual_residual = 0.0
     for slot in range(drone.slots):
         if not present(table, slot):
             continue
         neighbour = table.neighbours[slot]
-        summary.troubled |= neighbour.lost or neighbour.heard < drone.step - rules.patience // 2
+        summary.troubled |= neighbour.lost or neighbour.heard < drone.step - params.silence_timeout // 2
         if not neighbour.lost:
-            indices[summary.count], summary.count = table.indices[slot], summary.count + 1
-            if summary.stranger == NONE and contract_overdue(rules, neighbour):
+            indices[summary.count] = table.indices[slot]
+            summary.count += 1
+            if summary.stranger == NONE and contract_overdue(params, neighbour):
                 summary.stranger = table.indices[slot]
             if neighbour.engaged:
                 summary.primal_residual = max(summary.primal_residual, neighbour.primal_residual)
@@ -167,51 +175,59 @@ def take_turn(
     At TAKE_OFF, the inbox has guesses of the drones around, and ``outbox`` what they guess of this one.
     If ``committing``, each drone commits at once, while its tables are still in the cache.
     """
-    rules = batch.rules[0]
+    params = batch.params[0]
     for i in range(len(batch.drones)):
-        drone, plans, table = batch.drones[i], plans_of(batch.plans, i), table_of(batch.table, i)
+        drone = batch.drones[i]
+        plans = plans_of(batch.plans, i)
+        table = table_of(batch.table, i)
         rows = inbox.rows[inbox.first[i] : inbox.last[i]]
         if i + 1 < len(batch.drones):
             _prefetch_drone(batch, i + 1)
         if round_ == TAKE_OFF:
-            _expect(rules, batch.peers, drone, table, messages, rows, outbox[i])
+            _expect(params, batch.peers, drone, table, messages, rows, outbox[i])
         else:
-            read_inbox(rules, batch.peers, drone, table, messages, rows, batch.slots)
+            read_inbox(params, batch.peers, drone, table, messages, rows, batch.slots)
         if round_ == 0:
             if batch.summaries[i].stranger != NONE:  # Its answer was given before this step began.
-                _summarise(rules, drone, table, batch.summaries[i], batch.present[i])
-            _set_out(rules, drone, plans, table, messages)
+                _summarise(params, drone, table, batch.summaries[i], batch.present[i])
+            _set_out(params, drone, plans, table, messages)
         if round_ <= 0:
             shift_problem(workspace, drone, plans, drone.step + 1 + round_)
         solve_kind = (
             TIGHT_GAINS
             if round_ == TAKE_OFF
-            else _update_pairs(rules, drone, plans, table, messages, round_, workspace.normals)
+            else _update_pairs(params, drone, plans, table, messages, round_, workspace.normals)
         )
         if solve_kind != NONE:
-            solve(workspace, rules, drone, plans, table, messages, solve_kind)
+            solve(workspace, params, drone, plans, table, messages, solve_kind)
             drone.ready = solve_kind != PENALTIES
         if solve_kind == PENALTIES:
             drone.iterate = ITERATE
-        if 0 <= round_ < rules.rounds:
-            if solve_kind != NONE or not rules.terse or _has_news(drone, table):
-                _write(rules, drone, plans, table, messages, round_, outbox[i])
+        if 0 <= round_ < params.rounds:
+            if solve_kind != NONE or not params.terse or _has_news(drone, table):
+                _write(params, drone, plans, table, messages, round_, outbox[i])
             else:
                 outbox[i] = NONE
         if committing:
-            _commit(rules, drone, plans, table, messages, outbox[i])
+            _commit(params, drone, plans, table, messages, outbox[i])
 
 
 @batch_kernel
 def commit(batch: Batch, messages: MessageTable, outbox: Indices) -> None:
     for i in range(len(batch.drones)):
-        plans, table = plans_of(batch.plans, i), table_of(batch.table, i)
-        _commit(batch.rules[0], batch.drones[i], plans, table, messages, outbox[i])
+        plans = plans_of(batch.plans, i)
+        table = table_of(batch.table, i)
+        _commit(batch.params[0], batch.drones[i], plans, table, messages, outbox[i])
 
 
 @routine
 def _commit(
-    rules: Record, drone: Record, plans: Plans, table: NeighbourTable, messages: MessageTable, row: int
+    params: Parameters,
+    drone: DroneState,
+    plans: Plans,
+    table: NeighbourTable,
+    messages: MessageTable,
+    row: int,
 ) -> None:
     """Fly the plan if it is ready, and say so. A certified plan is given up for one that is not only when
     a third of it has been flown."""
@@ -219,15 +235,17 @@ def _commit(
         holds = drone.broken == UNBROKEN
         fresh = drone.problem_step - drone.plan_step <= max((len(plans.unconstrained) - 1) // 3, 1)
         if holds or not (drone.plan_holds and fresh):
-            _fly(rules, drone, plans, holds)
+            _fly(params, drone, plans, holds)
         drone.fault = SOUND if holds else INFEASIBLE
     if drone.step < drone.joining_until:
         drone.fault = JOINING
-    drone.replanning, drone.ready, drone.iterate = False, False, COMMITTED
+    drone.replanning = False
+    drone.ready = False
+    drone.iterate = COMMITTED
     for slot in range(drone.slots):
         if table.indices[slot] != NONE and table.neighbours[slot].candidate != NONE:
             close_candidate(table.neighbours[slot], drone.candidates_kept)
-    _write(rules, drone, plans, table, messages, rules.rounds, row)
+    _write(params, drone, plans, table, messages, params.rounds, row)
 
 
 @inlined
@@ -241,9 +259,9 @@ def _prefetch_drone(batch: Batch, i: int) -> None:
 
 @routine
 def _expect(
-    rules: Record,
-    peers: Records,
-    drone: Record,
+    params: Parameters,
+    peers: Table[Peer],
+    drone: DroneState,
     table: NeighbourTable,
     messages: MessageTable,
     rows: Indices,
@@ -254,28 +272,28 @@ def _expect(
     for row in rows:
         slot = enter(peers, drone, table, messages, row)
         if drone.step == 0:
-            start_agreed(rules, drone, table, messages, home, slot)
+            start_agreed(params, drone, table, messages, home, slot)
 
 
 @routine
 def _set_out(
-    rules: Record, drone: Record, plans: Plans, table: NeighbourTable, messages: MessageTable
+    params: Parameters, drone: DroneState, plans: Plans, table: NeighbourTable, messages: MessageTable
 ) -> None:
     """A drone that gives way is drawn to nothing but its own plan."""
     drone.iterate = COMMITTED
     if drone.changed_target:
         start_afresh(drone)
         drone.changed_target = False
-    content = drone.step < drone.joining_until or not rules.goal_radius <= drone.remaining < np.inf
-    resolve_claims(drone, table, messages, rules.dt, content)
+    content = drone.step < drone.joining_until or not params.goal_radius <= drone.remaining < np.inf
+    resolve_claims(drone, table, messages, params.dt, content)
     if giving_way(drone):
         put_path(drone, plans, drone.step + 1, plans.reference)
 
 
 @pasted
 def _update_pairs(
-    rules: Record,
-    drone: Record,
+    params: Parameters,
+    drone: DroneState,
     plans: Plans,
     table: NeighbourTable,
     messages: MessageTable,
@@ -283,7 +301,8 @@ def _update_pairs(
     normals: Matrix,
 ) -> int:
     """Take this turn with each neighbour, and say which solve is due. NONE is, if it would change nothing."""
-    own, iterate = own_tube(drone, plans, COMMITTED), own_tube(drone, plans, drone.iterate)
+    own = own_tube(drone, plans, COMMITTED)
+    iterate = own_tube(drone, plans, drone.iterate)
     moved = drone.penalised
     for slot in range(drone.slots):
         if busy_with(table, slot):
@@ -293,7 +312,7 @@ def _update_pairs(
         if not (busy_with(table, slot) and neighbour.responsive):
             continue
         if not done_for_step(neighbour, drone.step + 1):
-            update_pair(rules, drone, own, iterate, table, slot, messages, rules.rounds - round_, normals)
+            update_pair(params, drone, own, iterate, table, slot, messages, params.rounds - round_, normals)
         table.busy[slot] = not done_for_step(neighbour, drone.step + 1)
         moved |= (
             neighbour.moving_near
@@ -303,11 +322,11 @@ def _update_pairs(
         )
     if not drone.measured or drone.step < drone.joining_until:
         return NONE
-    return CANDIDATES if round_ == rules.rounds else PENALTIES if moved else NONE
+    return CANDIDATES if round_ == params.rounds else PENALTIES if moved else NONE
 
 
 @routine
-def _has_news(drone: Record, table: NeighbourTable) -> bool:
+def _has_news(drone: DroneState, table: NeighbourTable) -> bool:
     news = drone.step == 0 or drone.step < drone.joining_until  # It has yet to introduce itself.
     for slot in range(drone.slots):
         news |= urgent(drone, table, slot)
@@ -315,15 +334,20 @@ def _has_news(drone: Record, table: NeighbourTable) -> bool:
 
 
 @routine
-def _fly(rules: Record, drone: Record, plans: Plans, holds: bool) -> None:
-    policy, last, moved = policy_of(plans, 1 - drone.flown), own_tube(drone, plans, COMMITTED), 0.0
+def _fly(params: Parameters, drone: DroneState, plans: Plans, holds: bool) -> None:
+    policy = policy_of(plans, 1 - drone.flown)
+    last = own_tube(drone, plans, COMMITTED)
+    moved = 0.0
     for k in range(len(last.mean)):
         before = last.mean[index_of(last, drone.problem_step + k)]
-        for axis in range(rules.positions):
+        for axis in range(params.positions):
             moved = max(moved, abs(policy.trajectory[k, axis] - before[axis]))
-    drone.stride, drone.travelled = moved, drone.travelled + moved
-    drone.flown, drone.plan_step, drone.plan_holds = 1 - drone.flown, drone.problem_step, holds
-    put_positions(policy, rules.positions, plans, COMMITTED)
+    drone.stride = moved
+    drone.travelled += moved
+    drone.flown = 1 - drone.flown
+    drone.plan_step = drone.problem_step
+    drone.plan_holds = holds
+    put_positions(policy, params.positions, plans, COMMITTED)
     tube = own_tube(drone, plans, COMMITTED)
     measure(tube, drone)
     remember(drone, plans.envelopes, tube)
@@ -331,8 +355,8 @@ def _fly(rules: Record, drone: Record, plans: Plans, holds: bool) -> None:
 
 @routine
 def _write(
-    rules: Record,
-    drone: Record,
+    params: Parameters,
+    drone: DroneState,
     plans: Plans,
     table: NeighbourTable,
     messages: MessageTable,
@@ -340,10 +364,12 @@ def _write(
     row: int,
 ) -> None:
     header = messages.headers[row]
-    header.sender, header.step, header.round = drone.index, drone.step, round_
-    header.complete = round_ == rules.rounds or not rules.terse
+    header.sender = drone.index
+    header.step = drone.step
+    header.round_ = round_
+    header.complete = round_ == params.rounds or not params.terse
     assign(header.position, drone.position)
     assign(header.claim, drone.claim)
     for which in range(drone.iterate + 1):
         put_tube(messages, row, which, own_tube(drone, plans, which))
-    put_terms(rules, drone, table, messages, row)
+    put_terms(params, drone, table, messages, row)

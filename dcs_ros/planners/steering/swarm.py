@@ -14,7 +14,7 @@ from dcs_ros.planners.steering.allocate import crowd, kinds
 from dcs_ros.planners.steering.batch import BatchPlanner
 from dcs_ros.planners.steering.messages.message import read
 from dcs_ros.planners.steering.messages.pool import MessagePool
-from dcs_ros.planners.steering.state import Inbox
+from dcs_ros.planners.steering.tables import Inbox
 from dcs_ros.scenario import Scenario
 
 Item = TypeVar("Item")
@@ -22,14 +22,18 @@ LEAST_SHARE = 40  # drones that make a thread worth waking
 
 
 class Swarm:
-    """A message is known outside by its ticket. ``in_flight`` gives the tickets that are yet to be delivered.
+    """The simulator's planners. Their result does not depend on the number of ``workers``.
 
-    The result does not depend on the number of ``workers``.
+    Outside, a message is known by its ticket, which is its row. ``in_flight`` gives the tickets that are yet
+    to be delivered.
     """
 
     def __init__(self, scenario: Scenario, workers: int, in_flight: Callable[[], Indices]) -> None:
-        self.rounds, self._pool, self._batches = scenario.planner.rounds, MessagePool(scenario.horizon), []
-        self._in_flight, self._inbound = in_flight, np.zeros(0, np.int64)
+        self.rounds = scenario.planner.rounds
+        self._pool = MessagePool(scenario.horizon)
+        self._batches = []
+        self._in_flight = in_flight
+        self._inbound = np.zeros(0, np.int64)
         self._pool.holders.append(self._mark_held)
         for kind in kinds(scenario):
             for members in np.array_split(
@@ -64,9 +68,9 @@ class Swarm:
         return self._in_order([control for each in controls for control in each])
 
     def take_turn(self, round_: int, receivers: Indices, rows: Indices) -> Indices:
-        """Returns the ticket of each drone's message, or −1.
+        """Take a round for every drone. Returns the ticket of each one's message, or −1 if it keeps quiet.
 
-        ``receivers`` is in order, and ``rows`` has the ticket that each gets.
+        ``receivers`` is sorted, and ``rows`` has the ticket that each of them gets.
         """
         self._inbound = rows
         tickets = self._pool.reserve(len(self._places))[self._places]  # Neighbours get rows near each other.
@@ -93,7 +97,9 @@ class Swarm:
 
 
 def _in_strips(scenario: Scenario, indices: list[int]) -> Indices:
-    """Drones that start near each other read the same messages, which are then still in the cache."""
+    """The indices in the order of strips across the field. Neighbours then read the same messages while those
+    are in the cache.
+    """
     x, y, _ = scenario.starts[indices].T
     return np.array(indices)[np.lexsort((y, x // (scenario.network.range or np.inf)))]
 

@@ -1,73 +1,76 @@
 """The rows of one drone's problem: its limits, its leash, the obstacles, and its halves of the planes.
 
-A row is left out if no plan could reach it that stays within some play of the flown one. A row's slack
-is how far, on each axis, the flown plan could move before it broke that row.
+A row is screened out if no plan could reach it that stays within the screening radius of the flown one. A
+row's slack is how far, on each axis, the flown plan could move before it broke that row.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from dcs_ros.arrays import Array, Matrix, Record, Records, Vector, record
+from dcs_ros.arrays import Array, Matrix, Vector
 from dcs_ros.distributed.agreement import NONE
 from dcs_ros.geometry.clearance import ObstacleTable, parting_plane
-from dcs_ros.geometry.extent import EXTENT, measure, room_at_wall
+from dcs_ros.geometry.extent import Extent, measure, room_at_wall
 from dcs_ros.geometry.planes import margin, moving_steps, plane_in, prefetch_from
 from dcs_ros.geometry.tube import Tube
 from dcs_ros.geometry.vectors import Triple, at, dot, plus, scaled, variance_along
 from dcs_ros.jit.decorators import assign, inlined, routine
 from dcs_ros.jit.intrinsics import prefetch, unsigned
+from dcs_ros.jit.records import Table
 from dcs_ros.planners.steering.messages.pool import COMMITTED, MessageTable, tube_in
 from dcs_ros.planners.steering.neighbours.keep_out import keep_out_box
 from dcs_ros.planners.steering.neighbours.pair import SPARE
-from dcs_ros.planners.steering.state import Contract, NeighbourTable, busy_with, held_by, in_spare_buffer
+from dcs_ros.planners.steering.state import DroneState, NeighbourState, Parameters
+from dcs_ros.planners.steering.tables import Contract, NeighbourTable, busy_with, held_by, in_spare_buffer
 from dcs_ros.solvers.receding.gains import AIM_INSIDE, PolicyArrays, put_bound
-from dcs_ros.solvers.receding.qp_rows import SPAN, Programme
+from dcs_ros.solvers.receding.qp_rows import SPAN, Programme, Row
 
 ROOT_3 = 3**0.5
 HEADROOM = 1.2  # on the variance with which slacks are found, so that they outlast small changes in the gains
 
-# Where the drone stands while its rows are gathered.
-ROW_CONTEXT = record(
-    count=int,  # of the rows in use
-    optional=int,  # how many of them are the candidates'
-    active=int,
-    step=int,  # at which the plan starts
-    positions=int,
-    stretch=float,  # the greatest length of a normal between two drones
-    widest=float,  # the greatest variance along such a normal
-    screening_radius=float,  # m, on each axis, by which the plan can differ from the path
-    **EXTENT,
-)
+
+class RowContext(Extent):
+    """What is known while the rows of one solve are gathered. The extent is that of the flown path."""
+
+    count: int  # of the rows in use
+    optional: int  # how many of them belong to candidate contracts
+    active: int  # how many were active in the solution
+    step: int  # at which the plan starts
+    positions: int
+    stretch: float  # the greatest length of a normal between two drones
+    widest: float  # m², the greatest variance along such a normal
+    screening_radius: float  # m, on each axis, by which the plan can differ from the path
 
 
 class Rowset(NamedTuple):
     """The rows of one solve, and what they are made from. The limits' rows come first, and stay."""
 
-    context: Records
+    context: Table[RowContext]  # (1,)
     programme: Programme
-    stiffest: Vector  # the compliance of a hard row at each step
-    shares: Vector  # of the cost, at each step. A step with none gets no penalty either
-    path: Matrix  # the flown plan's positions, from the new plan's start on
-    covariance: Array  # of the position, under the gains of this solve
+    stiffest: Vector  # (T+1,) the compliance of a hard row at each step
+    shares: Vector  # (T+1,) of the cost. A step with none gets no penalty either
+    path: Matrix  # (T+1, 3) the flown plan's positions, from the new plan's start on
+    covariance: Array  # (T+1, 3, 3) of the position, under the gains of this solve
 
 
 def rows_needed(horizon: int, slots: int, obstacles: int) -> int:
-    """Beyond the limits: the leash, each obstacle, and four tables for each neighbour."""
+    """The most rows beyond the limits: for the leash, each obstacle, and four tables for each neighbour."""
     return horizon * (6 + 2 * obstacles + 8 * slots)
 
 
 @routine
 def begin_with_limits(
     rowset: Rowset,
-    drone: Record,
+    drone: DroneState,
     table: NeighbourTable,
     bounds: Vector,
     multipliers: Vector,
     policy: PolicyArrays,
 ) -> None:
-    """Start the rows of a solve with the gains of ``policy``."""
-    context, programme = rowset.context[0], rowset.programme
+    """Start the rows of a solve with the limits, less the margins that ``policy``'s gains need."""
+    context = rowset.context[0]
+    programme = rowset.programme
     for index in range(len(bounds)):
         programme.bounds[index] = bounds[index] - policy.margins[index] - AIM_INSIDE
     assign(programme.multipliers[: len(bounds)], multipliers)
@@ -78,20 +81,23 @@ def begin_with_limits(
         drone.variance_bound = HEADROOM * context.variance
         for slot in range(drone.slots):
             table.neighbours[slot].clear_of = NONE
-    context.variance, context.widest = drone.variance_bound, drone.variance_bound * context.stretch**2
+    context.variance = drone.variance_bound
+    context.widest = drone.variance_bound * context.stretch**2
 
 
 @inlined
-def _new_row(
-    rowset: Rowset, step: int, normal: Triple, bound: float, compliance: float, source: int
-) -> Record:
-    """A row that keeps the position at ``step`` on the side to which ``normal`` points."""
-    context, programme = rowset.context[0], rowset.programme
+def _new_row(rowset: Rowset, step: int, normal: Triple, bound: float, compliance: float, source: int) -> Row:
+    """Add a row that keeps the position at ``step`` on the side to which ``normal`` points, and return it."""
+    context = rowset.context[0]
+    programme = rowset.programme
     index = unsigned(context.count)
     row = programme.rows[index]
     for axis in range(SPAN):
         programme.directions[index, axis] = -normal[axis] if axis < context.positions else 0.0
-    row.step, row.first, row.last, row.source = step, 0, SPAN, source
+    row.step = step
+    row.first = 0
+    row.last = SPAN
+    row.source = source
     row.quantile = row.curvature = row.extra_variance = programme.multipliers[index] = 0.0
     put_bound(programme, index, bound, compliance, rowset.stiffest)
     context.count += 1
@@ -106,12 +112,14 @@ def _travel(normal: Triple, screening_radius: float) -> float:
 
 @routine
 def add_leash(rowset: Rowset, bounds: Matrix, source: int) -> None:
+    """Add a hard row for each side of the leash that a plan could reach."""
     context = rowset.context[0]
     for k in range(1, len(bounds)):
         for axis in range(context.positions):
             along = (1.0 * (axis == 0), 1.0 * (axis == 1), 1.0 * (axis == 2))
             for side in range(2):
-                bound, sign = bounds[k, 3 * side + axis], 2.0 * side - 1
+                bound = bounds[k, 3 * side + axis]
+                sign = 2.0 * side - 1
                 if bound + sign * rowset.path[k, axis] <= context.screening_radius * (1 + 1e-9):
                     _new_row(rowset, k, scaled(sign, along), bound, 0.0, source)
 
@@ -128,7 +136,8 @@ def _add_plane(
     source: int,
 ) -> float:
     """Keep the position at ``step`` the ``needed`` room, and its margin, from a plane. Returns its slack."""
-    context, (normal, offset, spread) = rowset.context[0], plane
+    context = rowset.context[0]
+    (normal, offset, spread) = plane
     room = dot(normal, at(rowset.path, step)) - offset - needed - margin(context.widest, spread, quantile)
     slack = room / _travel(normal, 1.0)
     if not slack > context.screening_radius:
@@ -140,18 +149,25 @@ def _add_plane(
 
 @routine
 def add_penalties(
-    rowset: Rowset, rules: Record, drone: Record, table: NeighbourTable, penalty: float
+    rowset: Rowset, params: Parameters, drone: DroneState, table: NeighbourTable, penalty: float
 ) -> None:
-    """ADMM's planes, moved towards the drone by the prices. A plan's first point is given, and has no row."""
+    """Add ADMM's penalty for each plane that is negotiated, as a soft row that the dual moves towards the
+    drone.
+
+    A plan's first point is given, and has no row.
+    """
     for slot in range(drone.slots):
         if busy_with(table, slot) and table.neighbours[slot].engaged and not table.neighbours[slot].lost:
-            planes, duals = table.planes[slot], table.duals[slot]
-            source, quantile = rules.drone_source + table.indices[slot], rules.quantile
+            planes = table.planes[slot]
+            duals = table.duals[slot]
+            source = params.drone_source + table.indices[slot]
+            quantile = params.quantile
             for k in range(len(planes)):
                 for end in range(2):
                     if (k or end) and rowset.shares[k + end]:
                         dual = duals[k, end]
-                        plane, needed = plane_in(planes, k, end), drone.radius + dual + SPARE
+                        plane = plane_in(planes, k, end)
+                        needed = drone.radius + dual + SPARE
                         _add_plane(
                             rowset, k + end, plane, needed, quantile, 1 / penalty, penalty * dual, source
                         )
@@ -159,9 +175,13 @@ def add_penalties(
 
 @routine
 def _add_contract(rowset: Rowset, contract: Contract, radius: float, quantile: float, source: int) -> float:
-    """This drone's half of each plane, as hard rows. Returns no more than their least slack."""
-    context, last, planes = rowset.context[0], len(rowset.path) - 1, contract.planes
-    age, least, wall = context.step - contract.number, np.inf, plane_in(planes, len(planes) - 1, 1)
+    """Add this drone's half of each plane as a hard row. Returns a lower bound on their slack [m]."""
+    context = rowset.context[0]
+    last = len(rowset.path) - 1
+    planes = contract.planes
+    age = int(context.step - contract.number)
+    least = np.inf
+    wall = plane_in(planes, len(planes) - 1, 1)
     moving = min(moving_steps(planes, age), last)
     for k in range(moving):
         for end in range(2):
@@ -177,25 +197,35 @@ def _add_contract(rowset: Rowset, contract: Contract, radius: float, quantile: f
 
 
 @inlined
-def _within_reach(rowset: Rowset, drone: Record, neighbour: Record) -> bool:
-    """False if the held contract had so much slack, when last read, that the plan cannot have used it up."""
+def _within_reach(rowset: Rowset, drone: DroneState, neighbour: NeighbourState) -> bool:
+    """Whether the held contract could bind. It cannot if the plans since it was last read have moved by less
+    than its slack.
+    """
     clear = drone.plan_holds and drone.travelled + rowset.context[0].screening_radius < neighbour.clear_until
     return bool(neighbour.held != NONE and not (clear and neighbour.clear_of == neighbour.held))
 
 
 @routine
 def add_contracts(
-    rowset: Rowset, rules: Record, drone: Record, table: NeighbourTable, with_candidates: bool
+    rowset: Rowset, params: Parameters, drone: DroneState, table: NeighbourTable, with_candidates: bool
 ) -> None:
-    """Candidates are to be kept if possible. With no contract, the planes that one would be made of are."""
-    context, radius, quantile = rowset.context[0], drone.radius, rules.quantile
+    """Add hard rows for every contract that the drone must keep: those that it holds, and its own open
+    offers.
+
+    ``with_candidates`` adds those that it would like to keep, and counts their rows in ``optional``. For a
+    close neighbour with no contract, ADMM's planes are the candidate.
+    """
+    context = rowset.context[0]
+    radius = drone.radius
+    quantile = params.quantile
     context.optional = 0
     prefetch(table.neighbours[: drone.slots])
     for slot in range(drone.slots):
         if _within_reach(rowset, drone, table.neighbours[slot]):
             prefetch_from(held_by(table, slot).planes, context.step - table.neighbours[slot].held)
     for slot in range(drone.slots):
-        neighbour, source = table.neighbours[slot], rules.drone_source + table.indices[slot]
+        neighbour = table.neighbours[slot]
+        source = params.drone_source + table.indices[slot]
         if table.indices[slot] == NONE:
             continue
         if _within_reach(rowset, drone, neighbour):
@@ -219,7 +249,7 @@ def add_contracts(
 @routine
 def _add_box(
     rowset: Rowset,
-    rules: Record,
+    params: Parameters,
     center: Triple,
     half: Triple,
     velocity: Triple,
@@ -227,14 +257,18 @@ def _add_box(
     deviations: tuple[float, float],
     source: int,
 ) -> None:
-    """Keep ``reach`` from a moving box, whose position and velocity have these standard deviations."""
-    context, path, dt = rowset.context[0], rowset.path, rules.dt
+    """Add hard rows that keep ``reach`` from a moving box, whose position and velocity have these
+    ``deviations``.
+    """
+    context = rowset.context[0]
+    path = rowset.path
+    dt = params.dt
     first, last = context.step * dt, (context.step + len(path) - 1) * dt
     widest = np.sqrt(context.variance + deviations[0] ** 2 + (deviations[1] * last) ** 2)
     for axis in range(3):
         begins, ends = center[axis] + first * velocity[axis], center[axis] + last * velocity[axis]
         gap = max(context.low[axis] - max(begins, ends), min(begins, ends) - context.high[axis]) - half[axis]
-        if gap > reach + rules.quantile * widest + ROOT_3 * context.screening_radius:
+        if gap > reach + params.quantile * widest + ROOT_3 * context.screening_radius:
             return
     for k in range(len(path) - 1):
         normal, support = parting_plane(
@@ -243,48 +277,44 @@ def _add_box(
         for step in range(max(k, 1), k + 2):
             time = first + step * dt
             needed = support + dot(normal, plus(center, time, velocity))
-            if dot(normal, at(path, step)) - needed - rules.quantile * widest <= _travel(
+            if dot(normal, at(path, step)) - needed - params.quantile * widest <= _travel(
                 normal, context.screening_radius
             ):
                 extra = deviations[0] ** 2 + (deviations[1] * time) ** 2
-                needed += rules.quantile * np.sqrt(variance_along(normal, rowset.covariance, step) + extra)
+                needed += params.quantile * np.sqrt(variance_along(normal, rowset.covariance, step) + extra)
                 row = _new_row(rowset, step, normal, -needed, 0.0, source)
-                row.quantile, row.extra_variance = rules.quantile, extra
+                row.quantile = params.quantile
+                row.extra_variance = extra
 
 
 @routine
 def add_obstacles(
     rowset: Rowset,
-    rules: Record,
-    drone: Record,
+    params: Parameters,
+    drone: DroneState,
     obstacles: ObstacleTable,
     table: NeighbourTable,
     messages: MessageTable,
 ) -> None:
-    """The scenario's obstacles, and the places where lost neighbours may be."""
+    """Add hard rows for the scenario's obstacles, and for the places where lost neighbours may be."""
     for i in range(len(obstacles.radius)):
-        center, half, velocity = (
-            at(obstacles.center, i),
-            at(obstacles.half_size, i),
-            at(obstacles.velocity, i),
-        )
-        reach, deviations = (
-            obstacles.radius[i] + drone.radius,
-            (obstacles.position_std[i], obstacles.velocity_std[i]),
-        )
-        _add_box(rowset, rules, center, half, velocity, reach, deviations, rules.obstacle_source + i)
+        center = at(obstacles.center, i)
+        half = at(obstacles.half_size, i)
+        velocity = at(obstacles.velocity, i)
+        reach = obstacles.radius[i] + drone.radius
+        deviations = (obstacles.position_std[i], obstacles.velocity_std[i])
+        _add_box(rowset, params, center, half, velocity, reach, deviations, params.obstacle_source + i)
     for slot in range(drone.slots):
         if (
             busy_with(table, slot)
             and table.neighbours[slot].lost
             and not table.neighbours[slot].inside_keep_out
         ):
-            neighbour, source = table.neighbours[slot], rules.drone_source + table.indices[slot]
+            neighbour = table.neighbours[slot]
+            source = params.drone_source + table.indices[slot]
             center, half = keep_out_box(
-                rules, drone, neighbour, tube_in(messages, neighbour.message, COMMITTED)
+                params, drone, neighbour, tube_in(messages, neighbour.message, COMMITTED)
             )
-            reach, deviation = (
-                neighbour.radius + drone.radius,
-                np.sqrt(messages.headers[neighbour.message].variance),
-            )
-            _add_box(rowset, rules, center, half, (0.0, 0.0, 0.0), reach, (deviation, 0.0), source)
+            reach = neighbour.radius + drone.radius
+            deviation = np.sqrt(messages.headers[neighbour.message].variance)
+            _add_box(rowset, params, center, half, (0.0, 0.0, 0.0), reach, (deviation, 0.0), source)

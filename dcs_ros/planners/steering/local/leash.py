@@ -7,18 +7,21 @@ several that were merged.
 
 import numpy as np
 
-from dcs_ros.arrays import Array, Matrix, Record
+from dcs_ros.arrays import Array, Matrix
 from dcs_ros.geometry.tube import Tube
 from dcs_ros.jit.decorators import assign, routine
-from dcs_ros.planners.steering.state import MAX_REMEMBERED
+from dcs_ros.planners.steering.state import MAX_REMEMBERED, DroneState
 
 
 @routine
-def remember(drone: Record, envelopes: Array, tube: Tube) -> None:
-    envelope, steps = envelopes[drone.remembered], drone.remembered_steps
+def remember(drone: DroneState, envelopes: Array, tube: Tube) -> None:
+    """Tie the leash to one more plan. If there are too many, the two oldest are merged."""
+    envelope = envelopes[drone.remembered]
+    steps = drone.remembered_steps
     for k in range(len(envelope)):
         for axis in range(3):
-            envelope[k, axis], envelope[k, 3 + axis] = tube.mean[k, axis], -tube.mean[k, axis]
+            envelope[k, axis] = tube.mean[k, axis]
+            envelope[k, 3 + axis] = -tube.mean[k, axis]
     steps[drone.remembered] = tube.step
     drone.remembered += 1
     if drone.remembered > MAX_REMEMBERED:
@@ -27,10 +30,13 @@ def remember(drone: Record, envelopes: Array, tube: Tube) -> None:
 
 
 @routine
-def find_leash_bounds(drone: Record, envelopes: Array, acknowledged: int, step: int, bounds: Matrix) -> None:
-    """Find the ``bounds`` on position and negated position, for a plan from ``step``.
+def find_leash_bounds(
+    drone: DroneState, envelopes: Array, acknowledged: int, step: int, bounds: Matrix
+) -> None:
+    """Fill in the upper ``bounds`` [m] on the position and on its negative, for a plan from ``step``.
 
-    ``acknowledged`` is the oldest plan that a neighbour has acknowledged.
+    ``acknowledged`` is the oldest plan that any neighbour may still take for the latest. Those before it are
+    forgotten, and the new plan must stay within the leash of each of the rest.
     """
     while drone.remembered > 1 and drone.remembered_steps[1] <= acknowledged:
         _forget_oldest(drone, envelopes)
@@ -44,13 +50,14 @@ def find_leash_bounds(drone: Record, envelopes: Array, acknowledged: int, step: 
 
 @routine
 def _lower(envelope: Matrix, older: Matrix, age: int) -> None:
+    """Merge into ``envelope`` another that started ``age`` steps earlier."""
     for k in range(len(envelope)):
         for side in range(6):
             envelope[k, side] = min(envelope[k, side], older[min(k + age, len(older) - 1), side])
 
 
 @routine
-def _forget_oldest(drone: Record, envelopes: Array) -> None:
+def _forget_oldest(drone: DroneState, envelopes: Array) -> None:
     drone.remembered -= 1
     for plan in range(drone.remembered):
         drone.remembered_steps[plan] = drone.remembered_steps[plan + 1]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcs_ros.arrays import Array, Matrix, Record, Vector
+from dcs_ros.arrays import Array, Matrix, Vector
 from dcs_ros.geometry.clearance import ObstacleTable
 from dcs_ros.jit.decorators import assign, pasted, routine
 from dcs_ros.jit.intrinsics import prefetch
@@ -21,12 +21,13 @@ from dcs_ros.planners.steering.local.leash import find_leash_bounds
 from dcs_ros.planners.steering.messages.pool import ITERATE, MessageTable
 from dcs_ros.planners.steering.neighbours.table import oldest_acknowledged
 from dcs_ros.planners.steering.progress.right_of_way import defers
-from dcs_ros.planners.steering.state import NeighbourTable, Plans, policy_of, put_path
+from dcs_ros.planners.steering.state import DroneState, Parameters
+from dcs_ros.planners.steering.tables import NeighbourTable, Plans, policy_of, put_path
 from dcs_ros.solvers.receding.gains import (
     UNBROKEN,
+    Feasibility,
     PolicyArrays,
     Regulator,
-    Verdict,
     best_gains,
     check_feasibility,
     propagate_covariance,
@@ -62,14 +63,14 @@ class Workspace(NamedTuple):
 
 
 @pasted
-def shift_problem(workspace: Workspace, drone: Record, plans: Plans, step: int) -> None:
+def shift_problem(workspace: Workspace, drone: DroneState, plans: Plans, step: int) -> None:
     """Move on to the plan that starts at ``step``, warm-started, and fix all that no round changes."""
-    regulator, policy, multipliers = (
-        workspace.regulator,
-        policy_of(plans, 1 - drone.flown),
-        plans.limit_multipliers,
-    )
-    steps, drone.problem_step, T = step - drone.problem_step, step, len(plans.unconstrained) - 1
+    regulator = workspace.regulator
+    policy = policy_of(plans, 1 - drone.flown)
+    multipliers = plans.limit_multipliers
+    steps = step - drone.problem_step
+    drone.problem_step = step
+    T = len(plans.unconstrained) - 1
     shift_multipliers(multipliers, T, steps)
     drone.weighted_steps = shift_dual_weights(plans.dual_weights, drone.weighted_steps, steps)
     if drone.weighted_steps or not drone.has_stationary_gains[1 - drone.flown]:
@@ -89,8 +90,8 @@ def shift_problem(workspace: Workspace, drone: Record, plans: Plans, step: int) 
 @pasted
 def solve(
     workspace: Workspace,
-    rules: Record,
-    drone: Record,
+    params: Parameters,
+    drone: DroneState,
     plans: Plans,
     table: NeighbourTable,
     messages: MessageTable,
@@ -100,7 +101,9 @@ def solve(
 
     Otherwise it is the best plan that keeps the contracts, or else the least violating.
     """
-    best, least_violation, context = policy_of(plans, 1 - drone.flown), np.inf, workspace.rowset.context[0]
+    best = policy_of(plans, 1 - drone.flown)
+    least_violation = np.inf
+    context = workspace.rowset.context[0]
     context.step = drone.problem_step
     prefetch(best.margins)
     prefetch(plans.limit_multipliers)
@@ -115,8 +118,8 @@ def solve(
         if solve_kind == CONTRACTS and not context.optional:
             continue
         policy = best if solve_kind < FLOWN_GAINS else _fallback(workspace, drone, plans, solve_kind)
-        verdict = _attempt(workspace, rules, drone, plans, table, messages, solve_kind, policy)
-        holds = verdict.broken == UNBROKEN
+        outcome = _attempt(workspace, params, drone, plans, table, messages, solve_kind, policy)
+        holds = outcome.broken == UNBROKEN
         if solve_kind == PENALTIES:
             put_positions(policy, context.positions, plans, ITERATE)
             return
@@ -134,8 +137,8 @@ def solve(
                 plans.dual_weights,
                 drone.weighted_steps,
             )
-        if holds or not verdict.violation >= least_violation:
-            drone.broken, drone.broken_step, least_violation, drone.binding_source = verdict
+        if holds or not outcome.violation >= least_violation:
+            drone.broken, drone.broken_step, least_violation, drone.binding_source = outcome
             if solve_kind >= FLOWN_GAINS:
                 assign(best.trajectory, policy.trajectory)
                 assign(best.feedback, policy.feedback)
@@ -150,16 +153,18 @@ def solve(
 @pasted
 def _attempt(
     workspace: Workspace,
-    rules: Record,
-    drone: Record,
+    params: Parameters,
+    drone: DroneState,
     plans: Plans,
     table: NeighbourTable,
     messages: MessageTable,
     solve_kind: int,
     policy: PolicyArrays,
-) -> Verdict:
+) -> Feasibility:
     """Find the mean for the policy's gains. A plan seldom moves far, so near rows are tried first."""
-    rowset, programme, context = workspace.rowset, workspace.rowset.programme, workspace.rowset.context[0]
+    rowset = workspace.rowset
+    programme = workspace.rowset.programme
+    context = workspace.rowset.context[0]
     context.screening_radius = FIRST_SCREENING * drone.leash if drone.remembered else ENDLESS
     if solve_kind != PENALTIES and drone.remembered:
         context.screening_radius = min(
@@ -167,11 +172,11 @@ def _attempt(
         )
     while True:
         begin_with_limits(rowset, drone, table, workspace.limit_bounds, plans.limit_multipliers, policy)
-        add_obstacles(rowset, rules, drone, workspace.obstacles, table, messages)
-        add_penalties(rowset, rules, drone, table, PENALTY * (DEFERENCE if defers(drone) else 1.0))
+        add_obstacles(rowset, params, drone, workspace.obstacles, table, messages)
+        add_penalties(rowset, params, drone, table, PENALTY * (DEFERENCE if defers(drone) else 1.0))
         if solve_kind != PENALTIES:
-            add_leash(rowset, workspace.leash_bounds, rules.leash_source)
-            add_contracts(rowset, rules, drone, table, solve_kind == CANDIDATES)
+            add_leash(rowset, workspace.leash_bounds, params.leash_source)
+            add_contracts(rowset, params, drone, table, solve_kind == CANDIDATES)
         context.active = solve_mean(
             workspace.regulator.mean,
             plans.unconstrained,
@@ -188,18 +193,19 @@ def _attempt(
             break
         context.screening_radius = min(2 * context.screening_radius, drone.leash)
     active = workspace.active.rows[: context.active]
-    verdict = check_feasibility(workspace.regulator, programme, context.count, active, policy.trajectory[-1])
-    if verdict.broken == UNBROKEN:
+    outcome = check_feasibility(workspace.regulator, programme, context.count, active, policy.trajectory[-1])
+    if outcome.broken == UNBROKEN:
         assign(plans.limit_multipliers, programme.multipliers[: len(plans.limit_multipliers)])
     drone.penalised = False
     for index in active:
-        drone.penalised |= rules.drone_source <= programme.rows[index].source < rules.leash_source
-    return verdict
+        drone.penalised |= params.drone_source <= programme.rows[index].source < params.leash_source
+    return outcome
 
 
 @routine
 def _within_screening_radius(rowset: Rowset, trajectory: Matrix) -> bool:
-    context, furthest = rowset.context[0], 0.0
+    context = rowset.context[0]
+    furthest = 0.0
     for k in range(1, len(trajectory)):
         for axis in range(context.positions):
             furthest = max(furthest, abs(trajectory[k, axis] - rowset.path[k, axis]))
@@ -207,8 +213,10 @@ def _within_screening_radius(rowset: Rowset, trajectory: Matrix) -> bool:
 
 
 @routine
-def _fallback(workspace: Workspace, drone: Record, plans: Plans, solve_kind: int) -> PolicyArrays:
-    trial, flown, age = workspace.trial, plans.feedback[drone.flown], drone.problem_step - drone.plan_step
+def _fallback(workspace: Workspace, drone: DroneState, plans: Plans, solve_kind: int) -> PolicyArrays:
+    trial = workspace.trial
+    flown = plans.feedback[drone.flown]
+    age = drone.problem_step - drone.plan_step
     for k in range(len(flown)):
         tight = solve_kind == TIGHT_GAINS
         assign(

@@ -18,30 +18,34 @@ _HEAD, _ENVELOPE = struct.Struct(f"{HEAD}q"), struct.Struct("4q")
 
 @dataclass(frozen=True, eq=False)
 class SteeringMessage(Message):
-    """Its parts are in one block, for kernels to check and read. Python would take longer than the step."""
+    """A message whose parts are in one block of bytes, which kernels check and read far faster than Python
+    could.
+    """
 
     channel = "steering"
 
     packet: bytes  # see packets.py
 
     def parts(self) -> tuple[tuple[int, int], bool, list[bytes]]:
-        """What ``packet_of`` was given."""
+        """The arguments from which ``packet_of`` made the packet."""
         first, second, partial, *lengths = _HEAD.unpack_from(self.packet)
         ends = accumulate((8 * length for length in lengths), initial=_HEAD.size)
         return (first, second), bool(partial), [self.packet[start:end] for start, end in pairwise(ends)]
 
 
 def packet_of(tube_steps: tuple[int, int], partial: bool, parts: Sequence[Any]) -> bytes:
-    """``parts`` has a flat array of 8-byte numbers for each of PARTS."""
+    """Join a packet. ``parts`` has a flat array of 8-byte numbers for each of PARTS."""
     assert len(parts) == len(PARTS)
     return b"".join((_HEAD.pack(*tube_steps, partial, *map(len, parts)), *parts))
 
 
 def read(messages: MessageTable, row: int) -> SteeringMessage:
-    sender, step, round_, position, *_ = messages.headers[row].item()
+    """The message in one row of the table, as an object."""
+    header = messages.headers[row]
     words = np.empty(packed_size(messages), np.int64)
     size = pack(messages, row, words, words.view(float))
-    return SteeringMessage(sender, step, round_, position.copy(), words[:size].tobytes())
+    sent = int(header["sender"]), int(header["step"]), int(header["round_"])
+    return SteeringMessage(*sent, header["position"].copy(), words[:size].tobytes())
 
 
 def write(
@@ -60,7 +64,8 @@ def write(
             each.packet,
         )
     ]
-    words, faults = np.frombuffer(b"".join(blocks), np.int64), np.zeros(len(rows), np.int64)
+    words = np.frombuffer(b"".join(blocks), np.int64)
+    faults = np.zeros(len(rows), np.int64)
     while terms := unpack(pool.messages, rows, words, words.view(float), receiver, drones, faults):
         pool.widen(min(2 * terms, drones - 1))
     return {place: FAULTS[faults[place]] for place in faults.nonzero()[0].tolist()}

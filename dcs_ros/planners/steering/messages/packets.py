@@ -1,4 +1,4 @@
-"""Copies a message between its row of the mail and a packet, and checks what comes in.
+"""Copies a message between its row of the table and a packet, and checks what comes in.
 
 A packet is numbers of 8 bytes: the first steps of the two tubes, whether it is partial, the length of each of
 PARTS, and then those parts. Kernels see it twice, as ``words`` that are whole and as ``reals``.
@@ -6,13 +6,14 @@ PARTS, and then those parts. Kernels see it twice, as ``words`` that are whole a
 
 import numpy as np
 
-from dcs_ros.arrays import Indices, Record, Vector
+from dcs_ros.arrays import Indices, Vector
 from dcs_ros.distributed.agreement import NONE
 from dcs_ros.geometry.extent import measure
 from dcs_ros.geometry.planes import COLUMNS, SPREAD
 from dcs_ros.jit.decorators import assign, batch_kernel, inlined, routine
 from dcs_ros.jit.intrinsics import flattened, inner
-from dcs_ros.planners.steering.messages.pool import COMMITTED, ITERATE, MessageTable, find, tube_in
+from dcs_ros.jit.records import Table
+from dcs_ros.planners.steering.messages.pool import COMMITTED, ITERATE, MessageTable, Terms, find, tube_in
 from dcs_ros.planners.steering.progress.right_of_way import HOPS, NO_CLAIM, OWNER
 
 # The arrays of msg/Negotiation.msg, in its order.
@@ -53,9 +54,12 @@ def packed_size(messages: MessageTable) -> int:
 
 @batch_kernel
 def pack(messages: MessageTable, row: int, words: Indices, reals: Vector) -> int:
-    """Returns the packet's length."""
-    header, end, lengths = messages.headers[row], HEAD, words[LENGTHS:HEAD]
-    count, terms = header.count, messages.terms[row]
+    """Write the message in ``row`` as a packet. Returns the packet's length in numbers."""
+    header = messages.headers[row]
+    end = HEAD
+    lengths = words[LENGTHS:HEAD]
+    count = header.count
+    terms: Table[Terms] = messages.terms[row, :]
     words[:HEAD] = 0
     words[PARTIAL] = not header.complete
     for which in range(header.iterate + 1):
@@ -65,32 +69,44 @@ def pack(messages: MessageTable, row: int, words: Indices, reals: Vector) -> int
                 flattened(messages.covariances[row, which]) if part else flattened(messages.means[row, which])
             )
             assign(reals[end : end + len(values)], values)
-            lengths[TUBES + 2 * which + part], end = len(values), end + len(values)
+            lengths[TUBES + 2 * which + part] = len(values)
+            end += len(values)
     if header.claim[OWNER] != NONE:
         assign(words[end : end + 3], header.claim)
-        lengths[CLAIM], end = 3, end + 3
+        lengths[CLAIM] = 3
+        end += 3
     for place in range(count):
-        each, column = terms[place], words[end + place :]
-        column[0], column[count], column[2 * count] = messages.addressees[row, place], each.held, each.latest
-        column[3 * count], column[4 * count] = each.heard, each.acknowledged
+        each = terms[place]
+        column = words[end + place :]
+        column[0] = messages.addressees[row, place]
+        column[count] = each.held
+        column[2 * count] = each.latest
+        column[3 * count] = each.heard
+        column[4 * count] = each.acknowledged
         for axis in range(3):
             reals[end + 5 * count + 3 * place + axis] = each.place[axis]
-    lengths[NEIGHBOUR:WHEREABOUTS], lengths[WHEREABOUTS], end = count, 3 * count, end + 8 * count
+    lengths[NEIGHBOUR:WHEREABOUTS] = count
+    lengths[WHEREABOUTS] = 3 * count
+    end = end + 8 * count
     for walls in range(2):
         part = OFFERS + 2 * walls
         for place in range(count):
             if _offers(terms[place], walls):
-                words[end], lengths[part], end = messages.addressees[row, place], lengths[part] + 1, end + 1
+                words[end] = messages.addressees[row, place]
+                lengths[part] += 1
+                end += 1
         for place in range(count):
             if _offers(terms[place], walls):
                 values = flattened(messages.planes[row, terms[place].first :][: terms[place].length])
                 assign(reals[end : end + len(values)], values)
-                lengths[part + 1], end = lengths[part + 1] + len(values), end + len(values)
+                lengths[part + 1] = lengths[part + 1] + len(values)
+                end += len(values)
     return end
 
 
 @inlined
-def _offers(terms: Record, walls: int) -> bool:
+def _offers(terms: Terms, walls: int) -> bool:
+    """Whether the terms carry an offer of this kind: a wall, or a whole table."""
     return bool(terms.length == 1 if walls else terms.length > 1)
 
 
@@ -106,13 +122,16 @@ def unpack(
 ) -> int:
     """Read a packet after its ENVELOPE into each row, or give its fault.
 
-    Returns 0; or the number of terms for which the mail must first be widened.
+    Returns 0; or the number of terms for which the table must first be widened.
     """
     start = 0
     for place, row in enumerate(rows):
-        header, first = messages.headers[row], start + ENVELOPE
+        header = messages.headers[row]
+        first = start + ENVELOPE
         end = first + words[start + 3]
-        header.sender, header.step, header.round = words[start], words[start + 1], words[start + 2]
+        header.sender = words[start]
+        header.step = words[start + 1]
+        header.round_ = words[start + 2]
         assign(header.position, reals[first - 3 : first])
         lengths = words[first + LENGTHS : first + HEAD]
         faults[place] = _misshapen(lengths, messages.means.shape[2], drones)
@@ -126,6 +145,7 @@ def unpack(
 
 @routine
 def _misshapen(lengths: Indices, points: int, drones: int) -> int:
+    """The fault that the lengths of a packet's parts show, or SOUND."""
     for which in range(2 if lengths[TUBES + 2] or lengths[TUBES + 3] else 1):
         if lengths[TUBES + 2 * which] != 3 * points or lengths[TUBES + 2 * which + 1] != 9 * points:
             return TUBE_SHAPE
@@ -150,9 +170,12 @@ def _finite(values: Vector) -> bool:
 def _unpack(
     messages: MessageTable, row: int, words: Indices, reals: Vector, receiver: int, drones: int
 ) -> int:
-    """The packet's lengths must agree with each other."""
-    header, lengths, end = messages.headers[row], words[LENGTHS:HEAD], HEAD
-    header.complete, header.iterate = not words[PARTIAL], ITERATE if lengths[TUBES + 2] else COMMITTED
+    """Copy a packet of sound lengths into ``row``. Returns the fault that its values show, or SOUND."""
+    header = messages.headers[row]
+    lengths = words[LENGTHS:HEAD]
+    end = HEAD
+    header.complete = not words[PARTIAL]
+    header.iterate = ITERATE if lengths[TUBES + 2] else COMMITTED
     for which in range(header.iterate + 1):
         header.tube_step[which] = words[which]
         for part in range(2):
@@ -168,14 +191,21 @@ def _unpack(
         header.claim[i] = words[end + i] if lengths[CLAIM] else NO_CLAIM[i]
     if lengths[CLAIM] and not (0 <= header.claim[OWNER] < drones and header.claim[HOPS] >= 0):
         return BAD_CLAIM
-    end, count = end + lengths[CLAIM], lengths[NEIGHBOUR]
+    end = end + lengths[CLAIM]
+    count = lengths[NEIGHBOUR]
     header.count = count
     for place in range(count):
-        each, column = messages.terms[row, place], words[end + place :]
+        each = messages.terms[row, place]
+        column = words[end + place :]
         if not 0 <= column[0] < drones:
             return TERMS_SHAPE
-        messages.addressees[row, place], each.held, each.latest = column[0], column[count], column[2 * count]
-        each.heard, each.acknowledged, each.first, each.length = column[3 * count], column[4 * count], 0, 0
+        messages.addressees[row, place] = column[0]
+        each.held = column[count]
+        each.latest = column[2 * count]
+        each.heard = column[3 * count]
+        each.acknowledged = column[4 * count]
+        each.first = 0
+        each.length = 0
         for axis in range(3):
             each.place[axis] = reals[end + 5 * count + 3 * place + axis]
     end += 8 * count
@@ -186,10 +216,11 @@ def _unpack(
 def _unpack_offers(
     messages: MessageTable, row: int, lengths: Indices, words: Indices, reals: Vector, receiver: int
 ) -> int:
-    """All are checked, but only the one for ``receiver`` is kept."""
+    """Check every offer in a packet, and keep the one that is for ``receiver``."""
     start = 0
     for walls in range(2):
-        offers, length = lengths[OFFERS + 2 * walls], 1 if walls else messages.means.shape[2] - 1
+        offers = lengths[OFFERS + 2 * walls]
+        length = 1 if walls else messages.means.shape[2] - 1
         planes = reals[start + offers :][: offers * length * COLUMNS]
         valid = _finite(planes)
         for first in range(SPREAD, len(planes), COLUMNS):

@@ -1,53 +1,59 @@
 """Messages as rows of tables. A drone that hears one is given its row, and nothing is copied."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from dcs_ros.arrays import Array, Indices, Mask, Records, grown, page_in, record
+from dcs_ros.arrays import Array, Indices, Integers, Mask, grown, page_in
 from dcs_ros.distributed.agreement import NONE
-from dcs_ros.geometry.extent import EXTENT, measure
+from dcs_ros.geometry.extent import Extent, measure
 from dcs_ros.geometry.planes import COLUMNS
 from dcs_ros.geometry.tube import Tube
 from dcs_ros.jit.decorators import assign, batch_kernel, inlined, routine
+from dcs_ros.jit.records import Int8, Int32, Point, Record, Table, blank
 
 COMMITTED, ITERATE = 0, 1
 SWEEP_AFTER = 100  # rows, beyond two turns' worth
 TURNS_KEPT = 5  # about this many messages of each sender are in use at a time
 MAX_OFFERS = 32  # full tables of planes in one message; any more wait for the next
 
-HEADER = record(
-    sender=int,
-    step=int,
-    round=int,
-    position=(float, 3),
-    count=np.int32,  # of its terms
-    iterate=np.int8,  # which tube is the wish: WISH, or COMMITTED if it has no other
-    complete=bool,  # whether it has terms for every drone that the sender knows, or only those with news
-    claim=(int, 3),  # see right_of_way.py
-    tube_step=(int, 2),
-    **EXTENT,  # of the committed tube. It is not sent, as it follows from the tube
-)
-# The part of a message that is meant for one neighbour.
-TERMS = record(
-    held=np.int32,
-    latest=np.int32,
-    heard=np.int32,  # the step of the latest message from that neighbour
-    acknowledged=np.int32,  # the first step of that neighbour's latest plan that the sender has taken note of
-    place=(float, 3),  # where the sender takes that neighbour to be; NaN if it has no idea
-    first=np.int32,  # the offer's rows in the message's planes, as the sender sees them
-    length=np.int32,  # 0 if its body is not in this message
-)
+
+class Header(Extent):
+    """The part of a message that is for everyone. The extent is the committed tube's, and is not sent."""
+
+    sender: int
+    step: int
+    round_: int
+    position: Point
+    count: Int32  # of its terms
+    iterate: Int8  # which tube is the iterate: ITERATE, or COMMITTED if it has no other
+    complete: bool  # whether it has terms for every drone that the sender knows, or only those with news
+    claim: Annotated[Indices, (int, 3)]  # to the right of way
+    tube_step: Annotated[Indices, (int, 2)]  # at which each tube starts
+
+
+class Terms(Record):
+    """The part of a message that is meant for one neighbour."""
+
+    held: Int32  # these two are the sender's Stance
+    latest: Int32
+    heard: Int32  # the step of the latest message from that neighbour
+    acknowledged: Int32  # the first step of that neighbour's latest plan that the sender has taken note of
+    place: Point  # where the sender takes that neighbour to be; NaN if it has no idea
+    first: Int32  # where the offer starts in the message's planes, which are as the sender sees them
+    length: Int32  # of the offer; 0 if its body is not in this message
 
 
 class MessageTable(NamedTuple):
-    headers: Records
-    means: Array
-    covariances: Array
-    addressees: Records
-    terms: Records
-    planes: Array
+    """A row for each of M messages, with room for terms to S neighbours."""
+
+    headers: Table[Header]  # (M,)
+    means: Array  # (M, 2, T+1, 3) of the committed tube, and of the iterate
+    covariances: Array  # (M, 2, T+1, 3, 3)
+    addressees: Integers  # (M, S) the neighbour that each entry of the terms is for
+    terms: Table[Terms]  # (M, S)
+    planes: Array  # (M, offer_rows(S, T), COLUMNS) the bodies of the offers, one after another
 
 
 @inlined
@@ -59,9 +65,10 @@ def tube_in(messages: MessageTable, row: int, which: int) -> Tube:
 
 @routine
 def put_tube(messages: MessageTable, row: int, which: int, tube: Tube) -> None:
-    """The committed tube goes in first."""
+    """Write one of the two tubes of a message. The committed tube must go in first."""
     header = messages.headers[row]
-    header.tube_step[which], header.iterate = tube.step, which
+    header.tube_step[which] = tube.step
+    header.iterate = which
     assign(messages.means[row, which], tube.mean)
     assign(messages.covariances[row, which], tube.covariance)
     if which == COMMITTED:
@@ -69,7 +76,7 @@ def put_tube(messages: MessageTable, row: int, which: int, tube: Tube) -> None:
 
 
 @inlined
-def find(indices: Records, count: int, index: int, guess: int) -> int:
+def find(indices: Integers, count: int, index: int, guess: int) -> int:
     """The place of ``index`` among the first ``count``, or NONE. The search spreads from a ``guess``."""
     start = min(guess, count - 1)
     for away in range(max(count - start, start + 1) if count else 0):
@@ -94,44 +101,51 @@ def offer_rows(terms: int, horizon: int) -> int:
 
 
 class MessagePool:
-    """Owns the tables. A row is used again once no holder refers to it."""
+    """Owns the table of messages, and hands out its rows. A row is used again once no holder refers to it."""
 
     def __init__(self, horizon: int) -> None:
         self.messages = MessageTable(
-            np.zeros(0, HEADER),
+            blank(Header, 0),
             np.zeros((0, 2, horizon + 1, 3)),
             np.zeros((0, 2, horizon + 1, 3, 3)),
             np.zeros((0, 0), np.int32),
-            np.zeros((0, 0), TERMS),
+            blank(Terms, 0, 0),
             np.zeros((0, 0, COLUMNS)),
         )
         self.holders: list[Callable[[Mask], None]] = []  # each marks its rows; there is an entry for NONE
-        self._horizon, self._free, self._since_sweep = horizon, np.zeros(0, np.int64), 0
+        self._horizon = horizon
+        self._free = np.zeros(0, np.int64)
+        self._since_sweep = 0
         self._used = 0  # No row past this many has been written to.
 
     def reserve(self, count: int) -> Indices:
-        """Free rows. They must be given to a holder before the next call."""
+        """Returns this many free rows. They must be given to a holder before the next call."""
         if len(self._free) < count or self._since_sweep > 2 * count + SWEEP_AFTER:
             self._sweep(count)
         self._since_sweep += count
-        rows, self._free = self._free[:count], self._free[count:]
+        rows = self._free[:count]
+        self._free = self._free[count:]
         self._used = max(self._used, int(rows.max(initial=NONE)) + 1)
         return rows
 
     def page_in(self, senders: int, terms: int) -> None:
         """Allocate and touch the rows that this many senders will use, so that no step has to."""
         self._sweep(senders)
-        messages, rows = self.messages, min(TURNS_KEPT * senders + SWEEP_AFTER, len(self.messages.headers))
+        messages = self.messages
+        rows = min(TURNS_KEPT * senders + SWEEP_AFTER, len(self.messages.headers))
         page_in(messages.means[:rows], messages.covariances[:rows], messages.addressees[:rows])
         page_in(messages.terms[:rows, :terms], messages.planes[:rows, :1])
 
     def _sweep(self, count: int) -> None:
-        """The lowest rows are used first, so that the rest are never paged in."""
+        """Find the free rows, and grow the table if there are fewer than ``count``. The lowest are used
+        first, so that the rest are never paged in.
+        """
         held = np.zeros(len(self.messages.headers) + 1, bool)
         for holder in self.holders:
             holder(held)
         size = len(held) - 1
-        self._free, self._since_sweep = np.flatnonzero(~held[:size]), 0
+        self._free = np.flatnonzero(~held[:size])
+        self._since_sweep = 0
         if len(self._free) < count:
             larger = 2 * size + 16 * count
             self.messages = MessageTable._make(grown(table[: self._used], larger) for table in self.messages)
@@ -139,7 +153,9 @@ class MessagePool:
 
     def widen(self, terms: int) -> None:
         """Make room for this many terms in a message."""
-        messages, size, used = self.messages, len(self.messages.headers), self._used
+        messages = self.messages
+        size = len(self.messages.headers)
+        used = self._used
         if terms > messages.terms.shape[1]:
             self.messages = messages._replace(
                 addressees=grown(messages.addressees[:used], size, terms),

@@ -4,19 +4,24 @@ import itertools
 
 import numpy as np
 
-from dcs_ros.arrays import Array, Mask, Matrix, Record, Vector
+from dcs_ros.arrays import Array, Mask, Matrix, Vector
 from dcs_ros.geometry.planes import index_of
 from dcs_ros.geometry.tube import Tube
 from dcs_ros.geometry.vectors import Triple, at, plus, scaled
 from dcs_ros.jit.decorators import routine
 from dcs_ros.models.obstacles import ENDLESS
+from dcs_ros.planners.steering.state import DroneState, NeighbourState, Parameters
 
 DETOUR_CLEARANCE = 0.2  # m
 
 
 @routine
-def keep_out_box(rules: Record, drone: Record, neighbour: Record, tube: Tube) -> tuple[Triple, Triple]:
-    """The centre and half size of a box round what is left of its last known plan, grown by its leash."""
+def keep_out_box(
+    params: Parameters, drone: DroneState, neighbour: NeighbourState, tube: Tube
+) -> tuple[Triple, Triple]:
+    """The centre and half size of the box in which a lost neighbour must be: the rest of its last known plan,
+    grown by its leash.
+    """
     low = high = at(tube.mean, len(tube.mean) - 1)
     for k in range(index_of(tube, drone.step + 1), len(tube.mean)):
         x, y, z = at(tube.mean, k)
@@ -24,16 +29,19 @@ def keep_out_box(rules: Record, drone: Record, neighbour: Record, tube: Tube) ->
         high = max(high[0], x), max(high[1], y), max(high[2], z)
     x, y, z = plus(scaled(0.5, plus(high, -1.0, low)), neighbour.leash, (1.0, 1.0, 1.0))
     # Obstacles are measured without the downwash, so the box takes it on.
-    z += (drone.radius + neighbour.radius) * max(1 / rules.height_scale - 1, 0.0)
-    return scaled(0.5, plus(low, 1.0, high)), (x, y, z if rules.positions == 3 else ENDLESS)
+    z += (drone.radius + neighbour.radius) * max(1 / params.height_scale - 1, 0.0)
+    return scaled(0.5, plus(low, 1.0, high)), (x, y, z if params.positions == 3 else ENDLESS)
 
 
 def enters(center: Vector, half: Vector, path: Matrix) -> bool:
+    """Whether the path passes through the box."""
     return bool(_crosses(path[:-1] - center, path[1:] - center, half).any())
 
 
 def steer_out(center: Vector, half: Vector, workspace: Matrix, path: Matrix, away: Vector) -> Matrix | None:
-    """Head out of a box by the nearest face that lies towards ``away``. None if the workspace has no room."""
+    """A reference that leads out of a box by the nearest face that lies towards ``away``, or None if the
+    workspace has no room.
+    """
     faces = center + np.sign(away) * (half + DETOUR_CLEARANCE)
     usable = (away != 0) & (faces > workspace[0]) & (faces < workspace[1]) & (half < ENDLESS)
     if not usable.any():
@@ -43,7 +51,8 @@ def steer_out(center: Vector, half: Vector, workspace: Matrix, path: Matrix, awa
 
 
 def steer_round(center: Vector, half: Vector, workspace: Matrix, path: Matrix, reference: Matrix) -> Matrix:
-    """Where a box stands between ``path`` and ``reference``, head for its edge on the shortest way round.
+    """Where a box stands between ``path`` and ``reference``, a reference that heads for its edge on the
+    shortest way round.
 
     Drawn straight at a flat face, a drone would stay there.
     """

@@ -7,9 +7,10 @@ for those far apart is one wall.
 
 import numpy as np
 
-from dcs_ros.arrays import Matrix, Record
+from dcs_ros.arrays import Matrix
 from dcs_ros.distributed.agreement import NONE, answer
 from dcs_ros.geometry.extent import (
+    Extent,
     has_room,
     put_wall,
     room_between_boxes,
@@ -33,8 +34,9 @@ from dcs_ros.geometry.vectors import at
 from dcs_ros.jit.decorators import inlined, routine
 from dcs_ros.jit.intrinsics import prefetch
 from dcs_ros.planners.plane_admm import agree
-from dcs_ros.planners.steering.messages.pool import COMMITTED, MessageTable, tube_in
-from dcs_ros.planners.steering.state import Contract, NeighbourTable, held_by, in_spare_buffer, pair_with
+from dcs_ros.planners.steering.messages.pool import COMMITTED, Header, MessageTable, tube_in
+from dcs_ros.planners.steering.state import DroneState, NeighbourState, Parameters
+from dcs_ros.planners.steering.tables import Contract, NeighbourTable, held_by, in_spare_buffer, pair_with
 
 TILT = 0.12  # rad
 # Wishes can slip past each other where the flown plans are wedged, and ADMM would then see no conflict.
@@ -53,14 +55,14 @@ STILL = 0.08  # A plan that spans less than this share of the reach stays where 
 
 
 @routine
-def contract_overdue(rules: Record, neighbour: Record) -> bool:
+def contract_overdue(params: Parameters, neighbour: NeighbourState) -> bool:
     """No contract is in common, and the two leashes alone would let the plans meet."""
-    longest_axis_sum = np.sqrt(2 + (rules.positions - 2) * rules.height_scale**2)  # of any normal
+    longest_axis_sum = np.sqrt(2 + (params.positions - 2) * params.height_scale**2)  # of any normal
     return bool(not neighbour.common and 2 * neighbour.room < longest_axis_sum * neighbour.reach)
 
 
 @routine
-def done_for_step(neighbour: Record, step: int) -> bool:
+def done_for_step(neighbour: NeighbourState, step: int) -> bool:
     """Whether no later turn can matter to the plan from ``step``: it is not near, and was dealt with."""
     answered = neighbour.common and (neighbour.leads or neighbour.offer == NONE)
     return bool(neighbour.classified_step == step and not neighbour.near and answered and not neighbour.lost)
@@ -69,7 +71,8 @@ def done_for_step(neighbour: Record, step: int) -> bool:
 @inlined
 def prefetch_pair(table: NeighbourTable, slot: int, messages: MessageTable, step: int) -> None:
     """Prefetch what ``update_pair`` is likely to read."""
-    neighbour, held = table.neighbours[slot], held_by(table, slot)
+    neighbour = table.neighbours[slot]
+    held = held_by(table, slot)
     if neighbour.leads and neighbour.classified_step != step and not neighbour.resting:
         prefetch_from(held.planes, step - neighbour.held)
     if neighbour.engaged and (neighbour.moving_near or neighbour.planes_step != step):
@@ -83,8 +86,8 @@ def prefetch_pair(table: NeighbourTable, slot: int, messages: MessageTable, step
 
 @inlined
 def update_pair(
-    rules: Record,
-    drone: Record,
+    params: Parameters,
+    drone: DroneState,
     own: Tube,
     iterate: Tube,
     table: NeighbourTable,
@@ -94,18 +97,16 @@ def update_pair(
     scratch: Matrix,
 ) -> None:
     """One turn with one neighbour. A leader drafts two turns before the solve, in time to hear the answer."""
-    neighbour, step = table.neighbours[slot], drone.step + 1
-    header, pair = messages.headers[neighbour.message], pair_with(rules, drone, neighbour)
-    theirs, their_iterate = (
-        tube_in(messages, neighbour.message, COMMITTED),
-        tube_in(messages, neighbour.message, header.iterate),
-    )
-    first, iterating = (
-        neighbour.classified_step != step,
-        drone.iterate != COMMITTED or header.iterate != COMMITTED,
-    )
+    neighbour = table.neighbours[slot]
+    step = drone.step + 1
+    header = messages.headers[neighbour.message]
+    pair = pair_with(params, drone, neighbour)
+    theirs = tube_in(messages, neighbour.message, COMMITTED)
+    their_iterate = tube_in(messages, neighbour.message, header.iterate)
+    first = neighbour.classified_step != step
+    iterating = drone.iterate != COMMITTED or header.iterate != COMMITTED
     if first:
-        _classify_pair(rules, drone, own, neighbour, slot, header, theirs)
+        _classify_pair(params, drone, own, neighbour, slot, header, theirs)
     if iterating and neighbour.near and not neighbour.engaged:
         neighbour.iterate_room = room_between_tubes(iterate, their_iterate, drone, header, pair, step)
         neighbour.engaged = neighbour.iterate_room < ENGAGE * neighbour.reach
@@ -120,7 +121,8 @@ def update_pair(
     if not neighbour.leads:
         neighbour.candidate = neighbour.offer
     elif may_draft and neighbour.offer == NONE and neighbour.offered < step:
-        neighbour.candidate, due = NONE, not neighbour.common or neighbour.moving_near
+        neighbour.candidate = NONE
+        due = not neighbour.common or neighbour.moving_near
         if due or (first and not neighbour.resting and _worn(drone, header, own, theirs, pair, table, slot)):
             _draft(drone, header, own, theirs, pair, table, slot, scratch)
     candidate = in_spare_buffer(table, slot, neighbour.candidate)
@@ -132,17 +134,26 @@ def update_pair(
 
 @inlined
 def _classify_pair(
-    rules: Record, drone: Record, own: Tube, neighbour: Record, slot: int, header: Record, theirs: Tube
+    params: Parameters,
+    drone: DroneState,
+    own: Tube,
+    neighbour: NeighbourState,
+    slot: int,
+    header: Header,
+    theirs: Tube,
 ) -> None:
     """Decide from the flown plans how much attention the pair gets in this step."""
-    pair, step, reach = pair_with(rules, drone, neighbour), drone.step + 1, neighbour.reach
+    pair = pair_with(params, drone, neighbour)
+    step = drone.step + 1
+    reach = neighbour.reach
     near = max(NEAR * reach, NEAR_DISTANCES * (pair.own_radius + pair.other_radius))
-    neighbour.classified_step, neighbour.room = step, room_between_boxes(drone, header, pair)
-    if neighbour.room < max(near, AMPLE * reach) or contract_overdue(rules, neighbour):
+    neighbour.classified_step = step
+    neighbour.room = room_between_boxes(drone, header, pair)
+    if neighbour.room < max(near, AMPLE * reach) or contract_overdue(params, neighbour):
         neighbour.room = room_between_tubes(own, theirs, drone, header, pair, step)
     neighbour.iterate_room = neighbour.room
     neighbour.engaged = (
-        neighbour.room < ENGAGE * reach or neighbour.has_dual or contract_overdue(rules, neighbour)
+        neighbour.room < ENGAGE * reach or neighbour.has_dual or contract_overdue(params, neighbour)
     )
     neighbour.near = neighbour.engaged or neighbour.room < near
     still = max(span(drone), span(header)) <= STILL * reach
@@ -151,14 +162,15 @@ def _classify_pair(
 
 
 @routine
-def close_candidate(neighbour: Record, kept: bool) -> None:
+def close_candidate(neighbour: NeighbourState, kept: bool) -> None:
     """Close the candidate, now that it is known whether the flown plan keeps it."""
     if not neighbour.leads:
         answer(neighbour, kept)
         neighbour.news = True
     elif kept:
         neighbour.offer = neighbour.offered = neighbour.candidate
-        neighbour.news, neighbour.offer_sent = True, False
+        neighbour.news = True
+        neighbour.offer_sent = False
     neighbour.candidate = NONE
 
 
@@ -176,7 +188,9 @@ def _negotiate(
     iterate_normals: Matrix,
 ) -> None:
     """ADMM's consensus and price steps. A price moves only on news."""
-    neighbour, planes, duals = table.neighbours[slot], table.planes[slot], table.duals[slot]
+    neighbour = table.neighbours[slot]
+    planes = table.planes[slot]
+    duals = table.duals[slot]
     normals = table.normals[slot]
     if neighbour.planes_step != step:
         _shift_duals(planes, duals, step - neighbour.planes_step, neighbour.has_dual)
@@ -198,7 +212,8 @@ def _negotiate(
 def _shift_duals(planes: Matrix, duals: Matrix, steps: int, has_dual: bool) -> None:
     """Move on to a horizon that starts ``steps`` later. With no price, nothing is worth keeping."""
     if not has_dual:
-        planes[:], duals[:] = 0.0, 0.0
+        planes[:] = 0.0
+        duals[:] = 0.0
         return
     for k in range(len(planes)):
         for end in range(2):
@@ -209,22 +224,23 @@ def _shift_duals(planes: Matrix, duals: Matrix, steps: int, has_dual: bool) -> N
 
 @inlined
 def _keeps(
-    tube: Tube, extent: Record, contract: Contract, step: int, side: float, pair: Pair, enough: float
+    tube: Tube, extent: Extent, contract: Contract, step: int, side: float, pair: Pair, enough: float
 ) -> bool:
     return has_room(tube, extent, contract.planes, int(step - contract.number), step, side, pair, enough)
 
 
 @inlined
 def _worn(
-    drone: Record,
-    header: Record,
+    drone: DroneState,
+    header: Header,
     iterate: Tube,
     their_iterate: Tube,
     pair: Pair,
     table: NeighbourTable,
     slot: int,
 ) -> bool:
-    neighbour, step = table.neighbours[slot], drone.step + 1
+    neighbour = table.neighbours[slot]
+    step = drone.step + 1
     held = held_by(table, slot)
     enough = min(AMPLE * neighbour.reach, WORN * neighbour.iterate_room)
     return not (
@@ -235,8 +251,8 @@ def _worn(
 
 @routine
 def _draft(
-    drone: Record,
-    header: Record,
+    drone: DroneState,
+    header: Header,
     own: Tube,
     theirs: Tube,
     pair: Pair,
@@ -245,13 +261,16 @@ def _draft(
     normals: Matrix,
 ) -> None:
     """Put a candidate in the free drawer."""
-    neighbour, step = table.neighbours[slot], drone.step + 1
+    neighbour = table.neighbours[slot]
+    step = drone.step + 1
     walled = not neighbour.near and room_between_boxes(drone, header, pair) > WALL * neighbour.reach
-    neighbour.candidate, neighbour.walled[1 - neighbour.buffer] = step, walled
-    draft, wanted = in_spare_buffer(table, slot, step).planes, table.planes[slot]
+    neighbour.candidate = step
+    neighbour.walled[1 - neighbour.buffer] = walled
+    draft = in_spare_buffer(table, slot, step).planes
+    wanted = table.planes[slot]
     if neighbour.engaged:
         present = Contract(step, wanted) if neighbour.held == NONE else held_by(table, slot)
-        fit_contract(own, theirs, pair, step, wanted, present.planes, step - present.number, draft)
+        fit_contract(own, theirs, pair, step, wanted, present.planes, int(step - present.number), draft)
     elif walled:
         put_wall(drone, header, pair, draft)
     else:

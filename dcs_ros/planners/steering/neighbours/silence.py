@@ -5,43 +5,47 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dcs_ros.arrays import Matrix, Record
+from dcs_ros.arrays import Matrix
 from dcs_ros.distributed.agreement import NONE
 from dcs_ros.planners.base import State
-from dcs_ros.planners.steering.messages.pool import COMMITTED, MessagePool, find, put_tube, tube_in
+from dcs_ros.planners.steering.messages.pool import COMMITTED, MessagePool, Terms, find, put_tube, tube_in
 from dcs_ros.planners.steering.neighbours.keep_out import enters, keep_out_box, steer_out, steer_round
 from dcs_ros.planners.steering.neighbours.table import declare_lost, drop_contracts
-from dcs_ros.planners.steering.state import NeighbourTable, held_by, present
+from dcs_ros.planners.steering.state import DroneState, NeighbourState, Parameters
+from dcs_ros.planners.steering.tables import NeighbourTable, held_by, present
 from dcs_ros.scenario import Scenario
 
 
 @dataclass(frozen=True, eq=False)
 class Neighbourhood:
-    """One drone's view."""
+    """One drone's view of its neighbours."""
 
-    rules: Record
-    drone: Record
+    params: Parameters
+    drone: DroneState
     table: NeighbourTable
     pool: MessagePool
 
     @property
-    def known(self) -> dict[int, Record]:
+    def known(self) -> dict[int, NeighbourState]:
+        """The neighbours in range, by their index in the scenario."""
         slots = (slot for slot in range(self.drone.slots) if present(self.table, slot))
         return {int(self.table.indices[slot]): self.table.neighbours[slot] for slot in slots}
 
-    def ask_around(self) -> None:
+    def resolve_silences(self) -> None:
+        """Decide about each neighbour that has been silent for longer than loss explains."""
         for index, neighbour in self.known.items():
-            if self.drone.step - neighbour.heard > self.rules.patience and neighbour.responsive:
-                self._ask_after(index, neighbour)
+            if self.drone.step - neighbour.heard > self.params.silence_timeout and neighbour.responsive:
+                self._resolve_silence(index, neighbour)
 
     def steer(self, path: Matrix, reference: Matrix, workspace: Matrix) -> Matrix:
         """The reference that leads round each place where a lost drone may be, or first of all out of it."""
-        messages, escape = self.pool.messages, None
+        messages = self.pool.messages
+        escape = None
         for index, lost in ((index, each) for index, each in self.known.items() if each.lost):
             tube = tube_in(messages, lost.message, COMMITTED)
-            center, half = np.array(keep_out_box(self.rules, self.drone, lost, tube))
+            center, half = np.array(keep_out_box(self.params, self.drone, lost, tube))
             half += lost.radius + self.drone.radius
-            margin = self.rules.quantile * math.sqrt(
+            margin = self.params.quantile * math.sqrt(
                 self.drone.variance + messages.headers[lost.message].variance
             )
             if lost.inside_keep_out and enters(center, half + margin, path):
@@ -57,8 +61,9 @@ class Neighbourhood:
 
     def trouble(self, scenario: Scenario) -> tuple[State, str] | None:
         """The most pressing fault among the neighbours."""
-        known, worry = self.known.items(), self.drone.step - self.rules.patience // 2
-        if silent := [scenario.drones[i].name for i, each in known if each.heard < worry and not each.lost]:
+        known = self.known.items()
+        recent = self.drone.step - self.params.silence_timeout // 2
+        if silent := [scenario.drones[i].name for i, each in known if each.heard < recent and not each.lost]:
             if not self._in_majority():
                 return State.CUT_OFF, f"holding, since it hears too few neighbours: not {', '.join(silent)}"
             return State.NEIGHBOUR_SILENT, f"no word from {', '.join(silent)}"
@@ -66,11 +71,16 @@ class Neighbourhood:
             return State.NEIGHBOUR_LOST, f"keeping clear of where {', '.join(lost)} may be"
         return None
 
-    def _ask_after(self, index: int, neighbour: Record) -> None:
-        """Go by what the other neighbours know of it."""
-        rules, latest = self.rules, max(self._sightings(index), key=lambda terms: terms.heard, default=None)
-        if latest is not None and latest.heard != NONE and self.drone.step - latest.heard <= rules.patience:
-            if math.dist(latest.place, self.drone.position) > rules.edge:
+    def _resolve_silence(self, index: int, neighbour: NeighbourState) -> None:
+        """Declare a silent neighbour lost, forget it, or wait, by what the other neighbours know of it."""
+        params = self.params
+        latest = max(self._sightings(index), key=lambda terms: terms.heard, default=None)
+        if (
+            latest is not None
+            and latest.heard != NONE
+            and self.drone.step - latest.heard <= params.silence_timeout
+        ):
+            if math.dist(latest.place, self.drone.position) > params.edge:
                 self._forget(index)
         elif neighbour.located:
             if self._in_majority():
@@ -79,11 +89,13 @@ class Neighbourhood:
                     drop_contracts(neighbour)
         elif latest is not None:
             self._locate(index, neighbour, latest)
-        elif rules.edge < np.inf:
+        elif params.edge < np.inf:
             self._forget(index)
 
-    def _sightings(self, index: int) -> list[Record]:
-        messages, rows = self.pool.messages, [each.complete_message for each in self._witnesses().values()]
+    def _sightings(self, index: int) -> list[Terms]:
+        """What each witness last said of the drone ``index``, if it knew where that one is."""
+        messages = self.pool.messages
+        rows = [each.complete_message for each in self._witnesses().values()]
         places = [
             (row, find(messages.addressees[row], messages.headers[row].count, index, 0)) for row in rows
         ]
@@ -93,10 +105,12 @@ class Neighbourhood:
     def _forget(self, index: int) -> None:
         self.table.indices[self.table.indices == index] = NONE
 
-    def _locate(self, index: int, neighbour: Record, sighting: Record) -> None:
+    def _locate(self, index: int, neighbour: NeighbourState, sighting: Terms) -> None:
         """Take another drone's word for where one that was never heard has stopped."""
-        neighbour.place, neighbour.located = sighting.place, True
-        (row,), messages = self.pool.reserve(1), self.pool.messages
+        neighbour.place = sighting.place
+        neighbour.located = True
+        (row,) = self.pool.reserve(1)
+        messages = self.pool.messages
         guess = tube_in(messages, neighbour.message, COMMITTED)
         messages.headers[row] = messages.headers[neighbour.message]
         put_tube(
@@ -104,9 +118,9 @@ class Neighbourhood:
         )
         neighbour.message = row
 
-    def _witnesses(self) -> dict[int, Record]:
+    def _witnesses(self) -> dict[int, NeighbourState]:
         """The neighbours that this drone hears, and that hear it."""
-        recent = self.drone.step - self.rules.patience // 2
+        recent = self.drone.step - self.params.silence_timeout // 2
         known = self.known.items()
         return {
             i: each
@@ -115,6 +129,7 @@ class Neighbourhood:
         }
 
     def _in_majority(self) -> bool:
-        """Only one side of a split network may fly on. In a tie, it is the side with the first drone."""
-        side, everyone = {self.drone.index, *self._witnesses()}, {self.drone.index, *self.known}
+        """Whether this side of a split network may fly on. In a tie, the side with the first drone may."""
+        side = {self.drone.index, *self._witnesses()}
+        everyone = {self.drone.index, *self.known}
         return 2 * len(side) + (min(everyone) in side) > len(everyone)

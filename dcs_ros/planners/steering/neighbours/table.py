@@ -2,72 +2,86 @@
 
 import numpy as np
 
-from dcs_ros.arrays import Indices, Record, Records
+from dcs_ros.arrays import Indices
 from dcs_ros.distributed.agreement import NONE, Stance, begin, hear, stance_of
-from dcs_ros.geometry.extent import put_wall
+from dcs_ros.geometry.extent import Extent, put_wall
 from dcs_ros.geometry.planes import index_of, mirror
 from dcs_ros.geometry.tube import Tube
 from dcs_ros.geometry.vectors import at, norm, plus
 from dcs_ros.jit.decorators import assign, inlined, routine
 from dcs_ros.jit.intrinsics import prefetch
+from dcs_ros.jit.records import Table
 from dcs_ros.planners.steering.messages.pool import COMMITTED, MessageTable, find, tube_in
-from dcs_ros.planners.steering.state import NeighbourTable, busy_with, in_spare_buffer, pair_with, present
+from dcs_ros.planners.steering.state import DroneState, NeighbourState, Parameters, Peer
+from dcs_ros.planners.steering.tables import NeighbourTable, busy_with, in_spare_buffer, pair_with, present
 
 RESEND_AFTER = 2  # steps, after which an unanswered offer is taken for lost even on a perfect network
 
 
 @routine
-def enter(peers: Records, drone: Record, table: NeighbourTable, messages: MessageTable, row: int) -> int:
-    """Start afresh with the sender of ``row``, knowing only its tube. Returns its slot."""
+def enter(
+    peers: Table[Peer], drone: DroneState, table: NeighbourTable, messages: MessageTable, row: int
+) -> int:
+    """Give the sender of ``row`` a slot, in which nothing but its tube is known. Returns the slot."""
     index = messages.headers[row].sender
     slot = find(table.indices, drone.slots, index, 0)
     if slot == NONE:
         slot = drone.slots
         for free in range(drone.slots - 1, -1, -1):
             slot = free if table.indices[free] == NONE else slot
-    table.indices[slot], drone.slots, new = index, max(drone.slots, slot + 1), table.neighbours[slot]
-    new.radius, new.leash, new.reach = (
-        peers[index].radius,
-        peers[index].leash,
-        drone.leash + peers[index].leash,
-    )
-    new.message, new.complete_message, new.turn = row, NONE, NONE
+    table.indices[slot] = index
+    drone.slots = max(drone.slots, slot + 1)
+    new = table.neighbours[slot]
+    new.radius = peers[index].radius
+    new.leash = peers[index].leash
+    new.reach = drone.leash + peers[index].leash
+    new.message = row
+    new.complete_message = NONE
+    new.turn = NONE
     new.heard = new.heard_us = new.acknowledged = drone.step
     assign(new.place, messages.means[row, COMMITTED, 0])
-    new.located, new.responsive, new.fresh = drone.step == 0, True, True
+    new.located = drone.step == 0
+    new.responsive = True
+    new.fresh = True
     new.lost = new.inside_keep_out = new.out_of_range = new.engaged = new.near = new.moving_near = (
         new.has_dual
     ) = new.news = False
     new.resting = False
     new.classified_step = new.planes_step = new.offered = new.candidate = new.clear_of = NONE
-    new.room, table.busy[slot] = np.inf, True
+    new.room = np.inf
+    table.busy[slot] = True
     begin(new, drone.index < index, NONE)
     return slot
 
 
 @routine
 def start_agreed(
-    rules: Record, drone: Record, table: NeighbourTable, messages: MessageTable, home: int, slot: int
+    params: Parameters, drone: DroneState, table: NeighbourTable, messages: MessageTable, home: int, slot: int
 ) -> None:
-    """Both drones work out the same first contract from the scenario's starts. Ours is in row ``home``."""
+    """Put in contract 0, a wall that both drones work out alike from the scenario's starts. Row ``home`` has
+    this drone's own start.
+    """
     neighbour = table.neighbours[slot]
-    pair = pair_with(rules, drone, neighbour)
+    pair = pair_with(params, drone, neighbour)
     put_wall(messages.headers[home], messages.headers[neighbour.message], pair, table.walls[slot, 0])
     begin(neighbour, neighbour.leads, 0)
-    neighbour.walled[0], neighbour.offered = True, 0
+    neighbour.walled[0] = True
+    neighbour.offered = 0
 
 
 @routine
-def declare_lost(neighbour: Record, messages: MessageTable) -> None:
-    """Take it for lost. It is kept off by the contract, if there is one, until ``drop_contracts``."""
+def declare_lost(neighbour: NeighbourState, messages: MessageTable) -> None:
+    """Take a silent neighbour for lost. Any contract with it stays until ``drop_contracts``."""
     assign(neighbour.place, messages.means[neighbour.message, COMMITTED, -1])
-    neighbour.lost, neighbour.responsive, neighbour.candidate = True, False, NONE
+    neighbour.lost = True
+    neighbour.responsive = False
+    neighbour.candidate = NONE
     neighbour.engaged = neighbour.near = neighbour.moving_near = neighbour.has_dual = False
     neighbour.inside_keep_out = True
 
 
 @routine
-def drop_contracts(neighbour: Record) -> None:
+def drop_contracts(neighbour: NeighbourState) -> None:
     """Drop a lost drone's contracts, which would wall off half the room. Its leash says where it is."""
     neighbour.inside_keep_out = False
     begin(neighbour, neighbour.leads, NONE)
@@ -75,15 +89,18 @@ def drop_contracts(neighbour: Record) -> None:
 
 @inlined
 def read_inbox(
-    rules: Record,
-    peers: Records,
-    drone: Record,
+    params: Parameters,
+    peers: Table[Peer],
+    drone: DroneState,
     table: NeighbourTable,
     messages: MessageTable,
     rows: Indices,
     slots: Indices,
 ) -> None:
-    """``slots`` is scratch, with an entry for each drone. The first pass only prefetches."""
+    """Take in the messages in ``rows``, and give each new sender a slot.
+
+    ``slots`` is scratch, with an entry for each drone of the scenario.
+    """
     for slot in range(drone.slots):
         slots[table.indices[slot]] = slot
         if table.busy[slot]:
@@ -104,11 +121,12 @@ def read_inbox(
             continue
         if not known or table.neighbours[slot].out_of_range:
             slot = slots[header.sender] = enter(peers, drone, table, messages, row)
-        _receive(rules, drone, table, slot, messages, row)
+        _receive(params, drone, table, slot, messages, row)
 
 
 @inlined
 def _addresses(messages: MessageTable, row: int, index: int) -> bool:
+    """Whether the message has terms for the drone ``index``."""
     found = False
     for place in range(messages.headers[row].count):
         found |= messages.addressees[row, place] == index
@@ -117,14 +135,19 @@ def _addresses(messages: MessageTable, row: int, index: int) -> bool:
 
 @inlined
 def _receive(
-    rules: Record, drone: Record, table: NeighbourTable, slot: int, messages: MessageTable, row: int
+    params: Parameters, drone: DroneState, table: NeighbourTable, slot: int, messages: MessageTable, row: int
 ) -> None:
+    """Note a neighbour's message, unless a later one has come, and take in its terms and its offer."""
     header = messages.headers[row]
-    neighbour, turn = table.neighbours[slot], header.step * (rules.rounds + 1) + header.round
+    neighbour = table.neighbours[slot]
+    turn = header.step * (params.rounds + 1) + header.round_
     if turn <= neighbour.turn:
         return
-    neighbour.message, neighbour.turn, neighbour.heard = row, turn, header.step
-    neighbour.inside_keep_out, table.busy[slot] = False, True
+    neighbour.message = row
+    neighbour.turn = turn
+    neighbour.heard = header.step
+    neighbour.inside_keep_out = False
+    table.busy[slot] = True
     neighbour.fresh = neighbour.located = neighbour.responsive = True
     for axis in range(3):
         neighbour.place[axis] = header.position[axis]
@@ -135,8 +158,10 @@ def _receive(
         if header.complete:
             hear(neighbour, Stance(NONE, NONE), False)
         return
-    terms, neighbour.our_place = messages.terms[row, place], place if header.complete else neighbour.our_place
-    neighbour.heard_us, neighbour.acknowledged = terms.heard, max(neighbour.acknowledged, terms.acknowledged)
+    terms = messages.terms[row, place]
+    neighbour.our_place = place if header.complete else neighbour.our_place
+    neighbour.heard_us = terms.heard
+    neighbour.acknowledged = max(neighbour.acknowledged, terms.acknowledged)
     if hear(neighbour, Stance(terms.held, terms.latest), terms.length > 0):
         neighbour.walled[1 - neighbour.buffer] = terms.length == 1
         mirror(
@@ -146,7 +171,7 @@ def _receive(
 
 
 @inlined
-def urgent(drone: Record, table: NeighbourTable, slot: int) -> bool:
+def urgent(drone: DroneState, table: NeighbourTable, slot: int) -> bool:
     """Whether there is news for that neighbour that should not wait for the end of the step."""
     if not busy_with(table, slot):
         return False
@@ -157,9 +182,15 @@ def urgent(drone: Record, table: NeighbourTable, slot: int) -> bool:
 
 
 @routine
-def put_terms(rules: Record, drone: Record, table: NeighbourTable, messages: MessageTable, row: int) -> None:
-    """A plan is acknowledged only under a common contract, so that until then the leash holds."""
-    header, planes = messages.headers[row], messages.planes[row]
+def put_terms(
+    params: Parameters, drone: DroneState, table: NeighbourTable, messages: MessageTable, row: int
+) -> None:
+    """Write the terms for each neighbour into the message in ``row``, or only for those with urgent news.
+
+    A neighbour's plan is acknowledged only under a common contract, so that until then its leash holds it.
+    """
+    header = messages.headers[row]
+    planes = messages.planes[row]
     header.count = used = 0
     if header.complete:
         prefetch(messages.terms[row, : drone.slots])
@@ -167,61 +198,76 @@ def put_terms(rules: Record, drone: Record, table: NeighbourTable, messages: Mes
         neighbour = table.neighbours[slot]
         if not (present(table, slot) if header.complete else urgent(drone, table, slot)):
             continue
-        terms, spoken = messages.terms[row, header.count], neighbour.complete_message != NONE
-        messages.addressees[row, header.count], header.count = table.indices[slot], header.count + 1
+        terms = messages.terms[row, header.count]
+        spoken = neighbour.complete_message != NONE
+        messages.addressees[row, header.count] = table.indices[slot]
+        header.count += 1
         terms.held, terms.latest = stance_of(neighbour)
-        terms.heard, terms.length, neighbour.news = neighbour.heard if spoken else NONE, 0, False
+        terms.heard = neighbour.heard if spoken else NONE
+        terms.length = 0
+        neighbour.news = False
         terms.acknowledged = (
             messages.headers[neighbour.message].tube_step[COMMITTED] if neighbour.common else NONE
         )
         for axis in range(3):
             terms.place[axis] = neighbour.place[axis] if neighbour.located else np.nan
         if neighbour.leads and neighbour.offer != NONE:
-            offer, overdue = (
-                in_spare_buffer(table, slot, neighbour.offer).planes,
-                drone.step - neighbour.offer,
-            )
-            listening = drone.step - neighbour.heard <= rules.patience  # Else it would only take up room.
-            due = not (rules.terse and neighbour.offer_sent) or overdue >= RESEND_AFTER
+            offer = in_spare_buffer(table, slot, neighbour.offer).planes
+            overdue = drone.step - neighbour.offer
+            listening = (
+                drone.step - neighbour.heard <= params.silence_timeout
+            )  # Else it would only take up room.
+            due = not (params.terse and neighbour.offer_sent) or overdue >= RESEND_AFTER
             if due and listening and used + len(offer) <= len(planes):
-                terms.first, terms.length, neighbour.offer_sent = used, len(offer), True
+                terms.first = used
+                terms.length = len(offer)
+                neighbour.offer_sent = True
                 assign(planes[used : used + len(offer)], offer)
                 used += len(offer)
 
 
 @routine
 def drop_departed(
-    rules: Record, peers: Records, drone: Record, own: Tube, table: NeighbourTable, messages: MessageTable
+    params: Parameters,
+    peers: Table[Peer],
+    drone: DroneState,
+    own: Tube,
+    table: NeighbourTable,
+    messages: MessageTable,
 ) -> bool:
-    """Drop those that have flown out of range. Returns whether any other has been silent for too long.
+    """Forget the neighbours that have flown out of range. Returns whether any other has been silent for too
+    long.
 
     One that falls silent out there may be dead. If it was parked it is there either way, so it is remembered.
     """
-    step, missing = drone.step, False
+    step = drone.step
+    missing = False
     for slot in range(drone.slots):
-        neighbour, index = table.neighbours[slot], table.indices[slot]
-        if index == NONE or step - neighbour.heard <= rules.latency + 1:
+        neighbour = table.neighbours[slot]
+        index = table.indices[slot]
+        if index == NONE or step - neighbour.heard <= params.latency + 1:
             continue
         tube = tube_in(messages, neighbour.message, COMMITTED)
         gap = plus(at(own.mean, index_of(own, step)), -1.0, at(tube.mean, index_of(tube, step)))
-        if neighbour.located and norm(gap) > rules.edge:
+        if neighbour.located and norm(gap) > params.edge:
             if (
                 neighbour.lost
-                or _furthest(messages.headers[neighbour.message], peers[index]) < rules.goal_radius
+                or _furthest(messages.headers[neighbour.message], peers[index]) < params.goal_radius
             ):
                 declare_lost(neighbour, messages)
                 drop_contracts(neighbour)
-                neighbour.out_of_range, neighbour.complete_message = True, NONE
+                neighbour.out_of_range = True
+                neighbour.complete_message = NONE
             else:
                 table.indices[slot] = NONE
         else:
             neighbour.out_of_range = False
-            missing |= step - neighbour.heard > rules.patience and neighbour.responsive
+            missing |= step - neighbour.heard > params.silence_timeout and neighbour.responsive
     return missing
 
 
 @routine
-def _furthest(extent: Record, peer: Record) -> float:
+def _furthest(extent: Extent, peer: Peer) -> float:
     """How far [m], on any axis, a tube strays from the drone's goal."""
     furthest = 0.0
     for axis in range(3):
@@ -230,8 +276,10 @@ def _furthest(extent: Record, peer: Record) -> float:
 
 
 @routine
-def oldest_acknowledged(drone: Record, table: NeighbourTable) -> int:
-    """The leash is tied to this plan. A lost neighbour does not hold it."""
+def oldest_acknowledged(drone: DroneState, table: NeighbourTable) -> int:
+    """The first step of this drone's oldest plan that a neighbour may take for its latest. Lost neighbours do
+    not count.
+    """
     oldest = drone.plan_step
     for slot in range(drone.slots):
         if table.indices[slot] != NONE and not table.neighbours[slot].lost:

@@ -1,17 +1,17 @@
 """Taking turns. A drone that has stopped getting nearer its goal claims the right of way.
 
 The oldest claim wins. Drones that touch the claimant stop pulling towards their own goals, so that ADMM's
-prices push them out of its way, and they pass the claim on to those behind them. A claim is the step since
+duals push them out of its way, and they pass the claim on to those behind them. A claim is the step since
 which it stands, its owner, and the number of drones that passed it on; claims sort by precedence.
 """
 
 import numpy as np
 
-from dcs_ros.arrays import Record
 from dcs_ros.distributed.agreement import NONE
 from dcs_ros.jit.decorators import routine
 from dcs_ros.planners.steering.messages.pool import MessageTable
-from dcs_ros.planners.steering.state import NeighbourTable, present
+from dcs_ros.planners.steering.state import DroneState
+from dcs_ros.planners.steering.tables import NeighbourTable, present
 
 PROGRESS_TIMEOUT = 1.0  # s without progress before a drone claims, and s in the clear before it lets go
 CLAIM_TIMEOUT = 4.0  # s without progress, after which a claim goes to the back of the queue
@@ -25,36 +25,45 @@ NO_CLAIM = (2**62, NONE, 0)
 
 
 @routine
-def start_afresh(drone: Record) -> None:
+def start_afresh(drone: DroneState) -> None:
+    """Forget all claims and all progress, as at take-off or for a new target."""
     drone.claim[SINCE], drone.claim[OWNER], drone.claim[HOPS] = NO_CLAIM
-    drone.own_claim, drone.touched, drone.parked, drone.stuck = NONE, 0, False, False
-    drone.least_remaining[:], drone.progressed[:] = np.inf, 0
+    drone.own_claim = NONE
+    drone.touched = 0
+    drone.parked = False
+    drone.stuck = False
+    drone.least_remaining[:] = np.inf
+    drone.progressed[:] = 0
 
 
 @routine
-def giving_way(drone: Record) -> bool:
+def giving_way(drone: DroneState) -> bool:
+    """Whether another drone's claim is in force here."""
     return bool(drone.claim[OWNER] != NONE and drone.claim[OWNER] != drone.index)
 
 
 @routine
-def defers(drone: Record) -> bool:
+def defers(drone: DroneState) -> bool:
+    """Whether the drone should be the first to move aside, as it is giving way or parked."""
     return bool(giving_way(drone) or (drone.parked and drone.claim[OWNER] != drone.index))
 
 
 @routine
-def _stalled(drone: Record, which: int, step: int, afresh: bool) -> int:
+def _stalled(drone: DroneState, which: int, step: int, afresh: bool) -> int:
     """The steps since the distance to go last reached a new low."""
     if afresh or drone.remaining < drone.least_remaining[which] - min(PROGRESS, drone.remaining / 4):
-        drone.least_remaining[which], drone.progressed[which] = drone.remaining, step
+        drone.least_remaining[which] = drone.remaining
+        drone.progressed[which] = step
     return int(step - drone.progressed[which])
 
 
 @routine
 def resolve_claims(
-    drone: Record, table: NeighbourTable, messages: MessageTable, dt: float, content: bool
+    drone: DroneState, table: NeighbourTable, messages: MessageTable, dt: float, content: bool
 ) -> None:
     """Decide which claim is in force for the next plan. A drone that is ``content`` makes none."""
-    step, best = drone.step + 1, NO_CLAIM
+    step = drone.step + 1
+    best = NO_CLAIM
     for slot in range(drone.slots):
         neighbour = table.neighbours[slot]
         if (
@@ -63,7 +72,8 @@ def resolve_claims(
             and not neighbour.lost
             and neighbour.iterate_room < TOUCHING
         ):
-            drone.touched, claim = step, messages.headers[neighbour.message].claim
+            drone.touched = step
+            claim = messages.headers[neighbour.message].claim
             if claim[OWNER] != NONE and claim[OWNER] != drone.index and claim[HOPS] < MAX_HOPS:
                 best = _first(best, (claim[SINCE], claim[OWNER], claim[HOPS] + 1))
     drone.parked |= content
