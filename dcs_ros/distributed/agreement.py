@@ -22,7 +22,7 @@ NONE = -1
 
 
 class End(Record):
-    """One end of an agreement. Its owner has two buffers: for the held contract's body, and for the offer's."""
+    """One end of an agreement. Its owner has two buffers: the held contract's, and the offer's."""
 
     held: Int32  # the number of the contract that this end takes to be common
     offer: Int32  # made and kept by the leader, or awaiting the follower's answer

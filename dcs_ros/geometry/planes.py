@@ -33,7 +33,7 @@ from dcs_ros.geometry.vectors import (
     variance_along,
 )
 from dcs_ros.jit.decorators import inlined, kernel, routine
-from dcs_ros.jit.intrinsics import prefetch, shaped, unsigned
+from dcs_ros.jit.intrinsics import shaped, unsigned
 from dcs_ros.solvers.rows import Rows, blank_rows
 
 OFFSET, SPREAD, COLUMNS = 3, 5, 7
@@ -59,12 +59,6 @@ def is_static(planes: Matrix, k: int) -> bool:
 def moving_steps(planes: Matrix, age: int) -> int:
     """For how many more steps a table of this ``age`` is not one fixed plane."""
     return 0 if is_static(planes, age) else len(planes) - age
-
-
-@inlined
-def prefetch_from(planes: Matrix, k: int) -> None:
-    """The rows that are read from step ``k`` on."""
-    prefetch(planes[max(min(k, len(planes) - 1), 0) :])
 
 
 @routine
@@ -100,8 +94,6 @@ def mirror(planes: Matrix, out: Matrix) -> None:
     """Write the same planes, as the other drone sees them, into ``out``."""
     planes = shaped(planes, len(planes), COLUMNS)
     out = shaped(out, len(out), COLUMNS)
-    prefetch(planes)
-    prefetch(out)
     for k in range(len(planes)):
         for column in range(COLUMNS):
             out[k, column] = -planes[k, column] if column < SPREAD else planes[k, column]

@@ -10,6 +10,7 @@ from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from dcs_ros.jit.cache import kernel_folder
+from dcs_ros.jit.linking import ROUTINE_OPTIONS
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -43,17 +44,12 @@ def batch_kernel(function: _Function) -> _Function:
 
 def routine(function: _Function) -> _Function:
     """A function that is compiled into each kernel that calls it. Called from Python, it is plain Python."""
-    return register_jitable(function)
+    return register_jitable(**ROUTINE_OPTIONS)(function)
 
 
 def inlined(function: _Function) -> _Function:
-    """A routine that is never really called, as passing its tables would cost more than its work."""
-    return register_jitable(forceinline=True)(function)
-
-
-def pasted(function: _Function) -> _Function:
-    """Compiled only as part of its one caller, which spares its callees one round of optimising."""
-    return cast(_Function, numba.njit(error_model="numpy", inline="always")(function))
+    """A routine that is always inlined, as a call would cost more than its work."""
+    return register_jitable(forceinline=True, **ROUTINE_OPTIONS)(function)
 
 
 @inlined
@@ -67,6 +63,7 @@ def assign(target: NDArray[Any], source: NDArray[Any]) -> None:
 
 def _compiled(function: _Function, **options: Any) -> _Function:
     """Numba's cache misses a change in a callee's file. So each state of the sources has its own folder."""
+    options["no_cfunc_wrapper"] = True  # Nothing takes a kernel's address.
     settings: Any = numba.config
     usual = settings.CACHE_DIR
     settings.CACHE_DIR = str(kernel_folder(function.__module__))

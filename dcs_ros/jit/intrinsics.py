@@ -1,4 +1,4 @@
-"""What kernels need and Numba does not emit: vector instructions for short rows, and prefetches.
+"""What kernels need and Numba does not emit: vector instructions for short rows, and cheap indexing.
 
 LLVM vectorises only loops far longer than ours, and BLAS takes longer to call than these take to run. Each
 function is written twice: in NumPy, which says what it does, and in LLVM's portable vectors, for kernels.
@@ -14,12 +14,10 @@ from numba import types
 from numba.core import cgutils, typing
 from numba.core.imputils import impl_ret_borrowed
 from numba.extending import lower_builtin, type_callable
-from numpy.typing import NDArray
 
 from dcs_ros.arrays import Array, Matrix, Vector, grown
 from dcs_ros.jit.decorators import routine
 
-CACHE_LINE = 64  # bytes
 LANES = 8  # numbers in the longest vector
 _FUSED = ("contract",)
 
@@ -71,10 +69,6 @@ def shaped(array: Array, rows: int, columns: int) -> Array:
 def flattened(array: Array) -> Vector:
     """A view of a contiguous array. Numba's own ``ravel`` counts references, which a batch kernel cannot."""
     return np.ravel(array)
-
-
-def prefetch(array: NDArray[Any]) -> None:
-    """Start loading a contiguous array into the cache. Loads started together take about as long as one."""
 
 
 def _emits(function: Any, result: Any, *kinds: Any) -> Callable[[Any], Any]:
@@ -218,18 +212,3 @@ def _flattened(context: Any, builder: Any, array: Any) -> Any:
     layout = {"shape": [array.nitems], "strides": [array.itemsize], "itemsize": array.itemsize}
     context.populate_array(view, data=array.data, meminfo=None, **layout)
     return view._getvalue()
-
-
-@_emits(prefetch, types.void, types.Array)
-def _prefetch(_: Any, builder: Any, array: Any) -> None:
-    word = cgutils.int32_t
-    start = builder.ptrtoint(array.data, cgutils.intp_t)
-    kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
-    load = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch")
-    first = builder.and_(start, start.type(-CACHE_LINE))
-    end = builder.add(start, builder.mul(array.nitems, array.itemsize))
-    with cgutils.for_range_slice(builder, first, end, start.type(CACHE_LINE)) as (line, _):
-        to_read = word(0)
-        in_every_cache = word(3)
-        as_data = word(1)
-        builder.call(load, [builder.inttoptr(line, cgutils.voidptr_t), to_read, in_every_cache, as_data])

@@ -1,13 +1,16 @@
-"""Consensus ADMM on the planes of one pair.
+"""Consensus ADMM on the planes between one pair of drones, for flights and for ``dcs plan`` alike.
 
-Each drone's copy of a plane's offset is as far as its own plan lets the plane go. A round has three steps:
+Each drone's copy of a plane is as far as its own plan lets that plane go. A round has three updates:
 
-1. each drone minimises its cost plus ρ/2 max(0, price − room)² for each plane, and shares its tube;
-2. the consensus plane is put midway between the two copies, which leaves both the same room;
-3. the scaled multiplier rises by what is missing: price ← max(0, price − room).
+1. the local update, in which each drone minimises its cost plus ρ/2 max(0, u + spare − room)² for each plane;
+2. ``update_planes``, which puts the consensus midway between the two copies;
+3. ``update_duals``, which raises the scaled dual u by the room that is missing.
 
-The penalty is one-sided, so a plane with room to spare costs nothing and causes no drag.
+The penalty is one-sided, so a plane with room to spare costs nothing and causes no drag. Both drones make
+updates 2 and 3 from the same two tubes, so planes and duals need not be sent.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,83 +18,94 @@ from dcs_ros.arrays import Matrix
 from dcs_ros.geometry.planes import COLUMNS, OFFSET, Pair, index_of, normal_in, put_midway
 from dcs_ros.geometry.tube import Tube
 from dcs_ros.geometry.vectors import at, dot, plus
-from dcs_ros.jit.decorators import kernel, routine
+from dcs_ros.jit.decorators import inlined, kernel
 from dcs_ros.jit.intrinsics import shaped
 
 
-@routine
-def agree(
-    own: Tube,
-    other: Tube,
-    pair: Pair,
-    step: int,
-    normals: Matrix,
-    spare: float,
-    planes: Matrix,
-    duals: Matrix,
-    updating_duals: bool,
-) -> tuple[float, float, float]:
-    """Step 2 and, if ``updating_duals``, step 3, in place, asking for ``spare`` more room than is needed.
+class Negotiation(NamedTuple):
+    """One drone's side of ADMM with one neighbour, over the T steps from ``step``."""
 
-    Returns the least room; the change in price, which is how far the two copies disagree; and how far a
-    binding plane moved.
+    own: Tube  # the two drones' latest iterates
+    other: Tube
+    pair: Pair
+    step: int
+    spare: float  # m that ADMM asks for beyond the need, so that the hard solve is not squeezed
+    normals: Matrix  # (T, 3)
+    planes: Matrix  # (T, COLUMNS) the consensus
+    duals: Matrix  # (T, 2) u [m], at each end of each step
+    room: Matrix  # (T, 2) m that the consensus leaves to each iterate
+    moved: Matrix  # (T, 2) m by which the latest update moved each plane, where the drone is
+
+
+@inlined
+def update_planes(admm: Negotiation) -> float:
+    """The consensus update: put each plane midway between the two drones' copies of it.
+
+        b ← (high + low) / 2,    room ← (high − low) / 2    [m]
+
+    For the normal a, high = aᵀμᵢ − rᵢ − margin is the greatest offset that this drone's iterate allows, and
+    low = aᵀμⱼ + rⱼ + margin the least that the other's does. Returns the least room.
     """
-    planes = shaped(planes, len(planes), COLUMNS)
-    duals = shaped(duals, len(duals), 2)
+    planes = shaped(admm.planes, len(admm.planes), COLUMNS)
     least = np.inf
-    primal_residual = 0.0
-    dual_residual = 0.0
     for k in range(len(planes)):
+        offsets = planes[k, OFFSET], planes[k, OFFSET + 1]
         normal = normal_in(planes, k)
-        offsets = (planes[k, OFFSET], planes[k, OFFSET + 1])
-        rooms = put_midway(own, other, pair, step + k, at(normals, k), planes, k)
-        for end in range(int(k == 0), 2):
-            dual = max(duals[k, end] + spare - rooms[end], 0.0)
+        turn = plus(at(admm.normals, k), -1.0, normal)
+        rooms = put_midway(admm.own, admm.other, admm.pair, admm.step + k, at(admm.normals, k), planes, k)
+        for end in range(int(k == 0), 2):  # A plan's first point is given.
+            turned = dot(turn, at(admm.own.mean, index_of(admm.own, admm.step + k + end)))
+            moved = abs(planes[k, OFFSET + end] - offsets[end] - turned)
+            admm.moved[k, end] = moved if dot(normal, normal) > 0.0 else 0.0
+            admm.room[k, end] = rooms[end]
             least = min(least, rooms[end])
-            primal_residual = max(primal_residual, abs(dual - duals[k, end]))
-            if dual > 0.0 and dot(normal, normal) > 0.0:
-                turned = dot(
-                    plus(normal_in(planes, k), -1.0, normal), at(own.mean, index_of(own, step + k + end))
-                )
-                dual_residual = max(dual_residual, abs(planes[k, OFFSET + end] - offsets[end] - turned))
-            if updating_duals:
-                duals[k, end] = dual
-    return least, primal_residual, dual_residual
+    return least
+
+
+@inlined
+def update_duals(admm: Negotiation, on_news: bool) -> tuple[float, float]:
+    """The dual update, u ← max(0, u + spare − room) [m]. It is made once for each new message, ``on_news``.
+
+    Either way it returns the primal residual, which is the greatest such change and so how far the two
+    copies disagree; and the dual residual, which is how far a plane with u > 0 moved. Both are in metres.
+    """
+    primal_residual = dual_residual = 0.0
+    for k in range(len(admm.duals)):
+        for end in range(int(k == 0), 2):
+            dual = max(admm.duals[k, end] + admm.spare - admm.room[k, end], 0.0)
+            primal_residual = max(primal_residual, abs(dual - admm.duals[k, end]))
+            if dual > 0.0:
+                dual_residual = max(dual_residual, admm.moved[k, end])
+            if on_news:
+                admm.duals[k, end] = dual
+    return primal_residual, dual_residual
 
 
 @kernel
-def _agree(
-    own: Tube,
-    other: Tube,
-    pair: Pair,
-    step: int,
-    normals: Matrix,
-    spare: float,
-    planes: Matrix,
-    duals: Matrix,
-) -> tuple[float, float, float]:
-    return agree(own, other, pair, step, normals, spare, planes, duals, True)
+def _update(admm: Negotiation) -> tuple[float, float]:
+    update_planes(admm)
+    return update_duals(admm, True)
 
 
 class Consensus:
-    """One drone's side of the negotiation with one neighbour. Everything is in metres."""
+    """Owns the planes and the duals of one pair, for callers outside kernels. Everything is in metres."""
 
     def __init__(self, pair: Pair, horizon: int) -> None:
         self.pair = pair
         self.planes = np.zeros((horizon, COLUMNS))
         self.duals = np.zeros((horizon, 2))
-        self.least_room = np.inf
-        self.primal_residual = 0.0  # how far the two copies disagree: the change in price
-        self.dual_residual = 0.0  # how far a binding plane moved in the last round
+        self.primal_residual = 0.0
+        self.dual_residual = 0.0
 
     def update(self, own: Tube, other: Tube, step: int, normals: Matrix, spare: float) -> None:
-        """Steps 2 and 3, asking for ``spare`` more room than is needed."""
-        self.least_room, self.primal_residual, self.dual_residual = _agree(
-            own, other, self.pair, step, normals, spare, self.planes, self.duals
+        """Update the planes and the duals, asking for ``spare`` more room than is needed."""
+        room, moved = np.zeros((2, *self.duals.shape))
+        self.primal_residual, self.dual_residual = _update(
+            Negotiation(own, other, self.pair, step, spare, normals, self.planes, self.duals, room, moved)
         )
 
     def targets(self, spare: float) -> Matrix:
-        """The planes that step 1 penalises: the consensus, moved towards this drone by the price."""
+        """The planes that the local update penalises: the consensus, moved towards this drone by the dual."""
         targets = self.planes.copy()
         targets[:, OFFSET : OFFSET + 2] += self.duals + spare
         return targets

@@ -11,14 +11,12 @@ from dcs_ros.jit.intrinsics import (
     flattened,
     inner,
     next_above,
-    prefetch,
     shaped,
     unsigned,
 )
 
 
 def use_each(out, weights, rows, stack, count, length, threshold):
-    prefetch(rows)
     add_product(out[0], -1.5, weights[:, 1], rows[:, 1:], count, length)
     add_scaled(out[1], 0.5, rows[0], length)
     out[2, 0] = inner(rows[0], rows[1], length)

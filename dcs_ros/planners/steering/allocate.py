@@ -11,8 +11,8 @@ from dcs_ros.geometry.nearby import within_range
 from dcs_ros.jit.records import Table, blank
 from dcs_ros.planners.constraints import Constraints
 from dcs_ros.planners.steering import settings
-from dcs_ros.planners.steering.local.constraints import RowContext, Rowset, rows_needed
-from dcs_ros.planners.steering.local.solve import Workspace
+from dcs_ros.planners.steering.agent import Workspace
+from dcs_ros.planners.steering.local.rowset import RowContext, Rowset, rows_needed
 from dcs_ros.planners.steering.messages.pool import COMMITTED, Header, MessagePool, measure_rows
 from dcs_ros.planners.steering.progress.right_of_way import NO_CLAIM
 from dcs_ros.planners.steering.state import DroneState, NeighbourSummary, Parameters, Peer
@@ -134,6 +134,7 @@ class Tables:
             np.zeros((max(T + 1, 3), n + m, n + m)),
             np.zeros((T + 1, 6)),
             np.zeros((T, 3)),
+            *np.zeros((2, T, 2)),
         )
         self.widen(1)
 

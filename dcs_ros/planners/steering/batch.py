@@ -102,7 +102,11 @@ class BatchPlanner:
     def commit(self, outbox: Indices) -> None:
         """Fly each new plan, and put each drone's last message of the step in its row of ``outbox``."""
         self.replanning = False
-        kernels.commit(self._tables.batch, self._pool.messages, outbox)
+        tables = self._tables
+        nothing = Inbox(outbox, outbox, outbox)
+        kernels.take_turn(
+            tables.batch, tables.workspace, self._pool.messages, nothing, kernels.NO_ROUND, True, outbox
+        )
 
     def plans(self) -> list[FlightPlan]:
         """Copies of the plans that are flown. One that has not changed is the same object as before."""

@@ -152,6 +152,7 @@ class NeighbourState(End):
     inside_keep_out: bool  # it is lost, but we may be where it may be, so the contract stays for now
     out_of_range: bool  # it is remembered only because it is parked
 
+    newly_classified: bool  # whether this round is the first of the step that looks at the pair
     resting: bool  # neither drone moves, and their contract is not looked at in this step
     near: bool  # their contract is renewed as they move
     moving_near: bool  # they are near, and either moves or has an iterate that does

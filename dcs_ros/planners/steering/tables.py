@@ -14,7 +14,7 @@ from dcs_ros.distributed.agreement import NONE
 from dcs_ros.geometry.planes import COLUMNS, Pair
 from dcs_ros.geometry.tube import Tube
 from dcs_ros.geometry.vectors import at, put
-from dcs_ros.jit.decorators import inlined, routine
+from dcs_ros.jit.decorators import assign, inlined, routine
 from dcs_ros.jit.records import Table, blank
 from dcs_ros.planners.steering.state import (
     MAX_REMEMBERED,
@@ -218,3 +218,12 @@ class Inbox(NamedTuple):
     first: Indices  # (D,)
     last: Indices  # (D,)
     rows: Indices  # of the message table
+
+
+@routine
+def put_positions(policy: PolicyArrays, positions: int, plans: Plans, which: int) -> None:
+    """Make the position part of ``policy`` one of the drone's two tubes."""
+    for k in range(len(policy.trajectory)):
+        for i in range(3):
+            plans.tube_means[which, k, i] = policy.trajectory[k, i] if i < positions else 0.0
+    assign(plans.tube_covariances[which], policy.position_covariance)

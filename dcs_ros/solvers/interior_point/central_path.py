@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dcs_ros.arrays import Array, Matrix, Vector
-from dcs_ros.jit.decorators import kernel, pasted, routine
+from dcs_ros.jit.decorators import inlined, kernel, routine
 from dcs_ros.solvers.interior_point.bound_barrier import (
     greatest_ratio,
     measure_bound,
@@ -62,7 +62,7 @@ class Evaluation(NamedTuple):
     errors: Errors
 
 
-@pasted
+@inlined
 def _evaluate(layout: Layout, rows: Rows, point: Iterate) -> Evaluation:
     """Find the LQR gains that the multipliers of ``point`` give, their covariances, and the errors."""
     T = len(point.trajectory) - 1
@@ -108,7 +108,7 @@ def _add(values: Vector, length: float, change: Vector) -> None:
         values[i] += length * change[i]
 
 
-@pasted
+@inlined
 def _advance(
     layout: Layout, rows: Rows, point: Iterate, state: Evaluation, barrier: float, unit: float
 ) -> float:

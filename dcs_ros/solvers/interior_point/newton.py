@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dcs_ros.arrays import Array, Indices, Matrix, Vector
-from dcs_ros.jit.decorators import pasted, routine
+from dcs_ros.jit.decorators import inlined, routine
 from dcs_ros.solvers.lqr import eliminate
 from dcs_ros.solvers.rows import Rows
 
@@ -137,7 +137,7 @@ def _add_cost(H: Matrix, at: Linearisation, k: int, weight: Matrix, means: Matri
             )
 
 
-@pasted
+@inlined
 def newton_step(
     at: Linearisation,
     rows: Rows,

@@ -125,6 +125,15 @@ def regulator_for(system: System, limits: Rows, positions: int, horizon: int, dt
 
 
 @routine
+def copy_policy(source: PolicyArrays, target: PolicyArrays) -> None:
+    assign(target.trajectory, source.trajectory)
+    assign(target.feedback, source.feedback)
+    assign(target.covariance, source.covariance)
+    assign(target.position_covariance, source.position_covariance)
+    assign(target.margins, source.margins)
+
+
+@routine
 def best_gains(
     regulator: Regulator, dual_weights: Array, weighted_steps: int, feedback: Array, scratch: Array
 ) -> None:

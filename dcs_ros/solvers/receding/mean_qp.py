@@ -173,7 +173,7 @@ def _append(
 
 @inlined
 def _remove(active: ActiveSet, size: int, place: int) -> None:
-    """Take the row at ``place`` out of the active set, and restore the factor's triangle by Givens rotations."""
+    """Drop the active row at ``place``, and restore the factor's triangle by Givens rotations."""
     factor = active.factor
     basis = active.basis
     forward = active.forward

@@ -4,83 +4,48 @@ A row is screened out if no plan could reach it that stays within the screening 
 row's slack is how far, on each axis, the flown plan could move before it broke that row.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from dcs_ros.arrays import Array, Matrix, Vector
 from dcs_ros.distributed.agreement import NONE
-from dcs_ros.geometry.clearance import ObstacleTable, parting_plane
-from dcs_ros.geometry.extent import Extent, measure, room_at_wall
-from dcs_ros.geometry.planes import margin, moving_steps, plane_in, prefetch_from
+from dcs_ros.geometry.clearance import parting_plane
+from dcs_ros.geometry.extent import measure, room_at_wall
+from dcs_ros.geometry.planes import margin, moving_steps, plane_in
 from dcs_ros.geometry.tube import Tube
 from dcs_ros.geometry.vectors import Triple, at, dot, plus, scaled, variance_along
 from dcs_ros.jit.decorators import assign, inlined, routine
-from dcs_ros.jit.intrinsics import prefetch, unsigned
-from dcs_ros.jit.records import Table
-from dcs_ros.planners.steering.messages.pool import COMMITTED, MessageTable, tube_in
+from dcs_ros.jit.intrinsics import unsigned
+from dcs_ros.planners.steering.agent import Agent
+from dcs_ros.planners.steering.local.rowset import Rowset
+from dcs_ros.planners.steering.messages.pool import COMMITTED, tube_in
+from dcs_ros.planners.steering.neighbours.admm import SPARE
 from dcs_ros.planners.steering.neighbours.keep_out import keep_out_box
-from dcs_ros.planners.steering.neighbours.pair import SPARE
 from dcs_ros.planners.steering.state import DroneState, NeighbourState, Parameters
-from dcs_ros.planners.steering.tables import Contract, NeighbourTable, busy_with, held_by, in_spare_buffer
+from dcs_ros.planners.steering.tables import Contract, busy_with, held_by, in_spare_buffer
 from dcs_ros.solvers.receding.gains import AIM_INSIDE, PolicyArrays, put_bound
-from dcs_ros.solvers.receding.qp_rows import SPAN, Programme, Row
+from dcs_ros.solvers.receding.qp_rows import SPAN, Row
 
 ROOT_3 = 3**0.5
 HEADROOM = 1.2  # on the variance with which slacks are found, so that they outlast small changes in the gains
 
 
-class RowContext(Extent):
-    """What is known while the rows of one solve are gathered. The extent is that of the flown path."""
-
-    count: int  # of the rows in use
-    optional: int  # how many of them belong to candidate contracts
-    active: int  # how many were active in the solution
-    step: int  # at which the plan starts
-    positions: int
-    stretch: float  # the greatest length of a normal between two drones
-    widest: float  # m², the greatest variance along such a normal
-    screening_radius: float  # m, on each axis, by which the plan can differ from the path
-
-
-class Rowset(NamedTuple):
-    """The rows of one solve, and what they are made from. The limits' rows come first, and stay."""
-
-    context: Table[RowContext]  # (1,)
-    programme: Programme
-    stiffest: Vector  # (T+1,) the compliance of a hard row at each step
-    shares: Vector  # (T+1,) of the cost. A step with none gets no penalty either
-    path: Matrix  # (T+1, 3) the flown plan's positions, from the new plan's start on
-    covariance: Array  # (T+1, 3, 3) of the position, under the gains of this solve
-
-
-def rows_needed(horizon: int, slots: int, obstacles: int) -> int:
-    """The most rows beyond the limits: for the leash, each obstacle, and four tables for each neighbour."""
-    return horizon * (6 + 2 * obstacles + 8 * slots)
-
-
 @routine
-def begin_with_limits(
-    rowset: Rowset,
-    drone: DroneState,
-    table: NeighbourTable,
-    bounds: Vector,
-    multipliers: Vector,
-    policy: PolicyArrays,
-) -> None:
+def begin_with_limits(agent: Agent, policy: PolicyArrays) -> None:
     """Start the rows of a solve with the limits, less the margins that ``policy``'s gains need."""
+    rowset = agent.workspace.rowset
+    drone = agent.drone
+    bounds = agent.workspace.limit_bounds
     context = rowset.context[0]
     programme = rowset.programme
     for index in range(len(bounds)):
         programme.bounds[index] = bounds[index] - policy.margins[index] - AIM_INSIDE
-    assign(programme.multipliers[: len(bounds)], multipliers)
+    assign(programme.multipliers[: len(bounds)], agent.plans.limit_multipliers)
     assign(rowset.covariance, policy.position_covariance)
     context.count = len(bounds)
     measure(Tube(context.step, rowset.path, rowset.covariance), context)
     if not context.variance <= drone.variance_bound:
         drone.variance_bound = HEADROOM * context.variance
         for slot in range(drone.slots):
-            table.neighbours[slot].clear_of = NONE
+            agent.table.neighbours[slot].clear_of = NONE
     context.variance = drone.variance_bound
     context.widest = drone.variance_bound * context.stretch**2
 
@@ -111,17 +76,18 @@ def _travel(normal: Triple, screening_radius: float) -> float:
 
 
 @routine
-def add_leash(rowset: Rowset, bounds: Matrix, source: int) -> None:
+def add_leash(agent: Agent) -> None:
     """Add a hard row for each side of the leash that a plan could reach."""
+    rowset = agent.workspace.rowset
     context = rowset.context[0]
-    for k in range(1, len(bounds)):
+    for k in range(1, len(agent.workspace.leash_bounds)):
         for axis in range(context.positions):
             along = (1.0 * (axis == 0), 1.0 * (axis == 1), 1.0 * (axis == 2))
             for side in range(2):
-                bound = bounds[k, 3 * side + axis]
+                bound = agent.workspace.leash_bounds[k, 3 * side + axis]
                 sign = 2.0 * side - 1
                 if bound + sign * rowset.path[k, axis] <= context.screening_radius * (1 + 1e-9):
-                    _new_row(rowset, k, scaled(sign, along), bound, 0.0, source)
+                    _new_row(rowset, k, scaled(sign, along), bound, 0.0, agent.params.leash_source)
 
 
 @inlined
@@ -148,28 +114,34 @@ def _add_plane(
 
 
 @routine
-def add_penalties(
-    rowset: Rowset, params: Parameters, drone: DroneState, table: NeighbourTable, penalty: float
-) -> None:
+def add_penalties(agent: Agent, penalty: float) -> None:
     """Add ADMM's penalty for each plane that is negotiated, as a soft row that the dual moves towards the
     drone.
 
     A plan's first point is given, and has no row.
     """
-    for slot in range(drone.slots):
+    table = agent.table
+    for slot in range(agent.drone.slots):
         if busy_with(table, slot) and table.neighbours[slot].engaged and not table.neighbours[slot].lost:
             planes = table.planes[slot]
             duals = table.duals[slot]
-            source = params.drone_source + table.indices[slot]
-            quantile = params.quantile
+            source = agent.params.drone_source + table.indices[slot]
+            quantile = agent.params.quantile
             for k in range(len(planes)):
                 for end in range(2):
-                    if (k or end) and rowset.shares[k + end]:
+                    if (k or end) and agent.workspace.rowset.shares[k + end]:
                         dual = duals[k, end]
                         plane = plane_in(planes, k, end)
-                        needed = drone.radius + dual + SPARE
+                        needed = agent.drone.radius + dual + SPARE
                         _add_plane(
-                            rowset, k + end, plane, needed, quantile, 1 / penalty, penalty * dual, source
+                            agent.workspace.rowset,
+                            k + end,
+                            plane,
+                            needed,
+                            quantile,
+                            1 / penalty,
+                            penalty * dual,
+                            source,
                         )
 
 
@@ -206,26 +178,23 @@ def _within_reach(rowset: Rowset, drone: DroneState, neighbour: NeighbourState) 
 
 
 @routine
-def add_contracts(
-    rowset: Rowset, params: Parameters, drone: DroneState, table: NeighbourTable, with_candidates: bool
-) -> None:
+def add_contracts(agent: Agent, with_candidates: bool) -> None:
     """Add hard rows for every contract that the drone must keep: those that it holds, and its own open
     offers.
 
     ``with_candidates`` adds those that it would like to keep, and counts their rows in ``optional``. For a
     close neighbour with no contract, ADMM's planes are the candidate.
     """
+    rowset = agent.workspace.rowset
+    drone = agent.drone
+    table = agent.table
     context = rowset.context[0]
     radius = drone.radius
-    quantile = params.quantile
+    quantile = agent.params.quantile
     context.optional = 0
-    prefetch(table.neighbours[: drone.slots])
-    for slot in range(drone.slots):
-        if _within_reach(rowset, drone, table.neighbours[slot]):
-            prefetch_from(held_by(table, slot).planes, context.step - table.neighbours[slot].held)
     for slot in range(drone.slots):
         neighbour = table.neighbours[slot]
-        source = params.drone_source + table.indices[slot]
+        source = agent.params.drone_source + table.indices[slot]
         if table.indices[slot] == NONE:
             continue
         if _within_reach(rowset, drone, neighbour):
@@ -288,22 +257,28 @@ def _add_box(
 
 
 @routine
-def add_obstacles(
-    rowset: Rowset,
-    params: Parameters,
-    drone: DroneState,
-    obstacles: ObstacleTable,
-    table: NeighbourTable,
-    messages: MessageTable,
-) -> None:
+def add_obstacles(agent: Agent) -> None:
     """Add hard rows for the scenario's obstacles, and for the places where lost neighbours may be."""
+    params = agent.params
+    drone = agent.drone
+    obstacles = agent.workspace.obstacles
+    table = agent.table
     for i in range(len(obstacles.radius)):
         center = at(obstacles.center, i)
         half = at(obstacles.half_size, i)
         velocity = at(obstacles.velocity, i)
         reach = obstacles.radius[i] + drone.radius
         deviations = (obstacles.position_std[i], obstacles.velocity_std[i])
-        _add_box(rowset, params, center, half, velocity, reach, deviations, params.obstacle_source + i)
+        _add_box(
+            agent.workspace.rowset,
+            params,
+            center,
+            half,
+            velocity,
+            reach,
+            deviations,
+            params.obstacle_source + i,
+        )
     for slot in range(drone.slots):
         if (
             busy_with(table, slot)
@@ -313,8 +288,10 @@ def add_obstacles(
             neighbour = table.neighbours[slot]
             source = params.drone_source + table.indices[slot]
             center, half = keep_out_box(
-                params, drone, neighbour, tube_in(messages, neighbour.message, COMMITTED)
+                params, drone, neighbour, tube_in(agent.messages, neighbour.message, COMMITTED)
             )
             reach = neighbour.radius + drone.radius
-            deviation = np.sqrt(messages.headers[neighbour.message].variance)
-            _add_box(rowset, params, center, half, (0.0, 0.0, 0.0), reach, (deviation, 0.0), source)
+            deviation = np.sqrt(agent.messages.headers[neighbour.message].variance)
+            _add_box(
+                agent.workspace.rowset, params, center, half, (0.0, 0.0, 0.0), reach, (deviation, 0.0), source
+            )

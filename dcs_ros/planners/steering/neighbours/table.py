@@ -9,21 +9,29 @@ from dcs_ros.geometry.planes import index_of, mirror
 from dcs_ros.geometry.tube import Tube
 from dcs_ros.geometry.vectors import at, norm, plus
 from dcs_ros.jit.decorators import assign, inlined, routine
-from dcs_ros.jit.intrinsics import prefetch
 from dcs_ros.jit.records import Table
-from dcs_ros.planners.steering.messages.pool import COMMITTED, MessageTable, find, tube_in
+from dcs_ros.planners.steering.agent import Agent
+from dcs_ros.planners.steering.messages.pool import COMMITTED, MessageTable, find, put_tube, tube_in
 from dcs_ros.planners.steering.state import DroneState, NeighbourState, Parameters, Peer
-from dcs_ros.planners.steering.tables import NeighbourTable, busy_with, in_spare_buffer, pair_with, present
+from dcs_ros.planners.steering.tables import (
+    NeighbourTable,
+    busy_with,
+    in_spare_buffer,
+    own_tube,
+    pair_with,
+    present,
+)
 
 RESEND_AFTER = 2  # steps, after which an unanswered offer is taken for lost even on a perfect network
 
 
 @routine
-def enter(
-    peers: Table[Peer], drone: DroneState, table: NeighbourTable, messages: MessageTable, row: int
-) -> int:
+def enter(agent: Agent, row: int) -> int:
     """Give the sender of ``row`` a slot, in which nothing but its tube is known. Returns the slot."""
-    index = messages.headers[row].sender
+    peers = agent.peers
+    drone = agent.drone
+    table = agent.table
+    index = agent.messages.headers[row].sender
     slot = find(table.indices, drone.slots, index, 0)
     if slot == NONE:
         slot = drone.slots
@@ -39,7 +47,7 @@ def enter(
     new.complete_message = NONE
     new.turn = NONE
     new.heard = new.heard_us = new.acknowledged = drone.step
-    assign(new.place, messages.means[row, COMMITTED, 0])
+    assign(new.place, agent.messages.means[row, COMMITTED, 0])
     new.located = drone.step == 0
     new.responsive = True
     new.fresh = True
@@ -55,15 +63,18 @@ def enter(
 
 
 @routine
-def start_agreed(
-    params: Parameters, drone: DroneState, table: NeighbourTable, messages: MessageTable, home: int, slot: int
-) -> None:
+def start_agreed(agent: Agent, home: int, slot: int) -> None:
     """Put in contract 0, a wall that both drones work out alike from the scenario's starts. Row ``home`` has
     this drone's own start.
     """
-    neighbour = table.neighbours[slot]
-    pair = pair_with(params, drone, neighbour)
-    put_wall(messages.headers[home], messages.headers[neighbour.message], pair, table.walls[slot, 0])
+    neighbour = agent.table.neighbours[slot]
+    pair = pair_with(agent.params, agent.drone, neighbour)
+    put_wall(
+        agent.messages.headers[home],
+        agent.messages.headers[neighbour.message],
+        pair,
+        agent.table.walls[slot, 0],
+    )
     begin(neighbour, neighbour.leads, 0)
     neighbour.walled[0] = True
     neighbour.offered = 0
@@ -87,41 +98,28 @@ def drop_contracts(neighbour: NeighbourState) -> None:
     begin(neighbour, neighbour.leads, NONE)
 
 
-@inlined
-def read_inbox(
-    params: Parameters,
-    peers: Table[Peer],
-    drone: DroneState,
-    table: NeighbourTable,
-    messages: MessageTable,
-    rows: Indices,
-    slots: Indices,
-) -> None:
-    """Take in the messages in ``rows``, and give each new sender a slot.
-
-    ``slots`` is scratch, with an entry for each drone of the scenario.
+@routine
+def receive(agent: Agent, rows: Indices) -> None:
+    """Take in the messages in ``rows``, and give each new sender a slot. A message that was read before is
+    ignored.
     """
+    drone = agent.drone
+    table = agent.table
+    slots = agent.slots
     for slot in range(drone.slots):
         slots[table.indices[slot]] = slot
-        if table.busy[slot]:
-            prefetch(table.neighbours[slot : slot + 1])
     for row in rows:
-        header = messages.headers[row]
-        slot = slots[header.sender]
-        if header.complete and 0 <= slot < drone.slots:
-            place = max(min(table.neighbours[slot].our_place, header.count - 1), 0)
-            prefetch(messages.addressees[row, place : place + 1])
-            prefetch(messages.terms[row, place : place + 1])
-    for row in rows:
-        header = messages.headers[row]
+        header = agent.messages.headers[row]
         slot = slots[header.sender]
         known = 0 <= slot < drone.slots and table.indices[slot] == header.sender
         # A drone may keep quiet in a round, so a message that has nothing for this one may go unread.
-        if known and not (header.complete or table.busy[slot] or _addresses(messages, row, drone.index)):
+        if known and not (
+            header.complete or table.busy[slot] or _addresses(agent.messages, row, drone.index)
+        ):
             continue
         if not known or table.neighbours[slot].out_of_range:
-            slot = slots[header.sender] = enter(peers, drone, table, messages, row)
-        _receive(params, drone, table, slot, messages, row)
+            slot = slots[header.sender] = enter(agent, row)
+        _take_in(agent, slot, row)
 
 
 @inlined
@@ -134,13 +132,13 @@ def _addresses(messages: MessageTable, row: int, index: int) -> bool:
 
 
 @inlined
-def _receive(
-    params: Parameters, drone: DroneState, table: NeighbourTable, slot: int, messages: MessageTable, row: int
-) -> None:
+def _take_in(agent: Agent, slot: int, row: int) -> None:
     """Note a neighbour's message, unless a later one has come, and take in its terms and its offer."""
+    table = agent.table
+    messages = agent.messages
     header = messages.headers[row]
     neighbour = table.neighbours[slot]
-    turn = header.step * (params.rounds + 1) + header.round_
+    turn = header.step * (agent.params.rounds + 1) + header.round_
     if turn <= neighbour.turn:
         return
     neighbour.message = row
@@ -153,7 +151,7 @@ def _receive(
         neighbour.place[axis] = header.position[axis]
     if header.complete or neighbour.complete_message == NONE:
         neighbour.complete_message = row
-    place = find(messages.addressees[row], header.count, drone.index, neighbour.our_place)
+    place = find(messages.addressees[row], header.count, agent.drone.index, neighbour.our_place)
     if place == NONE:
         if header.complete:
             hear(neighbour, Stance(NONE, NONE), False)
@@ -171,7 +169,7 @@ def _receive(
 
 
 @inlined
-def urgent(drone: DroneState, table: NeighbourTable, slot: int) -> bool:
+def _urgent(drone: DroneState, table: NeighbourTable, slot: int) -> bool:
     """Whether there is news for that neighbour that should not wait for the end of the step."""
     if not busy_with(table, slot):
         return False
@@ -182,21 +180,46 @@ def urgent(drone: DroneState, table: NeighbourTable, slot: int) -> bool:
 
 
 @routine
-def put_terms(
-    params: Parameters, drone: DroneState, table: NeighbourTable, messages: MessageTable, row: int
-) -> None:
+def may_keep_quiet(agent: Agent) -> bool:
+    """Whether a drone with no new iterate can leave out this round's message."""
+    drone = agent.drone
+    news = drone.step == 0 or drone.step < drone.joining_until  # It has yet to introduce itself.
+    for slot in range(drone.slots):
+        news |= _urgent(drone, agent.table, slot)
+    return agent.params.terse and not news
+
+
+@routine
+def send(agent: Agent, round_: int, row: int) -> None:
+    """Write the drone's message into ``row``: its flown tube, its iterate if it has one, and its terms."""
+    drone = agent.drone
+    header = agent.messages.headers[row]
+    header.sender = drone.index
+    header.step = drone.step
+    header.round_ = round_
+    header.complete = round_ == agent.params.rounds or not agent.params.terse
+    assign(header.position, drone.position)
+    assign(header.claim, drone.claim)
+    for which in range(drone.iterate + 1):
+        put_tube(agent.messages, row, which, own_tube(drone, agent.plans, which))
+    _put_terms(agent, row)
+
+
+@routine
+def _put_terms(agent: Agent, row: int) -> None:
     """Write the terms for each neighbour into the message in ``row``, or only for those with urgent news.
 
     A neighbour's plan is acknowledged only under a common contract, so that until then its leash holds it.
     """
+    drone = agent.drone
+    table = agent.table
+    messages = agent.messages
     header = messages.headers[row]
     planes = messages.planes[row]
     header.count = used = 0
-    if header.complete:
-        prefetch(messages.terms[row, : drone.slots])
     for slot in range(drone.slots):
         neighbour = table.neighbours[slot]
-        if not (present(table, slot) if header.complete else urgent(drone, table, slot)):
+        if not (present(table, slot) if header.complete else _urgent(drone, table, slot)):
             continue
         terms = messages.terms[row, header.count]
         spoken = neighbour.complete_message != NONE
@@ -215,9 +238,9 @@ def put_terms(
             offer = in_spare_buffer(table, slot, neighbour.offer).planes
             overdue = drone.step - neighbour.offer
             listening = (
-                drone.step - neighbour.heard <= params.silence_timeout
+                drone.step - neighbour.heard <= agent.params.silence_timeout
             )  # Else it would only take up room.
-            due = not (params.terse and neighbour.offer_sent) or overdue >= RESEND_AFTER
+            due = not (agent.params.terse and neighbour.offer_sent) or overdue >= RESEND_AFTER
             if due and listening and used + len(offer) <= len(planes):
                 terms.first = used
                 terms.length = len(offer)

@@ -1,0 +1,60 @@
+"""All that one drone works with in a round, gathered so that the method's functions take one argument."""
+
+from typing import NamedTuple
+
+from dcs_ros.arrays import Array, Indices, Matrix, Vector
+from dcs_ros.geometry.clearance import ObstacleTable
+from dcs_ros.geometry.tube import Tube
+from dcs_ros.jit.decorators import inlined
+from dcs_ros.jit.records import Table
+from dcs_ros.planners.steering.local.rowset import Rowset
+from dcs_ros.planners.steering.messages.pool import COMMITTED, MessageTable, tube_in
+from dcs_ros.planners.steering.state import DroneState, NeighbourState, Parameters, Peer
+from dcs_ros.planners.steering.tables import NeighbourTable, Plans, own_tube
+from dcs_ros.solvers.receding.gains import PolicyArrays, Regulator
+from dcs_ros.solvers.receding.mean_qp import ActiveSet
+
+
+class Workspace(NamedTuple):
+    """What the drones of a batch have in common, and the scratch memory in which each in turn is solved."""
+
+    regulator: Regulator
+    limit_bounds: Vector  # (L,) of the limits' rows, which are in runs
+    obstacles: ObstacleTable
+    rowset: Rowset
+    active: ActiveSet
+    trial: PolicyArrays  # with other gains than the best
+    weights: Array  # (T+1, n+m, n+m) and at least three
+    leash_bounds: Matrix  # (T+1, 6)
+    normals: Matrix  # (T, 3)
+    room: Matrix  # (T, 2) these two are as in a Negotiation
+    moved: Matrix  # (T, 2)
+
+
+class Agent(NamedTuple):
+    """One drone's view of its batch. Of the messages, it reads only those that it received."""
+
+    params: Parameters
+    peers: Table[Peer]
+    drone: DroneState
+    plans: Plans
+    table: NeighbourTable
+    messages: MessageTable
+    workspace: Workspace
+    slots: Indices  # scratch, with an entry for each drone of the scenario and one for NONE
+
+
+@inlined
+def flown_tubes(agent: Agent, neighbour: NeighbourState) -> tuple[Tube, Tube]:
+    """The tubes of the plans that the drone and, as far as it has heard, the neighbour are flying."""
+    return own_tube(agent.drone, agent.plans, COMMITTED), tube_in(
+        agent.messages, neighbour.message, COMMITTED
+    )
+
+
+@inlined
+def iterates(agent: Agent, neighbour: NeighbourState) -> tuple[Tube, Tube]:
+    """The two drones' latest iterates. Before its first local update of a step, a drone's is its flown
+    plan."""
+    theirs = tube_in(agent.messages, neighbour.message, agent.messages.headers[neighbour.message].iterate)
+    return own_tube(agent.drone, agent.plans, agent.drone.iterate), theirs

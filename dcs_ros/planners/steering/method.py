@@ -1,0 +1,136 @@
+"""The method, for one drone: rounds of consensus ADMM, a hard solve that certifies the plan, and the commit.
+
+docs/steering.md writes out the problem, and docs/safety.md the argument for the certificate.
+"""
+
+import numpy as np
+
+from dcs_ros.arrays import Indices
+from dcs_ros.distributed.agreement import NONE
+from dcs_ros.geometry.extent import measure
+from dcs_ros.geometry.planes import index_of
+from dcs_ros.jit.decorators import inlined, routine
+from dcs_ros.planners.plane_admm import update_duals, update_planes
+from dcs_ros.planners.steering.agent import Agent
+from dcs_ros.planners.steering.local.certify import CANDIDATES, TIGHT_GAINS, certify
+from dcs_ros.planners.steering.local.leash import remember
+from dcs_ros.planners.steering.local.solve import shift_problem
+from dcs_ros.planners.steering.local.update import update_local
+from dcs_ros.planners.steering.messages.packets import SOUND
+from dcs_ros.planners.steering.messages.pool import COMMITTED
+from dcs_ros.planners.steering.neighbours.admm import negotiation_with, note_duals
+from dcs_ros.planners.steering.neighbours.contracts import close_candidate, renew_contract
+from dcs_ros.planners.steering.neighbours.pair import needs_admm, penalty_could_bind, select_pairs
+from dcs_ros.planners.steering.neighbours.table import enter, may_keep_quiet, receive, send, start_agreed
+from dcs_ros.planners.steering.progress.right_of_way import giving_way, resolve_claims, start_afresh
+from dcs_ros.planners.steering.state import INFEASIBLE, JOINING, DroneState
+from dcs_ros.planners.steering.tables import own_tube, policy_of, put_path, put_positions
+from dcs_ros.solvers.receding.gains import UNBROKEN
+
+
+@routine
+def take_round(agent: Agent, round_: int, inbox: Indices, outbox: int) -> bool:
+    """Take one round. Returns whether it wrote a message, which is in the row ``outbox``."""
+    receive(agent, inbox)
+    if round_ == 0:
+        _begin_plan(agent)
+    for slot in agent.slots[: select_pairs(agent)]:
+        neighbour = agent.table.neighbours[slot]
+        if needs_admm(agent, neighbour):
+            admm = negotiation_with(agent, slot)
+            neighbour.iterate_room = update_planes(admm)
+            neighbour.primal_residual, neighbour.dual_residual = update_duals(admm, neighbour.fresh)
+            note_duals(neighbour, admm.duals)
+        renew_contract(agent, slot, round_)
+
+    if round_ == agent.params.rounds:
+        if _can_plan(agent.drone):
+            certify(agent, CANDIDATES)
+        return False
+    if _can_plan(agent.drone) and penalty_could_bind(agent):
+        update_local(agent)
+    elif may_keep_quiet(agent):
+        return False
+    send(agent, round_, outbox)
+    return True
+
+
+@routine
+def first_plan(agent: Agent, guesses: Indices, home: int) -> None:
+    """Plan to stop where the drone is, with its stiffest gains.
+
+    ``guesses`` are the rows of the drones that start within range, and ``home`` is what those guess of this
+    one. At step 0 they are all there, so their first contracts need no message.
+    """
+    start_afresh(agent.drone)
+    for row in guesses:
+        slot = enter(agent, row)
+        if agent.drone.step == 0:
+            start_agreed(agent, home, slot)
+    shift_problem(agent, agent.drone.step)
+    certify(agent, TIGHT_GAINS)
+
+
+@routine
+def commit(agent: Agent, outbox: int) -> None:
+    """Fly the new plan if it is ready, answer the offers, and write the step's last message.
+
+    A certified plan is given up for one that is not only when a third of it has been flown.
+    """
+    drone = agent.drone
+    if drone.ready:
+        holds = drone.broken == UNBROKEN
+        fresh = drone.problem_step - drone.plan_step <= max((len(agent.plans.unconstrained) - 1) // 3, 1)
+        if holds or not (drone.plan_holds and fresh):
+            _adopt_plan(agent, holds)
+        drone.fault = SOUND if holds else INFEASIBLE
+    if drone.step < drone.joining_until:
+        drone.fault = JOINING
+    drone.replanning = drone.ready = False
+    drone.iterate = COMMITTED
+    for slot in range(drone.slots):
+        if agent.table.indices[slot] != NONE and agent.table.neighbours[slot].candidate != NONE:
+            close_candidate(agent.table.neighbours[slot], drone.candidates_kept)
+    send(agent, agent.params.rounds, outbox)
+
+
+@inlined
+def _can_plan(drone: DroneState) -> bool:
+    return drone.measured and drone.step >= drone.joining_until
+
+
+@inlined
+def _begin_plan(agent: Agent) -> None:
+    """Decide who has the right of way, and pose the problem that starts at the next step."""
+    drone = agent.drone
+    drone.iterate = COMMITTED
+    if drone.changed_target:
+        start_afresh(drone)
+        drone.changed_target = False
+    content = drone.step < drone.joining_until or not agent.params.goal_radius <= drone.remaining < np.inf
+    resolve_claims(drone, agent.table, agent.messages, agent.params.dt, content)
+    if giving_way(drone):  # It is drawn to nothing but its own plan.
+        put_path(drone, agent.plans, drone.step + 1, agent.plans.reference)
+    shift_problem(agent, drone.step + 1)
+
+
+@inlined
+def _adopt_plan(agent: Agent, holds: bool) -> None:
+    """Make the policy that was solved for the one that is flown, and tie the leash to it."""
+    drone = agent.drone
+    plans = agent.plans
+    policy = policy_of(plans, 1 - drone.flown)
+    last = own_tube(drone, plans, COMMITTED)
+    drone.stride = 0.0
+    for k in range(len(last.mean)):
+        before = last.mean[index_of(last, drone.problem_step + k)]
+        for axis in range(agent.params.positions):
+            drone.stride = max(drone.stride, abs(policy.trajectory[k, axis] - before[axis]))
+    drone.travelled += drone.stride
+    drone.flown = 1 - drone.flown
+    drone.plan_step = drone.problem_step
+    drone.plan_holds = holds
+    put_positions(policy, agent.params.positions, plans, COMMITTED)
+    tube = own_tube(drone, plans, COMMITTED)
+    measure(tube, drone)
+    remember(drone, plans.envelopes, tube)
