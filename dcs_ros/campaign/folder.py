@@ -7,7 +7,7 @@ import json
 import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -31,10 +31,20 @@ _NUMBER = re.compile(r"[-+]?\.?\d[\d.]*(e[-+]?\d+)?", re.IGNORECASE)
 
 
 def default_folder(scenario: Scenario, setup: Setup) -> Path:
-    """Return a folder that depends only on the command, so that running it again resumes it."""
-    digest = hashlib.sha256(repr(setup).encode()).hexdigest()[:8]
+    """Return the folder that holds this campaign already, so that running it again resumes it, or a new one.
+
+    The name's hash is of the scenario with its defaults filled in. It changes when a release adds a key, so
+    the manifests decide which folder is this campaign's.
+    """
     plain = re.sub(r"[^\w-]", "_", scenario.name)[:48].lstrip("-")
-    return Path("runs", f"{plain or 'scenario'}-campaign-{digest}")
+    stem = f"{plain or 'scenario'}-campaign-"
+    named = Path("runs", stem + hashlib.sha256(repr(setup).encode()).hexdigest()[:8])
+    if not named.exists():
+        for manifest in sorted(Path("runs").glob(f"{stem}{'[0-9a-f]' * 8}/{MANIFEST}")):
+            with suppress(InputError):
+                _check_same(manifest, setup)
+                return manifest.parent
+    return named
 
 
 class CampaignFolder:
