@@ -113,7 +113,8 @@ class ResultFolder:
             draw_plan(scenario, plan, self.picture)
 
     def save_flight(self, scenario: Scenario, flight: "Flight", **settings: Any) -> None:
-        self._save_summary({name: getattr(flight, name) for name in _FLIGHT_FIGURES} | settings)
+        figures = {name: getattr(flight, name) for name in _FLIGHT_FIGURES}
+        self._save_summary({**figures, "goal_tolerance": scenario.goal_tolerance, **settings})
         if len(flight.times):
             from dcs_ros.view.picture import draw_flight
 

@@ -12,10 +12,10 @@ import numpy as np
 from dcs_ros.arrays import Indices, Matrix, Vector
 from dcs_ros.calibration.log import Log
 from dcs_ros.jit.decorators import kernel
+from dcs_ros.models.kalman import observed
 from dcs_ros.models.linear import double_integrator
 from dcs_ros.models.response import response_of
 from dcs_ros.models.sensing import Sensor
-from dcs_ros.planners.estimation.kalman import observed
 
 SETTLING = 4  # steps at the start of each stretch that only bring the filter up to speed
 

@@ -16,7 +16,6 @@ from dcs_ros.planners.steering.reports import why_not
 from dcs_ros.planners.steering.step import TAKE_OFF, take_turn
 from dcs_ros.planners.steering.tables import Inbox
 from dcs_ros.scenario import Drone, Scenario
-from dcs_ros.scenario.resolved import GOAL_RADIUS
 from dcs_ros.solvers.interior_point.solver import solve_riccati
 from dcs_ros.solvers.problem import Problem
 from dcs_ros.solvers.receding.gains import UNBROKEN
@@ -91,7 +90,7 @@ def _check_way(scenario: Scenario, drone: Drone) -> None:
             raise InfeasibleError(
                 f"has no way past the obstacles to {what.removesuffix(' within the duration')}."
             )
-        needed = (np.maximum(np.abs(there - here) - GOAL_RADIUS, 0) / drone.limits.speed).max()
+        needed = (np.maximum(np.abs(there - here) - scenario.goal_tolerance, 0) / drone.limits.speed).max()
         if now + needed > due:
             raise InfeasibleError(
                 f"cannot reach {what}: "

@@ -36,4 +36,4 @@ def limits_of(drone: Drone, scenario: Scenario) -> Rows:
 
 def pair_of(scenario: Scenario, own: int, other: int) -> Pair:
     drones = scenario.drones
-    return Pair(drones[own].radius, drones[other].radius, scenario.quantile, float(scenario.scale[2]))
+    return Pair(drones[own].radius, drones[other].radius, scenario.pair_quantile, float(scenario.scale[2]))

@@ -14,11 +14,12 @@ from dcs_ros.models.obstacles import Obstacle, in_space
 from dcs_ros.models.quadrotor import Quadrotor
 from dcs_ros.models.sensing import Sensor, Wind
 from dcs_ros.models.separation import downwash_scale
+from dcs_ros.scenario.arrival import default_tolerance
 from dcs_ros.scenario.document import Document, Key
 from dcs_ros.scenario.hardware import MonitorSpec, VehicleSpec
 from dcs_ros.scenario.schema import NetworkSpec, PlannerSpec, ScenarioSpec
 
-GOAL_RADIUS = 0.1  # m; a team has arrived when every drone is this near its goal at one step
+USUAL_RADIUS = 0.15  # m, of a drone at the default safety.distance
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,6 +138,21 @@ class Scenario:
     def quantile(self) -> float:
         """z, the number of standard deviations that leaves ``risk`` in one tail."""
         return -NormalDist().inv_cdf(self.risk)
+
+    @cached_property
+    def pair_quantile(self) -> float:
+        """z for a margin between two uncertain things, where it multiplies √(σᵢ² + σⱼ²)."""
+        return self.quantile
+
+    @cached_property
+    def goal_tolerance(self) -> float:
+        """A team has arrived when every drone is this near [m] its goal at one step."""
+        return self._spec.goal_tolerance or default_tolerance(self.drones)
+
+    @cached_property
+    def length_scale(self) -> float:
+        """The size of the drones relative to the usual one, by their mean radius. It is 1 for points."""
+        return round(float(self.radii.mean()) / USUAL_RADIUS, 9) or 1.0
 
     @cached_property
     def scale(self) -> Vector:

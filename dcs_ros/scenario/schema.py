@@ -157,6 +157,7 @@ class HierarchicalSpec(SolverSpec):
 class PlannerSpec(Block):
     rounds: Annotated[int, Field(ge=1, le=100), WHOLE] = 2
     replan_every: Annotated[int, Field(ge=1), WHOLE] = 1
+    gains: Literal["steered", "fixed"] = "steered"
     safety_filter: bool = False
     consensus: ConsensusSpec = ConsensusSpec.model_construct()
     hierarchical: HierarchicalSpec = HierarchicalSpec.model_construct()
@@ -194,6 +195,7 @@ class ScenarioSpec(Block):
     dt: Annotated[float, Field(allow_inf_nan=False, ge=1e-4, le=1e3), READ] = 0.1
     horizon: Annotated[int, Field(ge=1, le=MAX_HORIZON), WHOLE] = 15
     duration: Positive = 60.0
+    goal_tolerance: Positive | None = None
     model: ModelSpec = DoubleIntegratorSpec.model_construct()
     noise: NoiseSpec = NoiseSpec.model_construct(position=[0.002], velocity=[0.03])
     cost: CostSpec = CostSpec.model_construct(position=[1.0], velocity=[0.3], input=[0.1])

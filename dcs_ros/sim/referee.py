@@ -8,7 +8,6 @@ from dcs_ros.arrays import Matrix
 from dcs_ros.models.separation import closest_approach
 from dcs_ros.planners.base import Report, State
 from dcs_ros.scenario import Scenario
-from dcs_ros.scenario.resolved import GOAL_RADIUS
 from dcs_ros.sim.plant import true_obstacles
 from dcs_ros.sim.result import FlightStatus
 
@@ -52,7 +51,7 @@ class Referee:
         self.share_flown = (
             time / scenario.duration if self._stay else max(1 - left.sum() / max(whole, 1e-9), 0)
         )
-        away = ~(left < GOAL_RADIUS) | self._pass_waypoints(time, positions)
+        away = ~(left < self._scenario.goal_tolerance) | self._pass_waypoints(time, positions)
         if not away.any() and self.arrival_time is None:
             self.arrival_time = time
         no_route = away.any() and all(
@@ -81,7 +80,7 @@ class Referee:
         for drone, due, position in zip(self._scenario.drones, self._due, positions, strict=True):
             while due and due[0].time <= time:
                 waypoint = due.pop(0)
-                if (miss := np.linalg.norm(position - waypoint.position)) >= GOAL_RADIUS:
+                if (miss := np.linalg.norm(position - waypoint.position)) >= self._scenario.goal_tolerance:
                     self.missed_waypoints.append(
                         f"{drone.name} was {miss:.2f} m from its waypoint at {waypoint.time:g} s"
                     )

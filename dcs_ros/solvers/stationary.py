@@ -6,6 +6,7 @@ import numpy as np
 
 from dcs_ros.arrays import Matrix
 from dcs_ros.errors import InfeasibleError
+from dcs_ros.models.riccati import regulator
 from dcs_ros.solvers.problem import System
 from dcs_ros.solvers.rows import Rows
 
@@ -23,30 +24,9 @@ class Station:
     covariance: Matrix
 
 
-def doubling(A: Matrix, G: Matrix, H: Matrix) -> Matrix:
-    """Solve X = H + AᵀX(I + GX)⁻¹A, doubling the horizon each time. With G = 0 it is a Lyapunov equation.
-
-    SciPy solves both, but importing its linear algebra would add to the start of every flight.
-    """
-    for _ in range(60):
-        carried = np.linalg.solve(np.eye(len(A)) + G @ H, np.hstack([A, G @ A.T]))
-        H = H + A.T @ H @ carried[:, : len(A)]
-        G = G + A @ carried[:, len(A) :]
-        A = A @ carried[:, : len(A)]
-        if np.abs(A).max() < 1e-10:
-            return (H + H.T) / 2
-    raise np.linalg.LinAlgError
-
-
 def _regulator(system: System, Q: Matrix) -> Station:
-    A = system.A
-    B = system.B
-    R = system.R
     try:
-        with np.errstate(all="ignore"):
-            P = doubling(A, B @ np.linalg.solve(R, B.T), Q)
-            K = -np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A).astype(float)
-            return Station(Q, P, K, doubling((A + B @ K).T, np.zeros_like(A), system.noise))
+        return Station(Q, *regulator(system.A, system.B, Q, system.R, system.noise))
     except np.linalg.LinAlgError:
         raise InfeasibleError(
             "no feedback holds it still. The cost must weigh every position, and the inputs must move them."

@@ -1,11 +1,11 @@
 """Confidence ellipsoids of Gaussians."""
 
-import math
 from functools import cache
 
 import numpy as np
 
 from dcs_ros.arrays import Array
+from dcs_ros.models.gaussian import deviations_for, outside
 
 DEFAULT_PROBABILITY = 0.99
 THINNEST = 1e-4  # m; a flat or NaN shape upsets RViz
@@ -14,19 +14,7 @@ THINNEST = 1e-4  # m; a flat or NaN shape upsets RViz
 @cache
 def confidence_radius(probability: float, dimension: int) -> float:
     """The Mahalanobis distance within which a Gaussian of 1, 2 or 3 dimensions lies with ``probability``."""
-    if dimension == 2:
-        return math.sqrt(-2 * math.log1p(-probability))
-
-    def held(radius: float) -> float:
-        shell = math.sqrt(2 / math.pi) * radius * math.exp(-(radius**2) / 2)
-        return math.erf(radius / math.sqrt(2)) - (shell if dimension == 3 else 0)
-
-    # Bisection, since importing SciPy's quantile would take longer than a small flight does.
-    low, high = 0.0, 10.0
-    while high - low > 1e-14:
-        middle = (low + high) / 2
-        low, high = (middle, high) if held(middle) < probability else (low, middle)
-    return high
+    return deviations_for(1 - probability, lambda radius: outside(radius, dimension))
 
 
 def principal_axes(covariance: Array, probability: float, dimension: int) -> tuple[Array, Array]:

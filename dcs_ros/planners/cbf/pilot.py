@@ -11,7 +11,6 @@ from dcs_ros.planners.cbf.braking import Braking
 from dcs_ros.planners.navigator import Navigator
 from dcs_ros.scenario import Drone, Scenario
 from dcs_ros.scenario.checks import check_goal
-from dcs_ros.scenario.resolved import GOAL_RADIUS
 
 PROGRESS = 0.1  # m nearer the target than before that counts as progress
 VEER_DELAY = 0.5  # s without progress before a drone looks for a way round
@@ -77,7 +76,7 @@ class Pilot(Planner):
         """Update the time without progress, the angle to veer by, and the report."""
         dt = self._scenario.dt
         remaining = self._navigator.remaining
-        there = remaining < GOAL_RADIUS
+        there = remaining < self._scenario.goal_tolerance
         self._stalled += dt
         # A distance that grows faster than the drone can fly belongs to a new target, or to a new route.
         renewed = remaining > self._remaining + 2 * dt * np.abs(self._velocities).max()

@@ -10,9 +10,9 @@ from functools import lru_cache
 import numpy as np
 
 from dcs_ros.arrays import Matrix
+from dcs_ros.models.kalman import Observed, observed
 from dcs_ros.models.response import Response, response_of
 from dcs_ros.models.sensing import Sensor
-from dcs_ros.planners.estimation.kalman import Observed, observed
 from dcs_ros.scenario import Drone, Scenario
 from dcs_ros.scenario.resolved import Limits
 

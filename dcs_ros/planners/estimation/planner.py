@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from dcs_ros.arrays import Array, Vector
+from dcs_ros.models.kalman import KalmanFilter
 from dcs_ros.planners.base import FlightPlan, Message, Planner, saturate
 from dcs_ros.planners.disturbances import disturbed, weigh_errors
 from dcs_ros.planners.estimation.belief import beliefs
-from dcs_ros.planners.estimation.kalman import KalmanFilter
 from dcs_ros.scenario import Scenario
 
 LONGEST_GAP = 3  # steps without a measurement that the filter coasts over. After more, it starts again.

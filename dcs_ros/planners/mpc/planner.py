@@ -18,7 +18,6 @@ from dcs_ros.planners.mpc.spacing import Spacing
 from dcs_ros.planners.navigator import Navigator
 from dcs_ros.scenario import Scenario
 from dcs_ros.scenario.checks import check_goal
-from dcs_ros.scenario.resolved import GOAL_RADIUS
 
 Fault = tuple[State, str]
 _Message = TypeVar("_Message", bound=TrackMessage)
@@ -216,7 +215,7 @@ class PredictivePlanner(Planner, Generic[_Message]):
 
     def _report(self) -> Report:
         fault = self._fault or self._silence() or self._clash()
-        arrived = self._navigator.final and self._navigator.remaining < GOAL_RADIUS
+        arrived = self._navigator.final and self._navigator.remaining < self._scenario.goal_tolerance
         state, detail = fault or self._rejected or (State.AT_GOAL if arrived else State.FLYING, "")
         return Report(state, fault is None, detail, tuple(self._present()), *self._residuals)
 

@@ -26,7 +26,7 @@ class Spacing:
     def margin(self, i: int, j: int, ages: tuple[int, int]) -> Vector:
         """z √(σᵢ² + σⱼ²) [m], for two plans that are ``ages`` steps old."""
         variance = self._horizons[i].variances(ages[0]) + self._horizons[j].variances(ages[1])
-        return np.asarray(self._scenario.quantile * np.sqrt(variance))
+        return np.asarray(self._scenario.pair_quantile * np.sqrt(variance))
 
     def _needed(self, i: int, j: int, own: Track, other: Track, step: int) -> tuple[Matrix, Vector]:
         offsets = (own.starting_at(step) - other.starting_at(step)) * self._scenario.scale

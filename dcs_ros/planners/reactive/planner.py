@@ -17,7 +17,6 @@ from dcs_ros.planners.mpc.messages import fault_in
 from dcs_ros.planners.reactive.interface import Neighbour, ReactivePlanner
 from dcs_ros.scenario import Scenario
 from dcs_ros.scenario.checks import check_goal
-from dcs_ros.scenario.resolved import GOAL_RADIUS
 
 MEMORY = 1.0  # s for which a silent neighbour is remembered, after its next message was due
 
@@ -121,7 +120,7 @@ class ReactiveDrone(Planner):
         position = drone.position(state)
         track = Track(step, drone.position(self.plan.mean))
         self._unsent = [CopyMessage(self._index, step, 0, position, track, self.plan.mean[1], np.empty(0))]
-        arrived = not due and bool(np.linalg.norm(position - self.goal) < GOAL_RADIUS)
+        arrived = not due and bool(np.linalg.norm(position - self.goal) < scenario.goal_tolerance)
         self.report = self._watch.review(self._report(arrived), step, state, control)
         return control
 

@@ -20,7 +20,6 @@ from dcs_ros.planners.steering.step import mark_held
 from dcs_ros.planners.steering.tables import Batch, blank_plans, blank_table, plans_of, policy_of, widened
 from dcs_ros.planners.systems import system_of
 from dcs_ros.scenario import Scenario
-from dcs_ros.scenario.resolved import GOAL_RADIUS
 from dcs_ros.solvers.receding.gains import PolicyArrays, regulator_for
 from dcs_ros.solvers.receding.mean_qp import blank_active_set
 from dcs_ros.solvers.receding.qp_rows import Programme, in_runs, programme_with
@@ -73,7 +72,7 @@ def _parameters(scenario: Scenario, constraints: Constraints) -> Table[Parameter
     each.quantile = scenario.quantile
     each.height_scale = scenario.scale[2]
     each.positions = scenario.dimension
-    each.goal_radius = GOAL_RADIUS
+    each.goal_radius = scenario.goal_tolerance
     each.edge = settings.EDGE * reach
     each.rounds = scenario.planner.rounds
     each.terse = settings.may_be_terse(scenario)

@@ -16,7 +16,6 @@ from dcs_ros.planners.steering.progress.right_of_way import OWNER, giving_way
 from dcs_ros.planners.steering.state import INFEASIBLE, JOINING, NO_ODOMETRY, OVERRUN, SOUND, DroneState
 from dcs_ros.planners.steering.tables import Batch
 from dcs_ros.scenario import Scenario
-from dcs_ros.scenario.resolved import GOAL_RADIUS
 from dcs_ros.solvers.receding.gains import NOT_AT_REST, UNBROKEN
 
 Finding = tuple[State, str]
@@ -88,7 +87,7 @@ class Reporter:
             stranger, count, troubled, primal_residual, dual_residual = summaries[i]
             neighbours = everyone[i * width : i * width + count]
             if remaining[i] < np.inf and stranger == NONE and not troubled and i not in self._rejected:
-                there = remaining[i] < GOAL_RADIUS and references.final(i)
+                there = remaining[i] < self._scenario.goal_tolerance and references.final(i)
                 reports.append(Report(_PLAIN[there], True, "", neighbours, primal_residual, dual_residual))
                 continue
             fault = self._fault(drones[i], stranger)
@@ -128,4 +127,7 @@ class Reporter:
             return State.BLOCKED, f"held back by {self._constraints.name(drone.binding_source)}"
         if giving_way(drone):
             return State.GIVING_WAY, f"giving way to {self._scenario.drones[drone.claim[OWNER]].name}"
-        return State.AT_GOAL if final and drone.remaining < GOAL_RADIUS else State.FLYING, ""
+        return (
+            State.AT_GOAL if final and drone.remaining < self._scenario.goal_tolerance else State.FLYING,
+            "",
+        )

@@ -6,8 +6,8 @@ import numpy as np
 
 from dcs_ros.arrays import Matrix, Vector
 from dcs_ros.models.response import Response
+from dcs_ros.models.riccati import doubling
 from dcs_ros.models.sensing import Sensor
-from dcs_ros.solvers.stationary import doubling
 
 LEAST_VARIANCE = 1e-14  # keeps the equations regular where a measurement or a model is exact
 

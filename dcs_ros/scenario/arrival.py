@@ -1,0 +1,65 @@
+"""How near its goal a team can be expected to come, given its noise and its sensors."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dcs_ros.models.gaussian import deviations_for, outside
+from dcs_ros.models.kalman import observed
+from dcs_ros.models.response import response_of
+from dcs_ros.models.riccati import regulator
+from dcs_ros.models.sensing import Sensor
+
+if TYPE_CHECKING:
+    from dcs_ros.scenario.resolved import Drone
+
+USUAL_TOLERANCE = 0.1  # m
+# The usual tolerance stands if a team that holds station is all inside it at this share of the steps.
+LEAST_SHARE = 0.05
+WANTED_SHARE = 0.5  # The same share, for a tolerance that has to be wider.
+
+
+def default_tolerance(drones: Sequence["Drone"]) -> float:
+    """Return the radius [m] about their goals that the drones will soon all be inside at one step."""
+    d = drones[0].model.dimension
+    if not d:
+        return USUAL_TOLERANCE
+    kinds = {(id(drone.limits), id(drone.goal_covariance)): drone for drone in drones}
+    spread = max(map(_holding_deviation, kinds.values()))
+
+    def radius(share: float) -> float:
+        return spread * deviations_for(1 - share ** (1 / len(drones)), lambda z: outside(z, d))
+
+    if radius(LEAST_SHARE) <= USUAL_TOLERANCE:
+        return USUAL_TOLERANCE
+    return math.ceil(100 * radius(WANTED_SHARE)) / 100
+
+
+def _holding_deviation(drone: "Drone") -> float:
+    """The largest standard deviation [m] of the true position of a drone that holds station.
+
+    It is zero for a drone that cannot, which the planners refuse with the reason.
+    """
+    d = drone.model.dimension
+    wind = drone.wind
+    response = response_of(drone.model, drone.lag, wind.drag if wind else 0.0)
+    noise = response.lifted(drone.noise)
+    error = np.zeros_like(noise)
+    try:
+        if drone.estimated:
+            sensor = drone.sensor or Sensor.exact(drone.model.states)
+            drift = wind.drift**2 * drone.model.dt if wind else None
+            steady = observed(response, drone.noise, sensor, drift).steady()
+            own = slice(response.states)
+            noise = steady.gain[own] @ steady.innovation @ steady.gain[own].T
+            error = steady.error[own, own]
+        *_, covariance = regulator(response.A, response.B, response.lifted(drone.Q), drone.R, noise)
+    except np.linalg.LinAlgError:
+        return 0.0
+    variance = np.linalg.eigvalsh((covariance + error)[:d, :d])[-1]
+    bound = drone.goal_covariance
+    if bound and np.array_equal(bound.indices[:d], np.arange(d)):
+        variance = min(variance, np.linalg.eigvalsh(bound.matrix[:d, :d])[-1])
+    return math.sqrt(max(variance, 0.0))
