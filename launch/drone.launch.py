@@ -1,6 +1,6 @@
 """One drone's planner and pilot, for its own computer. The rest is swarm.launch.py, with remote:=NAME."""
 
-from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
 
 from dcs_ros.bringup.description import (
     Options,
@@ -10,6 +10,7 @@ from dcs_ros.bringup.description import (
     localhost_only,
     without_shared_memory,
 )
+from dcs_ros.bringup.launch_actions import namespace_in, node_actions
 from dcs_ros.errors import InputError
 from launch import Action, LaunchContext, LaunchDescription
 
@@ -18,22 +19,14 @@ def start_drone(context: LaunchContext) -> list[Action]:
     given = context.launch_configurations
     if not given["seed"].isdecimal():
         raise InputError(f'seed must be a whole number, and is "{given["seed"]}".')
-    options = Options(int(given["seed"]), given["method"], network=given["network"].lower() == "true")
+    network = given["network"].lower() == "true"
+    options = Options(int(given["seed"]), given["method"], network=network, frame=given["frame"])
     scenario = load_for_launch(given["scenario"], [], options)
     check_names(scenario, [given["name"]])
     processes = describe_drones(scenario, given["scenario"], [given["name"]], options)
-    return [
-        ExecuteProcess(
-            cmd=process.command,
-            name=process.name,
-            additional_env=without_shared_memory() | ({} if options.network else localhost_only()),
-            output="screen",
-            sigterm_timeout=str(process.grace),
-            # A pilot outlives its planner, to land the vehicle.
-            on_exit=Shutdown(reason="the flight is over") if process is processes[-1] else None,
-        )
-        for process in processes
-    ]
+    environment = without_shared_memory() | ({} if options.network else localhost_only())
+    # A pilot outlives its planner, to land the vehicle.
+    return node_actions(processes, namespace_in(given), environment, lambda process: process is processes[-1])
 
 
 def generate_launch_description() -> LaunchDescription:
@@ -43,6 +36,8 @@ def generate_launch_description() -> LaunchDescription:
             DeclareLaunchArgument("name", description="The drone that this computer flies."),
             DeclareLaunchArgument("method", default_value=Options.method, description="The planner."),
             DeclareLaunchArgument("seed", default_value=str(Options.seed), description="Seeds the network."),
+            DeclareLaunchArgument("namespace", default_value="", description="The team's ROS namespace."),
+            DeclareLaunchArgument("frame", default_value=Options.frame, description="The world frame."),
             DeclareLaunchArgument(
                 "network",
                 default_value="false",

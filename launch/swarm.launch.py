@@ -2,9 +2,12 @@
 
 from pathlib import Path
 
-from launch.actions import DeclareLaunchArgument, ExecuteProcess, LogInfo, OpaqueFunction, Shutdown
+from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction
+from launch.logging import get_logger
 
 from dcs_ros.bringup.description import Options, describe, flight_environment, load_for_launch, prepare_flight
+from dcs_ros.bringup.launch_actions import namespace_in, node_actions
+from dcs_ros.bringup.outcome import account_for_vehicles, tell_outcome
 from dcs_ros.errors import InputError
 from launch import Action, LaunchContext, LaunchDescription
 
@@ -18,6 +21,8 @@ ARGUMENTS = {
     "probability": (str(Options.probability), "The probability that each drawn ellipsoid holds."),
     "port": (str(Options.port), "The 3-D page's port, or the next that is free."),
     "remote": ("", "The drones whose nodes run on other computers, separated by commas."),
+    "namespace": ("", "The ROS namespace of the whole team."),
+    "frame": (Options.frame, "The name of the world frame."),
 }
 SWITCHES = {
     "rviz": "Open RViz.",
@@ -43,27 +48,34 @@ def start_flight(context: LaunchContext) -> list[Action]:
         raise InputError(f"seed, port and probability must be numbers: {error}") from None
     remote = tuple(given["remote"].replace(",", " ").split())
     options = Options(
-        seed, given["method"], given["plant"], probability=probability, port=port, remote=remote, **switches
+        seed,
+        given["method"],
+        given["plant"],
+        probability=probability,
+        port=port,
+        remote=remote,
+        namespace=namespace_in(given),
+        frame=given["frame"],
+        **switches,
     )
     scenario = load_for_launch(given["scenario"], list(filter(str.strip, given["set"].split(";"))), options)
     environment = flight_environment(options, scenario)
     folder = prepare_flight(scenario, options, Path(given["out"]) if given["out"] else None, overwrite)
-    return [
-        LogInfo(msg=f"ROS_DOMAIN_ID={environment['ROS_DOMAIN_ID']}; results go to {folder.path}"),
-        *(
-            ExecuteProcess(
-                cmd=process.command,
-                name=process.name,
-                additional_env=environment,
-                output="screen",
-                sigterm_timeout=str(process.grace),
-                on_exit=Shutdown(reason="the flight is over")
-                if process.role in ("plant", "monitor")
-                else None,
-            )
-            for process in describe(scenario, folder, options)
-        ),
-    ]
+
+    def conclude() -> None:
+        logger = get_logger(options.namespace or "dcs_ros")
+        if scenario.vehicles:
+            account_for_vehicles(scenario, folder, logger.warning)
+        tell_outcome(folder, logger.info, logger.warning)
+
+    nodes = node_actions(
+        describe(scenario, folder, options),
+        options.namespace,
+        environment,
+        ends_all=lambda process: process.ends_flight(begun=folder.time_logged() is not None),
+        when_over=conclude,
+    )
+    return [LogInfo(msg=f"ROS_DOMAIN_ID={environment['ROS_DOMAIN_ID']}; results go to {folder.path}"), *nodes]
 
 
 def generate_launch_description() -> LaunchDescription:

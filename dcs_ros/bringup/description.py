@@ -9,8 +9,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Literal
 
+from dcs_ros.bringup.names import check_frame
 from dcs_ros.errors import InputError, SetupError
 from dcs_ros.results import ResultFolder
+from dcs_ros.ros import WORLD
 from dcs_ros.scenario import Scenario, load_scenario
 from dcs_ros.system.cores import usable_cores
 from dcs_ros.system.resources import cache_folder, require, shipped
@@ -21,6 +23,7 @@ from dcs_ros.view.ellipsoids import DEFAULT_PROBABILITY
 # with cold caches, at three times the cost.
 MAX_DRONE_PROCESSES = 16
 DRONE_PROCESSES_PER_CORE = 4
+LAUNCHER = "DCS_LAUNCHER"  # the variable with the process that a node must not outlive
 DOMAINS = range(100)
 WATCH_DURATION = 600  # s, the least for a flight with a page: someone must have time to open it and drag
 _claims: list[IO[str]] = []
@@ -43,6 +46,8 @@ class Options:
     bag: bool = False
     arm: bool = False
     remote: tuple[str, ...] = ()  # the drones whose nodes run on other computers
+    namespace: str = ""  # the team's, as ``team_namespace`` gives it
+    frame: str = WORLD
 
     def __post_init__(self) -> None:
         if not 0 < self.probability < 1:
@@ -51,11 +56,12 @@ class Options:
             )
         if self.seed < 0:
             raise InputError(f"the seed must not be negative, and is {self.seed}.")
+        check_frame(self.frame)
 
 
 @dataclass(frozen=True)
 class Process:
-    """One process of a flight, and the command that starts it."""
+    """One process of a flight, and the command that starts it. The launcher adds the team's namespace."""
 
     name: str
     role: Literal["plant", "drone", "viewer", "pilot", "monitor"]
@@ -65,6 +71,10 @@ class Process:
     def grace(self) -> float:
         """The time [s] that it may take to exit, in which it writes its files or lands its vehicles."""
         return 120.0 if self.role in ("pilot", "monitor") else 20.0
+
+    def ends_flight(self, begun: bool) -> bool:
+        """Whether its exit ends the launch. Once the flight has ``begun``, the others survive a drone's."""
+        return self.role in ("plant", "monitor") or (self.role != "viewer" and not begun)
 
 
 def load_for_launch(name: str, settings: Sequence[str], options: Options) -> Scenario:
@@ -122,7 +132,28 @@ def prepare_flight(scenario: Scenario, options: Options, out: Path | None, overw
 
 def _node(kind: str, scenario: str, options: Options, *arguments: str, **flags: bool) -> list[str]:
     switches = [f"--{flag}" for flag, on in {"network": options.network, **flags}.items() if on]
-    return [sys.executable, "-m", "dcs_ros", "node", kind, scenario, *arguments, *switches]
+    return [
+        sys.executable,
+        "-m",
+        "dcs_ros",
+        "node",
+        kind,
+        scenario,
+        *arguments,
+        *switches,
+        *_parameters(options),
+    ]
+
+
+def _parameters(options: Options) -> list[str]:
+    """Return the ROS arguments that every node gets. Defaults are left to any ``SetParameter``."""
+    return [] if options.frame == WORLD else ["--ros-args", "-p", f"world_frame:='{options.frame}'"]
+
+
+def _rviz(options: Options) -> list[str]:
+    clock = ["--ros-args", "-p", "use_sim_time:=true", "-r", f"/clock:={options.namespace}/clock"]
+    configuration = str(shipped("config") / "swarm.rviz")
+    return ["rviz2", "-d", configuration, "-f", options.frame, *(clock if options.lockstep else ())]
 
 
 def describe_drones(scenario: Scenario, file: str, names: Sequence[str], options: Options) -> list[Process]:
@@ -158,10 +189,7 @@ def describe(scenario: Scenario, folder: ResultFolder, options: Options) -> list
     if scenario.vehicles:
         processes.append(Process("monitor", "monitor", _node("monitor", file, options, out, arm=options.arm)))
     if options.rviz:
-        clock = ["--ros-args", "-p", f"use_sim_time:={str(options.lockstep).lower()}"]
-        processes.append(
-            Process("rviz", "viewer", ["rviz2", "-d", str(shipped("config") / "swarm.rviz"), *clock])
-        )
+        processes.append(Process("rviz", "viewer", _rviz(options)))
     return processes
 
 
@@ -173,10 +201,11 @@ def localhost_only() -> dict[str, str]:
 
 
 def without_shared_memory() -> dict[str, str]:
-    """The variable that keeps a killed process from stalling a pilot. A user's own profile is left alone."""
-    if os.environ.keys() & {"FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"}:
+    """The variables that keep a killed process from stalling a pilot. A user's own profile is left alone."""
+    names = "FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"  # the second from Kilted on
+    if os.environ.keys() & names:
         return {}
-    return {"FASTRTPS_DEFAULT_PROFILES_FILE": str(shipped("config") / "udp_only.xml")}
+    return dict.fromkeys(names, str(shipped("config") / "udp_only.xml"))
 
 
 def flight_environment(options: Options, scenario: Scenario | None = None) -> dict[str, str]:
@@ -184,7 +213,7 @@ def flight_environment(options: Options, scenario: Scenario | None = None) -> di
     real = bool(scenario and scenario.vehicles)
     alone = not (real or options.remote)  # Otherwise other programs must be able to find the flight.
     return {
-        "ROS_DOMAIN_ID": str(claim_domain(any_free=alone)),
+        "ROS_DOMAIN_ID": str(claim_domain(alone, options.namespace)),
         **({} if options.network else localhost_only()),
         **(without_shared_memory() if real else {}),
     }
@@ -198,8 +227,8 @@ def asked_domain() -> str:
     return asked
 
 
-def claim_domain(any_free: bool = True) -> int:
-    """Lock a ROS domain for this flight and return it, since two flights in one would share their topics.
+def claim_domain(any_free: bool = True, namespace: str = "") -> int:
+    """Lock ``namespace`` in a ROS domain and return the domain, since two flights there would share topics.
 
     It is ROS_DOMAIN_ID if that is set. Otherwise it is the first free one, or 0 without ``any_free``.
     """
@@ -207,7 +236,7 @@ def claim_domain(any_free: bool = True) -> int:
 
     asked = asked_domain() or ("" if any_free else "0")
     for domain in [int(asked)] if asked else DOMAINS:
-        claim = (cache_folder() / f"domain-{domain}.lock").open("w")
+        claim = (cache_folder() / f"domain-{domain}{namespace.replace('/', '-')}.lock").open("w")
         try:
             fcntl.flock(claim, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
@@ -215,4 +244,8 @@ def claim_domain(any_free: bool = True) -> int:
         else:
             _claims.append(claim)
             return domain
-    raise InputError(f"another flight is using ROS_DOMAIN_ID {asked}. Wait for it, or set a different one.")
+    where = f"the namespace {namespace} in " if namespace else ""
+    raise InputError(
+        f"another flight is using {where}ROS_DOMAIN_ID {asked}. "
+        "Wait for it, or give this one a different domain or namespace."
+    )

@@ -3,15 +3,25 @@
 import gc
 import os
 import signal
+import sys
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
+from pathlib import Path
 from typing import Any
 
-from dcs_ros.bringup.description import localhost_only
+from dcs_ros.bringup.description import LAUNCHER, localhost_only
 from dcs_ros.ros.clock import when_set_back
 from dcs_ros.ros.interfaces import load_messages
 from dcs_ros.system.bounded_exit import add_cleanup
-from dcs_ros.system.signals import catch_signals
+from dcs_ros.system.signals import catch_signals, end_with_parent
+
+
+def _follow_launcher() -> None:
+    """End with ``ros2 launch``, which does not stop its nodes if it is terminated or killed."""
+    if launcher := os.environ.pop(LAUNCHER, ""):
+        end_with_parent()
+        if not Path("/proc", launcher).exists():
+            sys.exit(1)
 
 
 def start_ros(arguments: Sequence[str], network: bool) -> Callable[..., None]:
@@ -21,6 +31,7 @@ def start_ros(arguments: Sequence[str], network: bool) -> Callable[..., None]:
     ``DomainParticipant::set_listener`` may spin for ever if a peer comes or goes at the same moment.
     """
     stopping = catch_signals(signal.SIGINT, signal.SIGTERM)
+    _follow_launcher()
     if not network:
         os.environ.update(localhost_only())
     load_messages()

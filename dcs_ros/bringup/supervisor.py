@@ -1,21 +1,18 @@
 """Runs a flight's processes without ``ros2 launch``, and leaves none behind."""
 
-import ctypes
 import os
 import signal
 import subprocess
 import time
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
 
 from dcs_ros.bringup.description import Process
-from dcs_ros.system.signals import catch_signals
-
-_PR_SET_PDEATHSIG = 1
+from dcs_ros.system.signals import catch_signals, end_with_parent
 
 
 def supervise(
     processes: Sequence[Process],
+    ros_arguments: Sequence[str],
     environment: Mapping[str, str],
     flying: Callable[[], bool],
     warn: Callable[[str], None],
@@ -28,17 +25,15 @@ def supervise(
     signals = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
     handlers = [signal.getsignal(number) for number in signals]
     stopping = catch_signals(*signals)
-    # Should this process be killed outright, the kernel ends its children.
-    die_with_parent = partial(ctypes.CDLL(None).prctl, _PR_SET_PDEATHSIG, signal.SIGTERM)
     running: list[tuple[Process, subprocess.Popen[bytes]]] = []
     try:
         for process in processes:
             child = subprocess.Popen(
-                process.command,
+                [*process.command, *ros_arguments],
                 env={**os.environ, **environment},
                 stdin=subprocess.DEVNULL,
                 start_new_session=True,
-                preexec_fn=die_with_parent,
+                preexec_fn=end_with_parent,
             )
             running.append((process, child))
         while not stopping:
@@ -50,7 +45,7 @@ def supervise(
                     return
                 if child.returncode or process.role not in ("pilot", "monitor"):
                     warn(f"{process.name} ended with status {child.returncode}.")
-                if process.role == "monitor" or (process.role != "viewer" and not begun):
+                if process.ends_flight(begun):
                     return
     finally:
         _stop(running)

@@ -8,8 +8,8 @@ import typer
 
 from dcs_ros.cli import options as shared
 from dcs_ros.cli.console import complain, progress
-from dcs_ros.cli.node import Arm, save_bag
-from dcs_ros.cli.vehicles import account_for_vehicles
+from dcs_ros.cli.node import Arm, full_namespace, ros_arguments, save_bag
+from dcs_ros.ros import WORLD
 from dcs_ros.system.resources import require
 from dcs_ros.system.signals import catch_signals
 
@@ -39,6 +39,8 @@ def launch(
     remote: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="This drone's nodes run on another computer.")
     ] = None,
+    namespace: shared.Namespace = "",
+    frame: Annotated[str, typer.Option(metavar="NAME", help="The name of the world frame.")] = WORLD,
 ) -> None:
     """Fly a scenario on ROS 2, with a node for each drone. Those with no vehicle block are simulated."""
     from dcs_ros.bringup.description import (
@@ -48,6 +50,7 @@ def launch(
         load_for_launch,
         prepare_flight,
     )
+    from dcs_ros.bringup.outcome import account_for_vehicles
     from dcs_ros.bringup.supervisor import supervise
     from dcs_ros.results import ResultFolder
     from dcs_ros.ros.interfaces import load_messages
@@ -66,6 +69,8 @@ def launch(
         bag,
         arm,
         tuple(remote or ()),
+        full_namespace(namespace),
+        frame,
     )
     loaded = load_for_launch(scenario, settings or (), options)
     ResultFolder.check_free(out, overwrite)
@@ -87,11 +92,13 @@ def launch(
             update(note=waiting if time is None else f"{time:.1f} s")
             return time is not None
 
-        supervise(describe(loaded, folder, replace(options, bag=False)), environment, flying, complain)
+        processes = describe(loaded, folder, replace(options, bag=False))
+        pushed = ["--ros-args", "-r", f"__ns:={options.namespace}"] if options.namespace else []
+        supervise(processes, [*pushed, *ros_arguments], environment, flying, complain)
     if bag:  # Here and not in the plant, which is given only so long to end.
         with progress("Writing the bag"):
             save_bag(folder)
-    all_down = not loaded.vehicles or account_for_vehicles(loaded, folder)
+    all_down = not loaded.vehicles or account_for_vehicles(loaded, folder, complain)
     conclude(folder)
     raise typer.Exit(not all_down)
 
@@ -142,24 +149,7 @@ def sim(
 
 def conclude(folder: "ResultFolder") -> None:
     """Say how a flight ended, and exit with 1 unless the team arrived."""
-    if not folder.summary.exists():
-        complain(f"aborted: the plant ended without a summary. What it logged is in {folder.path}")
-        raise typer.Exit(1)
-    summary = folder.read_summary()
-    figures = [f"{summary['uncertified_steps']} uncertified steps"]
-    if summary["min_separation"] is not None:
-        figures.insert(0, f"least separation {summary['min_separation']:.3f} m")
-    for miss in summary["missed_waypoints"]:
-        complain(f"warning: {miss}.")
-    late = sum(summary["uncertified_by_cause"].get(cause, 0) for cause in ("overrun", "no_command"))
-    if summary.get("lockstep") is False and late > summary["steps"]:
-        remedy = "use a faster one, or a longer dt" if summary.get("vehicles") else "use --lockstep"
-        complain(f"warning: {late} steps were late. If this machine cannot keep up, {remedy}.")
-    arrived = summary["status"] == "arrived"
-    if arrived:
-        print(f"arrived in {summary['arrival_time']:g} s: {', '.join(figures)}")
-    else:
-        complain(f"{summary['status']}: {summary['reason']}")
-    print(f"results: {folder.path}")
-    if not arrived:
+    from dcs_ros.bringup.outcome import tell_outcome
+
+    if not tell_outcome(folder, print, complain):
         raise typer.Exit(1)

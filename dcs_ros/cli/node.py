@@ -30,6 +30,7 @@ def drone(
     method: shared.Method = "steering",
     lockstep: shared.Lockstep = False,
     network: shared.Network = False,
+    namespace: shared.Namespace = "",
 ) -> None:
     """A drone's planner, in the drone's namespace."""
     from dcs_ros.bringup.runtime import start_ros
@@ -44,7 +45,11 @@ def drone(
     check_names(loaded, names)
     check_flight(loaded, method)
     warm_up(method, bool(loaded.obstacles))
-    spin(make_drone_nodes(loaded, names, Options(seed, method, lockstep=lockstep)))
+    spin(
+        make_drone_nodes(
+            loaded, names, Options(seed, method, lockstep=lockstep, namespace=full_namespace(namespace))
+        )
+    )
 
 
 @app.command()
@@ -60,6 +65,7 @@ def plant(
     network: shared.Network = False,
     overwrite: shared.Overwrite = False,
     bag: shared.Bag = False,
+    namespace: shared.Namespace = "",
 ) -> None:
     """The simulated vehicles, the clock and the log. It starts the flight once the drones are connected."""
     from dcs_ros.bringup.runtime import start_ros
@@ -75,7 +81,7 @@ def plant(
 
     loaded = load_scenario(scenario)
     check_flyable(loaded)
-    options = Options(seed, method, plant, lockstep, stay)
+    options = Options(seed, method, plant, lockstep, stay, namespace=full_namespace(namespace))
     check_hardware(loaded, options)
     node = PlantNode(loaded, options, frozenset(late or ()))
     # A launcher has already made the folder, and passes the scenario that it saved there.
@@ -99,6 +105,7 @@ def pilot(
     scenario: shared.ScenarioName,
     name: Annotated[str, typer.Argument(help="A drone with a vehicle block.")],
     network: shared.Network = False,
+    namespace: shared.Namespace = "",
 ) -> None:
     """Flies one real vehicle from ground to ground, for its planner. Ctrl-C lands it."""
     from dcs_ros.bringup.runtime import start_ros
@@ -114,7 +121,7 @@ def pilot(
     if loaded.indices[name] not in loaded.vehicles:
         raise InputError(f"{name} has no vehicle block, so the plant simulates it, and it needs no pilot.")
     check_hardware(loaded, Options())
-    node = PilotNode(loaded, name, catch_signals(*_INTERRUPTS))
+    node = PilotNode(loaded, full_namespace(namespace), name, catch_signals(*_INTERRUPTS))
     spin([node], until=lambda: node.done)
     raise typer.Exit(node.pilot.phase not in PARKED)
 
@@ -125,6 +132,7 @@ def monitor(
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="The folder for vehicles.csv.")] = None,
     arm: Arm = False,
     network: shared.Network = False,
+    namespace: shared.Namespace = "",
 ) -> None:
     """Watches a team with real vehicles, and serves /swarm/arm and the like. Ctrl-C lands the team."""
     from dcs_ros.bringup.runtime import start_ros
@@ -137,12 +145,15 @@ def monitor(
     loaded = load_scenario(scenario)
     if not loaded.vehicles:
         raise InputError(f"no drone of {scenario} has a vehicle block, so there is nothing to monitor.")
-    node = MonitorNode(loaded, Logbook(out, loaded) if out else None, catch_signals(*_INTERRUPTS), arm=arm)
+    logbook = Logbook(out, loaded) if out else None
+    node = MonitorNode(loaded, full_namespace(namespace), logbook, catch_signals(*_INTERRUPTS), arm=arm)
     spin([node], until=lambda: node.monitor.done)
 
 
 @app.command()
-def guard(scenario: shared.ScenarioName, network: shared.Network = False) -> None:
+def guard(
+    scenario: shared.ScenarioName, network: shared.Network = False, namespace: shared.Namespace = ""
+) -> None:
     """Makes a streamed Crazyflie hover if its setpoints stop. For the computer that has the radio."""
     from dcs_ros.bringup.runtime import start_ros
 
@@ -153,7 +164,14 @@ def guard(scenario: shared.ScenarioName, network: shared.Network = False) -> Non
     loaded = load_scenario(scenario)
     if not guarded(loaded):
         raise InputError(f"no drone of {scenario} streams cmd_full_state, so there is nothing to guard.")
-    spin([GuardNode(loaded)])
+    spin([GuardNode(loaded, full_namespace(namespace))])
+
+
+def full_namespace(flag: str) -> str:
+    """Return the team's namespace, from ``--namespace`` and any remapping of ``__ns``."""
+    from dcs_ros.bringup.names import team_namespace
+
+    return team_namespace(flag, ros_arguments)
 
 
 def save_bag(folder: "ResultFolder") -> None:

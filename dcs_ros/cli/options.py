@@ -39,6 +39,7 @@ Plant = Annotated[
 Stay = Annotated[bool, typer.Option("--stay", help="Keep flying after the team arrives, until the duration.")]
 Lockstep = Annotated[bool, typer.Option("--lockstep", help="The clock waits for the drones.")]
 Network = Annotated[bool, typer.Option("--network", help="Let DDS leave this machine.")]
+Namespace = Annotated[str, typer.Option(metavar="NAME", help="The ROS namespace of the whole team.")]
 Bag = Annotated[bool, typer.Option("--bag", help="Also record the flight as a ROS 2 bag.")]
 View = Annotated[bool, typer.Option("--view", help="Serve a 3-D page, on which goals can be dragged.")]
 Port = Annotated[int, typer.Option(min=0, max=65000, help="The page's port, or the next that is free.")]

@@ -3,7 +3,7 @@
 import os
 import signal
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -13,10 +13,6 @@ from dcs_ros.cli.console import complain
 from dcs_ros.errors import InputError
 from dcs_ros.system.bounded_exit import add_cleanup
 from dcs_ros.system.signals import catch_signals
-
-if TYPE_CHECKING:
-    from dcs_ros.results import ResultFolder
-    from dcs_ros.scenario import Scenario
 
 Names = Annotated[list[str] | None, typer.Argument(help="Only these drones. By default, the whole team.")]
 _HELP = {
@@ -40,6 +36,7 @@ def _command(request: str) -> Callable[..., None]:
         names: Names = None,
         settings: shared.Settings = None,
         network: shared.Network = False,
+        namespace: shared.Namespace = "",
     ) -> None:
         from dcs_ros.bringup.description import check_names, without_shared_memory
         from dcs_ros.bringup.runtime import start_ros
@@ -62,7 +59,8 @@ def _command(request: str) -> Callable[..., None]:
         start_ros(node.ros_arguments, network)
         from dcs_ros.nodes.operator import Operator
 
-        operator = Operator(loaded, chosen, catch_signals(signal.SIGINT, signal.SIGTERM))
+        interrupts = catch_signals(signal.SIGINT, signal.SIGTERM)
+        operator = Operator(loaded, node.full_namespace(namespace), chosen, interrupts)
         add_cleanup(operator.destroy_node)
         problem = operator.carry_out(request)
         for line in operator.account():
@@ -74,23 +72,6 @@ def _command(request: str) -> Callable[..., None]:
             raise typer.Exit(1)
 
     return command
-
-
-def account_for_vehicles(scenario: "Scenario", folder: "ResultFolder") -> bool:
-    """Say how each vehicle's flight ended. Returns whether all were last seen on the ground, disarmed."""
-    from dcs_ros.vehicles.logbook import last_rows
-    from dcs_ros.vehicles.status import PARKED
-
-    rows = last_rows(folder.path)
-    names = [scenario.drones[index].name for index in scenario.vehicles]
-    doubtful = [name for name in names if name not in rows or rows[name]["phase"] not in PARKED]
-    for name in doubtful:
-        row = rows.get(name)
-        last = f"was last heard {row['phase']}: {row['detail'] or row['fault']}" if row else "was never heard"
-        complain(f"warning: {name} {last.rstrip(': ')}.")
-    if down := [name for name in names if name not in doubtful]:
-        complain(f"on the ground: {', '.join(down)}")
-    return not doubtful
 
 
 def register(app: typer.Typer) -> None:

@@ -116,6 +116,7 @@ def viewer(
     network: shared.Network = False,
     view: shared.View = False,
     port: shared.Port = 8080,
+    namespace: shared.Namespace = "",
 ) -> None:
     """Markers for RViz, and TF. With --view, also the 3-D page."""
     from dcs_ros.bringup.runtime import start_ros
@@ -136,7 +137,7 @@ def viewer(
 
             page = stack.enter_context(closing(LivePage(loaded, port)))
             _announce(page.url)
-        spin([ViewerNode(loaded, probability, page)])
+        spin([ViewerNode(loaded, node.full_namespace(namespace), probability, page)])
 
 
 def _export_polynomials(recording: "Recording", out: Path, height: float, overwrite: bool) -> None:

@@ -14,7 +14,7 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectory
 from dcs_ros.arrays import Vector
 from dcs_ros.links.frames import Frame, yaw_of
 from dcs_ros.links.takeover import TakeoverDetector
-from dcs_ros.ros import convert, topics
+from dcs_ros.ros import convert
 from dcs_ros.ros.node import BaseNode
 from dcs_ros.ros.polled import PolledSubscription
 from dcs_ros.ros.vehicle_topics import to_seconds, to_stamp
@@ -57,7 +57,7 @@ class DriverLink(Link):
         self._setpoints = node.create_publisher(setpoint_type, spec.setpoints_on(name), _SETPOINTS)
         self._takeover = TakeoverDetector(node)
         self._takeover.listen(setpoint_type, spec.setpoints_on(name))
-        self._frame_id = topics.WORLD
+        self._frame_id = node.world_frame
         self._heard = False
         self._now = 0.0
         self._streaming = False

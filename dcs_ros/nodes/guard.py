@@ -31,8 +31,8 @@ def make_guards(node: BaseNode, scenario: Scenario, team: TeamView) -> list["Gua
 class GuardNode(BaseNode):
     """Runs the guards by themselves, for ``dcs node guard``."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        super().__init__("guard", "swarm")
+    def __init__(self, scenario: Scenario, namespace: str) -> None:
+        super().__init__("guard", "swarm", namespace=namespace)
         self._team = TeamView(scenario)
         self._team_subscriber = vehicle_topics.TeamSubscriber(self, scenario, self._team, guarded(scenario))
         self._crazyflie_guards = make_guards(self, scenario, self._team)

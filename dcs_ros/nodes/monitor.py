@@ -25,9 +25,15 @@ class MonitorNode(BaseNode):
     """
 
     def __init__(
-        self, scenario: Scenario, logbook: Logbook | None, interrupts: Sequence[int], *, arm: bool
+        self,
+        scenario: Scenario,
+        namespace: str,
+        logbook: Logbook | None,
+        interrupts: Sequence[int],
+        *,
+        arm: bool,
     ) -> None:
-        super().__init__("monitor", "swarm")
+        super().__init__("monitor", "swarm", namespace=namespace)
         self._scenario = scenario
         self._logbook = logbook
         self._unattended = arm
@@ -36,8 +42,13 @@ class MonitorNode(BaseNode):
             self, scenario, monitor.team, range(len(scenario.drones))
         )
         self._crazyflie_guards = make_guards(self, scenario, monitor.team)
-        self.subscribe(String, vehicle_topics.END, lambda reason: monitor.land(reason.data), topics.RELIABLE)
-        self._orders = self.advertise(TeamOrder, vehicle_topics.ORDER, topics.LATEST)
+        self.subscribe(
+            String,
+            self.in_team(vehicle_topics.END),
+            lambda reason: monitor.land(reason.data),
+            topics.RELIABLE,
+        )
+        self._orders = self.advertise(TeamOrder, self.in_team(vehicle_topics.ORDER), topics.LATEST)
         for request in ("check", "arm", "take_off", "fly", "start", "hold", "resume", "land", "stop"):
             vehicle_topics.serve(
                 self, vehicle_topics.service_name(None, request.replace("_", "")), getattr(monitor, request)
@@ -89,7 +100,7 @@ class MonitorNode(BaseNode):
 
     @property
     def _connected(self) -> bool:
-        return self.monitor.connected and bool(self.count_publishers(topics.START))
+        return self.monitor.connected and self.has_publisher(self.in_team(topics.START))
 
     def _announce(self, now: float) -> None:
         """Log once that the pre-flight checks pass, and until then why they do not."""

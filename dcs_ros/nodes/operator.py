@@ -34,8 +34,10 @@ _GUARDED = ("status", "check", "arm", "takeoff", "fly", "start", "resume")
 class Operator(BaseNode):
     """Makes requests of the pilots in ``names``, or of the whole team if there are no names."""
 
-    def __init__(self, scenario: Scenario, names: Sequence[str], interrupts: Sequence[int]) -> None:
-        super().__init__(f"operator_{os.getpid()}", "swarm")
+    def __init__(
+        self, scenario: Scenario, namespace: str, names: Sequence[str], interrupts: Sequence[int]
+    ) -> None:
+        super().__init__(f"operator_{os.getpid()}", "swarm", namespace=namespace)
         self._names = names
         self._interrupts = interrupts
         everyone = {index: scenario.drones[index].name for index in scenario.vehicles}
@@ -90,7 +92,8 @@ class Operator(BaseNode):
     def _ask(self, names: Sequence[str | None], request: str) -> str:
         """Call each pilot's service (None is the monitor) as soon as it is found, and return the problems."""
         clients = {
-            name: self.create_client(Trigger, vehicle_topics.service_name(name, request)) for name in names
+            name: self.create_client(Trigger, self.in_team(vehicle_topics.service_name(name, request)))
+            for name in names
         }
         calls: dict[str | None, Any] = {}
 

@@ -28,25 +28,27 @@ class PilotNode(BaseNode):
     ``interrupts`` is the list that ``catch_signals`` fills: any signal lands the vehicle.
     """
 
-    def __init__(self, scenario: Scenario, name: str, interrupts: Sequence[int]) -> None:
-        super().__init__("pilot", name)
+    def __init__(self, scenario: Scenario, namespace: str, name: str, interrupts: Sequence[int]) -> None:
+        super().__init__("pilot", name, namespace=namespace)
         index = scenario.indices[name]
         self._scenario = scenario
         self._drone = scenario.drones[index]
         self._interrupts = interrupts
-        self._link = open_link(self, name, scenario.vehicles[index])
+        self._link = open_link(self, self.qualified(name), scenario.vehicles[index])
         self.pilot = pilot = Pilot(scenario, index, self._link)
         self._team_subscriber = vehicle_topics.TeamSubscriber(
             self, scenario, pilot.team, set(range(len(scenario.drones))) - {index}
         )
         everyone = QoSProfile(depth=2 * len(scenario.drones), reliability=ReliabilityPolicy.BEST_EFFORT)
-        self._beacons = PolledSubscription(self, Presence, topics.PRESENCE, everyone)
-        self._start = PolledSubscription(self, Time, topics.START, topics.LATEST)
+        self._beacons = PolledSubscription(self, Presence, self.in_team(topics.PRESENCE), everyone)
+        self._start = PolledSubscription(self, Time, self.in_team(topics.START), topics.LATEST)
         self._plans = PolledSubscription(self, PlannedDistribution, "plan", topics.RELIABLE)
         self.subscribe(Command, "command", self._on_command, topics.BEST_EFFORT)
         self._reports = PolledSubscription(self, DroneStatus, "status", topics.BEST_EFFORT)
         self._odometry = self.advertise(Odometry, "odom", topics.RELIABLE)
-        self._status = self.advertise(VehicleStatus, vehicle_topics.status_topic(name), topics.LATEST)
+        self._status = self.advertise(
+            VehicleStatus, self.in_team(vehicle_topics.status_topic(name)), topics.LATEST
+        )
         for request in ("check", "arm", "take_off", "hold", "resume", "land", "stop", "release"):
             vehicle_topics.serve(
                 self, vehicle_topics.service_name(name, request.replace("_", "")), getattr(pilot, request)
@@ -86,8 +88,8 @@ class PilotNode(BaseNode):
         self._team_subscriber.listen(now)
         if fed := pilot.tick(now):
             assert self._timeline
-            odometry = convert.to_odometry(self._drone.name, fed[1], 3, attitude=False)
-            odometry.header.stamp = self._timeline.stamp(fed[0])
+            odometry = convert.to_odometry(self.qualified(self._drone.name), fed[1], 3, attitude=False)
+            odometry.header = self.header(self._timeline.stamp(fed[0]))
             self._odometry.publish(odometry)
         if step != self._step:
             self._step = step
@@ -122,7 +124,7 @@ class PilotNode(BaseNode):
                 self.get_logger().warning(f"a plan was refused: {error}", throttle_duration_sec=5)
 
     def _report(self, state: VehicleState) -> None:
-        self._status.publish(vehicle_topics.to_status(state, self._scenario))
+        self._status.publish(vehicle_topics.to_status(state, self._scenario, self.world_frame))
         self._said_adrift = self.pilot.adrift
         if state.phase is not self._said and state.phase is not Phase.CONNECTING:
             if not self._said and (caveat := self._link.caveat()):

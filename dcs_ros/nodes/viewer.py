@@ -37,8 +37,10 @@ TRAIL_SPACING = 0.1  # m
 class ViewerNode(BaseNode):
     """Draws the drones' odometry, plans and statuses as markers, and publishes the page's goals."""
 
-    def __init__(self, scenario: Scenario, probability: float, page: "LivePage | None" = None) -> None:
-        super().__init__("viewer", "swarm")
+    def __init__(
+        self, scenario: Scenario, namespace: str, probability: float, page: "LivePage | None" = None
+    ) -> None:
+        super().__init__("viewer", "swarm", namespace=namespace)
         self._scenario = scenario
         self._probability = probability
         self._page = page
@@ -49,13 +51,13 @@ class ViewerNode(BaseNode):
         self._listening = False
         self._next_frame = 0.0
         self._time: float | None = None
-        self._markers = self.advertise(MarkerArray, topics.MARKERS, topics.LATEST)
+        self._markers = self.advertise(MarkerArray, self.in_team(topics.MARKERS), topics.LATEST)
         self._tf = self.advertise(TFMessage, "/tf", QoSProfile(depth=100)) if TFMessage else None
         self._goals = [
-            self.advertise(PoseStamped, f"/{drone.name}/goal", topics.RELIABLE)
+            self.advertise(PoseStamped, self.in_team(f"{drone.name}/goal"), topics.RELIABLE)
             for drone in (scenario.drones if page else ())
         ]
-        self.create_timer(PERIOD, self._on_timer)
+        self.every(PERIOD, self._on_timer)
 
     def _listen(self) -> None:
         self._listening = True
@@ -65,7 +67,8 @@ class ViewerNode(BaseNode):
                 (PlannedDistribution, "plan", self._on_plan),
                 (DroneStatus, "status", self._on_status),
             ):
-                self.subscribe(kind, f"/{drone.name}/{topic}", partial(callback, index), topics.BEST_EFFORT)
+                name = self.in_team(f"{drone.name}/{topic}")
+                self.subscribe(kind, name, partial(callback, index), topics.BEST_EFFORT)
 
     def _on_timer(self) -> None:
         page = self._page
@@ -76,7 +79,7 @@ class ViewerNode(BaseNode):
             self._send_goal(index, goal)
         if (subscribed or (page and page.watched)) and (started := monotonic()) >= self._next_frame:
             shapes = draw_scene(self._scenario, self._tracks, self._time or 0.0, self._probability)
-            message = to_markers(shapes, self._stamp)
+            message = to_markers(shapes, self.header(self._stamp))
             if subscribed:
                 self._markers.publish(message)
             if page and page.watched:
@@ -84,9 +87,7 @@ class ViewerNode(BaseNode):
             self._next_frame = started + (monotonic() - started) / DRAWING_SHARE
 
     def _send_goal(self, index: int, goal: Vector) -> None:
-        message = PoseStamped()
-        message.header.frame_id = topics.WORLD
-        message.header.stamp = self._stamp
+        message = PoseStamped(header=self.header(self._stamp))
         message.pose.position.x, message.pose.position.y, message.pose.position.z = goal.tolist()
         self._goals[index].publish(message)
 
@@ -101,9 +102,7 @@ class ViewerNode(BaseNode):
         if not track.trail or np.linalg.norm(position - track.trail[-1]) > TRAIL_SPACING:
             track.trail = [*track.trail[1 - trail_length(len(self._tracks)) :], position]
         if self._tf:
-            transform = TransformStamped(
-                header=message.header, child_frame_id=self._scenario.drones[index].name
-            )
+            transform = TransformStamped(header=message.header, child_frame_id=message.child_frame_id)
             translation = transform.transform.translation
             transform.transform.rotation = pose.orientation
             translation.x, translation.y, translation.z = position.tolist()

@@ -11,7 +11,7 @@ from dcs_ros.models.linear import LinearModel
 from dcs_ros.models.obstacles import in_space
 from dcs_ros.msg import DroneStatus, PlannedDistribution
 from dcs_ros.planners.base import FlightPlan, Report, State
-from dcs_ros.ros.topics import WORLD, doubles
+from dcs_ros.ros.topics import doubles
 from dcs_ros.scenario import Scenario
 
 _ROUTINE = (State.FLYING, State.AT_GOAL, State.GIVING_WAY)
@@ -30,7 +30,6 @@ def fits_odometry(scenario: Scenario, index: int) -> bool:
 def to_odometry(name: str, state: Vector, dimension: int, attitude: bool) -> Odometry:
     """Convert a state. The twist is in the body frame, as nav_msgs/Odometry prescribes."""
     message = Odometry(child_frame_id=name)
-    message.header.frame_id = WORLD
     pose = message.pose.pose
     twist = message.twist.twist
     velocity = in_space(state[dimension : 2 * dimension])
@@ -60,7 +59,6 @@ def to_distribution(plan: FlightPlan, dt: float) -> PlannedDistribution:
     plan = plan.without_trim()
     inputs, states = plan.hold_gain.shape
     message = PlannedDistribution(step=plan.step, dt=dt, states=states, inputs=inputs)
-    message.header.frame_id = WORLD
     for name in ("mean", "covariance", "feedforward", "feedback", "hold_gain"):
         setattr(message, name, doubles(getattr(plan, name)))
     return message

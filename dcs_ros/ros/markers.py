@@ -4,25 +4,23 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 
 import numpy as np
-from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Point
+from std_msgs.msg import Header
 from visualization_msgs.msg import Marker, MarkerArray
 
-from dcs_ros.ros.topics import WORLD
 from dcs_ros.view.scene import MARKER_TYPES, Shape
 
 _KINDS = {number: kind for kind, number in MARKER_TYPES.items()}
 
 
-def to_markers(shapes: Iterable[Shape], stamp: Time) -> MarkerArray:
+def to_markers(shapes: Iterable[Shape], header: Header) -> MarkerArray:
     """Convert shapes to markers. Each layer is a marker namespace, which RViz can switch on and off."""
     counts: Counter[str] = Counter()
     markers = []
     for shape in shapes:
         marker = Marker(ns=shape.layer, id=counts[shape.layer], type=MARKER_TYPES[shape.kind])
         counts[shape.layer] += 1
-        marker.header.frame_id = WORLD
-        marker.header.stamp = stamp
+        marker.header = header
         marker.text = shape.text
         position = marker.pose.position
         orientation = marker.pose.orientation

@@ -8,10 +8,10 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from dcs_ros.arrays import Array
 
-WORLD = "world"
-START = "/swarm/start"
-PRESENCE = "/swarm/presence"
-MARKERS = "/swarm/markers"
+# These are relative to the team's namespace: see ``BaseNode.in_team``.
+START = "swarm/start"
+PRESENCE = "swarm/presence"
+MARKERS = "swarm/markers"
 
 # Publishers are reliable and keep their last messages, so that a subscriber of any kind can connect.
 KEPT = QoSProfile(depth=8, durability=DurabilityPolicy.TRANSIENT_LOCAL)

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from builtin_interfaces.msg import Time
-from rclpy.node import Node
 from std_srvs.srv import Trigger
 
 from dcs_ros.msg import TeamOrder, VehicleStatus
@@ -17,17 +16,18 @@ from dcs_ros.scenario import Scenario
 from dcs_ros.vehicles.status import Order, OrderInForce, Phase, Refused, VehicleState
 from dcs_ros.vehicles.team_view import TeamView
 
-ORDER = "/swarm/order"
-END = "/swarm/end"
+# All names here are relative to the team's namespace.
+ORDER = "swarm/order"
+END = "swarm/end"
 
 
 def status_topic(name: str) -> str:
-    return f"/{name}/pilot/status"
+    return f"{name}/pilot/status"
 
 
 def service_name(name: str | None, request: str) -> str:
     """Return the name of one pilot's service, or of the team's if ``name`` is None."""
-    return f"/{name}/pilot/{request}" if name else f"/swarm/{request}"
+    return f"{name}/pilot/{request}" if name else f"swarm/{request}"
 
 
 def to_stamp(seconds: float) -> Time:
@@ -38,7 +38,7 @@ def to_seconds(stamp: Time) -> float:
     return topics.from_stamp(stamp) * 1e-9
 
 
-def to_status(state: VehicleState, scenario: Scenario) -> VehicleStatus:
+def to_status(state: VehicleState, scenario: Scenario, frame: str) -> VehicleStatus:
     message = VehicleStatus(
         scenario=scenario.fingerprint,
         phase=state.phase.value,
@@ -48,7 +48,7 @@ def to_status(state: VehicleState, scenario: Scenario) -> VehicleStatus:
         settled=state.settled,
     )
     message.header.stamp = to_stamp(state.time)
-    message.header.frame_id = topics.WORLD
+    message.header.frame_id = frame
     message.position[:] = state.position
     message.velocity[:] = state.velocity
     message.rest[:] = state.rest
@@ -83,10 +83,13 @@ class TeamSubscriber:
         self._node = node
         self._scenario = scenario
         self._team = team
-        self._orders = PolledSubscription(node, TeamOrder, ORDER, topics.BEST_EFFORT)
+        self._orders = PolledSubscription(node, TeamOrder, node.in_team(ORDER), topics.BEST_EFFORT)
         self._statuses = {
             index: PolledSubscription(
-                node, VehicleStatus, status_topic(scenario.drones[index].name), topics.BEST_EFFORT
+                node,
+                VehicleStatus,
+                node.in_team(status_topic(scenario.drones[index].name)),
+                topics.BEST_EFFORT,
             )
             for index in indices
         }
@@ -111,7 +114,7 @@ class TeamSubscriber:
                     team.mismatched_node = self._scenario.drones[index].name
 
 
-def serve(node: Node, name: str, request: Callable[[], None]) -> None:
+def serve(node: BaseNode, name: str, request: Callable[[], None]) -> None:
     """Offer ``request`` as a Trigger service. Success means that it was granted, not that it is complete."""
 
     def answer(_: Any, response: Any) -> Any:
@@ -123,4 +126,4 @@ def serve(node: Node, name: str, request: Callable[[], None]) -> None:
             response.success = True
         return response
 
-    node.create_service(Trigger, name, answer)
+    node.create_service(Trigger, node.in_team(name), answer)

@@ -147,7 +147,7 @@ def test_a_goal_that_is_dragged_on_the_live_page_is_reached(scenario_of, tmp_pat
 @pytest.mark.ros
 def test_the_live_page_gets_from_the_markers_all_that_the_scene_put_in(scenario_of):
     dcs_ros.load_messages()
-    from builtin_interfaces.msg import Time
+    from std_msgs.msg import Header
     from visualization_msgs.msg import Marker
 
     from dcs_ros.geometry.tube import Tube
@@ -161,7 +161,7 @@ def test_the_live_page_gets_from_the_markers_all_that_the_scene_put_in(scenario_
     shapes = list(draw_scene(scenario, tracks, 0.0, 0.9))
     assert {shape.layer for shape in shapes} == set(LAYERS)
     assert all(getattr(Marker, kind.upper()) == number for kind, number in MARKER_TYPES.items())
-    for sent, drawn in zip(shapes, from_markers(to_markers(shapes, Time())), strict=True):
+    for sent, drawn in zip(shapes, from_markers(to_markers(shapes, Header())), strict=True):
         assert (sent.layer, sent.kind, sent.text) == (drawn.layer, drawn.kind, drawn.text)
         for name in ("colour", "opacity", "size", "position", "orientation", "points"):
             assert np.allclose(getattr(sent, name), getattr(drawn, name))

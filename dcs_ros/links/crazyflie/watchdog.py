@@ -35,7 +35,7 @@ class Guard:
         self._node = node
         self._index = index
         self._team = team
-        self._name = scenario.drones[index].name
+        self._name = node.qualified(scenario.drones[index].name)
         spec = scenario.vehicles[index]
         self._stream = PolledSubscription(node, FullState, spec.setpoints_on(self._name), LATEST_SETPOINT)
         self._go_to = node.create_client(GoTo, f"{spec.prefix(self._name)}/go_to")

@@ -47,7 +47,7 @@ class DroneNode(BaseNode):
     def __init__(
         self, scenario: Scenario, name: str, options: Options, peers: PeerSubscriptions | None = None
     ) -> None:
-        super().__init__("planner", name, steady=bool(scenario.vehicles))
+        super().__init__("planner", name, namespace=options.namespace, steady=bool(scenario.vehicles))
         index = scenario.indices[name]
         self._scenario = scenario
         self._drone = scenario.drones[index]
@@ -69,13 +69,13 @@ class DroneNode(BaseNode):
         self._command = self.advertise(Command, "command", topics.KEPT)
         self._plan = self.advertise(PlannedDistribution, "plan", topics.KEPT)
         self._status = self.advertise(DroneStatus, "status", topics.KEPT)
-        self._diagnostics = self.advertise(DiagnosticArray, "/diagnostics", topics.RELIABLE)
+        self._diagnostics = self.advertise(DiagnosticArray, self.in_team("diagnostics"), topics.RELIABLE)
         if convert.fits_odometry(scenario, index):
             self.subscribe(Odometry, "odom", self._on_odometry, topics.BEST_EFFORT)
         else:
             self.subscribe(ModelState, "state", self._on_model_state, topics.BEST_EFFORT)
         self.create_subscription(PoseStamped, "goal", self._on_goal, topics.RELIABLE)
-        self.subscribe(Time, topics.START, self._on_start, topics.LATEST)
+        self.subscribe(Time, self.in_team(topics.START), self._on_start, topics.LATEST)
         self._turn_due = OneShotTimer(self, self._on_turn_due)
         self._step_due = OneShotTimer(self, self._on_step_due)
         self._step_due.set(0.0)
@@ -201,7 +201,7 @@ class DroneNode(BaseNode):
         assert self._timeline
         command = Command(step=self._step, input=topics.doubles(control))
         command.header.stamp = self._timeline.stamp(self._step)
-        command.header.frame_id = topics.WORLD
+        command.header.frame_id = self.world_frame
         vector = command.acceleration
         vector.x, vector.y, vector.z = in_space(self._drone.model.acceleration(state, control)).tolist()
         self._command.publish(command)
@@ -211,6 +211,7 @@ class DroneNode(BaseNode):
         if (plan := self._planner.plan) is not self._published_plan:
             message = convert.to_distribution(plan, self._scenario.dt)
             message.header.stamp = self._timeline.stamp(plan.step)
+            message.header.frame_id = self.world_frame
             self._published_plan = plan
             self._plan.publish(message)
 
@@ -232,15 +233,18 @@ class DroneNode(BaseNode):
         step, last = self._diagnosed
         if last is None or last.state is not report.state or (self._step - step) * self._scenario.dt >= 1:
             self._diagnosed = self._step, report
-            entry = convert.to_diagnostic(self._drone.name, report, self._uncertified_steps)
-            self._diagnostics.publish(DiagnosticArray(header=status.header, status=[entry]))
+            if self._diagnostics.get_subscription_count():
+                entry = convert.to_diagnostic(
+                    self.qualified(self._drone.name), report, self._uncertified_steps
+                )
+                self._diagnostics.publish(DiagnosticArray(header=status.header, status=[entry]))
 
     def _on_goal(self, message: PoseStamped) -> None:
         point = message.pose.position
         frame = message.header.frame_id
         try:
-            if frame not in ("", topics.WORLD):
-                raise InputError(f'it is in the frame "{frame}". Give it in "{topics.WORLD}".')
+            if frame not in ("", self.world_frame):
+                raise InputError(f'it is in the frame "{frame}". Give it in "{self.world_frame}".')
             self._planner.set_goal(in_space([point.x, point.y, point.z][: self._scenario.dimension]))
         except InputError as error:
             self.get_logger().warning(f"goal refused: {error}")

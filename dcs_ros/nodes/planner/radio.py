@@ -42,7 +42,7 @@ class Radio:
             channel: node.advertise(codec.TYPE, codec.TOPIC, topics.turns(planner.rounds))
             for channel, codec in self._codecs.items()
         }
-        self._beacon = node.advertise(Presence, topics.PRESENCE, topics.RELIABLE)
+        self._beacon = node.advertise(Presence, node.in_team(topics.PRESENCE), topics.RELIABLE)
         self._sent: dict[str, Any] = {}  # the latest on each channel
         self._arrived: dict[int, list[Message]] = defaultdict(list)  # by step
         self._places: dict[int, Vector] = {}  # its positions at the last two steps that had turns

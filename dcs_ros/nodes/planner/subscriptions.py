@@ -67,7 +67,7 @@ class PeerSubscriptions:
         self._streams: dict[int, list[_Stream]] = {}
         if scenario.network.range:
             everyone = QoSProfile(depth=len(scenario.drones), reliability=ReliabilityPolicy.BEST_EFFORT)
-            self._presence = PolledSubscription(node, Presence, topics.PRESENCE, everyone)
+            self._presence = PolledSubscription(node, Presence, node.in_team(topics.PRESENCE), everyone)
 
     @property
     def size(self) -> int:
@@ -137,12 +137,12 @@ class PeerSubscriptions:
 
     def _subscribe(self, other: int) -> Sequence[_Stream]:
         if other not in self._streams:
-            name = self._scenario.drones[other].name
+            drone = self._node.in_team(self._scenario.drones[other].name)
             self._streams[other] = [
                 _Stream(
                     other,
                     codec,
-                    PolledSubscription(self._node, codec.TYPE, f"/{name}/{codec.TOPIC}", self._qos),
+                    PolledSubscription(self._node, codec.TYPE, f"{drone}/{codec.TOPIC}", self._qos),
                 )
                 for codec in self._codecs
             ]

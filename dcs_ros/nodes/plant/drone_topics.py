@@ -25,18 +25,19 @@ class DroneTopics:
         self._scenario = scenario
         self.drone = scenario.drones[index]
         self._attitude = convert.has_attitude(scenario, index)
-        name = self.drone.name
+        name = node.in_team(self.drone.name)
+        self._frame = node.qualified(self.drone.name)
         qos = topics.stream(lockstep)
         self.simulated = index not in scenario.vehicles
         self._odometry: Any = (
-            node.advertise(Odometry, f"/{name}/odom", topics.RELIABLE) if self.simulated else None
+            node.advertise(Odometry, f"{name}/odom", topics.RELIABLE) if self.simulated else None
         )
         self._state = None
         if not convert.fits_odometry(scenario, index):
-            self._state = node.advertise(ModelState, f"/{name}/state", topics.RELIABLE)
-        self._commands = PolledSubscription(node, Command, f"/{name}/command", qos)
-        self._planned = PolledSubscription(node, PlannedDistribution, f"/{name}/plan", topics.KEPT)
-        self._statuses = PolledSubscription(node, DroneStatus, f"/{name}/status", qos)
+            self._state = node.advertise(ModelState, f"{name}/state", topics.RELIABLE)
+        self._commands = PolledSubscription(node, Command, f"{name}/command", qos)
+        self._planned = PolledSubscription(node, PlannedDistribution, f"{name}/plan", topics.KEPT)
+        self._statuses = PolledSubscription(node, DroneStatus, f"{name}/status", qos)
         self._command: tuple[int, Vector | None] = (-1, None)
         self._plans: deque[FlightPlan] = deque(maxlen=2)
         self._report = Report()
@@ -50,8 +51,9 @@ class DroneTopics:
         return bool(listeners and self._commands.has_publisher)
 
     def publish(self, state: Vector, stamp: Time) -> None:
-        odometry = convert.to_odometry(self.drone.name, state, self._scenario.dimension, self._attitude)
+        odometry = convert.to_odometry(self._frame, state, self._scenario.dimension, self._attitude)
         odometry.header.stamp = stamp
+        odometry.header.frame_id = self._node.world_frame
         self._odometry.publish(odometry)
         if self._state:
             self._state.publish(ModelState(header=odometry.header, state=topics.doubles(state)))

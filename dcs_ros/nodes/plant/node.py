@@ -33,7 +33,7 @@ class PlantNode(BaseNode):
     """
 
     def __init__(self, scenario: Scenario, options: Options, absent: frozenset[str]) -> None:
-        super().__init__("plant", "swarm", steady=bool(scenario.vehicles))
+        super().__init__("plant", "swarm", namespace=options.namespace, steady=bool(scenario.vehicles))
         self._scenario = scenario
         self._lockstep = options.lockstep
         self.world = World(
@@ -49,10 +49,12 @@ class PlantNode(BaseNode):
         self._heard_by: dict[str, set[str]] = {}
         self._timeline: topics.Timeline | None = None
         self._waiting_since = time.monotonic()
-        self._start = self.advertise(Time, topics.START, topics.LATEST)
-        self._clock_topic = self.advertise(Clock, "/clock", topics.RELIABLE) if options.lockstep else None
+        self._start = self.advertise(Time, self.in_team(topics.START), topics.LATEST)
+        self._clock_topic = (
+            self.advertise(Clock, self.in_team("clock"), topics.RELIABLE) if options.lockstep else None
+        )
         depth = QoSProfile(depth=2 * len(scenario.drones))
-        self._presence = self.subscribe(Presence, topics.PRESENCE, self._on_presence, depth)
+        self._presence = self.subscribe(Presence, self.in_team(topics.PRESENCE), self._on_presence, depth)
         self._timer = OneShotTimer(self, self._on_timer)
         self._timer.set(0.1)
         self._sent = False

@@ -44,11 +44,13 @@ class RealVehicles:
         for index in scenario.vehicles:
             world.plants[index] = _Measured(scenario.drones[index], index, 0)
         self._statuses = {
-            index: node.advertise(VehicleStatus, vehicle_topics.status_topic(drone.name), topics.LATEST)
+            index: node.advertise(
+                VehicleStatus, node.in_team(vehicle_topics.status_topic(drone.name)), topics.LATEST
+            )
             for index, drone in enumerate(scenario.drones)
             if index not in scenario.vehicles
         }
-        self._end = node.advertise(String, vehicle_topics.END, topics.RELIABLE)
+        self._end = node.advertise(String, node.in_team(vehicle_topics.END), topics.RELIABLE)
         self._step_time = 0.0
         self._flown_at = -scenario.horizon - 3
         self._ticks = 0
@@ -141,7 +143,9 @@ class RealVehicles:
         if world.over and not self.told_to_land:
             self._end.publish(String(data=f"the mission is over ({world.referee.status})"))
         for index, publisher in self._statuses.items() if self._ticks % 2 else ():
-            publisher.publish(vehicle_topics.to_status(self._simulated(index), self._scenario))
+            publisher.publish(
+                vehicle_topics.to_status(self._simulated(index), self._scenario, self._node.world_frame)
+            )
 
     def _simulated(self, index: int) -> VehicleState:
         world = self._world
