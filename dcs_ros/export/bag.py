@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Final
 
 import numpy as np
+from rosbags.interfaces import Qos, QosDurability, QosHistory, QosLiveliness, QosReliability, QosTime
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 
 from dcs_ros.arrays import Vector
@@ -18,6 +19,19 @@ from dcs_ros.view.scene import MARKER_TYPES, Shape
 
 _ROSBAG2_VERSION: Final = 8  # the older of the two that rosbags writes, so that more distributions read it
 _UPRIGHT = np.array([1.0, 0, 0, 0])
+# A topic with no stored QoS is played as volatile, and a display that asks for transient local gets nothing.
+_UNLIMITED = QosTime(0, 0)
+_KEPT = Qos(
+    history=QosHistory.KEEP_LAST,
+    depth=1,
+    reliability=QosReliability.RELIABLE,
+    durability=QosDurability.TRANSIENT_LOCAL,
+    deadline=_UNLIMITED,
+    lifespan=_UNLIMITED,
+    liveliness=QosLiveliness.AUTOMATIC,
+    liveliness_lease_duration=_UNLIMITED,
+    avoid_ros_namespace_conventions=False,
+)
 
 
 def write_bag(recording: Recording, path: Path) -> None:
@@ -34,7 +48,9 @@ def write_bag(recording: Recording, path: Path) -> None:
                 for topic, message in messages.at(step):
                     kind = message.__msgtype__
                     if topic not in connections:
-                        connections[topic] = writer.add_connection(topic, kind, typestore=messages.store)
+                        connections[topic] = writer.add_connection(
+                            topic, kind, typestore=messages.store, offered_qos_profiles=[_KEPT]
+                        )
                     writer.write(
                         connections[topic], round(time * 1e9), messages.store.serialize_cdr(message, kind)
                     )

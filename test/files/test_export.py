@@ -41,6 +41,11 @@ def test_a_second_library_reads_the_flight_from_its_bag(flown):
         topics.setdefault(entry.channel.topic, []).append(entry.ros_msg)
     listed = yaml.safe_load((flown.bag / "metadata.yaml").read_text())["rosbag2_bagfile_information"]
     assert listed["storage_identifier"] == "mcap" and listed["message_count"] == 11 * len(topics) == 88
+    stored = {
+        each["topic_metadata"]["name"]: each["topic_metadata"] for each in listed["topics_with_message_count"]
+    }
+    (offer,) = yaml.safe_load(stored["/swarm/markers"]["offered_qos_profiles"])
+    assert (offer["reliability"], offer["durability"]) == (1, 1)  # reliable and transient local, as RViz asks
 
     for name, inputs in (("cf1", 3), ("cf2", 0)):
         rows = [row for row in read_log(flown.path) if row["drone"] == name]
