@@ -30,7 +30,6 @@
   <exec_depend>visualization_msgs</exec_depend>
 
   <!-- The other libraries in pyproject.toml come from pip: they have no key, or Ubuntu's are too old. -->
-  <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-packaging</exec_depend>
   <exec_depend>python3-pil</exec_depend>

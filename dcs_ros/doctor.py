@@ -1,4 +1,4 @@
-"""What an installation lacks, and how to get it. It imports none of the libraries that it looks for."""
+"""What an installation lacks, and how to get it. It tries each library in a child process."""
 
 import os
 import platform
@@ -43,6 +43,23 @@ import diagnostic_msgs.msg, nav_msgs.msg, rosgraph_msgs.msg, std_srvs.srv, traje
 import visualization_msgs.msg
 from rclpy.utilities import get_rmw_implementation_identifier
 print(get_rmw_implementation_identifier())
+"""
+# What the package imports of a library, where that is not just its name.
+_MODULES = {
+    "matplotlib": "matplotlib.figure",
+    "pillow": "PIL.Image",
+    "pymavlink": "pymavlink.mavutil",
+    "pyserial": "serial",
+    "pyyaml": "yaml",
+    "rosbags": "rosbags.rosbag2",
+    "rotorpy": "rotorpy.vehicles.multirotor",
+    "scipy": "scipy.optimize",
+}
+_IMPORT = """
+import importlib, sys
+for module in sys.argv[1:]:
+    print("trying", module, flush=True)
+    importlib.import_module(module)
 """
 
 
@@ -93,7 +110,7 @@ def _examine() -> Iterator[Finding]:
 
 def _libraries(subject: str, wanted: Sequence[str]) -> Finding:
     libraries = [each for each in map(Requirement, wanted) if not each.marker or each.marker.evaluate()]
-    found = []
+    found = {}
     faults = []
     remedies = []
     absent = []
@@ -103,19 +120,46 @@ def _libraries(subject: str, wanted: Sequence[str]) -> Finding:
             absent.append(library.name)
             remedies.append(f"{library.name}{library.specifier}")
         elif not library.specifier.contains(version, prereleases=True):
-            faults.append(f"{library.name} {version} is too old")
+            faults.append(f"{library.name} {version} is too {_age(library, version)}")
             remedies.append(f"{library.name}{library.specifier}")
         elif numpy := _other_numpy(library.name):
             faults.append(f"{library.name} {version} needs {numpy}, not {_version('numpy')}")
             remedies.append(numpy)
         else:
-            found.append(f"{library.name} {version}")
+            found[library.name] = f"{library.name} {version}"
+    if not remedies and (failure := _first_import_failure(list(found))):
+        name, cause = failure
+        return Finding(
+            subject, f"{found[name]} cannot be imported: {cause}", pip_command(["--upgrade", name])
+        )
     if not remedies:
-        return Finding(subject, ", ".join(found))
+        return Finding(subject, ", ".join(found.values()))
     if subject in OPTIONAL and not faults:
         return Finding(subject, f"for {OPTIONAL[subject]}", pip_command(remedies), absent=True)
     faults += [f"no {name}" for name in absent]
     return Finding(subject, "; ".join(faults), pip_command(remedies))
+
+
+def _age(library: Requirement, version: str) -> str:
+    ceilings = (bound for bound in library.specifier if bound.operator == "<")
+    return "old" if all(bound.contains(version, prereleases=True) for bound in ceilings) else "new"
+
+
+def _first_import_failure(names: Sequence[str]) -> tuple[str, str] | None:
+    """Return the first library that cannot be imported, and why. One built for another NumPy may crash."""
+    modules = [_MODULES.get(name, name) for name in names]
+    probe = subprocess.run(
+        [sys.executable, "-c", _IMPORT, *modules], capture_output=True, text=True, check=False
+    )
+    if probe.returncode == 0:
+        return None
+    tried = sum(line.startswith("trying ") for line in probe.stdout.splitlines())
+    return names[max(tried - 1, 0)], _cause(probe)
+
+
+def _cause(probe: "subprocess.CompletedProcess[str]") -> str:
+    errors = [line.strip() for line in probe.stderr.splitlines() if "Error" in line]
+    return errors[-1] if errors else f"status {probe.returncode}"
 
 
 def _version(name: str) -> str | None:
@@ -172,8 +216,7 @@ def _ros(wheels: Sequence[str]) -> Finding:
         remedy = "Run this from a new shell. If it fails there too, install into a new virtual environment."
     else:
         remedy = "Install ROS 2's common_interfaces, and use the Python that it was built for."
-    causes = [line for line in probe.stderr.splitlines() if "Error" in line] or [f"status {probe.returncode}"]
-    return Finding("ros", f"{origin} does not load: {causes[-1].strip()}", remedy)
+    return Finding("ros", f"{origin} does not load: {_cause(probe)}", remedy)
 
 
 def _messages(look_in_cache: bool) -> Finding:

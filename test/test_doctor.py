@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from dcs_ros import SetupError
-from dcs_ros.doctor import OPTIONAL
+from dcs_ros.doctor import OPTIONAL, _libraries, diagnose
 from dcs_ros.system.resources import cache_folder, require, requirements
 
 ROOT = Path(__file__).parents[1]
@@ -36,10 +36,23 @@ def pretend_installed(folder, name, version, *requires):
     (info / "METADATA").write_text("\n".join(["Metadata-Version: 2.1", *lines, ""]))
 
 
-def test_an_absent_part_fails_only_when_it_is_asked_for():
+@pytest.fixture
+def examine(monkeypatch, capsys):
+    """Runs the doctor in this process, without the seconds that it takes to import every library."""
+    monkeypatch.setattr("dcs_ros.doctor._first_import_failure", lambda names: None)
+
+    def run(*parts, **environment):
+        for name, value in environment.items():
+            monkeypatch.setenv(name, str(value))
+        return diagnose(parts), capsys.readouterr().out
+
+    return run
+
+
+def test_an_absent_part_fails_only_when_it_is_asked_for(examine):
     status, report = doctor(DISPLAY="", WAYLAND_DISPLAY="")
     assert status == 0 and "absent  rviz" in report and "BROKEN" not in report
-    status, report = doctor("rviz", DISPLAY="", WAYLAND_DISPLAY="")
+    status, report = examine("rviz", DISPLAY="", WAYLAND_DISPLAY="")
     assert status == 1 and report.endswith("To mend: rviz.\n")
     status, report = doctor("rvis")
     assert status == 2 and "Choose from ros, view" in report
@@ -51,11 +64,29 @@ def test_every_extra_is_examined():
 
 def test_old_and_clashing_libraries_are_named_even_where_the_command_line_cannot_load(tmp_path):
     pretend_installed(tmp_path, "typer", "0.9.0")
-    pretend_installed(tmp_path, "numba", "99", "numpy<1.20")
+    pretend_installed(tmp_path, "numba", "0.60", "numpy<1.20")
     (tmp_path / "typer.py").write_text("raise RuntimeError")
     status, report = doctor(command=[ROOT / "scripts/entry_point.py"], PYTHONPATH=f"{tmp_path}:{ROOT}")
-    assert status == 1 and "typer 0.9.0 is too old" in report and "numba 99 needs numpy<1.20" in report
+    assert status == 1 and "typer 0.9.0 is too old" in report and "numba 0.60 needs numpy<1.20" in report
     assert "install 'numpy<1.20' 'typer>=" in report
+
+
+@pytest.mark.parametrize(
+    ("source", "cause"),
+    [("raise ImportError('built for NumPy 1')", "built for NumPy 1"), ("import os; os._exit(9)", "status 9")],
+)
+def test_a_library_of_a_good_version_that_cannot_be_imported_is_named(tmp_path, monkeypatch, source, cause):
+    (tmp_path / "matplotlib.py").write_text(source)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    finding = _libraries("libraries", ["pyyaml", "matplotlib", "rich"])
+    assert finding.detail.startswith("matplotlib") and finding.detail.endswith(cause)
+    assert finding.remedy.endswith("--upgrade matplotlib")
+
+
+def test_a_numba_later_than_those_tested_is_named(tmp_path, monkeypatch):
+    pretend_installed(tmp_path, "numba", "99")
+    monkeypatch.syspath_prepend(tmp_path)
+    assert _libraries("libraries", requirements()["core"]).detail == "numba 99 is too new"
 
 
 @needs_ros
@@ -69,8 +100,8 @@ def test_old_and_clashing_libraries_are_named_even_where_the_command_line_cannot
         ({"PATH": ""}, "messages", "make g++"),
     ],
 )
-def test_a_broken_setting_is_named_with_its_remedy(tmp_path, environment, subject, remedy):
-    status, report = doctor(**{"XDG_CACHE_HOME": tmp_path} | environment)
+def test_a_broken_setting_is_named_with_its_remedy(examine, tmp_path, environment, subject, remedy):
+    status, report = examine(**{"XDG_CACHE_HOME": tmp_path} | environment)
     assert status == 1 and remedy in report and report.endswith(f"To mend: {subject}.\n")
 
 

@@ -75,8 +75,6 @@ class CampaignFolder:
 
     def save_reports(self, summaries: Sequence[Summary], runs: Sequence[Sequence[Run]], seeds: range) -> None:
         """Write the tables and the picture. ``runs`` holds those of each case, and at least one in all."""
-        from dcs_ros.campaign.plot import draw_campaign
-
         runs_csv, cases_csv, cases_json, picture = (self.path / name for name in REPORTS)
         cases = [asdict(summary) for summary in summaries]
         _write_csv(runs_csv, [_with_every_count(run) for each in runs for run in each])
@@ -91,6 +89,8 @@ class CampaignFolder:
             "confidence": CONFIDENCE,
         }
         _write_json(cases_json, {**heading, "cases": cases})
+        from dcs_ros.campaign.plot import draw_campaign  # Only now: the tables must not depend on matplotlib.
+
         with written_whole(picture) as draft:
             draw_campaign(self._name, summaries, runs, draft)
 
