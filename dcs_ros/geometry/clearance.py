@@ -89,13 +89,13 @@ def parting_plane(
     """
     start = plus(at(path, k), -1.0, plus(center, now, velocity))
     change = plus(plus(at(path, k + 1), -1.0, at(path, k)), now - then, velocity)
-    distance, normal = _approach(start, change, half, reach + 1.0)
-    if distance < 1e-4 and norm(change) > 1e-9:
+    distance, normal = _approach(start, change, half, 8 * reach + norm(change))
+    if distance < 1e-3 * reach + 1e-9 and norm(change) > 1e-9:
         normal = sideways((change[0], change[1], 0.0))  # The path runs through it: go round.
     elif norm(velocity) > 0.0 and dot(normal, unit(velocity)) > 0.7:
         # In its way, step aside. Backing off would only postpone the meeting.
         aside = plus(start, -dot(start, unit(velocity)), unit(velocity))
-        aside = plus(aside, 0.02, sideways(velocity))
+        aside = plus(aside, 0.05 * reach, sideways(velocity))
         normal = unit(plus(normal, 0.5, unit((aside[0], aside[1], aside[2] * (half[2] < 1e3)))))
     return normal, abs(normal[0]) * half[0] + abs(normal[1]) * half[1] + abs(normal[2]) * half[2] + reach
 

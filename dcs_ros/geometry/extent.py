@@ -4,7 +4,6 @@ import numpy as np
 
 from dcs_ros.arrays import Matrix
 from dcs_ros.geometry.planes import (
-    LEAST_SPREAD,
     OFFSET,
     SPREAD,
     Pair,
@@ -15,6 +14,7 @@ from dcs_ros.geometry.planes import (
     plane_at,
     put_normal,
     relative,
+    spread_of,
 )
 from dcs_ros.geometry.tube import Tube
 from dcs_ros.geometry.vectors import Triple, at, dot, norm, times, unit, variance_along
@@ -103,7 +103,7 @@ def put_wall(own: Extent, other: Extent, pair: Pair, planes: Matrix) -> None:
     """Make the first row the wall midway between the two boxes."""
     normal = times(unit(_gap(own, other, pair)), (1.0, 1.0, pair.height_scale))
     ours, theirs = own.variance * dot(normal, normal), other.variance * dot(normal, normal)
-    spread = max(np.sqrt(ours + theirs), LEAST_SPREAD)
+    spread = spread_of(ours + theirs, pair)
     high = _nearest(own, normal, 1.0) - pair.own_radius - margin(ours, spread, pair.quantile)
     low = -_nearest(other, normal, -1.0) + pair.other_radius + margin(theirs, spread, pair.quantile)
     put_normal(planes, 0, normal)

@@ -37,7 +37,8 @@ from dcs_ros.jit.intrinsics import shaped, unsigned
 from dcs_ros.solvers.rows import Rows, blank_rows
 
 OFFSET, SPREAD, COLUMNS = 3, 5, 7
-LEAST_SPREAD = 1e-4  # m
+# Shares of a pair's safety distance: the least spread, and the room that a fitted plane leaves to each tube.
+LEAST_SPREAD = CLEARANCE = 1 / 3000
 
 
 class Pair(NamedTuple):
@@ -47,6 +48,18 @@ class Pair(NamedTuple):
     other_radius: float
     quantile: float
     height_scale: float  # 1 / downwash
+
+
+@inlined
+def _size(pair: Pair) -> float:
+    """The pair's safety distance [m], or a small length for two points."""
+    return max(pair.own_radius + pair.other_radius, 0.01)
+
+
+@inlined
+def spread_of(variance: float, pair: Pair) -> float:
+    """The spread [m] that leaves the most room to a pair with this ``variance`` along the normal."""
+    return float(max(np.sqrt(variance), LEAST_SPREAD * _size(pair)))
 
 
 @routine
@@ -118,7 +131,7 @@ def relative(own: Tube, other: Tube, step: int, scale: Triple) -> Triple:
 
 
 @routine
-def _closest(start: Triple, end: Triple) -> Triple:
+def closest_point(start: Triple, end: Triple) -> Triple:
     """The point of a straight piece that is nearest to the origin."""
     change = plus(end, -1.0, start)
     return plus(start, min(max(-dot(start, change) / (dot(change, change) + 1e-30), 0.0), 1.0), change)
@@ -129,7 +142,7 @@ def _interval(own: Tube, other: Tube, pair: Pair, step: int, normal: Triple) -> 
     """The least and the greatest offset that suit both tubes, and the spread that makes that widest."""
     i, j = index_of(own, step), index_of(other, step)
     ours, theirs = variance_along(normal, own.covariance, i), variance_along(normal, other.covariance, j)
-    spread = max(np.sqrt(ours + theirs), LEAST_SPREAD)
+    spread = spread_of(ours + theirs, pair)
     low = dot(normal, at(other.mean, j)) + pair.other_radius + margin(theirs, spread, pair.quantile)
     return low, dot(normal, at(own.mean, i)) - pair.own_radius - margin(ours, spread, pair.quantile), spread
 
@@ -141,13 +154,13 @@ def _passing_bias(own: Tube, other: Tube, pair: Pair, step: int) -> Triple:
     Normals taken from the shifted path all agree on which side the drones pass. Head on, they keep right.
     """
     scale = (1.0, 1.0, pair.height_scale)
-    distance = max(pair.own_radius + pair.other_radius, 0.01)
+    distance = _size(pair)
     least = distance
     bias = (0.0, 0.0, 0.0)
     end = relative(own, other, step, scale)
     for k in range(len(own.mean) - 1):
         start, end = end, relative(own, other, step + k + 1, scale)
-        closest = _closest(start, end)
+        closest = closest_point(start, end)
         change = plus(end, -1.0, start)
         if dot(closest, closest) < least**2 and norm(closest) < least - 1e-9:
             least = norm(closest)
@@ -168,7 +181,7 @@ def separating_normals(own: Tube, other: Tube, pair: Pair, step: int, tilt: floa
     cosine = 1 / np.sqrt(1 + tilt**2)
     for k in range(len(normals)):
         start, end = end, plus(relative(own, other, step + k + 1, scale), 1.0, bias)
-        closest = _closest(start, end)
+        closest = closest_point(start, end)
         facing = unit(closest)
         side = sideways(closest if dot(closest, closest) > 1e-24 else facing)
         put(normals, k, times(scaled(cosine, plus(facing, tilt, side)), scale))
@@ -234,7 +247,7 @@ def fit_contract(
         rooms = put_midway(own, other, pair, step + k, normal, planes, k)
         if min(rooms) < 0:
             start, end = relative(own, other, step + k, scale), relative(own, other, step + k + 1, scale)
-            facing = unit(_closest(start, end))
+            facing = unit(closest_point(start, end))
             widest = min(rooms)
             turn = plus(times(normal, unscale), -1.0, facing)
             for share in (0.5, 0.25, 0.0, -1.0):
@@ -253,7 +266,7 @@ def fit_contract(
             # Turning a plane about the point between the drones keeps the share that each was to have.
             between = plus(at(own.mean, index_of(own, moment)), 1.0, at(other.mean, index_of(other, moment)))
             offset = wanted[k, OFFSET + side] + dot(plus(normal, -1.0, normal_in(wanted, k)), between) / 2
-            latitude = max(rooms[side] - 1e-4, 0.0)
+            latitude = max(rooms[side] - CLEARANCE * _size(pair), 0.0)
             planes[k, OFFSET + side] = min(max(offset, middle - latitude), middle + latitude)
 
 

@@ -9,8 +9,7 @@ from dcs_ros.geometry.clearance import clearance_rows, obstacle_table
 from dcs_ros.geometry.planes import COLUMNS, half_rows
 from dcs_ros.planners.systems import limits_of
 from dcs_ros.scenario import Drone, Scenario
-from dcs_ros.scenario.radio_range import speed_for_range
-from dcs_ros.solvers.rows import Rows, limit_rows
+from dcs_ros.solvers.rows import Rows
 
 
 class Constraints:
@@ -28,6 +27,8 @@ class Constraints:
         self.first_obstacle = len(drone.limits.names)
         self._first_drone = self.first_obstacle + len(scenario.obstacles)
         self.leash_source = self._first_drone + len(scenario.drones)
+        self.range_source = self.leash_source + 1
+        self.speed_source = self.leash_source + 2
         self._obstacles = obstacle_table(scenario.obstacles)
 
     def name(self, source: int) -> str:
@@ -40,25 +41,7 @@ class Constraints:
             return f"its distance from {self._scenario.drones[source - self._first_drone].name}"
         if source == self.leash_source:
             return "the leash to its last acknowledged plan"
-        return "the speed at which it can stop within network.range"
-
-    def radio_speed(self) -> list[Rows]:
-        """Rows that slow the drone down, if at its own limit it could meet a stranger before hearing it."""
-        scenario = self._scenario
-        drone = self._drone
-        d = self._scenario.dimension
-        speed = speed_for_range(scenario, drone)
-        if (speed >= drone.limits.speed[:d]).all():
-            return []
-        axes = np.eye(d, self.width, d)
-        rows = limit_rows(
-            np.vstack([axes, -axes]),
-            np.full(2 * d, max(speed, 1e-3)),
-            drone.model.states,
-            scenario.horizon,
-            0.0,
-        )
-        return [rows._replace(source=np.full(rows.size, self.leash_source + 1))]
+        return "its half of network.range" if source == self.range_source else "limits.speed"
 
     def drone_source(self, index: int) -> int:
         return self._first_drone + index

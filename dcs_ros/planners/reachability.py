@@ -18,7 +18,7 @@ from dcs_ros.planners.steering.tables import Inbox
 from dcs_ros.scenario import Drone, Scenario
 from dcs_ros.solvers.interior_point.solver import solve_riccati
 from dcs_ros.solvers.problem import Problem
-from dcs_ros.solvers.receding.gains import UNBROKEN
+from dcs_ros.solvers.receding.feasibility import UNBROKEN
 
 
 def is_for_planning(scenario: Scenario) -> bool:

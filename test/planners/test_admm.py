@@ -25,14 +25,10 @@ from dcs_ros.planners.steering.state import MAX_REMEMBERED, DroneState
 from dcs_ros.planners.steering.tables import held_by, plans_of, table_of
 from dcs_ros.planners.systems import limits_of, system_of
 from dcs_ros.sim.flight import Simulation
-from dcs_ros.solvers.receding.gains import (
-    AIM_INSIDE,
-    RELAXATION,
-    REST_WEIGHT,
-    regulator_for,
-    update_dual_weights,
-)
+from dcs_ros.solvers.receding.feasibility import AIM_INSIDE
+from dcs_ros.solvers.receding.gains import RELAXATION, update_dual_weights
 from dcs_ros.solvers.receding.qp_rows import programme_with
+from dcs_ros.solvers.receding.regulator import REST_WEIGHT, regulator_for
 from dcs_ros.solvers.rows import blank_rows, join
 from support.osqp_reference import solve_mean_osqp
 

@@ -9,7 +9,7 @@ from dcs_ros import SetupError, load_scenario, plan
 from dcs_ros.models.linear import double_integrator
 from dcs_ros.planners.systems import limits_of, system_of
 from dcs_ros.solvers.lqr import propagate, riccati
-from dcs_ros.solvers.receding.gains import best_gains, regulator_for
+from dcs_ros.solvers.receding.gains import best_gains
 from dcs_ros.solvers.receding.mean_qp import (
     blank_active_set,
     mean_model,
@@ -17,6 +17,7 @@ from dcs_ros.solvers.receding.mean_qp import (
     unconstrained_trajectory,
 )
 from dcs_ros.solvers.receding.qp_rows import in_runs, programme_with, put_excess, put_margins
+from dcs_ros.solvers.receding.regulator import regulator_for
 from dcs_ros.solvers.registry import get_solver
 from dcs_ros.solvers.rows import blank_rows, join, limit_rows
 from dcs_ros.solvers.stationary import hold_station

@@ -11,8 +11,8 @@ from dcs_ros.planners.steering.local.rowset import Rowset
 from dcs_ros.planners.steering.messages.pool import COMMITTED, MessageTable, tube_in
 from dcs_ros.planners.steering.state import DroneState, NeighbourState, Parameters, Peer
 from dcs_ros.planners.steering.tables import NeighbourTable, Plans, own_tube
-from dcs_ros.solvers.receding.gains import PolicyArrays, Regulator
 from dcs_ros.solvers.receding.mean_qp import ActiveSet
+from dcs_ros.solvers.receding.regulator import Regulator
 
 
 class Workspace(NamedTuple):
@@ -23,8 +23,8 @@ class Workspace(NamedTuple):
     obstacles: ObstacleTable
     rowset: Rowset
     active: ActiveSet
-    trial: PolicyArrays  # with other gains than the best
-    weights: Array  # (T+1, n+m, n+m) and at least three
+    forces: Matrix  # (T+1, n+m)
+    weights: Array  # (T+1, n+m, n+m) and at least SCRATCH
     leash_bounds: Matrix  # (T+1, 6)
     normals: Matrix  # (T, 3)
     room: Matrix  # (T, 2) these two are as in a Negotiation

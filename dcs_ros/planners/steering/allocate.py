@@ -1,11 +1,13 @@
 """Builds the tables of a batch from a scenario, and sorts a team into batches."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import lru_cache
 
 import numpy as np
 
 from dcs_ros.arrays import Indices, Mask, Matrix, grown, page_in
+from dcs_ros.errors import InfeasibleError
 from dcs_ros.geometry.clearance import ObstacleTable
 from dcs_ros.geometry.nearby import within_range
 from dcs_ros.jit.records import Table, blank
@@ -17,13 +19,14 @@ from dcs_ros.planners.steering.messages.pool import COMMITTED, Header, MessagePo
 from dcs_ros.planners.steering.progress.right_of_way import NO_CLAIM
 from dcs_ros.planners.steering.state import DroneState, NeighbourSummary, Parameters, Peer
 from dcs_ros.planners.steering.step import mark_held
-from dcs_ros.planners.steering.tables import Batch, blank_plans, blank_table, plans_of, policy_of, widened
-from dcs_ros.planners.systems import system_of
-from dcs_ros.scenario import Scenario
-from dcs_ros.solvers.receding.gains import PolicyArrays, regulator_for
+from dcs_ros.planners.steering.tables import Batch, blank_plans, blank_table, widened
+from dcs_ros.planners.systems import limits_of, system_of
+from dcs_ros.scenario import Drone, Scenario
+from dcs_ros.solvers.receding.distribution import SCRATCH
+from dcs_ros.solvers.receding.feasibility import AIM_INSIDE
 from dcs_ros.solvers.receding.mean_qp import blank_active_set
 from dcs_ros.solvers.receding.qp_rows import Programme, in_runs, programme_with
-from dcs_ros.solvers.rows import join
+from dcs_ros.solvers.receding.regulator import Regulator, regulator_for
 
 
 @lru_cache(maxsize=4)
@@ -38,6 +41,21 @@ def kinds(scenario: Scenario) -> list[list[int]]:
     return list(groups.values())
 
 
+@lru_cache(maxsize=16)
+def _regulator(scenario: Scenario, index: int) -> Regulator:
+    """The regulator of a kind of drone, by the ``index`` of its first."""
+    drone = scenario.drones[index]
+    return regulator_for(
+        system_of(drone),
+        limits_of(drone, scenario),
+        scenario.dimension,
+        scenario.horizon,
+        scenario.dt,
+        scale=scenario.length_scale,
+        steered=scenario.planner.gains == "steered",
+    )
+
+
 @lru_cache(maxsize=4)
 def _peers(scenario: Scenario) -> Table[Peer]:
     peers = blank(Peer, len(scenario.drones))
@@ -45,10 +63,9 @@ def _peers(scenario: Scenario) -> Table[Peer]:
     peers["goal"] = scenario.goals
     for kind in kinds(scenario):
         peers["leash"][kind] = settings.leash_length(scenario, scenario.drones[kind[0]])
-        system = system_of(scenario.drones[kind[0]])
         d = scenario.dimension
-        spread = system.A @ system.noise @ system.A.T + system.noise + system.estimation_error
-        peers["covariance"][kind, :d, :d] = spread[:d, :d]
+        with suppress(InfeasibleError):  # That kind's own planner refuses the flight, under its own name.
+            peers["covariance"][kind, :d, :d] = _regulator(scenario, kind[0]).tight_covariance[:d, :d]
     return peers
 
 
@@ -64,12 +81,17 @@ def crowd(scenario: Scenario) -> int:
     return int(np.diff(first).max())
 
 
-def _parameters(scenario: Scenario, constraints: Constraints) -> Table[Parameters]:
+def _parameters(scenario: Scenario, drone: Drone, constraints: Constraints) -> Table[Parameters]:
     params = blank(Parameters, 1)
     (each,) = params
     reach = scenario.network.range or np.inf
     each.dt = scenario.dt
     each.quantile = scenario.quantile
+    each.pair_quantile = scenario.pair_quantile
+    each.scale = scenario.length_scale
+    each.steered = scenario.planner.gains == "steered"
+    each.speed = np.inf
+    each.half_range = settings.half_range(scenario, drone)
     each.height_scale = scenario.scale[2]
     each.positions = scenario.dimension
     each.goal_radius = scenario.goal_tolerance
@@ -81,6 +103,8 @@ def _parameters(scenario: Scenario, constraints: Constraints) -> Table[Parameter
     each.obstacle_source = constraints.first_obstacle
     each.drone_source = constraints.drone_source(0)
     each.leash_source = constraints.leash_source
+    each.range_source = constraints.range_source
+    each.speed_source = constraints.speed_source
     return params
 
 
@@ -95,26 +119,28 @@ class Tables:
         count = len(members)
         n, m = drone.model.B.shape
         self.constraints = constraints = Constraints(scenario, drone)
-        self._limits = join([in_runs(rows, T) for rows in (constraints.limits, *constraints.radio_speed())])
+        self._limits = in_runs(constraints.limits, T)
         drones = blank(DroneState, count)
         peers = _peers(scenario)
         drones["index"] = members
         drones["radius"] = drone.radius
+        drones["variance_scale"] = 1.0
         drones["leash"] = peers["leash"][members[0]]
-        plans = blank_plans(count, T, n, m, self._limits.size)
+        plans = blank_plans(count, T, n, m, self._limits.size, settings.hearing_steps(scenario))
         table = blank_table(count, T)
         summaries = blank(NeighbourSummary, count)
         present = np.zeros((count, 0), np.int32)
-        params = _parameters(scenario, constraints)
+        params = _parameters(scenario, drone, constraints)
         slots = np.zeros(len(peers) + 1, np.int64)
         self.batch = Batch(params, peers, drones, summaries, present, slots, plans, table)
 
-        regulator = regulator_for(system_of(drone), constraints.limits, scenario.dimension, T, scenario.dt)
+        regulator = _regulator(scenario, next(kind[0] for kind in kinds(scenario) if members[0] in kind))
         self._limits.compliance[:] = regulator.compliance[self._limits.step]
         self._runs = self._limits.size // T
         context = blank(RowContext, 1)
         programme = self._programme(0)
         context["positions"] = scenario.dimension
+        context["aim_inside"] = AIM_INSIDE * scenario.length_scale
         context["stretch"] = max(scenario.scale)
         self.workspace = Workspace(
             regulator,
@@ -129,8 +155,8 @@ class Tables:
                 np.zeros((T + 1, 3, 3)),
             ),
             blank_active_set(regulator.mean),
-            PolicyArrays._make(part.copy() for part in policy_of(plans_of(plans, 0), 0)),
-            np.zeros((max(T + 1, 3), n + m, n + m)),
+            np.zeros((T + 1, n + m)),
+            np.zeros((max(T + 1, SCRATCH), n + m, n + m)),
             np.zeros((T + 1, 6)),
             np.zeros((T, 3)),
             *np.zeros((2, T, 2)),
@@ -155,7 +181,7 @@ class Tables:
 
     def _programme(self, capacity: int) -> Programme:
         programme = programme_with(self._limits, self._runs, capacity)
-        programme.rows["hard"] = True
+        programme.rows["hard"][: self._limits.size] = True
         return programme
 
     def page_in(self, neighbours: int) -> None:
@@ -171,6 +197,7 @@ class Tables:
         plans = self.batch.plans
         drones["step"] = drones["plan_step"] = drones["problem_step"] = step
         drones["joining_until"] = step and step + self.batch.params[0].silence_timeout + 2
+        drones["position"] = places
         plans.start[:] = states
         plans.reference[:] = places[:, None]
         plans.tube_means[:, COMMITTED] = places[:, None]
@@ -181,7 +208,7 @@ class Tables:
 
 def post_guesses(scenario: Scenario, indices: Indices, pool: MessagePool, rows: Indices) -> None:
     """Write a message for each of ``indices`` that any drone could work out from the scenario: it is at its
-    start, with two steps of noise.
+    start, under its stiffest hold.
     """
     headers = blank(Header, len(rows))
     headers["sender"] = indices

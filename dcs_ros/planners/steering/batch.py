@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dcs_ros.arrays import Array, Indices, Mask, Matrix
+from dcs_ros.arrays import Array, Indices, Matrix
 from dcs_ros.distributed.agreement import NONE
 from dcs_ros.geometry.clearance import obstacle_table
 from dcs_ros.models.linear import LinearModel
@@ -38,7 +38,8 @@ class BatchPlanner:
         self.replanning = False
         self.reports: list[Report] = []
         self._plans: dict[int, FlightPlan] = {}
-        self._copied = np.full(len(members), NONE)  # the step of each
+        self._copied = np.full(len(members), NONE)  # the number of each
+        self._nothing = Inbox(*np.zeros((3, len(members)), np.int64))
         self._widen(crowd(scenario))
         self._tables.page_in(crowd(scenario))
 
@@ -46,8 +47,6 @@ class BatchPlanner:
         """Begin a step. Returns the control for each of ``states``, which is NaN where the state is. The
         first states must all be usable.
         """
-        drone = self._drone
-        measured = np.asarray(np.isfinite(states).all(axis=1))
         if step <= self.step:
             raise ValueError(f"step {step} does not come after step {self.step}")
         if self.step == NONE:
@@ -56,12 +55,10 @@ class BatchPlanner:
         self.replanning = step % self._scenario.planner.replan_every == 0
         batch = self._tables.batch
         missing = np.zeros(len(states), bool)
-        known, controls = self._follow_plans(step, states, measured)
-        controls = saturate_all(drone, known, controls)
-        batch.drones["measured"] = measured
-        batch.drones["position"] = drone.position(known)
-        batch.plans.start[:] = _following(drone.model, known, controls)
-        kernels.begin_step(batch, self._pool.messages, step, self.replanning, missing)
+        known, controls = self._follow_plans(step, np.ascontiguousarray(states, float))
+        controls = saturate_all(self._drone, known, controls)
+        batch.plans.start[:] = _following(self._drone.model, known, controls)
+        kernels.begin_step(batch, self._pool.messages, step, known, self.replanning, missing)
         for i in np.flatnonzero(missing).tolist():
             self._neighbourhood(i).resolve_silences()
         if missing.any():
@@ -70,7 +67,7 @@ class BatchPlanner:
             self.references.draw(step + 1, batch, self._neighbourhood)
         self.reporter.weigh(step, states, batch.plans.start)
         self.reports = self.reporter.reports(batch, self.references, self._neighbourhood, range(len(states)))
-        return np.where(measured[:, None], controls, np.nan)
+        return np.where(batch.drones["measured"][:, None], controls, np.nan)
 
     def make_room(self, inbox: Inbox) -> None:
         """Make sure that every sender in the inbox can have a slot. Call this before ``take_turn``."""
@@ -85,55 +82,46 @@ class BatchPlanner:
 
         If ``committing``, ``commit`` follows at once.
         """
-        batch = self._tables.batch
-        unsure = np.flatnonzero(batch.summaries["stranger"] != NONE).tolist() if round_ == 0 else []
+        tables = self._tables
         kernels.take_turn(
-            batch, self._tables.workspace, self._pool.messages, inbox, round_, committing, outbox
+            tables.batch, tables.workspace, self._pool.messages, inbox, round_, committing, outbox
         )
         self.replanning &= not committing
-        if unsure:
-            for i, report in zip(
-                unsure,
-                self.reporter.reports(batch, self.references, self._neighbourhood, unsure),
-                strict=True,
-            ):
-                self.reports[i] = report
 
     def commit(self, outbox: Indices) -> None:
         """Fly each new plan, and put each drone's last message of the step in its row of ``outbox``."""
-        self.replanning = False
-        tables = self._tables
-        nothing = Inbox(outbox, outbox, outbox)
-        kernels.take_turn(
-            tables.batch, tables.workspace, self._pool.messages, nothing, kernels.NO_ROUND, True, outbox
-        )
+        self.take_turn(kernels.NO_ROUND, self._nothing, outbox, committing=True)
 
     def plans(self) -> list[FlightPlan]:
         """Copies of the plans that are flown. One that has not changed is the same object as before."""
         drones = self._tables.batch.drones
         plans = self._tables.batch.plans
         n = self._drone.model.states
-        new = np.flatnonzero(drones["plan_step"] != self._copied)
-        self._copied = drones["plan_step"].copy()
+        new = np.flatnonzero(drones["plan_number"] != self._copied)
+        self._copied = drones["plan_number"].copy()
         flown = (new, drones["flown"][new])
         trajectories = plans.trajectories[flown]
         feedback = plans.feedback[flown]
         means = trajectories[..., :n]
         covariances = plans.covariances[..., :n, :n][flown]
         parts = means, covariances, trajectories[:, :-1, n:], feedback[:, :-1], feedback[:, -1]
-        self._plans |= zip(new.tolist(), map(FlightPlan, self._copied[new].tolist(), *parts), strict=True)
+        self._plans |= zip(
+            new.tolist(), map(FlightPlan, drones["plan_step"][new].tolist(), *parts), strict=True
+        )
         return list(self._plans.values())
 
-    def _follow_plans(self, step: int, states: Matrix, measured: Mask) -> tuple[Matrix, Matrix]:
-        """What ``FlightPlan.control`` gives for each drone, with the plan's state where none is measured."""
-        drones = self._tables.batch.drones
-        plans = self._tables.batch.plans
-        n = states.shape[1]
-        ahead = np.clip(step - drones["plan_step"], 0, self._scenario.horizon)
-        now = np.arange(len(states)), drones["flown"], ahead
-        means, feedforward = np.hsplit(plans.trajectories[now], [n])
-        known = np.where(measured[:, None], states, means)
-        return known, feedforward + _times(plans.feedback[now], known - means)
+    def _follow_plans(self, step: int, states: Matrix) -> tuple[Matrix, Matrix]:
+        """Each drone's state, or its plan's where none is measured, and its control. One that is off the
+        model replans first.
+        """
+        batch = self._tables.batch
+        known = np.empty_like(states)
+        controls = np.empty((len(states), self._drone.model.inputs))
+        if kernels.follow_plans(batch, step, states, known, controls):
+            batch.plans.start[:] = known
+            self.take_turn(kernels.REPLAN, self._nothing, self._nothing.rows)
+            kernels.follow_plans(batch, step, states, known, controls)
+        return known, controls
 
     def _take_off(self, step: int, states: Matrix) -> None:
         """Make the first plan, which is to stop. A drone that joins a flight under way holds until it has

@@ -12,8 +12,9 @@ from dcs_ros.geometry.planes import index_of
 from dcs_ros.jit.decorators import inlined, routine
 from dcs_ros.planners.plane_admm import update_duals, update_planes
 from dcs_ros.planners.steering.agent import Agent
-from dcs_ros.planners.steering.local.certify import CANDIDATES, TIGHT_GAINS, certify
+from dcs_ros.planners.steering.local.certify import CANDIDATES, CONTRACTS, TIGHT_GAINS, certify
 from dcs_ros.planners.steering.local.leash import remember
+from dcs_ros.planners.steering.local.norms import update_range_radius
 from dcs_ros.planners.steering.local.solve import shift_problem
 from dcs_ros.planners.steering.local.update import update_local
 from dcs_ros.planners.steering.messages.packets import SOUND
@@ -23,9 +24,8 @@ from dcs_ros.planners.steering.neighbours.contracts import close_candidate, rene
 from dcs_ros.planners.steering.neighbours.pair import needs_admm, penalty_could_bind, select_pairs
 from dcs_ros.planners.steering.neighbours.table import enter, may_keep_quiet, receive, send, start_agreed
 from dcs_ros.planners.steering.progress.right_of_way import giving_way, resolve_claims, start_afresh
-from dcs_ros.planners.steering.state import INFEASIBLE, JOINING, DroneState
+from dcs_ros.planners.steering.state import CERTIFIED, INFEASIBLE, JOINING, RECOVERING, UNSOLVED, DroneState
 from dcs_ros.planners.steering.tables import own_tube, policy_of, put_path, put_positions
-from dcs_ros.solvers.receding.gains import UNBROKEN
 
 
 @routine
@@ -67,31 +67,46 @@ def first_plan(agent: Agent, guesses: Indices, home: int) -> None:
         slot = enter(agent, row)
         if agent.drone.step == 0:
             start_agreed(agent, home, slot)
+    agent.drone.range_radius = agent.params.half_range
     shift_problem(agent, agent.drone.step)
     certify(agent, TIGHT_GAINS)
 
 
 @routine
-def commit(agent: Agent, outbox: int) -> None:
-    """Fly the new plan if it is ready, answer the offers, and write the step's last message.
+def replan_at_once(agent: Agent, step: int) -> None:
+    """Replace the flown plan by one from the state measured at ``step``, which that plan cannot explain.
 
-    A certified plan is given up for one that is not only when a third of it has been flown.
+    After a shove, even one more command from the old plan could be worse than braking.
     """
+    shift_problem(agent, step)
+    certify(agent, CONTRACTS)
+    _conclude(agent)
+
+
+@routine
+def commit(agent: Agent, outbox: int) -> None:
+    """Fly the new plan if there is one, answer the offers, and write the step's last message."""
     drone = agent.drone
-    if drone.ready:
-        holds = drone.broken == UNBROKEN
-        fresh = drone.problem_step - drone.plan_step <= max((len(agent.plans.unconstrained) - 1) // 3, 1)
-        if holds or not (drone.plan_holds and fresh):
-            _adopt_plan(agent, holds)
-        drone.fault = SOUND if holds else INFEASIBLE
+    _conclude(agent)
     if drone.step < drone.joining_until:
         drone.fault = JOINING
-    drone.replanning = drone.ready = False
+    drone.replanning = False
     drone.iterate = COMMITTED
     for slot in range(drone.slots):
         if agent.table.indices[slot] != NONE and agent.table.neighbours[slot].candidate != NONE:
             close_candidate(agent.table.neighbours[slot], drone.candidates_kept)
     send(agent, agent.params.rounds, outbox)
+
+
+@inlined
+def _conclude(agent: Agent) -> None:
+    """Act on what ``certify`` came to."""
+    drone = agent.drone
+    if drone.outcome == CERTIFIED or drone.outcome == RECOVERING:
+        _adopt_plan(agent)
+    if drone.outcome != UNSOLVED:
+        drone.fault = SOUND if drone.plan_holds else INFEASIBLE
+    drone.outcome = UNSOLVED
 
 
 @inlined
@@ -108,14 +123,15 @@ def _begin_plan(agent: Agent) -> None:
         start_afresh(drone)
         drone.changed_target = False
     content = drone.step < drone.joining_until or not agent.params.goal_radius <= drone.remaining < np.inf
-    resolve_claims(drone, agent.table, agent.messages, agent.params.dt, content)
+    resolve_claims(agent, content)
     if giving_way(drone):  # It is drawn to nothing but its own plan.
         put_path(drone, agent.plans, drone.step + 1, agent.plans.reference)
+    update_range_radius(agent)
     shift_problem(agent, drone.step + 1)
 
 
-@inlined
-def _adopt_plan(agent: Agent, holds: bool) -> None:
+@routine
+def _adopt_plan(agent: Agent) -> None:
     """Make the policy that was solved for the one that is flown, and tie the leash to it."""
     drone = agent.drone
     plans = agent.plans
@@ -129,7 +145,9 @@ def _adopt_plan(agent: Agent, holds: bool) -> None:
     drone.travelled += drone.stride
     drone.flown = 1 - drone.flown
     drone.plan_step = drone.problem_step
-    drone.plan_holds = holds
+    drone.plan_number += 1
+    drone.plan_holds = drone.outcome == CERTIFIED
+    drone.off_model = False
     put_positions(policy, agent.params.positions, plans, COMMITTED)
     tube = own_tube(drone, plans, COMMITTED)
     measure(tube, drone)

@@ -16,7 +16,7 @@ from dcs_ros.planners.steering.progress.right_of_way import OWNER, giving_way
 from dcs_ros.planners.steering.state import INFEASIBLE, JOINING, NO_ODOMETRY, OVERRUN, SOUND, DroneState
 from dcs_ros.planners.steering.tables import Batch
 from dcs_ros.scenario import Scenario
-from dcs_ros.solvers.receding.gains import NOT_AT_REST, UNBROKEN
+from dcs_ros.solvers.receding.feasibility import NOT_AT_REST, UNBROKEN
 
 Finding = tuple[State, str]
 _PLAIN = State.FLYING, State.AT_GOAL

@@ -11,6 +11,7 @@ from dcs_ros.scenario.radio_range import stopping_range
 ASSUMED_SPEED = 2.0  # m/s, for a drone with no speed limit
 LEAST_SILENCE = 1.0  # s before a neighbour can count as lost
 FALSE_ALARM = 1e-9  # the chance that the network's stated loss alone makes so long a silence
+MAX_HEARING_STEPS = 1_000
 EDGE = 0.9  # of the range; a neighbour that falls silent beyond this has simply left
 
 
@@ -34,6 +35,31 @@ def silence_timeout(scenario: Scenario) -> int:
     losses = math.log(FALSE_ALARM) / math.log(loss) if 0 < loss < 1 else 0
     quiet = max(LEAST_SILENCE / scenario.dt, every * losses / (scenario.planner.rounds + 1), 3 * every)
     return math.ceil(quiet) + 2 * latency(scenario)
+
+
+def hearing_steps(scenario: Scenario) -> int:
+    """The steps within which a drone that comes into range is heard, but for a run of losses as rare as the
+    risk.
+    """
+    loss = scenario.network.loss if scenario.network.range else 0.0
+    if loss == 1:
+        return MAX_HEARING_STEPS
+    losses = math.log(scenario.risk) / math.log(loss) if loss else 0.0
+    unheard = math.ceil(losses / (scenario.planner.rounds + 1)) * scenario.planner.replan_every
+    return min(latency(scenario) + unheard, MAX_HEARING_STEPS)
+
+
+def half_range(scenario: Scenario, drone: Drone) -> float:
+    """How far [m] a drone's centre may go towards one that it cannot hear.
+
+    Where messages are lost, a silent neighbour is forgotten before it is known to be out of range, at EDGE.
+    """
+    network = scenario.network
+    if not network.range or len(scenario.drones) == 1:
+        return math.inf
+    return (EDGE if network.loss else 1.0) * network.range / 2 - drone.radius * max(
+        1 / float(scenario.scale[2]), 1
+    )
 
 
 @lru_cache(maxsize=4)

@@ -15,6 +15,8 @@ from dcs_ros.jit.records import Float32, Int32, Point, Record
 MAX_REMEMBERED = 16  # plans on the leash; during a longer silence the oldest are merged
 # Why a step's command has no certificate. SOUND means that it has one.
 SOUND, JOINING, OVERRUN, NO_ODOMETRY, INFEASIBLE = range(5)
+# What ``certify`` came to: nothing yet, a new certified plan, the flown one kept, or a recovery.
+UNSOLVED, CERTIFIED, KEPT, RECOVERING = range(4)
 
 
 class Parameters(Record):
@@ -22,7 +24,13 @@ class Parameters(Record):
 
     dt: float  # s
     quantile: float  # z, the standard deviations of margin that the risk needs
+    pair_quantile: float  # the same between two things that are both uncertain
     height_scale: float  # 1 / downwash
+    scale: float  # the size of the scenario, which every constant in metres is multiplied by
+    steered: bool  # whether the multipliers shape the gains
+    speed: float  # m/s, the limit on the velocity's norm; infinite if there is none
+    speed_quantile: float  # the standard deviations of margin that a norm needs
+    half_range: float  # see local/radio_range.py; infinite if every drone hears every other
     edge: float  # a neighbour that falls silent beyond this distance has simply left
     goal_radius: float
     positions: int  # 2 or 3 axes
@@ -34,6 +42,8 @@ class Parameters(Record):
     obstacle_source: int
     drone_source: int
     leash_source: int
+    range_source: int
+    speed_source: int
 
 
 class Peer(Record):
@@ -42,7 +52,7 @@ class Peer(Record):
     radius: float
     leash: float
     goal: Point
-    covariance: Annotated[Matrix, (float, (3, 3))]  # of its position, after two steps of noise
+    covariance: Annotated[Matrix, (float, (3, 3))]  # of its position, under its stiffest hold
 
 
 class DroneState(Extent):
@@ -52,6 +62,7 @@ class DroneState(Extent):
     radius: float
     leash: float
     step: int
+    followed_step: int  # the step of its latest command
     position: Point
     measured: bool  # whether this step had usable odometry
     joining_until: int  # the step until which it only listens, after a late start
@@ -62,19 +73,29 @@ class DroneState(Extent):
     # It has two policies. It flies one, and solves for the other.
     flown: int  # 0 or 1
     plan_step: int  # at which the flown policy starts
-    plan_holds: bool  # whether the flown policy kept every constraint
+    plan_number: int  # counts the policies that it has flown
+    plan_holds: bool  # whether the flown policy is certified
+    off_model: bool  # whether the measured state is one that the flown policy's noise cannot explain
     problem_step: int  # at which the other starts
-    ready: bool  # whether the other awaits the commit
+    outcome: int  # of this step's ``certify``
     candidates_kept: bool  # whether the other keeps every candidate contract
     iterate: int  # which of its two tubes is ADMM's iterate: ITERATE, or COMMITTED before any local update
     penalised: bool  # whether a neighbour's plane shaped the latest solve
     weighted_steps: int  # past this many steps, the dual weights are zero
     has_stationary_gains: Annotated[Integers, (np.uint8, 2)]  # whether each policy's gains need no update
+    variance_scale: float  # multiplies the model's covariances, while a filter settles
 
-    # The outcome of the latest hard solve, as in solvers.receding.gains.Feasibility.
-    broken: int
+    # What the latest hard solve came to.
+    broken: int  # these two are a Feasibility
     broken_step: int
-    binding_source: int
+    binding_source: int  # whose rows pushed hardest
+
+    # How far it has flown in all: now; and when a stranger that it has not heard may have come into range,
+    # as of this plan and of the one before.
+    odometer: float
+    unheard_since: float
+    last_unheard_since: float
+    range_radius: float  # of the ball that this plan must stay in, before the margin
 
     # These let it skip contracts that cannot bind.
     stride: float  # by which the flown plan differs from the one before, on any axis and at any step
@@ -88,6 +109,7 @@ class DroneState(Extent):
     # Progress, and the right of way.
     remaining: float  # to its target; infinite if there is no route
     changed_target: bool
+    guided: bool  # whether a planned order of passage takes the place of claims
     claim: Annotated[Indices, (int, 3)]  # the one in force here, which it passes on
     own_claim: int  # the step since which it makes one; NONE if it does not
     least_remaining: Annotated[Vector, (float, 2)]  # lately, and ever
@@ -129,6 +151,9 @@ class NeighbourState(End):
     room: float  # for each of the two flown plans
     iterate_room: float  # the same for the two iterates
     clear_until: float  # the drone's ``travelled`` at which the contract ``clear_of`` could first bind
+    stranger_since: (
+        float  # the drone's ``unheard_since`` when they last had no contract; NaN while they have one
+    )
     turn: int  # of its latest message, counted in rounds from the start of the flight
     primal_residual: Float32
     dual_residual: Float32
@@ -150,6 +175,7 @@ class NeighbourState(End):
     responsive: bool  # False from when it is declared lost until it is heard again
     lost: bool  # it is avoided as an obstacle, until there is a contract again
     inside_keep_out: bool  # it is lost, but we may be where it may be, so the contract stays for now
+    from_afar: bool  # they have no contract because they were out of range, which keeps their plans apart
     out_of_range: bool  # it is remembered only because it is parked
 
     newly_classified: bool  # whether this round is the first of the step that looks at the pair

@@ -4,20 +4,26 @@ What one drone does is in method.py. Each reads only its own rows of the tables,
 inbox.
 """
 
-from dcs_ros.arrays import Indices, Integers, Mask
+import numpy as np
+
+from dcs_ros.arrays import Indices, Integers, Mask, Matrix
 from dcs_ros.distributed.agreement import NONE
-from dcs_ros.jit.decorators import batch_kernel, routine
+from dcs_ros.jit.decorators import assign, batch_kernel, inlined, routine
+from dcs_ros.jit.intrinsics import inner
 from dcs_ros.jit.records import Table
 from dcs_ros.jit.references import by_reference
 from dcs_ros.planners.steering.agent import Agent, Workspace
+from dcs_ros.planners.steering.local.norms import note_travel
 from dcs_ros.planners.steering.messages.pool import COMMITTED, MessageTable
-from dcs_ros.planners.steering.method import commit, first_plan, take_round
+from dcs_ros.planners.steering.method import commit, first_plan, replan_at_once, take_round
 from dcs_ros.planners.steering.neighbours.pair import contract_overdue
-from dcs_ros.planners.steering.neighbours.table import drop_departed, receive
+from dcs_ros.planners.steering.neighbours.table import drop_departed
 from dcs_ros.planners.steering.state import (
     NO_ODOMETRY,
     OVERRUN,
+    UNSOLVED,
     DroneState,
+    NeighbourState,
     NeighbourSummary,
     Parameters,
 )
@@ -27,12 +33,18 @@ from dcs_ros.planners.steering.tables import (
     NeighbourTable,
     own_tube,
     plans_of,
+    policy_of,
     present,
     put_path,
     table_of,
 )
+from dcs_ros.solvers.receding.feasibility import REST_TOLERANCE
 
-TAKE_OFF, NO_ROUND = -1, -2  # in place of a round
+TAKE_OFF, NO_ROUND, REPLAN = -1, -2, -3  # in place of a round
+# A state is off the model if its position or velocity is further from the flown plan's mean than this many
+# deviations beyond the quantile, and than the least. Noise alone passes seven once in 10¹¹ drone-steps.
+OFF_MODEL = 3.0
+LEAST_OFF_MODEL = 7.0
 
 
 @batch_kernel
@@ -70,7 +82,40 @@ def mark_held(drones: Table[DroneState], table: NeighbourTable, held: Mask) -> N
 
 
 @batch_kernel
-def begin_step(batch: Batch, messages: MessageTable, step: int, replanning: bool, missing: Mask) -> None:
+def follow_plans(batch: Batch, step: int, states: Matrix, known: Matrix, controls: Matrix) -> bool:
+    """Fill in what ``FlightPlan.control`` gives for each drone. Returns whether any is off the model.
+
+    ``known`` gets the ``states``, or the plan's mean for a drone whose state is not finite.
+    """
+    params = batch.params[0]
+    n = states.shape[1]
+    deviations = max(params.quantile + OFF_MODEL, LEAST_OFF_MODEL)
+    any_off_model = False
+    for i in range(len(batch.drones)):
+        drone = batch.drones[i]
+        policy = policy_of(plans_of(batch.plans, i), drone.flown)
+        T = len(policy.trajectory) - 1
+        k = min(max(step - drone.plan_step, 0), T)
+        drone.followed_step = step
+        drone.measured = inner(states[i], states[i], n) < np.inf
+        drone.off_model = False
+        assign(known[i], states[i] if drone.measured else policy.trajectory[k, :n])
+        assign(controls[i], policy.trajectory[k, n:])
+        for j in range(n):
+            error = known[i, j] - policy.trajectory[k, j]
+            for axis in range(controls.shape[1]):
+                controls[i, axis] += policy.feedback[k, axis, j] * error
+            variance = policy.covariance[k, j, j] if k < T else policy.hold_variances[j]
+            allowed = deviations * np.sqrt(abs(variance)) + REST_TOLERANCE * params.scale
+            drone.off_model |= j < 2 * params.positions and abs(error) > allowed
+        any_off_model |= drone.off_model
+    return any_off_model
+
+
+@batch_kernel
+def begin_step(
+    batch: Batch, messages: MessageTable, step: int, states: Matrix, replanning: bool, missing: Mask
+) -> None:
     """Move on to ``step``, and start each reference from the flown plan.
 
     ``missing`` is set for the drones that have a neighbour who has been silent for too long.
@@ -86,8 +131,9 @@ def begin_step(batch: Batch, messages: MessageTable, step: int, replanning: bool
             drone.fault = NO_ODOMETRY
         drone.step = step
         drone.replanning = replanning
-        drone.ready = False
+        drone.outcome = UNSOLVED
         drone.candidates_kept = False
+        note_travel(drone, plans, (states[i, 0], states[i, 1], states[i, 2] * (params.positions == 3)))
         own = own_tube(drone, plans, COMMITTED)
         table = table_of(batch.table, i)
         table.busy[:] = True
@@ -103,6 +149,12 @@ def summarise(batch: Batch) -> None:
         _summarise(
             batch.params[0], batch.drones[i], table_of(batch.table, i), batch.summaries[i], batch.present[i]
         )
+
+
+@inlined
+def _is_uncovered(params: Parameters, neighbour: NeighbourState) -> bool:
+    """Whether neither a contract nor the ball of radio range keeps the two plans apart."""
+    return contract_overdue(params, neighbour) and not (neighbour.from_afar and neighbour.room >= 0.0)
 
 
 @routine
@@ -121,7 +173,7 @@ def _summarise(
         if not neighbour.lost:
             indices[summary.count] = table.indices[slot]
             summary.count += 1
-            if summary.stranger == NONE and contract_overdue(params, neighbour):
+            if summary.stranger == NONE and _is_uncovered(params, neighbour):
                 summary.stranger = table.indices[slot]
             if neighbour.engaged:
                 summary.primal_residual = max(summary.primal_residual, neighbour.primal_residual)
@@ -163,11 +215,12 @@ def take_turn(
         rows = inbox.rows[inbox.first[i] : inbox.last[i]]
         if round_ == TAKE_OFF:
             first_plan(agent, rows, outbox[i])
+        elif round_ == REPLAN:
+            if agent.drone.off_model:
+                replan_at_once(agent, agent.drone.followed_step)
         elif round_ != NO_ROUND:
-            if round_ == 0 and batch.summaries[i].stranger != NONE:
-                receive(agent, rows)  # Its answer was given before this step began.
-                _summarise(agent.params, agent.drone, agent.table, batch.summaries[i], batch.present[i])
-            if not take_round(agent, round_, rows, outbox[i]) and round_ < agent.params.rounds:
+            sent = take_round(agent, round_, rows, outbox[i])
+            if not sent and round_ < agent.params.rounds:
                 outbox[i] = NONE
         if committing:
             commit(agent, outbox[i])

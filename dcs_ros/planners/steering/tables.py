@@ -24,7 +24,7 @@ from dcs_ros.planners.steering.state import (
     Parameters,
     Peer,
 )
-from dcs_ros.solvers.receding.gains import PolicyArrays
+from dcs_ros.solvers.receding.distribution import PolicyArrays
 
 
 class NeighbourTable(NamedTuple):
@@ -43,11 +43,13 @@ class NeighbourTable(NamedTuple):
 class Plans(NamedTuple):
     """Each drone's two policies, its two tubes, and the problem that it is solving."""
 
-    trajectories: Array  # (D, 2, T+1, n+m) these five are the parts of PolicyArrays
+    trajectories: Array  # (D, 2, T+1, n+m) these seven are the parts of PolicyArrays
     feedback: Array  # (D, 2, T+1, m, n)
     covariances: Array  # (D, 2, T+1, n+m, n+m)
     position_covariance: Array  # (D, 2, T+1, 3, 3)
     margins: Array  # (D, 2, L)
+    hold_margins: Array  # (D, 2, L/T)
+    hold_variances: Array  # (D, 2, n)
     tube_means: Array  # (D, 2, T+1, 3) of the flown plan, and of ADMM's iterate
     tube_covariances: Array  # (D, 2, T+1, 3, 3)
     envelopes: Array  # (D, MAX_REMEMBERED+1, T+1, 6) of the plans that the leash is tied to
@@ -56,6 +58,7 @@ class Plans(NamedTuple):
     unconstrained: Array  # (D, T+1, n+m) the best trajectory with no rows
     dual_weights: Array  # (D, T+1, n+m, n+m) what the active rows add to the gains' cost
     limit_multipliers: Array  # (D, L) of the latest solve, from which the next starts
+    odometers: Array  # (D, W+1) at each of the last steps, in a ring. A stranger is heard within W
 
 
 class Batch(NamedTuple):
@@ -99,7 +102,7 @@ def widened(table: NeighbourTable, slots: int) -> NeighbourTable:
     return wider
 
 
-def blank_plans(drones: int, horizon: int, states: int, inputs: int, limits: int) -> Plans:
+def blank_plans(drones: int, horizon: int, states: int, inputs: int, limits: int, window: int) -> Plans:
     points = horizon + 1
     width = states + inputs
     return Plans(
@@ -108,6 +111,8 @@ def blank_plans(drones: int, horizon: int, states: int, inputs: int, limits: int
         covariances=untouched((drones, 2, points, width, width)),
         position_covariance=untouched((drones, 2, points, 3, 3)),
         margins=untouched((drones, 2, limits)),
+        hold_margins=untouched((drones, 2, limits // horizon)),
+        hold_variances=untouched((drones, 2, states)),
         tube_means=untouched((drones, 2, points, 3)),
         tube_covariances=untouched((drones, 2, points, 3, 3)),
         envelopes=untouched((drones, MAX_REMEMBERED + 1, points, 6)),
@@ -116,6 +121,7 @@ def blank_plans(drones: int, horizon: int, states: int, inputs: int, limits: int
         unconstrained=untouched((drones, points, width)),
         dual_weights=untouched((drones, points, width, width)),
         limit_multipliers=untouched((drones, limits)),
+        odometers=untouched((drones, window + 1)),
     )
 
 
@@ -141,6 +147,8 @@ def plans_of(p: Plans, i: int) -> Plans:
         p.covariances[i],
         p.position_covariance[i],
         p.margins[i],
+        p.hold_margins[i],
+        p.hold_variances[i],
         p.tube_means[i],
         p.tube_covariances[i],
         p.envelopes[i],
@@ -149,6 +157,7 @@ def plans_of(p: Plans, i: int) -> Plans:
         p.unconstrained[i],
         p.dual_weights[i],
         p.limit_multipliers[i],
+        p.odometers[i],
     )
 
 
@@ -160,6 +169,8 @@ def policy_of(plans: Plans, which: int) -> PolicyArrays:
         plans.covariances[which],
         plans.position_covariance[which],
         plans.margins[which],
+        plans.hold_margins[which],
+        plans.hold_variances[which],
     )
 
 
@@ -209,7 +220,7 @@ def in_spare_buffer(table: NeighbourTable, slot: int, number: int) -> Contract:
 
 @routine
 def pair_with(params: Parameters, drone: DroneState, neighbour: NeighbourState) -> Pair:
-    return Pair(drone.radius, neighbour.radius, params.quantile, params.height_scale)
+    return Pair(drone.radius, neighbour.radius, params.pair_quantile, params.height_scale)
 
 
 class Inbox(NamedTuple):

@@ -2,19 +2,22 @@
 
 import numpy as np
 
+from dcs_ros.geometry.planes import index_of
 from dcs_ros.jit.decorators import assign, inlined, routine
 from dcs_ros.planners.steering.agent import Agent
+from dcs_ros.planners.steering.local.constraints import is_on_certified_plan
 from dcs_ros.planners.steering.local.leash import find_leash_bounds
+from dcs_ros.planners.steering.local.obstacles import add_obstacles
+from dcs_ros.planners.steering.local.recovery import recover
 from dcs_ros.planners.steering.local.solve import WITH_CANDIDATES, WITH_CONTRACTS, solve_for_mean
+from dcs_ros.planners.steering.messages.pool import COMMITTED
 from dcs_ros.planners.steering.neighbours.table import oldest_acknowledged
-from dcs_ros.planners.steering.tables import policy_of
-from dcs_ros.solvers.receding.gains import (
-    UNBROKEN,
-    PolicyArrays,
-    copy_policy,
-    propagate_covariance,
-    update_dual_weights,
-)
+from dcs_ros.planners.steering.state import CERTIFIED, KEPT, RECOVERING
+from dcs_ros.planners.steering.tables import own_tube, policy_of
+from dcs_ros.solvers.receding.distribution import PolicyArrays, propagate_covariance
+from dcs_ros.solvers.receding.feasibility import NOT_AT_REST, UNBROKEN, Feasibility, strongest_source
+from dcs_ros.solvers.receding.gains import update_dual_weights
+from dcs_ros.solvers.receding.qp_rows import excess_of
 
 # The attempts, in order. New gains can ask for margins that are not there, so the last two take other gains.
 CANDIDATES, CONTRACTS, FLOWN_GAINS, TIGHT_GAINS = range(4)
@@ -24,67 +27,106 @@ CANDIDATES, CONTRACTS, FLOWN_GAINS, TIGHT_GAINS = range(4)
 def certify(agent: Agent, first: int) -> None:
     """Find the best plan that keeps the limits, the obstacles, the leash and every contract as hard rows.
 
-    Each attempt from ``first`` on is made until one holds. If none does, the least violating is left.
+        x ← argmin J(x) + ADMM's penalties,    subject to room ≥ 0 [m] at every plane, from now on for ever
+
+    Each attempt from ``first`` on is made until one holds. If none does, the drone keeps its flown plan,
+    which was certified for ever too. Only one that has no such plan has to recover.
     """
     drone = agent.drone
     context = agent.workspace.rowset.context[0]
     best = policy_of(agent.plans, 1 - drone.flown)
-    least_violation = np.inf
     acknowledged = oldest_acknowledged(drone, agent.table)
     find_leash_bounds(
         drone, agent.plans.envelopes, acknowledged, drone.problem_step, agent.workspace.leash_bounds
     )
-    drone.ready = True
     for attempt in range(first, TIGHT_GAINS + 1):
-        if attempt == CONTRACTS and not context.optional:
+        if attempt == CONTRACTS and first == CANDIDATES and not context.optional:
             continue
-        policy = best if attempt < FLOWN_GAINS else _with_other_gains(agent, attempt)
-        outcome = solve_for_mean(agent, policy, WITH_CANDIDATES if attempt == CANDIDATES else WITH_CONTRACTS)
+        if attempt >= FLOWN_GAINS:
+            _use_other_gains(agent, best, attempt)
+        outcome = solve_for_mean(agent, best, WITH_CANDIDATES if attempt == CANDIDATES else WITH_CONTRACTS)
+        if outcome.broken == UNBROKEN:
+            outcome = _check_hold(agent, best)
+        drone.broken, drone.broken_step = outcome
         holds = outcome.broken == UNBROKEN
-        if attempt == CANDIDATES:
-            drone.candidates_kept = holds
-            if context.optional and not holds:
-                continue
-        if attempt < FLOWN_GAINS:
-            _steer_gains(agent, policy)
-        if holds or not outcome.violation >= least_violation:
-            drone.broken, drone.broken_step, least_violation, drone.binding_source = outcome
-            if attempt >= FLOWN_GAINS:
-                copy_policy(policy, best)
-                drone.has_stationary_gains[1 - drone.flown] = False
+        drone.candidates_kept = holds and attempt == CANDIDATES
+        if attempt < FLOWN_GAINS and (holds or attempt == CONTRACTS or not context.optional):
+            _steer_gains(agent, best)
         if holds:
+            drone.outcome = CERTIFIED
             return
+    if is_on_certified_plan(drone) and _clears_moving_obstacles(agent):
+        drone.outcome = KEPT
+    else:
+        recover(agent, best)
+        drone.outcome = RECOVERING
+
+
+@inlined
+def _check_hold(agent: Agent, policy: PolicyArrays) -> Feasibility:
+    """Whether the limits on the inputs leave room for the feedback that holds the plan's last point."""
+    T = len(policy.trajectory) - 1
+    programme = agent.workspace.rowset.programme
+    for run in range(programme.runs):
+        row = programme.rows[run * T]
+        if row.step == 0 and not policy.hold_margins[run] <= agent.workspace.limit_bounds[run * T]:
+            return Feasibility(run, T)
+    return Feasibility(UNBROKEN if policy.hold_variances[0] < np.inf else NOT_AT_REST, T)
+
+
+@inlined
+def _clears_moving_obstacles(agent: Agent) -> bool:
+    """Whether the flown plan keeps clear of them over the new horizon, which it was not made for."""
+    rowset = agent.workspace.rowset
+    context = rowset.context[0]
+    flown = own_tube(agent.drone, agent.plans, COMMITTED)
+    for k in range(len(rowset.path)):
+        assign(rowset.covariance[k], flown.covariance[index_of(flown, context.step + k)])
+    first = context.count = len(agent.workspace.limit_bounds)
+    context.first_broken = UNBROKEN
+    context.screening_radius = 0.0
+    add_obstacles(agent, True)
+    clear = context.first_broken == UNBROKEN
+    for index in range(first, context.count):
+        clear &= excess_of(rowset.programme, index, rowset.path) <= context.aim_inside
+    return clear
 
 
 @inlined
 def _steer_gains(agent: Agent, policy: PolicyArrays) -> None:
-    """Let the multipliers of the latest solve shape the next step's gains."""
+    """Note what holds the drone back, and let the multipliers of the latest solve shape the next step's
+    gains.
+    """
     workspace = agent.workspace
-    agent.drone.weighted_steps = update_dual_weights(
-        workspace.regulator,
-        workspace.rowset.programme,
-        workspace.active.rows[: workspace.rowset.context[0].active],
-        policy.covariance,
-        workspace.weights,
-        agent.plans.dual_weights,
-        agent.drone.weighted_steps,
-    )
+    drone = agent.drone
+    programme = workspace.rowset.programme
+    active = workspace.active.rows[: workspace.rowset.context[0].active]
+    drone.binding_source = strongest_source(programme, active)
+    if agent.params.steered:
+        drone.weighted_steps = update_dual_weights(
+            workspace.regulator,
+            programme,
+            active,
+            policy.covariance,
+            workspace.weights,
+            agent.plans.dual_weights,
+            drone.weighted_steps,
+        )
 
 
 @inlined
-def _with_other_gains(agent: Agent, attempt: int) -> PolicyArrays:
-    """The trial policy, with the gains of the flown plan or with the stiffest."""
+def _use_other_gains(agent: Agent, policy: PolicyArrays, attempt: int) -> None:
+    """Give ``policy`` the gains of the flown plan, or the stiffest."""
+    drone = agent.drone
     workspace = agent.workspace
-    trial = workspace.trial
-    flown = agent.plans.feedback[agent.drone.flown]
-    age = agent.drone.problem_step - agent.drone.plan_step
+    flown = agent.plans.feedback[drone.flown]
+    age = drone.problem_step - drone.plan_step
     for k in range(len(flown)):
         gain = (
             workspace.regulator.tight_gain if attempt == TIGHT_GAINS else flown[min(k + age, len(flown) - 1)]
         )
-        assign(trial.feedback[k], gain)
-    policy = PolicyArrays(
-        trial.trajectory, trial.feedback, trial.covariance, trial.position_covariance, trial.margins
+        assign(policy.feedback[k], gain)
+    propagate_covariance(
+        workspace.regulator, workspace.rowset.programme, policy, drone.variance_scale, workspace.weights
     )
-    propagate_covariance(workspace.regulator, workspace.rowset.programme, policy, workspace.weights[0])
-    return policy
+    drone.has_stationary_gains[1 - drone.flown] = False

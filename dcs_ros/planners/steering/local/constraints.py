@@ -1,4 +1,4 @@
-"""The rows of one drone's problem: its limits, its leash, the obstacles, and its halves of the planes.
+"""The rows of one drone's problem for its limits, its leash, and its halves of the planes.
 
 A row is screened out if no plan could reach it that stays within the screening radius of the flown one. A
 row's slack is how far, on each axis, the flown plan could move before it broke that row.
@@ -7,24 +7,21 @@ row's slack is how far, on each axis, the flown plan could move before it broke 
 import numpy as np
 
 from dcs_ros.distributed.agreement import NONE
-from dcs_ros.geometry.clearance import parting_plane
 from dcs_ros.geometry.extent import measure, room_at_wall
-from dcs_ros.geometry.planes import margin, moving_steps, plane_in
+from dcs_ros.geometry.planes import index_of, margin, moving_steps, plane_at, plane_in
 from dcs_ros.geometry.tube import Tube
-from dcs_ros.geometry.vectors import Triple, at, dot, plus, scaled, variance_along
+from dcs_ros.geometry.vectors import Triple, at, dot, variance_along
 from dcs_ros.jit.decorators import assign, inlined, routine
 from dcs_ros.jit.intrinsics import unsigned
 from dcs_ros.planners.steering.agent import Agent
-from dcs_ros.planners.steering.local.rowset import Rowset
-from dcs_ros.planners.steering.messages.pool import COMMITTED, tube_in
+from dcs_ros.planners.steering.local.rowset import Rowset, add_row, axis_vector, travel
+from dcs_ros.planners.steering.messages.pool import COMMITTED
 from dcs_ros.planners.steering.neighbours.admm import SPARE
-from dcs_ros.planners.steering.neighbours.keep_out import keep_out_box
-from dcs_ros.planners.steering.state import DroneState, NeighbourState, Parameters
-from dcs_ros.planners.steering.tables import Contract, busy_with, held_by, in_spare_buffer
-from dcs_ros.solvers.receding.gains import AIM_INSIDE, PolicyArrays, put_bound
-from dcs_ros.solvers.receding.qp_rows import SPAN, Row
+from dcs_ros.planners.steering.state import DroneState, NeighbourState
+from dcs_ros.planners.steering.tables import Contract, busy_with, held_by, in_spare_buffer, own_tube
+from dcs_ros.solvers.receding.distribution import PolicyArrays
+from dcs_ros.solvers.receding.feasibility import UNBROKEN
 
-ROOT_3 = 3**0.5
 HEADROOM = 1.2  # on the variance with which slacks are found, so that they outlast small changes in the gains
 
 
@@ -37,10 +34,11 @@ def begin_with_limits(agent: Agent, policy: PolicyArrays) -> None:
     context = rowset.context[0]
     programme = rowset.programme
     for index in range(len(bounds)):
-        programme.bounds[index] = bounds[index] - policy.margins[index] - AIM_INSIDE
+        programme.bounds[index] = bounds[index] - policy.margins[index] - context.aim_inside
     assign(programme.multipliers[: len(bounds)], agent.plans.limit_multipliers)
     assign(rowset.covariance, policy.position_covariance)
     context.count = len(bounds)
+    context.first_broken = UNBROKEN
     measure(Tube(context.step, rowset.path, rowset.covariance), context)
     if not context.variance <= drone.variance_bound:
         drone.variance_bound = HEADROOM * context.variance
@@ -50,29 +48,33 @@ def begin_with_limits(agent: Agent, policy: PolicyArrays) -> None:
     context.widest = drone.variance_bound * context.stretch**2
 
 
-@inlined
-def _new_row(rowset: Rowset, step: int, normal: Triple, bound: float, compliance: float, source: int) -> Row:
-    """Add a row that keeps the position at ``step`` on the side to which ``normal`` points, and return it."""
-    context = rowset.context[0]
-    programme = rowset.programme
-    index = unsigned(context.count)
-    row = programme.rows[index]
-    for axis in range(SPAN):
-        programme.directions[index, axis] = -normal[axis] if axis < context.positions else 0.0
-    row.step = step
-    row.first = 0
-    row.last = SPAN
-    row.source = source
-    row.quantile = row.curvature = row.extra_variance = programme.multipliers[index] = 0.0
-    put_bound(programme, index, bound, compliance, rowset.stiffest)
-    context.count += 1
-    return row
-
-
 @routine
-def _travel(normal: Triple, screening_radius: float) -> float:
-    """How far along ``normal`` the plan can move from the path."""
-    return screening_radius * (abs(normal[0]) + abs(normal[1]) + abs(normal[2]))
+def first_point_keeps(
+    agent: Agent, normal: Triple, offset: float, quantile: float, extra: float, curvature: float
+) -> bool:
+    """Whether normal · p − quantile √(σ² + extra) − curvature σ² ≥ offset at the plan's first point.
+
+    That point follows from the command already given, so no solve can move it. It is covered if the
+    distribution of either the new plan or the certified flown one keeps the plane there.
+    """
+    rowset = agent.workspace.rowset
+    start = agent.plans.start
+    position = start[0], start[1], start[2] if agent.params.positions == 3 else 0.0
+    variance = variance_along(normal, rowset.covariance, 0)
+    if dot(normal, position) - quantile * np.sqrt(variance + extra) - curvature * variance >= offset:
+        return True
+    flown = own_tube(agent.drone, agent.plans, COMMITTED)
+    k = index_of(flown, rowset.context[0].step)
+    variance = variance_along(normal, flown.covariance, k)
+    room = (
+        dot(normal, at(flown.mean, k)) - quantile * np.sqrt(variance + extra) - curvature * variance - offset
+    )
+    return bool(is_on_certified_plan(agent.drone) and room >= 0.0)
+
+
+@inlined
+def is_on_certified_plan(drone: DroneState) -> bool:
+    return drone.plan_holds and not drone.off_model
 
 
 @routine
@@ -82,12 +84,11 @@ def add_leash(agent: Agent) -> None:
     context = rowset.context[0]
     for k in range(1, len(agent.workspace.leash_bounds)):
         for axis in range(context.positions):
-            along = (1.0 * (axis == 0), 1.0 * (axis == 1), 1.0 * (axis == 2))
             for side in range(2):
                 bound = agent.workspace.leash_bounds[k, 3 * side + axis]
                 sign = 2.0 * side - 1
                 if bound + sign * rowset.path[k, axis] <= context.screening_radius * (1 + 1e-9):
-                    _new_row(rowset, k, scaled(sign, along), bound, 0.0, agent.params.leash_source)
+                    add_row(rowset, k, 0, axis_vector(axis, sign), bound, 0.0, agent.params.leash_source)
 
 
 @inlined
@@ -103,12 +104,12 @@ def _add_plane(
 ) -> float:
     """Keep the position at ``step`` the ``needed`` room, and its margin, from a plane. Returns its slack."""
     context = rowset.context[0]
-    (normal, offset, spread) = plane
+    normal, offset, spread = plane
     room = dot(normal, at(rowset.path, step)) - offset - needed - margin(context.widest, spread, quantile)
-    slack = room / _travel(normal, 1.0)
+    slack = room / travel(normal, 1.0)
     if not slack > context.screening_radius:
         bound = -offset - needed - margin(variance_along(normal, rowset.covariance, step), spread, quantile)
-        _new_row(rowset, step, normal, bound, compliance, source).curvature = quantile / (2 * spread)
+        add_row(rowset, step, 0, normal, bound, compliance, source).curvature = quantile / (2 * spread)
         rowset.programme.multipliers[unsigned(context.count - 1)] = multiplier
     return float(slack)
 
@@ -122,17 +123,19 @@ def add_penalties(agent: Agent, penalty: float) -> None:
     """
     table = agent.table
     for slot in range(agent.drone.slots):
-        if busy_with(table, slot) and table.neighbours[slot].engaged and not table.neighbours[slot].lost:
+        neighbour = table.neighbours[slot]
+        current = neighbour.planes_step == agent.drone.problem_step
+        if busy_with(table, slot) and neighbour.engaged and current and not neighbour.lost:
             planes = table.planes[slot]
             duals = table.duals[slot]
             source = agent.params.drone_source + table.indices[slot]
-            quantile = agent.params.quantile
+            quantile = agent.params.pair_quantile
             for k in range(len(planes)):
                 for end in range(2):
                     if (k or end) and agent.workspace.rowset.shares[k + end]:
                         dual = duals[k, end]
                         plane = plane_in(planes, k, end)
-                        needed = agent.drone.radius + dual + SPARE
+                        needed = agent.drone.radius + dual + SPARE * agent.params.scale
                         _add_plane(
                             agent.workspace.rowset,
                             k + end,
@@ -146,21 +149,29 @@ def add_penalties(agent: Agent, penalty: float) -> None:
 
 
 @routine
-def _add_contract(rowset: Rowset, contract: Contract, radius: float, quantile: float, source: int) -> float:
+def _add_contract(agent: Agent, contract: Contract, source: int) -> float:
     """Add this drone's half of each plane as a hard row. Returns a lower bound on their slack [m]."""
+    rowset = agent.workspace.rowset
     context = rowset.context[0]
+    radius = agent.drone.radius
+    quantile = agent.params.pair_quantile
     last = len(rowset.path) - 1
     planes = contract.planes
     age = int(context.step - contract.number)
+    normal, offset, spread = plane_at(planes, age, 0)
+    if not first_point_keeps(
+        agent, normal, offset + radius + quantile * spread / 4, 0.0, 0.0, quantile / (2 * spread)
+    ):
+        context.first_broken = source
     least = np.inf
     wall = plane_in(planes, len(planes) - 1, 1)
     moving = min(moving_steps(planes, age), last)
     for k in range(moving):
         for end in range(2):
             if k or end:
-                plane = plane_in(planes, max(k + age, 0), end)
+                plane = plane_in(planes, k + age, end)
                 least = min(least, _add_plane(rowset, k + end, plane, radius, quantile, 0.0, 0.0, source))
-    slack = room_at_wall(context, planes, 1.0, radius, quantile) / _travel(wall[0], 1.0)
+    slack = room_at_wall(context, planes, 1.0, radius, quantile) / travel(wall[0], 1.0)
     if slack > context.screening_radius:
         return float(min(least, slack))
     for step in range(moving + 1, last + 1):
@@ -173,7 +184,10 @@ def _within_reach(rowset: Rowset, drone: DroneState, neighbour: NeighbourState) 
     """Whether the held contract could bind. It cannot if the plans since it was last read have moved by less
     than its slack.
     """
-    clear = drone.plan_holds and drone.travelled + rowset.context[0].screening_radius < neighbour.clear_until
+    clear = (
+        is_on_certified_plan(drone)
+        and drone.travelled + rowset.context[0].screening_radius < neighbour.clear_until
+    )
     return bool(neighbour.held != NONE and not (clear and neighbour.clear_of == neighbour.held))
 
 
@@ -189,8 +203,6 @@ def add_contracts(agent: Agent, with_candidates: bool) -> None:
     drone = agent.drone
     table = agent.table
     context = rowset.context[0]
-    radius = drone.radius
-    quantile = agent.params.quantile
     context.optional = 0
     for slot in range(drone.slots):
         neighbour = table.neighbours[slot]
@@ -198,100 +210,20 @@ def add_contracts(agent: Agent, with_candidates: bool) -> None:
         if table.indices[slot] == NONE:
             continue
         if _within_reach(rowset, drone, neighbour):
-            slack = _add_contract(rowset, held_by(table, slot), radius, quantile, source)
-            # One that is yet to begin has planes beyond the horizon, which were not read.
-            neighbour.clear_of = (
-                neighbour.held if drone.plan_holds and neighbour.held <= context.step else NONE
-            )
+            slack = _add_contract(agent, held_by(table, slot), source)
+            neighbour.clear_of = neighbour.held if drone.plan_holds else NONE
             neighbour.clear_until = drone.travelled + slack
         if neighbour.leads and neighbour.offer != NONE:
-            _add_contract(rowset, in_spare_buffer(table, slot, neighbour.offer), radius, quantile, source)
+            _add_contract(agent, in_spare_buffer(table, slot, neighbour.offer), source)
         required = context.count
+        broken = context.first_broken
         if with_candidates and neighbour.candidate != NONE:
-            _add_contract(rowset, in_spare_buffer(table, slot, neighbour.candidate), radius, quantile, source)
-        elif with_candidates and neighbour.engaged and not (neighbour.common or neighbour.lost):
-            draft = Contract(np.int64(neighbour.planes_step), table.planes[slot])
-            _add_contract(rowset, draft, radius, quantile, source)
-        context.optional += context.count - required
-
-
-@routine
-def _add_box(
-    rowset: Rowset,
-    params: Parameters,
-    center: Triple,
-    half: Triple,
-    velocity: Triple,
-    reach: float,
-    deviations: tuple[float, float],
-    source: int,
-) -> None:
-    """Add hard rows that keep ``reach`` from a moving box, whose position and velocity have these
-    ``deviations``.
-    """
-    context = rowset.context[0]
-    path = rowset.path
-    dt = params.dt
-    first, last = context.step * dt, (context.step + len(path) - 1) * dt
-    widest = np.sqrt(context.variance + deviations[0] ** 2 + (deviations[1] * last) ** 2)
-    for axis in range(3):
-        begins, ends = center[axis] + first * velocity[axis], center[axis] + last * velocity[axis]
-        gap = max(context.low[axis] - max(begins, ends), min(begins, ends) - context.high[axis]) - half[axis]
-        if gap > reach + params.quantile * widest + ROOT_3 * context.screening_radius:
-            return
-    for k in range(len(path) - 1):
-        normal, support = parting_plane(
-            path, k, center, half, velocity, first + k * dt, first + (k + 1) * dt, reach
-        )
-        for step in range(max(k, 1), k + 2):
-            time = first + step * dt
-            needed = support + dot(normal, plus(center, time, velocity))
-            if dot(normal, at(path, step)) - needed - params.quantile * widest <= _travel(
-                normal, context.screening_radius
-            ):
-                extra = deviations[0] ** 2 + (deviations[1] * time) ** 2
-                needed += params.quantile * np.sqrt(variance_along(normal, rowset.covariance, step) + extra)
-                row = _new_row(rowset, step, normal, -needed, 0.0, source)
-                row.quantile = params.quantile
-                row.extra_variance = extra
-
-
-@routine
-def add_obstacles(agent: Agent) -> None:
-    """Add hard rows for the scenario's obstacles, and for the places where lost neighbours may be."""
-    params = agent.params
-    drone = agent.drone
-    obstacles = agent.workspace.obstacles
-    table = agent.table
-    for i in range(len(obstacles.radius)):
-        center = at(obstacles.center, i)
-        half = at(obstacles.half_size, i)
-        velocity = at(obstacles.velocity, i)
-        reach = obstacles.radius[i] + drone.radius
-        deviations = (obstacles.position_std[i], obstacles.velocity_std[i])
-        _add_box(
-            agent.workspace.rowset,
-            params,
-            center,
-            half,
-            velocity,
-            reach,
-            deviations,
-            params.obstacle_source + i,
-        )
-    for slot in range(drone.slots):
-        if (
-            busy_with(table, slot)
-            and table.neighbours[slot].lost
-            and not table.neighbours[slot].inside_keep_out
+            _add_contract(agent, in_spare_buffer(table, slot, neighbour.candidate), source)
+        elif (
+            with_candidates
+            and neighbour.engaged
+            and not (neighbour.common or neighbour.lost or neighbour.from_afar)
         ):
-            neighbour = table.neighbours[slot]
-            source = params.drone_source + table.indices[slot]
-            center, half = keep_out_box(
-                params, drone, neighbour, tube_in(agent.messages, neighbour.message, COMMITTED)
-            )
-            reach = neighbour.radius + drone.radius
-            deviation = np.sqrt(agent.messages.headers[neighbour.message].variance)
-            _add_box(
-                agent.workspace.rowset, params, center, half, (0.0, 0.0, 0.0), reach, (deviation, 0.0), source
-            )
+            draft = Contract(np.int64(neighbour.planes_step), table.planes[slot])
+            _add_contract(agent, draft, source)
+        context.optional += context.count - required + (context.first_broken != broken)

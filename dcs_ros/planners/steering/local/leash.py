@@ -22,6 +22,11 @@ def remember(drone: DroneState, envelopes: Array, tube: Tube) -> None:
         for axis in range(3):
             envelope[k, axis] = tube.mean[k, axis]
             envelope[k, 3 + axis] = -tube.mean[k, axis]
+    if (
+        drone.remembered and steps[drone.remembered - 1] == tube.step
+    ):  # A neighbour cannot tell the two apart.
+        _lower(envelopes[drone.remembered - 1], envelope, 0)
+        return
     steps[drone.remembered] = tube.step
     drone.remembered += 1
     if drone.remembered > MAX_REMEMBERED:

@@ -8,25 +8,20 @@ from dcs_ros.planners.steering.agent import Agent
 from dcs_ros.planners.steering.local.constraints import (
     add_contracts,
     add_leash,
-    add_obstacles,
     add_penalties,
     begin_with_limits,
 )
+from dcs_ros.planners.steering.local.norms import MAX_CUTS, NEAR_BOUND, add_cuts
+from dcs_ros.planners.steering.local.obstacles import add_lost_neighbours, add_obstacles
 from dcs_ros.planners.steering.local.rowset import Rowset
 from dcs_ros.planners.steering.progress.right_of_way import defers
 from dcs_ros.planners.steering.tables import policy_of, put_path
-from dcs_ros.solvers.receding.gains import (
-    UNBROKEN,
-    Feasibility,
-    PolicyArrays,
-    best_gains,
-    check_feasibility,
-    propagate_covariance,
-    shift_dual_weights,
-    unconstrained_mean,
-)
+from dcs_ros.solvers.receding.distribution import PolicyArrays, propagate_covariance
+from dcs_ros.solvers.receding.feasibility import UNBROKEN, Feasibility, check_feasibility
+from dcs_ros.solvers.receding.gains import best_gains, shift_dual_weights
 from dcs_ros.solvers.receding.mean_qp import solve_mean
 from dcs_ros.solvers.receding.qp_rows import shift_multipliers
+from dcs_ros.solvers.receding.regulator import unconstrained_mean
 
 PENALTY = 5.0  # ρ, in the scaled cost of a Regulator
 # A drone that is parked or giving way feels each penalty this many times more, and so it moves first.
@@ -53,13 +48,15 @@ def shift_problem(agent: Agent, step: int) -> None:
     drone.problem_step = step
     shift_multipliers(plans.limit_multipliers, len(plans.unconstrained) - 1, steps)
     drone.weighted_steps = shift_dual_weights(plans.dual_weights, drone.weighted_steps, steps)
-    if drone.weighted_steps or not drone.has_stationary_gains[1 - drone.flown]:
+    usual = not drone.weighted_steps and drone.variance_scale == 1.0
+    if not (usual and drone.has_stationary_gains[1 - drone.flown]):
         best_gains(regulator, plans.dual_weights, drone.weighted_steps, policy.feedback, workspace.weights)
-        propagate_covariance(regulator, workspace.rowset.programme, policy, workspace.weights[0])
-        drone.has_stationary_gains[1 - drone.flown] = not drone.weighted_steps
-    forces = workspace.trial.trajectory
+        propagate_covariance(
+            regulator, workspace.rowset.programme, policy, drone.variance_scale, workspace.weights
+        )
+        drone.has_stationary_gains[1 - drone.flown] = usual
     unconstrained_mean(
-        regulator, plans.start, plans.reference, forces, workspace.active.y, plans.unconstrained
+        regulator, plans.start, plans.reference, workspace.forces, workspace.active.y, plans.unconstrained
     )
 
 
@@ -83,14 +80,8 @@ def solve_for_mean(agent: Agent, policy: PolicyArrays, rows: int) -> Feasibility
     while True:
         context.screening_radius = radius
         _gather_rows(agent, policy, rows)
-        context.active = solve_mean(
-            workspace.regulator.mean,
-            plans.unconstrained,
-            programme,
-            context.count,
-            workspace.active,
-            policy.trajectory,
-        )
+        solve_rows(agent, policy.trajectory)
+        uncut = UNBROKEN if rows == PENALTIES_ONLY else _solve_with_cuts(agent, policy)
         if (
             rows == PENALTIES_ONLY
             or radius >= drone.leash
@@ -99,22 +90,53 @@ def solve_for_mean(agent: Agent, policy: PolicyArrays, rows: int) -> Feasibility
             break
         radius = min(2 * radius, drone.leash)
 
-    active = workspace.active.rows[: context.active]
-    outcome = check_feasibility(workspace.regulator, programme, context.count, active, policy.trajectory[-1])
+    outcome = check_feasibility(workspace.regulator, programme, context.count, policy.trajectory[-1])
     if outcome.broken == UNBROKEN:
         assign(plans.limit_multipliers, programme.multipliers[: len(plans.limit_multipliers)])
+        outcome = Feasibility(context.first_broken if uncut == UNBROKEN else uncut, 0)
     drone.penalised = False
-    for index in active:
+    for index in workspace.active.rows[: context.active]:
         drone.penalised |= (
             agent.params.drone_source <= programme.rows[index].source < agent.params.leash_source
         )
     return outcome
 
 
+@routine
+def solve_rows(agent: Agent, trajectory: Matrix) -> None:
+    """Find the ``trajectory`` that is best for the rows gathered so far."""
+    workspace = agent.workspace
+    context = workspace.rowset.context[0]
+    context.active = solve_mean(
+        workspace.regulator.mean,
+        agent.plans.unconstrained,
+        workspace.rowset.programme,
+        context.count,
+        workspace.active,
+        trajectory,
+    )
+
+
+@inlined
+def _solve_with_cuts(agent: Agent, policy: PolicyArrays) -> int:
+    """Solve again until the plan keeps every norm. Returns the source of one that it does not, or
+    UNBROKEN."""
+    for _ in range(MAX_CUTS):
+        source = add_cuts(agent, policy, policy.trajectory, 0, 1.0)
+        if source == UNBROKEN:
+            break
+        solve_rows(agent, policy.trajectory)
+    return source
+
+
 @inlined
 def _gather_rows(agent: Agent, policy: PolicyArrays, rows: int) -> None:
     begin_with_limits(agent, policy)
-    add_obstacles(agent)
+    add_obstacles(agent, False)
+    add_lost_neighbours(agent)
+    if agent.drone.remembered:
+        flown = agent.plans.trajectories[agent.drone.flown]
+        add_cuts(agent, policy, flown, agent.drone.problem_step - agent.drone.plan_step, NEAR_BOUND)
     add_penalties(agent, PENALTY * (DEFERENCE if defers(agent.drone) else 1.0))
     if rows != PENALTIES_ONLY:
         add_leash(agent)

@@ -20,7 +20,7 @@ TILT = 0.12  # rad
 # Iterates can slip past each other where the flown plans are wedged, and ADMM would then see no conflict.
 # So a normal is taken from the iterates only while it is this close to the flown plans'.
 LEAST_COSINE = 0.3
-SPARE = 0.005  # m that ADMM asks for beyond the need, so that the hard solve is not squeezed
+SPARE = 0.005  # m, at the usual size, that ADMM asks for beyond the need to ease the hard solve
 
 
 @inlined
@@ -44,7 +44,16 @@ def negotiation_with(agent: Agent, slot: int) -> Negotiation:
         limit_normal_turn(normals, workspace.normals, LEAST_COSINE)
         normals = workspace.normals
     return Negotiation(
-        own, theirs, pair, step, SPARE, normals, planes, duals, workspace.room, workspace.moved
+        own,
+        theirs,
+        pair,
+        step,
+        SPARE * agent.params.scale,
+        normals,
+        planes,
+        duals,
+        workspace.room,
+        workspace.moved,
     )
 
 

@@ -33,7 +33,8 @@ def renew_contract(agent: Agent, slot: int, round_: int) -> None:
     step = drone.step + 1
     in_time = agent.params.rounds - round_ <= 2 if neighbour.near else neighbour.newly_classified
     if not neighbour.leads:
-        neighbour.candidate = neighbour.offer
+        # An offer from a drone whose clock is ahead has planes beyond this drone's horizon, and must wait.
+        neighbour.candidate = neighbour.offer if neighbour.offer <= step else NONE
     elif (
         in_time
         and neighbour.complete_message != NONE

@@ -12,7 +12,7 @@ from dcs_ros.jit.decorators import routine
 from dcs_ros.models.obstacles import ENDLESS
 from dcs_ros.planners.steering.state import DroneState, NeighbourState, Parameters
 
-DETOUR_CLEARANCE = 0.2  # m
+DETOUR_CLEARANCE = 0.2  # m, at the usual size
 
 
 @routine
@@ -38,19 +38,23 @@ def enters(center: Vector, half: Vector, path: Matrix) -> bool:
     return bool(_crosses(path[:-1] - center, path[1:] - center, half).any())
 
 
-def steer_out(center: Vector, half: Vector, workspace: Matrix, path: Matrix, away: Vector) -> Matrix | None:
+def steer_out(
+    center: Vector, half: Vector, workspace: Matrix, path: Matrix, away: Vector, clearance: float
+) -> Matrix | None:
     """A reference that leads out of a box by the nearest face that lies towards ``away``, or None if the
     workspace has no room.
     """
-    faces = center + np.sign(away) * (half + DETOUR_CLEARANCE)
+    faces = center + np.sign(away) * (half + clearance)
     usable = (away != 0) & (faces > workspace[0]) & (faces < workspace[1]) & (half < ENDLESS)
     if not usable.any():
         return None
     axis = np.where(usable, np.sign(away) * (faces - path[-1]), np.inf).argmin()
-    return np.where(np.arange(3) == axis, faces + np.sign(away) * DETOUR_CLEARANCE, path)
+    return np.where(np.arange(3) == axis, faces + np.sign(away) * clearance, path)
 
 
-def steer_round(center: Vector, half: Vector, workspace: Matrix, path: Matrix, reference: Matrix) -> Matrix:
+def steer_round(
+    center: Vector, half: Vector, workspace: Matrix, path: Matrix, reference: Matrix, clearance: float
+) -> Matrix:
     """Where a box stands between ``path`` and ``reference``, a reference that heads for its edge on the
     shortest way round.
 
@@ -58,7 +62,7 @@ def steer_round(center: Vector, half: Vector, workspace: Matrix, path: Matrix, r
     """
     blocked = _crosses(path - center, reference - center, half)
     sides = np.array([side for side in itertools.product((-1, 0, 1), repeat=3) if np.count_nonzero(side) > 1])
-    edges = sides * (half + DETOUR_CLEARANCE)
+    edges = sides * (half + clearance)
     low, high = workspace
     edges = edges[((center + edges > low) & (center + edges < high) & (abs(edges) < ENDLESS)).all(1)]
     if not (blocked.any() and len(edges)):

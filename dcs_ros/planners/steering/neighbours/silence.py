@@ -9,7 +9,13 @@ from dcs_ros.arrays import Matrix
 from dcs_ros.distributed.agreement import NONE
 from dcs_ros.planners.base import State
 from dcs_ros.planners.steering.messages.pool import COMMITTED, MessagePool, Terms, find, put_tube, tube_in
-from dcs_ros.planners.steering.neighbours.keep_out import enters, keep_out_box, steer_out, steer_round
+from dcs_ros.planners.steering.neighbours.keep_out import (
+    DETOUR_CLEARANCE,
+    enters,
+    keep_out_box,
+    steer_out,
+    steer_round,
+)
 from dcs_ros.planners.steering.neighbours.table import declare_lost, drop_contracts
 from dcs_ros.planners.steering.state import DroneState, NeighbourState, Parameters
 from dcs_ros.planners.steering.tables import NeighbourTable, held_by, present
@@ -41,22 +47,23 @@ class Neighbourhood:
         """The reference that leads round each place where a lost drone may be, or first of all out of it."""
         messages = self.pool.messages
         escape = None
+        clearance = DETOUR_CLEARANCE * self.params.scale
         for index, lost in ((index, each) for index, each in self.known.items() if each.lost):
             tube = tube_in(messages, lost.message, COMMITTED)
             center, half = np.array(keep_out_box(self.params, self.drone, lost, tube))
             half += lost.radius + self.drone.radius
-            margin = self.params.quantile * math.sqrt(
+            margin = self.params.pair_quantile * math.sqrt(
                 self.drone.variance + messages.headers[lost.message].variance
             )
             if lost.inside_keep_out and enters(center, half + margin, path):
                 away = held_by(self.table, find(self.table.indices, self.drone.slots, index, 0)).planes[
                     -1, :3
                 ]
-                escape = steer_out(center, half + margin, workspace, path, away)
+                escape = steer_out(center, half + margin, workspace, path, away, clearance)
                 continue
             if lost.inside_keep_out:
                 drop_contracts(lost)
-            reference = steer_round(center, half, workspace, path, reference)
+            reference = steer_round(center, half, workspace, path, reference, clearance)
         return reference if escape is None else escape
 
     def trouble(self, scenario: Scenario) -> tuple[State, str] | None:

@@ -57,6 +57,8 @@ def enter(agent: Agent, row: int) -> int:
     new.resting = False
     new.classified_step = new.planes_step = new.offered = new.candidate = new.clear_of = NONE
     new.room = np.inf
+    new.stranger_since = np.nan
+    new.from_afar = False
     table.busy[slot] = True
     begin(new, drone.index < index, NONE)
     return slot
@@ -119,6 +121,9 @@ def receive(agent: Agent, rows: Indices) -> None:
             continue
         if not known or table.neighbours[slot].out_of_range:
             slot = slots[header.sender] = enter(agent, row)
+            table.neighbours[slot].from_afar = (
+                agent.params.half_range < np.inf and drone.step >= drone.joining_until
+            )
         _take_in(agent, slot, row)
 
 

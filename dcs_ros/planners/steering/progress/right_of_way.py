@@ -9,12 +9,13 @@ import numpy as np
 
 from dcs_ros.distributed.agreement import NONE
 from dcs_ros.jit.decorators import routine
-from dcs_ros.planners.steering.messages.pool import MessageTable
+from dcs_ros.planners.steering.agent import Agent
 from dcs_ros.planners.steering.state import DroneState
-from dcs_ros.planners.steering.tables import NeighbourTable, present
+from dcs_ros.planners.steering.tables import present
 
 PROGRESS_TIMEOUT = 1.0  # s without progress before a drone claims, and s in the clear before it lets go
 CLAIM_TIMEOUT = 4.0  # s without progress, after which a claim goes to the back of the queue
+# For a scenario of the usual size:
 PROGRESS = 0.1  # m
 TOUCHING = 0.05  # m of room, below which two drones are in each other's way
 PARKED = 10**9  # steps added to the claim of a drone that was pushed off its goal: all others come first
@@ -49,19 +50,21 @@ def defers(drone: DroneState) -> bool:
 
 
 @routine
-def _stalled(drone: DroneState, which: int, step: int, afresh: bool) -> int:
+def _stalled(drone: DroneState, scale: float, which: int, step: int, afresh: bool) -> int:
     """The steps since the distance to go last reached a new low."""
-    if afresh or drone.remaining < drone.least_remaining[which] - min(PROGRESS, drone.remaining / 4):
+    if afresh or drone.remaining < drone.least_remaining[which] - min(PROGRESS * scale, drone.remaining / 4):
         drone.least_remaining[which] = drone.remaining
         drone.progressed[which] = step
     return int(step - drone.progressed[which])
 
 
 @routine
-def resolve_claims(
-    drone: DroneState, table: NeighbourTable, messages: MessageTable, dt: float, content: bool
-) -> None:
+def resolve_claims(agent: Agent, content: bool) -> None:
     """Decide which claim is in force for the next plan. A drone that is ``content`` makes none."""
+    drone = agent.drone
+    table = agent.table
+    dt = agent.params.dt
+    scale = agent.params.scale
     step = drone.step + 1
     best = NO_CLAIM
     for slot in range(drone.slots):
@@ -70,20 +73,23 @@ def resolve_claims(
             present(table, slot)
             and neighbour.engaged
             and not neighbour.lost
-            and neighbour.iterate_room < TOUCHING
+            and neighbour.iterate_room < TOUCHING * scale
         ):
             drone.touched = step
-            claim = messages.headers[neighbour.message].claim
+            claim = agent.messages.headers[neighbour.message].claim
             if claim[OWNER] != NONE and claim[OWNER] != drone.index and claim[HOPS] < MAX_HOPS:
                 best = _first(best, (claim[SINCE], claim[OWNER], claim[HOPS] + 1))
     drone.parked |= content
-    stalled = dt * _stalled(drone, LATELY, step, content or giving_way(drone))
-    drone.stuck = dt * _stalled(drone, EVER, step, content) >= CLAIM_TIMEOUT
-    if content or ((step - drone.touched) * dt >= PROGRESS_TIMEOUT and stalled < PROGRESS_TIMEOUT):
+    stalled = dt * _stalled(drone, scale, LATELY, step, content or giving_way(drone))
+    drone.stuck = dt * _stalled(drone, scale, EVER, step, content) >= CLAIM_TIMEOUT
+    if drone.guided:
+        drone.own_claim = NONE
+        best = NO_CLAIM
+    elif content or ((step - drone.touched) * dt >= PROGRESS_TIMEOUT and stalled < PROGRESS_TIMEOUT):
         drone.own_claim = NONE
     elif stalled >= (CLAIM_TIMEOUT if drone.own_claim != NONE else PROGRESS_TIMEOUT * (1 + drone.parked)):
         drone.own_claim = step + PARKED * drone.parked
-        _stalled(drone, LATELY, step, True)
+        _stalled(drone, scale, LATELY, step, True)
     if drone.own_claim != NONE:
         best = _first(best, (drone.own_claim, drone.index, 0))
     drone.claim[SINCE], drone.claim[OWNER], drone.claim[HOPS] = best
