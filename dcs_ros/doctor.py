@@ -23,6 +23,7 @@ OPTIONAL = {
     "bag": "--bag, dcs export, and calibrating from a bag",
     "rotorpy": "--plant rotorpy and dcs hil",
     "mavlink": "PX4 and ArduPilot vehicles",
+    "ulog": "calibrating from PX4's ULog",
     "dask": "dcs campaign --dask",
     "mosek": "--solver mosek, with a licence",
     "rviz": "--rviz",

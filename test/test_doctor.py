@@ -135,6 +135,7 @@ def test_without_a_writable_home_the_cache_is_a_private_temporary_folder(tmp_pat
         ("sim circle8 --plant rotorpy-stock", "rotorpy"),
         ("campaign circle8 --plant=rotorpy --dask tcp://127.0.0.1:1", "rotorpy dask"),
         ("calibrate flight.mcap", "bag"),
+        ("calibrate flight.ulg --start 2", "ulog"),
         ("calibrate trajectory.csv", ""),
         ("view run", "view"),
         ("export run", "bag"),

@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 from transforms3d.quaternions import quat2mat
 
-from dcs_ros.calibration.log import NOT_IN_COMMAND, STEP_TOLERANCE, Track
+from dcs_ros.calibration.log import NOT_IN_COMMAND, Track
 from dcs_ros.errors import InputError
 from dcs_ros.reading.bag_types import message_types
 from dcs_ros.system.resources import require
 
 Rows = list[list[float]]
+
+PAIRING_TOLERANCE = 0.1  # the share of a step by which a sample may be earlier or later than its command
 
 # The last part of a topic's name, and its type.
 _TOPICS = {
@@ -91,7 +93,7 @@ def _track(name: str, command_rows: Rows, state_rows: Rows, statuses: Rows) -> T
     nearest = states[np.searchsorted((stamps[:-1] + stamps[1:]) / 2, times)]
     early = times - nearest[:, 0]
     step = np.median(np.diff(times)) if len(times) > 1 else 0.0
-    nearest[np.abs(early) > STEP_TOLERANCE * step] = np.nan
+    nearest[np.abs(early) > PAIRING_TOLERANCE * step] = np.nan
     commands[np.isin(times, [time for time, in_command in statuses if not in_command]), 1:] = np.nan
     positions = nearest[:, 1:4] + early[:, None] * np.nan_to_num(nearest[:, 4:])
     return Track(name, times, positions, nearest[:, 4:], commands[:, 1:])

@@ -16,8 +16,10 @@ LEAST_ALLOWANCE = 1.0  # or this many m/s if that is more.
 
 def blocks_of(fit: Fit, log: Log) -> Blocks:
     """Return ``noise`` and ``inner_loop``, and also ``sensor`` and ``wind`` if the log shows them."""
+    # A scenario's two noises are independent. Widened by this factor, they bound a correlated pair.
+    widening = np.sqrt(1 + fit.of("correlation"))
     blocks: Blocks = {
-        "noise": {part: _rounded(fit.of(f"{part}_noise")) for part in ("position", "velocity")},
+        "noise": {part: _rounded(widening * fit.of(f"{part}_noise")) for part in ("position", "velocity")},
         "inner_loop": {"lag": _rounded(fit.of("lag").round(3))},
     }
     latency = round(fit.axes[0].latency, 3)

@@ -16,9 +16,16 @@ SIGNIFICANCE = 1e-3  # the chance of keeping an effect that is not there
 DRAG_SPREAD = 0.3  # 1/s; a loose prior, for logs of hovering, which cannot tell drag from wind
 LEAST_DRAG = 0.05  # 1/s; the wind is the push divided by the drag
 _DEVIATIONS = AxisModel._fields[:4]  # These are searched by their logarithms.
-_SHARED = ("drag", "latency")  # by all axes
+_SHARED = ("drag", "latency", "correlation")  # by all axes
 # The effects that may be absent, in the order in which they are tested.
-_EFFECTS = (("latency",), ("position_sensor", "velocity_sensor"), ("lag",), ("push",), ("drag",))
+_EFFECTS = (
+    ("latency",),
+    ("position_sensor", "velocity_sensor"),
+    ("correlation",),
+    ("lag",),
+    ("push",),
+    ("drag",),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +46,7 @@ def fit_log(log: Log, *, late: bool) -> Fit:
     With ``late``, the rows are measurements, which may be older than their time says.
     """
     search = _Search(log)
-    unseen = ["latency"] * (not late) + ["velocity_sensor"] * (not log.has_velocity)
+    unseen = ["latency"] * (not late) + ["velocity_sensor", "correlation"] * (not log.has_velocity)
     free = [name for name in AxisModel._fields if name not in unseen]
     best = search.run(free, search.guess)
     for effect in _EFFECTS:
@@ -64,14 +71,18 @@ class _Search:
         # A step of the search changes one axis at a time.
         self._deviance = lru_cache(maxsize=64)(lambda axis, model: self._axes[axis].deviance(model))
         kick = _kick(log)
-        guess = AxisModel(kick * dt / 8, kick / 2, kick * dt / 8, kick / 4, dt / 2, 0.0, USUAL_DRAG, dt / 4)
+        guess = AxisModel(
+            kick * dt / 8, kick / 2, kick * dt / 8, kick / 4, dt / 2, 0.0, USUAL_DRAG, dt / 4, 0.0
+        )
         self.guess = Fit((guess,) * log.dimension, np.inf)
         # Each unit changes the innovations by about their own size, which keeps the search well conditioned.
         self._units = {"lag": dt / 2, "push": kick / dt, "drag": kick / dt, "latency": dt / 2}
+        self._units["correlation"] = 1.0
         self._ranges = {
             name: (1e-2 * getattr(guess, name), 1e2 * getattr(guess, name)) for name in _DEVIATIONS
         }
         self._ranges |= {"lag": (0, 2.0), "push": (-20, 20), "drag": (LEAST_DRAG, 5), "latency": (0, 5 * dt)}
+        self._ranges["correlation"] = (0, 0.99)
 
     def run(self, free: list[str], start: Fit) -> Fit:
         """The best model in which all but the ``free`` fields are zero."""
@@ -96,6 +107,7 @@ class _Search:
         first = [self._coordinate(name, getattr(start.axes[axis], name)) for name, axis in slots]
         bounds = [[self._coordinate(name, end) for end in self._ranges[name]] for name, _ in slots]
         options = {"eps": 1e-5, "ftol": 1e-3 / count / 50, "gtol": 1 / count, "maxcor": 30}
+        options["maxiter"] = 60  # A log that suits the model takes fewer. One that does not would wander.
         found = minimize(deviance, first, method="L-BFGS-B", bounds=bounds, options=options)
         return Fit(models(found.x), found.fun * count)
 

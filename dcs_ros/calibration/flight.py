@@ -1,13 +1,14 @@
 """From the files of a flight to its calibration."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from dcs_ros.calibration.bag import is_bag, read_bag
 from dcs_ros.calibration.blocks import Blocks, blocks_of, flow
-from dcs_ros.calibration.fit import fit_log
 from dcs_ros.calibration.log import Log, cut, read_csv
+from dcs_ros.calibration.plausibility import believable_fit
+from dcs_ros.calibration.ulog import is_ulog, read_ulog
 from dcs_ros.errors import InputError
 from dcs_ros.results import ResultFolder
 from dcs_ros.scenario import Scenario, load_scenario, save_scenario
@@ -29,6 +30,7 @@ class Calibration:
         place = "the drone's entry, and dt and wind in the team's" if self.drone else "the scenario"
         lines = [
             f"# Fitted to {log.steps} steps of {count} drone{'s' * (count != 1)}.",
+            *([f"# {log.omissions}"] if log.left_out else []),
             f"# Put these in {place}, in place of any keys of the same names.",
             f"dt: {log.dt:g}",
         ]
@@ -62,28 +64,37 @@ def calibrate_flight(
     start: float = 0.0,
     end: float | None = None,
 ) -> Calibration:
-    """Fit the run's folder, CSV file or bag at ``path``, from ``start`` to ``end`` [s] into it."""
+    """Fit the run's folder, CSV file, bag or ULog at ``path``, from ``start`` to ``end`` [s] into it."""
     if not path.exists():
-        raise InputError(f"{path}: no such file or folder. Give a run's folder, a CSV file or a bag.")
+        raise InputError(f"{path}: no such file or folder. Give a run's folder, a CSV file, a bag or a ULog.")
     bag = is_bag(path)
     if path.is_dir() and not bag and not (path := ResultFolder(path).trajectory).is_file():
         raise InputError(f"{path.parent}: neither a run's {path.name} nor a bag's metadata.yaml is in it.")
-    tracks = read_bag(path) if bag else read_csv(path)
+    ulog = is_ulog(path)
+    scenario = None if flown is None else load_scenario(flown)
+    simulated = scenario is not None and not scenario.vehicles and not ulog
+    if ulog:
+        tracks = read_ulog(path, scenario.dt if scenario else None)
+        tracks = [replace(track, name=drone or track.name) for track in tracks]  # A ULog names no drone.
+    else:
+        tracks = read_bag(path) if bag else read_csv(path)
     if drone is not None:
         names = [track.name for track in tracks]
         if drone not in names:
             raise InputError(f'{path}: no drone "{drone}" is in it. Use one of {", ".join(names[:20])}.')
         tracks = [tracks[names.index(drone)]]
-    log = cut(tracks, path, start, math.inf if end is None else end)
-    scenario = None if flown is None else load_scenario(flown)
+    log = cut(tracks, path, start, math.inf if end is None else end, airborne=simulated and _is_run(path))
     if scenario:
         _check_match(scenario, log)
-    simulated = scenario is not None and not scenario.vehicles
-    blocks = blocks_of(fit_log(log, late=bag or not simulated), log)
+    blocks = blocks_of(believable_fit(log, path, late=bag or not simulated), log)
     wind = scenario.drones[0].wind if scenario and simulated else None
     if wind and wind.velocity.any() and "wind" in blocks:
         blocks["wind"]["velocity"] = wind.velocity.tolist()  # A simulated wind is known, and stays as it was.
     return Calibration(log, blocks, drone)
+
+
+def _is_run(path: Path) -> bool:
+    return path == ResultFolder(path.parent).trajectory
 
 
 def _check_match(scenario: Scenario, log: Log) -> None:

@@ -2,19 +2,21 @@
 
 The likelihood is that of the filter's innovations: each measurement given all earlier ones and the commands.
 Feedback makes the commands depend on earlier noise only, so it does not bias the fit (Ljung's direct method).
+The filter predicts over each row's own interval, and corrects with the steady gain of the nominal step.
 """
 
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from dcs_ros.arrays import Indices, Matrix, Vector
-from dcs_ros.calibration.log import Log
+from dcs_ros.arrays import Array, Indices, Mask, Matrix, Vector
+from dcs_ros.calibration.log import STEP_TOLERANCE, Log
 from dcs_ros.jit.decorators import kernel
-from dcs_ros.models.kalman import observed
+from dcs_ros.models.kalman import Observed, observed
 from dcs_ros.models.linear import double_integrator
-from dcs_ros.models.response import response_of
+from dcs_ros.models.response import Response, response_of
 from dcs_ros.models.sensing import Sensor
 
 SETTLING = 4  # steps at the start of each stretch that only bring the filter up to speed
@@ -31,45 +33,81 @@ class AxisModel(NamedTuple):
     push: float  # m/s², that is, drag times the wind
     drag: float  # 1/s
     latency: float  # s
+    correlation: float  # of the two noises; a force that acts within the step changes both
+
+
+def settled(log: Log) -> Mask:
+    """Mark the rows, through all the stretches, whose innovations count."""
+    return np.concatenate([np.arange(len(stretch)) >= SETTLING for stretch in log.stretches])
 
 
 class AxisLikelihood:
     """Evaluates the likelihood of one axis of a log under any ``AxisModel``."""
 
     def __init__(self, log: Log, axis: int) -> None:
-        self._point = double_integrator(log.dt, 1)
+        # The transition over any interval is interpolated from those over these three, by a parabola.
+        self._points = [double_integrator(log.dt * (1 + side * STEP_TOLERANCE), 1) for side in (0, -1, 1)]
+        intervals = np.concatenate([np.r_[np.diff(times), log.dt] for times in log.times])
+        late = (intervals / log.dt - 1) / STEP_TOLERANCE
+        self._weights = np.column_stack([1 - late**2, late * (late - 1) / 2, late * (late + 1) / 2])
+        if np.abs(late).max() < 1e-4:
+            self._points = self._points[:1]
         self._measured = np.arange(1 + log.has_velocity)
         motion = np.concatenate([stretch[:, :, axis] for stretch in log.stretches])
         self._states = motion[:, :2].copy()
         self._commands = motion[:, 2].copy()
         self._ends = np.cumsum([len(stretch) for stretch in log.stretches])
         # Most steps of a search change neither the lag nor the drag.
-        self._response = lru_cache(maxsize=8)(
-            lambda lag, drag: response_of(self._point, np.array([lag]), drag)
-        )
-        self.count = len(motion) - SETTLING * len(log.stretches)
+        self._responses = lru_cache(maxsize=8)(self._respond)
+        self._settled = settled(log)
+        self.count = int(self._settled.sum())
 
     def deviance(self, model: AxisModel) -> float:
         """−2 log-likelihood, less a constant."""
-        response = self._response(model.lag, model.drag)
+        innovations, covariance = self._filter(model)
+        counted = innovations[self._settled]
+        spread = self.count * np.linalg.slogdet(covariance)[1]
+        return float(spread + np.linalg.solve(covariance, counted.T @ counted).trace())
+
+    def innovations(self, model: AxisModel) -> Matrix:
+        """Return each row's position [m] and, if it has one, velocity [m/s], less their prediction."""
+        return self._filter(model)[0]
+
+    def _respond(self, lag: float, drag: float) -> list[Response]:
+        """The response over each interval. All have the nominal base, in whose steps a latency is counted."""
+        lags = np.array([lag])
+        return [replace(response_of(point, lags, drag), base=self._points[0]) for point in self._points]
+
+    def _filter(self, model: AxisModel) -> tuple[Matrix, Matrix]:
+        """Return the innovations, and the covariance that the model gives them."""
         deviations = np.array([model.position_sensor, model.velocity_sensor])[self._measured]
-        noise = np.diag([model.position_noise**2, model.velocity_noise**2])
-        system = observed(response, noise, Sensor(self._measured, deviations, model.latency), None)
+        sensor = Sensor(self._measured, deviations, model.latency)
+        sizes = np.array([model.position_noise, model.velocity_noise])
+        noise = np.outer(sizes, sizes) * [[1, model.correlation], [model.correlation, 1]]
+        systems = [observed(each, noise, sensor, None) for each in self._responses(model.lag, model.drag)]
+        pushes = [point.B[:, 0] * model.push for point in self._points]
+        transitions = np.array(list(map(_transition, systems, pushes)))
+        system = systems[0]
         steady = system.steady()
-        push = np.zeros(len(system.A))
-        push[:2] = self._point.B[:, 0] * model.push
         starts = self._states[np.r_[0, self._ends[:-1]]] @ system.at_rest.T
-        arrays = system.A, system.B[:, 0].copy(), push, system.C, np.ascontiguousarray(steady.gain)
-        scatter = _scatter(*arrays, starts, self._ends, self._states, self._commands)
-        spread = self.count * np.linalg.slogdet(steady.innovation)[1]
-        return float(spread + np.linalg.solve(steady.innovation, scatter).trace())
+        arrays = transitions, self._weights, system.C, np.ascontiguousarray(steady.gain)
+        return _innovations(*arrays, starts, self._ends, self._states, self._commands), steady.innovation
+
+
+def _transition(system: Observed, push: Vector) -> Matrix:
+    """The matrix that takes (state, command, 1) to the next state."""
+    size = len(system.A)
+    transition = np.zeros((size, size + 2))
+    transition[:, :size] = system.A
+    transition[:, size] = system.B[:, 0]
+    transition[:2, -1] = push
+    return transition
 
 
 @kernel
-def _scatter(
-    A: Matrix,
-    by_command: Vector,
-    push: Vector,
+def _innovations(
+    transitions: Array,
+    weights: Matrix,
     C: Matrix,
     gain: Matrix,
     starts: Matrix,
@@ -77,29 +115,30 @@ def _scatter(
     states: Matrix,
     commands: Vector,
 ) -> Matrix:
-    """The sum of the innovations' outer products, over stretches that end before the rows ``ends``."""
+    """Run the filter over stretches that end before the rows ``ends``.
+
+    A row's transition is the sum of ``transitions``, each times its entry in that row of ``weights``.
+    """
     outputs, size = C.shape
-    scatter = np.zeros((outputs, outputs))
-    innovation = np.zeros(outputs)
-    corrected = np.zeros(size)
+    innovations = np.zeros((len(states), outputs))
+    corrected = np.ones(size + 2)  # the state, the command and 1
     first = 0
     for stretch in range(len(ends)):
         mean = starts[stretch].copy()
         for row in range(first, ends[stretch]):
             for i in range(outputs):
-                innovation[i] = states[row, i]
+                innovations[row, i] = states[row, i]
                 for j in range(size):
-                    innovation[i] -= C[i, j] * mean[j]
-            for i in range(outputs if row >= first + SETTLING else 0):
-                for j in range(outputs):
-                    scatter[i, j] += innovation[i] * innovation[j]
+                    innovations[row, i] -= C[i, j] * mean[j]
             for i in range(size):
                 corrected[i] = mean[i]
                 for j in range(outputs):
-                    corrected[i] += gain[i, j] * innovation[j]
+                    corrected[i] += gain[i, j] * innovations[row, j]
+            corrected[size] = commands[row]
             for i in range(size):
-                mean[i] = by_command[i] * commands[row] + push[i]
-                for j in range(size):
-                    mean[i] += A[i, j] * corrected[j]
+                mean[i] = 0.0
+                for k in range(len(transitions)):
+                    for j in range(size + 2):
+                        mean[i] += weights[row, k] * transitions[k, i, j] * corrected[j]
         first = ends[stretch]
-    return scatter
+    return innovations

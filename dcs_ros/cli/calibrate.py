@@ -10,7 +10,7 @@ from dcs_ros.cli.options import Overwrite
 from dcs_ros.errors import InputError
 
 LogPath = Annotated[
-    Path, typer.Argument(metavar="LOG", help="A run's folder, a trajectory.csv, or a ROS 2 bag.")
+    Path, typer.Argument(metavar="LOG", help="A run's folder, a trajectory.csv, a ROS 2 bag, or PX4's ULog.")
 ]
 DroneName = Annotated[str | None, typer.Option(metavar="NAME", help="Fit this drone alone, not the team.")]
 Start = Annotated[float, typer.Option(min=0, help="Leave out the log before this second.")]

@@ -1,8 +1,12 @@
 """``dcs calibrate`` finds again what a simulated flight was made with."""
 
+import struct
+
 import numpy as np
 import pytest
 import yaml
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from typer.testing import CliRunner
@@ -11,6 +15,7 @@ from dcs_ros import InputError, load_scenario, simulate
 from dcs_ros.calibration.bag import read_bag
 from dcs_ros.calibration.flight import calibrate_flight
 from dcs_ros.calibration.log import cut, read_csv
+from dcs_ros.calibration.ulog import read_ulog
 from dcs_ros.cli import app
 from dcs_ros.sim.plant import make_plant
 from dcs_ros.system.resources import shipped
@@ -81,6 +86,50 @@ def write_bag(path, rows, storage, poses=False):
             ):
                 writer.write(connection, stamp, store.serialize_cdr(message, connection.msgtype))
     return path
+
+
+def write_ulog(path, rows, landed=(), resets=()):
+    """PX4's topics, in north, east and down. ``landed`` has the land detector's times and verdicts."""
+
+    def message(kind, body):
+        return struct.pack("<HB", len(body), ord(kind)) + body
+
+    def ned(vector):
+        return vector[1], vector[0], -vector[2]
+
+    state = "float x;float y;float z;float vx;float vy;float vz;"
+    formats = {
+        "vehicle_local_position": f"{state}uint8_t z_reset_counter;",
+        "vehicle_local_position_setpoint": "float[3] acceleration;",
+        "vehicle_land_detected": "bool landed;",
+    }
+    parts = [b"ULog\x01\x12\x35\x01" + bytes(8)]
+    parts += [
+        message("F", f"{name}:uint64_t timestamp;{fields}".encode()) for name, fields in formats.items()
+    ]
+    parts += [message("A", struct.pack("<BH", 0, i) + name.encode()) for i, name in enumerate(formats)]
+    for row in rows:
+        stamp, count = round(1e6 * row[0]), sum(row[0] >= time for time in resets)
+        parts.append(message("D", struct.pack("<HQ6fB", 0, stamp, *ned(row[1:4]), *ned(row[4:7]), count)))
+        parts.append(message("D", struct.pack("<HQ3f", 1, stamp, *ned(row[7:]))))
+    parts += [message("D", struct.pack("<HQ?", 2, round(1e6 * time), down)) for time, down in landed]
+    path.write_bytes(b"".join(parts))
+    return path
+
+
+def ticking(intervals, steps=200):
+    """Rows of a double integrator with NOISE for each 0.1 s, whose ticks take these intervals in turn."""
+    rng, rows, time = np.random.default_rng(2), [], 0.0
+    position, velocity = np.array([0.0, 0.0, 1.0]), np.zeros(3)
+    for tick in np.resize(intervals, steps):
+        goal = np.sin(time * np.array([1.3, 2.1, 1.7])) + np.array([0, 0, 2])
+        command = 2 * (goal - position) - 2 * velocity
+        rows.append([time, *position, *velocity, *command])
+        noise = rng.normal(0, [[NOISE["position"]], [NOISE["velocity"]]], (2, 3)) * np.sqrt(tick / 0.1)
+        position = position + tick * velocity + tick**2 / 2 * command + noise[0]
+        velocity = velocity + tick * command + noise[1]
+        time += tick
+    return np.array(rows)
 
 
 def test_noisy_late_measurements_in_closed_loop_give_back_every_parameter(scenario_of, tmp_path):
@@ -158,6 +207,8 @@ def test_rows_in_which_the_planner_was_not_in_command_are_left_out(scenario_of, 
         ("other.csv", "t,drone,x,y\n0,a,0,0\n", "ax"),
         ("broken.mcap", "no bag", "cannot be read as a ROS 2 bag"),
         ("broken.db3", "no bag", "cannot be read as a ROS 2 bag"),
+        ("broken.ulg", "no log", "cannot be read as a ULog"),
+        ("bare.ulg", "ULog\x01\x12\x35\x01" + "\0" * 8, "holds no vehicle_local_position"),
         (".", None, "neither a run's"),
     ],
 )
@@ -166,3 +217,70 @@ def test_a_log_that_cannot_be_fitted_is_refused_with_the_cause(tmp_path, name, c
         (tmp_path / name).write_text(content)
     with pytest.raises(InputError, match=message):
         calibrate_flight(tmp_path / name)
+
+
+def test_uneven_ticks_give_the_mean_step_and_no_more_noise(tmp_path):
+    calibration = calibrate_flight(write_csv(tmp_path / "log.csv", ticking([0.092, 0.108])))
+    assert (calibration.log.dt, calibration.log.steps) == (0.1, 199)
+    assert calibration.blocks["noise"]["position"] == pytest.approx([0.002] * 3, rel=0.15)
+
+
+@pytest.mark.parametrize(
+    ("height", "jitter", "command", "cause"),
+    [(5.0, 0.0, -100.0, "on the ground"), (0.03, 0.003, -2.0, "on the ground"), (0.5, 0.0, 1.0, "frozen")],
+)
+def test_rows_that_are_not_flight_are_left_out_and_counted(tmp_path, height, jitter, command, cause):
+    flight = ticking([0.1])
+    before = np.zeros((20, 10))
+    before[:, 0] = np.arange(-20, 0) / 10
+    before[:, 1:4] = np.random.default_rng(0).normal([0, 0, height], jitter, (20, 3))
+    before[:, 9] = command
+    log = cut(read_csv(write_csv(tmp_path / "log.csv", np.r_[before, flight])), tmp_path)
+    assert np.concatenate(log.stretches).reshape(-1, 9) == pytest.approx(flight[:, 1:])
+    assert log.omissions.startswith("Left out 20 rows")
+    assert cause in log.omissions
+
+
+@pytest.mark.parametrize(
+    ("cells", "factor", "offset", "cause"),
+    [
+        (np.s_[:, 9], 1, 9.81, "includes gravity"),
+        (np.s_[:, 1:4], 1000, 0, "units"),
+        (np.s_[:, 5], -1, 0, "frame"),
+        (np.s_[:, 7:], 0, 0, "never change"),
+        (np.s_[60:, 1], 1, 0.4, "cf1's at 6.00 s, where x jumps by 0.4 m"),
+    ],
+)
+def test_a_fit_that_cannot_be_believed_is_refused_with_the_cause(tmp_path, cells, factor, offset, cause):
+    rows = ticking([0.1], steps=80)
+    rows[cells] = factor * rows[cells] + offset
+    with pytest.raises(InputError, match=f"no believable fit.*{cause}"):
+        calibrate_flight(write_csv(tmp_path / "log.csv", rows))
+
+
+def test_a_ulog_is_fitted_in_east_north_up_without_its_time_on_the_ground(tmp_path):
+    rows = ticking([0.02], steps=2000)
+    rows[:, 7] -= 0.3  # A wind pushes it east.
+    ulog = write_ulog(tmp_path / "log.ulg", rows, [(0, True), (1.95, False), (38.95, True)], resets=[20])
+    calibration = calibrate_flight(ulog)
+    assert "# Left out 60 rows on the ground, 1 row in which PX4's estimate" in calibration.text
+    assert calibration.log.dt == 0.1
+    assert calibration.log.stretches[0][0, 0] == pytest.approx(rows[150, 1:4], abs=1e-6)
+    # Noise that acts all through a step correlates position and velocity by 0.5, and is no sensor's.
+    # PX4's feedback takes a tenth of it away before the step ends.
+    assert calibration.blocks["noise"]["velocity"] == pytest.approx([0.9 * 0.03 * 1.5**0.5] * 3, rel=0.1)
+    assert "sensor" not in calibration.blocks
+    wind = calibration.blocks["wind"]
+    assert wind["drag"] * np.array(wind["velocity"]) == pytest.approx([0.3, 0, 0], abs=0.1)
+
+
+@settings(max_examples=40, deadline=None, derandomize=True)
+@given(st.integers(0, 2000), st.binary(max_size=4), st.booleans())
+def test_a_damaged_ulog_is_read_or_refused(tmp_path_factory, at, damage, truncated):
+    path = write_ulog(tmp_path_factory.mktemp("ulog") / "log.ulg", ticking([0.1], steps=70))
+    whole = path.read_bytes()
+    path.write_bytes(whole[:at] + damage + (b"" if truncated else whole[at + len(damage) :]))
+    try:
+        assert 50 <= cut(read_ulog(path), path).steps <= 69
+    except InputError as error:
+        assert str(error).startswith(f"{path}: ")
