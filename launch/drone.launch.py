@@ -20,7 +20,10 @@ def start_drone(context: LaunchContext) -> list[Action]:
     if not given["seed"].isdecimal():
         raise InputError(f'seed must be a whole number, and is "{given["seed"]}".')
     network = given["network"].lower() == "true"
-    options = Options(int(given["seed"]), given["method"], network=network, frame=given["frame"])
+    sim_time = given["use_sim_time"].lower() == "true"
+    options = Options(
+        int(given["seed"]), given["method"], network=network, frame=given["frame"], sim_time=sim_time
+    )
     scenario = load_for_launch(given["scenario"], [], options)
     check_names(scenario, [given["name"]])
     processes = describe_drones(scenario, given["scenario"], [given["name"]], options)
@@ -43,6 +46,12 @@ def generate_launch_description() -> LaunchDescription:
                 default_value="false",
                 choices=["true", "false", "True", "False"],
                 description="Let DDS leave this machine, as it must to reach the others.",
+            ),
+            DeclareLaunchArgument(
+                "use_sim_time",
+                default_value="false",
+                choices=["true", "false", "True", "False"],
+                description="Follow a simulator's /clock.",
             ),
             OpaqueFunction(function=start_drone),
         ]

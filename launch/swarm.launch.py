@@ -33,6 +33,7 @@ SWITCHES = {
     "view": "Serve a 3-D page, on which goals can be dragged.",
     "bag": "Also record the flight as a ROS 2 bag.",
     "arm": "Arm the real vehicles, take off and fly once the pre-flight checks pass.",
+    "use_sim_time": "Follow a simulator's /clock.",
 }
 
 
@@ -40,6 +41,7 @@ def start_flight(context: LaunchContext) -> list[Action]:
     given = context.launch_configurations
     switches = {name: given[name].lower() == "true" for name in SWITCHES}
     overwrite = switches.pop("overwrite")
+    switches["sim_time"] = switches.pop("use_sim_time")
     try:
         seed = int(given["seed"])
         port = int(given["port"])

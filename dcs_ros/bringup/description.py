@@ -26,6 +26,7 @@ DRONE_PROCESSES_PER_CORE = 4
 LAUNCHER = "DCS_LAUNCHER"  # the variable with the process that a node must not outlive
 DOMAINS = range(100)
 WATCH_DURATION = 600  # s, the least for a flight with a page: someone must have time to open it and drag
+_SIM_TIME = "--ros-args", "-p", "use_sim_time:=true"
 _claims: list[IO[str]] = []
 
 
@@ -48,6 +49,7 @@ class Options:
     remote: tuple[str, ...] = ()  # the drones whose nodes run on other computers
     namespace: str = ""  # the team's, as ``team_namespace`` gives it
     frame: str = WORLD
+    sim_time: bool = False  # whether to follow a simulator's /clock
 
     def __post_init__(self) -> None:
         if not 0 < self.probability < 1:
@@ -57,6 +59,10 @@ class Options:
         if self.seed < 0:
             raise InputError(f"the seed must not be negative, and is {self.seed}.")
         check_frame(self.frame)
+        if self.lockstep and self.sim_time:
+            raise InputError(
+                "a flight in lockstep keeps its own clock. Leave out lockstep to follow a simulator's."
+            )
 
 
 @dataclass(frozen=True)
@@ -147,13 +153,16 @@ def _node(kind: str, scenario: str, options: Options, *arguments: str, **flags: 
 
 def _parameters(options: Options) -> list[str]:
     """Return the ROS arguments that every node gets. Defaults are left to any ``SetParameter``."""
-    return [] if options.frame == WORLD else ["--ros-args", "-p", f"world_frame:='{options.frame}'"]
+    frame = [] if options.frame == WORLD else ["--ros-args", "-p", f"world_frame:='{options.frame}'"]
+    return [*frame, *(_SIM_TIME if options.sim_time else ())]
 
 
 def _rviz(options: Options) -> list[str]:
-    clock = ["--ros-args", "-p", "use_sim_time:=true", "-r", f"/clock:={options.namespace}/clock"]
+    clock = (
+        [*_SIM_TIME, "-r", f"/clock:={options.namespace}/clock"] if options.lockstep else _parameters(options)
+    )
     configuration = str(shipped("config") / "swarm.rviz")
-    return ["rviz2", "-d", configuration, "-f", options.frame, *(clock if options.lockstep else ())]
+    return ["rviz2", "-d", configuration, "-f", options.frame, *clock]
 
 
 def describe_drones(scenario: Scenario, file: str, names: Sequence[str], options: Options) -> list[Process]:
@@ -211,7 +220,9 @@ def without_shared_memory() -> dict[str, str]:
 def flight_environment(options: Options, scenario: Scenario | None = None) -> dict[str, str]:
     """Return the variables to add for each process, and claim the flight's ROS domain until we exit."""
     real = bool(scenario and scenario.vehicles)
-    alone = not (real or options.remote)  # Otherwise other programs must be able to find the flight.
+    alone = not (
+        real or options.remote or options.sim_time
+    )  # Otherwise other programs must be able to find the flight.
     return {
         "ROS_DOMAIN_ID": str(claim_domain(alone, options.namespace)),
         **({} if options.network else localhost_only()),

@@ -41,6 +41,7 @@ def launch(
     ] = None,
     namespace: shared.Namespace = "",
     frame: Annotated[str, typer.Option(metavar="NAME", help="The name of the world frame.")] = WORLD,
+    sim_time: Annotated[bool, typer.Option("--use-sim-time", help="Follow a simulator's /clock.")] = False,
 ) -> None:
     """Fly a scenario on ROS 2, with a node for each drone. Those with no vehicle block are simulated."""
     from dcs_ros.bringup.description import (
@@ -71,6 +72,7 @@ def launch(
         tuple(remote or ()),
         full_namespace(namespace),
         frame,
+        sim_time,
     )
     loaded = load_for_launch(scenario, settings or (), options)
     ResultFolder.check_free(out, overwrite)

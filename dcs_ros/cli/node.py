@@ -147,7 +147,7 @@ def monitor(
         raise InputError(f"no drone of {scenario} has a vehicle block, so there is nothing to monitor.")
     logbook = Logbook(out, loaded) if out else None
     node = MonitorNode(loaded, full_namespace(namespace), logbook, catch_signals(*_INTERRUPTS), arm=arm)
-    spin([node], until=lambda: node.monitor.done)
+    spin([node], until=lambda: node.done)
 
 
 @app.command()

@@ -36,7 +36,7 @@ class GuardNode(BaseNode):
         self._team = TeamView(scenario)
         self._team_subscriber = vehicle_topics.TeamSubscriber(self, scenario, self._team, guarded(scenario))
         self._crazyflie_guards = make_guards(self, scenario, self._team)
-        self.every(PERIOD, self._tick)
+        self.at_least_every(PERIOD, self._tick)
 
     def _tick(self) -> None:
         now = self.flight_clock.now()

@@ -58,7 +58,12 @@ class MonitorNode(BaseNode):
         self._said = OrderInForce(0.0, Order.WAIT)
         self._announced = arm
         self._interrupts = interrupts
-        self.every(min(PERIOD, scenario.dt), self._tick)
+        self.at_least_every(min(PERIOD, scenario.dt), self._tick)
+
+    @property
+    def done(self) -> bool:
+        """Whether the flight is over. No landing can be waited for while a simulator's clock stands still."""
+        return self.monitor.done or (bool(self._interrupts) and not self.flight_clock.running)
 
     def destroy_node(self) -> None:
         if self._logbook:
@@ -68,6 +73,9 @@ class MonitorNode(BaseNode):
     def _tick(self) -> None:
         monitor = self.monitor
         now = self.flight_clock.now()
+        if not now:  # A simulator's clock has yet to tick.
+            return
+        self._began = self._began or now
         self._team_subscriber.listen(now)
         for guard in self._crazyflie_guards:
             guard.watch(now)

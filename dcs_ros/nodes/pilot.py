@@ -67,6 +67,8 @@ class PilotNode(BaseNode):
 
     @property
     def done(self) -> bool:
+        if self._interrupts and not self.flight_clock.running:  # Its simulator has gone, and it cannot land.
+            return True
         unconfirmed = self.pilot.phase is Phase.STOPPED and self._link.armed
         return self.pilot.done and self.flight_clock.now() > self._busy_at + (
             STOP_REPEAT_TIME if unconfirmed else EXIT_DELAY

@@ -57,6 +57,7 @@ class ViewerNode(BaseNode):
             self.advertise(PoseStamped, self.in_team(f"{drone.name}/goal"), topics.RELIABLE)
             for drone in (scenario.drones if page else ())
         ]
+        self.show("probability", probability, "The probability in each ellipsoid, from --probability.")
         self.every(PERIOD, self._on_timer)
 
     def _listen(self) -> None:

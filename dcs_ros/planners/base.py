@@ -23,6 +23,7 @@ from typing import ClassVar
 import numpy as np
 
 from dcs_ros.arrays import Array, Matrix, Vector
+from dcs_ros.errors import InputError
 from dcs_ros.scenario import Drone, Scenario
 
 
@@ -181,6 +182,10 @@ class Planner(ABC):
     @abstractmethod
     def set_goal(self, position: Vector) -> None:
         """Head for a new position. Raises InputError if the drone cannot be there."""
+
+    def limit_speed(self, speed: float) -> None:
+        """Keep below this speed [m/s] as soon as is safe, or raise InputError. Any thread may call this."""
+        raise InputError("only steering, with no safety filter, can change its speed limit in flight.")
 
     @abstractmethod
     def reject(self, sender: int, reason: str) -> None:

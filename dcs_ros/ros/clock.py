@@ -9,7 +9,8 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+
+from dcs_ros.ros.outside_clock import OutsideClock
 
 STEADY = getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC)  # The first counts a suspension too.
 NOISE = 1_000_000  # ns by which two readings of the same clocks may differ
@@ -29,33 +30,39 @@ class FlightClock:
     """A clock that starts at the system's time, and then runs steadily even if that is set.
 
     Stamps from DDS and from drivers, and those for drivers, are on the system clock and must be converted.
-    Simulated time is left as it is. Without ``steady`` it follows the system clock, which suits a node that
-    is fed by other people's programs.
+    Without ``steady`` it follows the system clock, which suits a node that is fed by other people's programs.
+    Given an ``outside`` clock it follows that, and so do the drivers.
     """
 
-    def __init__(self, ros: Any, *, steady: bool) -> None:
-        self._ros = ros
-        self.steady = steady
+    def __init__(self, *, steady: bool, outside: OutsideClock | None = None) -> None:
+        self._outside = outside
+        self.simulated = outside is not None
+        self.steady = steady and not self.simulated
         self._lead = _system_lead()
         self._jump = 0
         self._jump_before = 0
         self._jumped_at = -math.inf
 
     @property
-    def _follows_ros(self) -> bool:
-        return not self.steady or self._ros.ros_time_is_active
+    def running(self) -> bool:
+        return self._outside is None or self._outside.running
+
+    @property
+    def speed(self) -> float:
+        """Its seconds in each real second."""
+        return self._outside.speed if self._outside else 1.0
 
     def nanoseconds(self) -> int:
-        if self._follows_ros:
-            return int(self._ros.now().nanoseconds)
-        return time.clock_gettime_ns(STEADY) + self._lead
+        if self._outside:
+            return self._outside.nanoseconds()
+        return time.clock_gettime_ns(STEADY) + self._lead if self.steady else time.time_ns()
 
     def now(self) -> float:
         return self.nanoseconds() * 1e-9
 
     def _set_forward(self) -> float:
         """Return by how many seconds the system clock has been set forward since this clock was made."""
-        if self._follows_ros:
+        if not self.steady:
             return 0.0
         if abs((jump := _system_lead() - self._lead) - self._jump) > NOISE:
             self._jump_before = self._jump
@@ -65,6 +72,12 @@ class FlightClock:
 
     def to_system(self, seconds: float) -> float:
         return seconds + self._set_forward()
+
+    def received_at(self, stamp: float) -> float:
+        """Convert the middleware's stamp [s] of a message's arrival, which is never in simulated time."""
+        if self.simulated:
+            return self.now() - self.speed * max(time.time() - stamp, 0.0)
+        return self.from_system(stamp)
 
     def from_system(self, stamp: float) -> float:
         """Convert a system stamp [s].

@@ -4,12 +4,13 @@ Going round the executor costs several times as much as taking a message, and mo
 """
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.qos import QoSProfile
 
-from dcs_ros.ros.node import BaseNode
+if TYPE_CHECKING:
+    from dcs_ros.ros.node import BaseNode
 
 
 class _OnDemandGroup(ReentrantCallbackGroup):
@@ -24,7 +25,7 @@ class _OnDemandGroup(ReentrantCallbackGroup):
 class PolledSubscription:
     """A subscription whose messages stay in the middleware's queue until they are taken."""
 
-    def __init__(self, node: BaseNode, kind: Any, topic: str, qos: QoSProfile) -> None:
+    def __init__(self, node: "BaseNode", kind: Any, topic: str, qos: QoSProfile) -> None:
         self._node = node
         self._kind = kind
         self._depth = qos.depth
@@ -38,13 +39,14 @@ class PolledSubscription:
 
     def take(self, now: float) -> Iterator[tuple[Any, float]]:
         """Yield each waiting message and when it came [s], or ``now`` if the middleware does not say."""
-        for message, received in self._waiting():
-            yield message, min(self._node.flight_clock.from_system(received * 1e-9), now) if received else now
+        for message, received in self.waiting():
+            yield message, min(self._node.flight_clock.received_at(received * 1e-9), now) if received else now
 
     def messages(self) -> list[Any]:
-        return [message for message, _ in self._waiting()]
+        return [message for message, _ in self.waiting()]
 
-    def _waiting(self) -> Iterator[tuple[Any, int]]:
+    def waiting(self) -> Iterator[tuple[Any, int]]:
+        """Yield each waiting message and when it came by the system clock [ns], or 0 if that is unknown."""
         while self._delivered:
             yield self._delivered.pop(0), 0
         handle = self._subscription.handle

@@ -65,6 +65,13 @@ class Swarm:
             self.executor.spin_once(timeout_sec=0.05) if self.node else time.sleep(0.05)
         return result
 
+    def call(self, kind, service, **fields):
+        client = self.node.create_client(kind, service)
+        self.wait_for(client.service_is_ready)
+        answer = client.call_async(kind.Request(**fields))
+        self.wait_for(answer.done)
+        return answer.result()
+
     def wait_for_state(self, name, state, detail=""):
         """Return the next status in which the drone ``name`` reports this state."""
         statuses = self.heard[f"/{name}/status"]

@@ -5,9 +5,9 @@ import time
 
 import pytest
 
-import dcs_ros
 from dcs_ros.links.mavlink.boot_clock import BootClock
 from dcs_ros.ros.clock import FlightClock, when_set_back
+from dcs_ros.ros.outside_clock import OutsideClock
 
 BOOT = 1000.0  # s
 DELAY = 0.004  # s
@@ -61,19 +61,10 @@ class Computer:
         monkeypatch.setattr(time, "time_ns", lambda: self.steady + self.lead)
 
 
-@pytest.fixture
-def ros_clock():
-    dcs_ros.load_messages()
-    from rclpy.clock import ROSClock
-
-    return ROSClock()
-
-
-@pytest.mark.ros
 @pytest.mark.parametrize("jump", [-3600, -0.35, 0.35, 3600])
-def test_a_flights_time_runs_on_when_the_system_clock_is_set(monkeypatch, ros_clock, jump):
+def test_a_flights_time_runs_on_when_the_system_clock_is_set(monkeypatch, jump):
     computer = Computer(monkeypatch)
-    clock = FlightClock(ros_clock, steady=True)
+    clock = FlightClock(steady=True)
     queued = time.time_ns() * 1e-9
     computer.lead += round(jump * 1e9)
     computer.steady += 20_000_000
@@ -84,14 +75,9 @@ def test_a_flights_time_runs_on_when_the_system_clock_is_set(monkeypatch, ros_cl
     assert clock.from_system(1006.02) == pytest.approx(1006.02 - jump)
 
 
-@pytest.mark.ros
-def test_simulated_time_is_left_as_it_is(monkeypatch, ros_clock):
-    from rclpy.time import Time
-
+def test_simulated_time_is_left_as_it_is(monkeypatch):
     computer = Computer(monkeypatch)
-    clock = FlightClock(ros_clock, steady=True)
-    ros_clock._set_ros_time_is_active(True)
-    ros_clock.set_ros_time_override(Time(seconds=7))
+    clock = FlightClock(steady=True, outside=OutsideClock(lambda: [(7 * 10**9, 0)]))
     computer.lead += 10**9
     assert [clock.now(), clock.from_system(6.9), clock.to_system(7)] == pytest.approx([7, 6.9, 7])
 

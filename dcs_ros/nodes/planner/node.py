@@ -1,5 +1,6 @@
 """One drone's node. It gives its planner states, messages and turns, and never waits in a callback."""
 
+import math
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -30,6 +31,7 @@ ODOMETRY_DUE = 0.5  # After this, the step begins without odometry.
 SOLVE_DUE = 0.5  # The negotiation ends here, and the final solve starts.
 COMMIT_DUE = 0.97  # After this, a new plan would reach the vehicle too late.
 LOCKSTEP_TIMEOUT = 20.0  # s that a drone waits for a neighbour's turn, once
+SPEED_LIMIT = "A limit [m/s] below the scenario's, or 0 for none. A lower one is in force within one horizon."
 
 
 def make_drone_nodes(scenario: Scenario, names: Sequence[str], options: Options) -> list["DroneNode"]:
@@ -78,7 +80,18 @@ class DroneNode(BaseNode):
         self.subscribe(Time, self.in_team(topics.START), self._on_start, topics.LATEST)
         self._turn_due = OneShotTimer(self, self._on_turn_due)
         self._step_due = OneShotTimer(self, self._on_step_due)
-        self._step_due.set(0.0)
+        self._step_due.set_in_real_time(0.0)
+        self.show("scenario", scenario.name, "The scenario that the node was started with.")
+        self.show("method", options.method, "The planner, from --method.")
+        self.show("lockstep", options.lockstep, "Whether the clock waits for the drones, from --lockstep.")
+        self.show("dt", scenario.dt, "The step [s], from the scenario.")
+        self.show("horizon", scenario.horizon, "The steps that are planned, from the scenario.")
+        self.offer_number("speed_limit", 0.0, SPEED_LIMIT, self._limit_speed)
+
+    def _limit_speed(self, speed: float) -> None:
+        if not speed >= 0:
+            raise InputError(f"speed_limit must be a positive speed, or 0 for none, and is {speed:g}.")
+        self._planner.limit_speed(speed or math.inf)
 
     def _seconds_until(self, step: float) -> float:
         assert self._timeline
@@ -118,7 +131,7 @@ class DroneNode(BaseNode):
             self._begin(step, None)
         elif self._step < 0:
             self._radio.announce(with_hearing=True)
-            self._step_due.set(0.1 * self.peers.size**0.5)
+            self._step_due.set_in_real_time(0.1 * self.peers.size**0.5)
         elif not self._lockstep:
             self._step_due.set(self._seconds_until(max(step, self._step + 1) + ODOMETRY_DUE))
 
@@ -155,13 +168,14 @@ class DroneNode(BaseNode):
         """
         while self._round is not None:
             if self._lockstep:
-                wait = 0.0 if self.peers.all_taken(self._last_turn) else LOCKSTEP_TIMEOUT
-            else:
+                if not self.peers.all_taken(self._last_turn):
+                    self._turn_due.set_in_real_time(LOCKSTEP_TIMEOUT)
+                    return
+            elif self._round:
                 share = SOLVE_DUE * self._round / self._planner.rounds
-                wait = self._seconds_until(self._step + share) if share else 0.0
-            if wait > 0:
-                self._turn_due.set(wait)
-                return
+                if (wait := self._seconds_until(self._step + share)) > 0:
+                    self._turn_due.set(wait)
+                    return
             self._turn(self._round)
 
     def _on_turn_due(self) -> None:

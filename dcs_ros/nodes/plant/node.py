@@ -56,12 +56,20 @@ class PlantNode(BaseNode):
         depth = QoSProfile(depth=2 * len(scenario.drones))
         self._presence = self.subscribe(Presence, self.in_team(topics.PRESENCE), self._on_presence, depth)
         self._timer = OneShotTimer(self, self._on_timer)
-        self._timer.set(0.1)
+        self._look_again()
         self._sent = False
+        self.show("scenario", scenario.name, "The scenario that the node was started with.")
+        self.show("plant", options.plant, "What is simulated, from --plant.")
+        self.show("seed", str(options.seed), "The seed of the noise, from --seed.")
+        self.show("lockstep", options.lockstep, "Whether the clock waits for the drones, from --lockstep.")
 
     @property
     def done(self) -> bool:
         return self.world.over and (self.real_vehicles is None or self.real_vehicles.told_to_land)
+
+    def _look_again(self, seconds: float = 0.1) -> None:
+        """Set the timer. In lockstep this node is the clock, and so cannot wait for it."""
+        (self._timer.set_in_real_time if self._lockstep else self._timer.set)(seconds)
 
     def _on_presence(self, presence: Presence) -> None:
         self._heard_by[presence.name] = set(presence.hearing)
@@ -101,14 +109,14 @@ class PlantNode(BaseNode):
         if missing or (self.real_vehicles and not self.real_vehicles.cleared):
             if missing and time.monotonic() - self._waiting_since > 10:
                 self.get_logger().info(f"waiting for {', '.join(missing[:8])}", throttle_duration_sec=10)
-            self._timer.set(0.1)
+            self._look_again()
             return
         start = 0 if self._lockstep else self.flight_clock.nanoseconds() + round(COUNTDOWN * 1e9)
         self._timeline = topics.Timeline(start, self._scenario.dt)
         self._waiting_since = time.monotonic()
         self._start.publish(topics.to_stamp(start))
         self.destroy_subscription(self._presence)
-        self._timer.set(COUNTDOWN)
+        self._look_again(COUNTDOWN)
 
     def _on_news(self) -> None:
         """In lockstep, advance once every awaited drone has answered."""
@@ -159,6 +167,6 @@ class PlantNode(BaseNode):
             if flying and drone.simulated:
                 drone.publish(plant.measurement, stamp)
         until_next = (self._timeline.time(step + 1) - self.flight_clock.nanoseconds()) * 1e-9
-        self._timer.set(RESEND_PERIOD * max(len(self._drones) / 10, 1) if self._lockstep else until_next)
+        self._look_again(RESEND_PERIOD * max(len(self._drones) / 10, 1) if self._lockstep else until_next)
         if self._lockstep and self._awaited:
             self._on_news()

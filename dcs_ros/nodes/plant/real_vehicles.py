@@ -54,7 +54,7 @@ class RealVehicles:
         self._step_time = 0.0
         self._flown_at = -scenario.horizon - 3
         self._ticks = 0
-        node.every(scenario.dt / 2, self._tick)
+        node.at_least_every(scenario.dt / 2, self._tick)
 
     @property
     def cleared(self) -> bool:

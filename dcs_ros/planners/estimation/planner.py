@@ -138,6 +138,9 @@ class EstimatingPlanner(Planner):
         self._inner.set_goal(position)
         self.goal = self._inner.goal
 
+    def limit_speed(self, speed: float) -> None:
+        self._inner.limit_speed(speed)
+
     def reject(self, sender: int, reason: str) -> None:
         self._inner.reject(sender, reason)
 

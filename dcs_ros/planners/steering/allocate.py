@@ -119,14 +119,14 @@ class Tables:
         count = len(members)
         n, m = drone.model.B.shape
         self.constraints = constraints = Constraints(scenario, drone)
-        self._limits = in_runs(constraints.limits, T)
+        self.limits = in_runs(constraints.limits, T)
         drones = blank(DroneState, count)
         peers = _peers(scenario)
         drones["index"] = members
         drones["radius"] = drone.radius
         drones["variance_scale"] = 1.0
         drones["leash"] = peers["leash"][members[0]]
-        plans = blank_plans(count, T, n, m, self._limits.size, settings.hearing_steps(scenario))
+        plans = blank_plans(count, T, n, m, self.limits.size, settings.hearing_steps(scenario))
         table = blank_table(count, T)
         summaries = blank(NeighbourSummary, count)
         present = np.zeros((count, 0), np.int32)
@@ -135,8 +135,8 @@ class Tables:
         self.batch = Batch(params, peers, drones, summaries, present, slots, plans, table)
 
         regulator = _regulator(scenario, next(kind[0] for kind in kinds(scenario) if members[0] in kind))
-        self._limits.compliance[:] = regulator.compliance[self._limits.step]
-        self._runs = self._limits.size // T
+        self.limits.compliance[:] = regulator.compliance[self.limits.step]
+        self._runs = self.limits.size // T
         context = blank(RowContext, 1)
         programme = self._programme(0)
         context["positions"] = scenario.dimension
@@ -144,7 +144,7 @@ class Tables:
         context["stretch"] = max(scenario.scale)
         self.workspace = Workspace(
             regulator,
-            self._limits.bound,
+            self.limits.bound,
             obstacles,
             Rowset(
                 context,
@@ -180,8 +180,8 @@ class Tables:
         )
 
     def _programme(self, capacity: int) -> Programme:
-        programme = programme_with(self._limits, self._runs, capacity)
-        programme.rows["hard"][: self._limits.size] = True
+        programme = programme_with(self.limits, self._runs, capacity)
+        programme.rows["hard"][: self.limits.size] = True
         return programme
 
     def page_in(self, neighbours: int) -> None:

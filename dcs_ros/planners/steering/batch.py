@@ -32,6 +32,7 @@ class BatchPlanner:
         self.members = np.array(members, np.int64)
         self._tables = Tables(scenario, members, obstacle_table(scenario.obstacles))
         pool.holders.append(self._tables.mark_held)
+        self.limits = self._tables.limits  # Their bounds may be changed between steps.
         self.references = References(scenario, members)
         self.reporter = Reporter(scenario, members, self._tables.constraints)
         self.step = NONE

@@ -12,6 +12,7 @@ from dcs_ros.planners.steering.batch import BatchPlanner
 from dcs_ros.planners.steering.messages.message import SteeringMessage, read, write
 from dcs_ros.planners.steering.messages.pool import MessagePool
 from dcs_ros.planners.steering.settings import silence_timeout
+from dcs_ros.planners.steering.speed_limit import SpeedLimit
 from dcs_ros.planners.steering.tables import Inbox
 from dcs_ros.scenario import Scenario
 from dcs_ros.scenario.checks import check_goal
@@ -31,6 +32,7 @@ class SteeringPlanner(Planner):
         self._round = 0
         self._batch = BatchPlanner(scenario, [index], self._pool)
         self._pool.page_in(crowd(scenario) + 1, crowd(scenario))
+        self._speed_limit = SpeedLimit(self._drone, self._batch.limits, scenario.horizon)
         self.rounds = scenario.planner.rounds
         self.replanning = False
         self.report = Report()
@@ -43,6 +45,7 @@ class SteeringPlanner(Planner):
             self.report = Report(State.NO_ODOMETRY, False, "waiting for the first usable odometry")
             return None
         states = np.array([state], float) if usable else np.full((1, self._drone.model.states), np.nan)
+        self._speed_limit.advance(step)
         (control,) = batch.observe(step, states)
         self._round = 0
         self.replanning = batch.replanning
@@ -70,6 +73,9 @@ class SteeringPlanner(Planner):
         check_goal(self._scenario, self._drone, position)
         self.goal = position
         self._batch.references.set_goal(0, position)
+
+    def limit_speed(self, speed: float) -> None:
+        self._speed_limit.ask(speed)
 
     def reject(self, sender: int, reason: str) -> None:
         self._batch.reporter.reject(0, sender, reason)
