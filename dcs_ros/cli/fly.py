@@ -128,6 +128,8 @@ def sim(
 
     loaded = load_scenario(scenario, settings or ())
     check_flight(loaded, method)
+    if loaded.awaits_orders:
+        complain("warning: no drone has a goal, so all hold their starts. Only `dcs launch` takes orders.")
     if bag:
         require("rosbags", "bag", "--bag")
     ResultFolder.check_free(out, overwrite)

@@ -85,7 +85,7 @@ def _kind(spec: schema.ScenarioSpec, entry: schema.DroneSpec, key: Key) -> _Kind
 
 
 def _goals(spec: schema.ScenarioSpec, dimension: int) -> list[list[float]]:
-    """Return each drone's own goal, or its place in the formation.
+    """Return each drone's own goal, or its place in the formation. A team with neither holds its starts.
 
     The places go to the drones so that the sum of squared distances is least, which keeps straight paths
     from crossing. Every drone works this out from the file alone, and so finds the same assignment.
@@ -93,6 +93,8 @@ def _goals(spec: schema.ScenarioSpec, dimension: int) -> list[list[float]]:
     goals = [entry.goal or [] for entry in spec.drones]
     free = [index for index, entry in enumerate(spec.drones) if entry.goal is None]
     if spec.formation is None:
+        if len(free) == len(goals):
+            return [entry.start[:dimension] for entry in spec.drones]
         if free:
             raise KeyProblem(("drones", free[0], "goal"), "missing. Add it, or give the team a formation.")
         return goals

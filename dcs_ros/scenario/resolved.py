@@ -114,6 +114,11 @@ class Scenario:
         return self._spec.safety.risk
 
     @property
+    def awaits_orders(self) -> bool:
+        """Whether no drone has anywhere to go, so that a launch hovers until it is given goals."""
+        return self._spec.awaits_orders
+
+    @property
     def network(self) -> NetworkSpec:
         return self._spec.network
 

@@ -3,7 +3,7 @@
 import re
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from dcs_ros.models.quadrotor import Quadrotor
 from dcs_ros.scenario.fields import (
@@ -28,6 +28,7 @@ from dcs_ros.scenario.sensing import InnerLoopSpec, SensorSpec, WindSpec
 FORMAT = 1
 MAX_HORIZON = 1_000
 MAX_NAME = 64
+OPEN_DURATION = 30 * 86400.0  # s, unless stated, for a team that waits for orders
 ROS_NAME = r"[A-Za-z](_?[A-Za-z0-9])*"
 
 
@@ -210,3 +211,13 @@ class ScenarioSpec(Block):
     obstacles: list[ObstacleSpec] = Field(default_factory=list)
     formation: Table | None = None
     drones: Annotated[list[DroneSpec], Field(min_length=1, max_length=MAX_DRONES)]
+
+    @property
+    def awaits_orders(self) -> bool:
+        return self.formation is None and not any(entry.goal or entry.waypoints for entry in self.drones)
+
+    @model_validator(mode="after")
+    def _open_ended(self) -> "ScenarioSpec":
+        if self.awaits_orders and "duration" not in self.model_fields_set:
+            return self.model_copy(update={"duration": OPEN_DURATION})
+        return self

@@ -10,6 +10,7 @@ from dcs_ros.planners.base import Report, State
 from dcs_ros.scenario import Scenario
 from dcs_ros.sim.plant import true_obstacles
 from dcs_ros.sim.result import FlightStatus
+from dcs_ros.sim.series import Series
 
 MAX_NAMED = 5
 # A flight ends early once every drone has either arrived or found no route for this long [s].
@@ -30,7 +31,7 @@ class Referee:
         self.status: FlightStatus | None = None
         self.reason = ""
         self.arrival_time: float | None = None
-        self.separations: list[float] = []
+        self.separations = Series()
         self.clearance = np.inf
         self.share_flown = 0.0
         self.missed_waypoints: list[str] = []

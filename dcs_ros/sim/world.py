@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dcs_ros.arrays import Array, Matrix, Vector
+from dcs_ros.arrays import Matrix, Vector
 from dcs_ros.logs.trajectory import TrajectoryLog
 from dcs_ros.models.obstacles import in_space
 from dcs_ros.planners.base import FlightPlan, Report, saturate_all
@@ -15,6 +15,7 @@ from dcs_ros.scenario import Scenario
 from dcs_ros.sim.plant import make_plant
 from dcs_ros.sim.referee import Referee
 from dcs_ros.sim.result import Flight
+from dcs_ros.sim.series import Series
 from dcs_ros.solvers.stationary import hold_station
 
 
@@ -36,8 +37,8 @@ class World:
         self._alike = list(alike.values())
         self._log: TrajectoryLog | None = None
         self._hover_gains: dict[int, Matrix] = {}
-        self._motion: list[Matrix] = []
-        self._covariances: list[Array] = []
+        self._motion = Series(len(scenario.drones), 3, 3)
+        self._covariances = Series(len(scenario.drones), 3, 3)
         self._uncertified: Counter[str] = Counter()
         self._cpu_seconds = 0.0
         self._drone_steps = 0
@@ -107,20 +108,20 @@ class World:
     def finish(self, interruption: str = "the flight was interrupted.") -> Flight:
         """Close the log. A flight that is not over yet was aborted, unless the team had already arrived."""
         referee = self.referee
-        count = len(self.plants)
         if referee.arrival_time is not None:
             referee.end("arrived", "")
         referee.end("aborted", interruption)
         assert referee.status is not None
         if self._log:
             self._log.close()
-        motion = np.array(self._motion).reshape(-1, count, 3, 3)
+        motion = self._motion.read()
+        separations = referee.separations.read()
         return Flight(
             status=referee.status,
             reason=referee.reason,
             seed=self._seed,
             arrival_time=referee.arrival_time,
-            min_separation=min(referee.separations, default=None),
+            min_separation=float(separations.min()) if len(separations) else None,
             min_clearance=float(referee.clearance) if np.isfinite(referee.clearance) else None,
             steps=max(len(motion) - 1, 0),
             uncertified_steps=self._uncertified.total(),
@@ -131,6 +132,6 @@ class World:
             positions=motion[:, :, 0],
             velocities=motion[:, :, 1],
             accelerations=motion[:, :, 2],
-            position_covariances=np.array(self._covariances).reshape(-1, count, 3, 3),
-            separations=np.array(referee.separations),
+            position_covariances=self._covariances.read(),
+            separations=separations,
         )

@@ -36,10 +36,9 @@ class PlantNode(BaseNode):
         super().__init__("plant", "swarm", namespace=options.namespace, steady=bool(scenario.vehicles))
         self._scenario = scenario
         self._lockstep = options.lockstep
-        self.world = World(
-            scenario, options.seed, options.plant, stay=options.stay or bool(scenario.vehicles)
-        )
-        self.real_vehicles = RealVehicles(self, self.world, stay=options.stay) if scenario.vehicles else None
+        stay = options.stay or scenario.awaits_orders
+        self.world = World(scenario, options.seed, options.plant, stay=stay or bool(scenario.vehicles))
+        self.real_vehicles = RealVehicles(self, self.world, stay=stay) if scenario.vehicles else None
         # The referee's first look loads libraries, for longer than a step.
         Referee(scenario, options.seed).watch(0, scenario.starts, [Report()] * len(scenario.drones))
         self._drones = [
