@@ -183,7 +183,7 @@ def test_the_filter_keeps_the_limits_against_a_reckless_command(tmp_path):
         assert planner.report.certified
         assert (rows.directions @ np.r_[plant.state, control] <= rows.bounds + 1e-9).all()
         plant.step(control)
-    margins = Braking(scenario, scenario.drones[0]).margins(np.eye(3))[1]
+    margins = Braking(scenario, scenario.drones[0]).margins(np.eye(3))[1:].sum(axis=0)
     assert plant.state[:3] == pytest.approx([4, 3, 1.5] - margins, abs=0.05)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dcs_ros.arrays import Vector
+from dcs_ros.arrays import Array, Vector
 from dcs_ros.distributed.agreement import Contract
 from dcs_ros.planners.cbf.braking import Braking
 from dcs_ros.planners.cbf.messages import BarrierMessage, Term
@@ -15,7 +15,8 @@ from dcs_ros.planners.cbf.walls import Motion, Walls, fixed_walls
 from dcs_ros.planners.steering.settings import EDGE, latency, silence_timeout
 from dcs_ros.scenario import Scenario
 
-AT_EASE = 0.6  # m; a plane this far from both drones, and from their nominal stopping points, is kept
+# A plane is kept while it is this far [m, times the length scale] from both drones and where they wish to be.
+AT_EASE = 0.6
 
 
 @dataclass(eq=False)
@@ -37,6 +38,7 @@ class Neighbours:
         self._index = index
         self._braking = braking
         self._radius = scenario.drones[index].radius
+        self._at_ease = AT_EASE * scenario.length_scale
         network = scenario.network
         self._range = network.range or np.inf
         self._latency = latency(scenario)
@@ -100,6 +102,20 @@ class Neighbours:
         table = np.reshape(planes, (-1, 4))
         return fixed_walls(names, table[:, :3], table[:, 3] + self._radius)
 
+    def clearances(self, points: Array, times: Vector) -> Array:
+        """Return the distance [m] to spare from each neighbour itself, at ``times`` [s] from now.
+
+        A neighbour is taken to fly to the stopping point that it last sent.
+        """
+        spare = np.zeros((*points.shape[:-1], len(self.known)))
+        for index, neighbour in enumerate(self.known.values()):
+            motion = neighbour.motion
+            left = np.exp(-times / neighbour.pair.braking[1].time)
+            path = motion.stop + np.outer(left, motion.position - motion.stop)
+            distance = np.linalg.norm(self._scenario.scale * (points - path), axis=-1)
+            spare[..., index] = distance - sum(neighbour.pair.radii)
+        return spare
+
     def answer(self, motion: Motion) -> None:
         """Accept each offered plane that the drone is inside of, and refuse the others."""
         for neighbour in self.known.values():
@@ -112,7 +128,7 @@ class Neighbours:
         if not neighbour or not (plane := neighbour.plane).may_offer(number):
             return
         present = plane.held.body if plane.held and plane.common else None
-        if present is not None and _clearance(present, motion, neighbour) > AT_EASE:
+        if present is not None and _clearance(present, motion, neighbour) > self._at_ease:
             return
         fitted = neighbour.pair.fitted(motion, neighbour.motion, present)
         if self._is_inside(fitted, motion):

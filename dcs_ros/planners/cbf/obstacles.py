@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dcs_ros.arrays import Matrix, Vector
+from dcs_ros.arrays import Array, Matrix, Vector
 from dcs_ros.geometry.clearance import clearance_rows, obstacle_table
 from dcs_ros.planners.cbf.braking import Braking
 from dcs_ros.planners.cbf.walls import Motion, Walls
@@ -35,6 +35,18 @@ class ObstacleWalls:
         old, new = (self._braking.room(self._touching(step, n), motion) for n in (self._normals, normals))
         self._normals = np.where((new >= np.minimum(old, 0))[:, None], normals, self._normals)
 
+    def clearances(self, points: Array, times: Vector) -> Array:
+        """Return the distance [m] to spare from each obstacle itself, for paths flown at ``times`` [s]."""
+        spare = np.zeros((*points.shape[:-1], len(self._names)))
+        for index, obstacle in enumerate(self._scenario.obstacles):
+            spare[..., index] = obstacle.distance(points, times)
+        return np.asarray(spare - self._radius - self._doubt(times[:, None]))
+
+    def _doubt(self, time: float | Array) -> Array:
+        """Return the margin [m] for the doubt in each obstacle's position."""
+        table = self._table
+        return np.asarray(self._scenario.quantile * np.hypot(table.position_std, time * table.velocity_std))
+
     def _facing(self, step: int, motion: Motion) -> Matrix:
         if not self._names:
             return np.zeros((0, 3))
@@ -47,9 +59,7 @@ class ObstacleWalls:
         table = self._table
         time = step * self._scenario.dt
         z = self._scenario.quantile
-        support = (normals * (table.center + time * table.velocity) + np.abs(normals) * table.half_size).sum(
-            1
-        )
-        margin: Vector = z * np.hypot(table.position_std, time * table.velocity_std)
+        centers = table.center + time * table.velocity
+        support = (normals * centers + np.abs(normals) * table.half_size).sum(1)
         speeds = (normals * table.velocity).sum(1) + z * table.velocity_std
-        return Walls(self._names, normals, support + table.radius + self._radius + margin, speeds)
+        return Walls(self._names, normals, support + table.radius + self._radius + self._doubt(time), speeds)

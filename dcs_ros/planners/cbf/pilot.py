@@ -12,7 +12,7 @@ from dcs_ros.planners.navigator import Navigator
 from dcs_ros.scenario import Drone, Scenario
 from dcs_ros.scenario.checks import check_goal
 
-PROGRESS = 0.1  # m nearer the target than before that counts as progress
+PROGRESS = 0.1  # m, times the length scale: how much nearer the target than before counts as progress
 VEER_DELAY = 0.5  # s without progress before a drone looks for a way round
 BLOCKED_TIMEOUT = 1.5  # s without progress before it reports that it is blocked
 VEER_RATE = 1.0  # rad/s
@@ -84,7 +84,7 @@ class Pilot(Planner):
         if there or renewed:
             self._nearest = np.inf
             self._stalled = 0.0
-        elif remaining < self._nearest - min(PROGRESS, remaining / 10):
+        elif remaining < self._nearest - min(PROGRESS * self._scenario.length_scale, remaining / 10):
             self._nearest = remaining
             self._stalled = 0.0
         previous = self._veer

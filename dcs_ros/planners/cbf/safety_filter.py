@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from dcs_ros.arrays import Vector
-from dcs_ros.distributed.violation_free import Status
+from dcs_ros.arrays import Array, Vector
 from dcs_ros.models.obstacles import in_space
 from dcs_ros.planners.base import Message, Planner, Report, State
 from dcs_ros.planners.cbf.braking import Braking
@@ -15,6 +15,7 @@ from dcs_ros.planners.cbf.messages import BarrierMessage
 from dcs_ros.planners.cbf.neighbours import Neighbours
 from dcs_ros.planners.cbf.obstacles import ObstacleWalls
 from dcs_ros.planners.cbf.program import Command, Program
+from dcs_ros.planners.cbf.recovery import no_worse_than_braking
 from dcs_ros.planners.cbf.walls import Motion, Walls, join
 from dcs_ros.planners.disturbances import DisturbanceWatch
 from dcs_ros.scenario import Scenario
@@ -76,9 +77,14 @@ class SafetyFilter(Planner):
 
         # Until a late drone has heard what it holds, its share of the centroid's region means nothing.
         shares = [] if self._joining else [self._centroid.walls()]
-        fixed = [self._braking.workspace, self._obstacles.walls(step + 1)]
-        self.walls = join([*shares, *fixed, self._neighbours.walls(self._motion)])
+        planes = join([*shares, self._braking.workspace, self._neighbours.walls(self._motion)])
+        self.walls = join([planes, self._obstacles.walls(step + 1)])
         command = self._program.solve(state, nominal, self.walls)
+        if not command.certified:
+            control = no_worse_than_braking(
+                self._braking, state, command.control, partial(self._clearances, planes)
+            )
+            command = replace(command, control=control)
         if shares:
             self._centroid.prices = command.prices[: len(self._centroid.prices)]
 
@@ -89,6 +95,11 @@ class SafetyFilter(Planner):
         self._obstacles.turn(step + 1, self._motion)
         self.report = self._watch.review(self._report(command), step, state, command.control)
         return command.control
+
+    def _clearances(self, planes: Walls, points: Array, times: Vector) -> Array:
+        """Return the distance [m] to spare from ``planes``, and from each obstacle and neighbour itself."""
+        obstacles = self._obstacles.clearances(points, self._step * self._scenario.dt + times)
+        return np.dstack([planes.clearances(points), obstacles, self._neighbours.clearances(points, times)])
 
     def _take_off(self, step: int, state: Vector) -> None:
         self._motion = self._motion_to(state)
@@ -195,10 +206,9 @@ class SafetyFilter(Planner):
 
     def _uncertified(self, command: Command) -> tuple[State, str] | None:
         if command.missed:
-            name, shortfall = command.missed
-            return State.INFEASIBLE, f"no input within the limits keeps {name}: {shortfall:.2g} m short"
-        if command.status is not Status.OPTIMAL:
-            return State.SOLVER_FAILED, "braking, since the barriers' program found no answer"
+            return State.INFEASIBLE, f"no input within the limits keeps {command.missed}"
+        if not command.certified:
+            return State.SOLVER_FAILED, "the barriers' program found no certified answer"
         if self._joining:
             return State.JOINING, "holding until it has heard its neighbours"
         if stranger := self._neighbours.stranger(self._step, self._motion):

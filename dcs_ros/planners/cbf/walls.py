@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dcs_ros.arrays import Matrix, Vector
+from dcs_ros.arrays import Array, Matrix, Vector
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,6 +16,10 @@ class Walls:
     normals: Matrix
     offsets: Vector
     speeds: Vector
+
+    def clearances(self, points: Array) -> Array:
+        """Return how far [m] each point is inside each wall, as it stands at the next step."""
+        return np.asarray(points @ self.normals.T - self.offsets)
 
 
 def fixed_walls(names: Iterable[str], normals: Matrix, offsets: Vector) -> Walls:
