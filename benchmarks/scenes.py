@@ -67,6 +67,14 @@ def circle(count: int) -> Path:
     return _write(f"circle{count}", starts, starts * [-1, -1, 1], limits=limits)
 
 
+def jam(count: int) -> Path:
+    """All swap across a circle in the plane, so that they meet in the middle with no way over."""
+    angles = np.linspace(0, 2 * np.pi, count, endpoint=False)
+    starts = count / 10 * np.c_[np.cos(angles), np.sin(angles)]
+    model = {"type": "double_integrator", "dimension": 2}
+    return _write(f"jam{count}", starts, -starts, model=model, limits={"velocity": 1.5, "acceleration": 4})
+
+
 def accepted(flight: Flight) -> Flight:
     """Return ``flight`` if it arrived and kept its distance, and raise otherwise."""
     if flight.status != "arrived" or (flight.min_separation or np.inf) < DISTANCE:
