@@ -9,7 +9,7 @@ from pathlib import Path
 for name in ("OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS"):
     os.environ.setdefault(name, "1")
 
-from benchmarks import commands, flights, plan_speed, radio, risk, steps  # noqa: E402
+from benchmarks import commands, flights, gains, plan_speed, radio, risk, steps  # noqa: E402
 from benchmarks.scaling import draw_scaling  # noqa: E402
 
 
@@ -20,6 +20,11 @@ def scaling(quick: bool, picture: Path) -> None:
     draw_scaling(costs, traffic, picture)
 
 
+def compare_gains(picture: Path) -> None:
+    print(gains.table())
+    gains.draw(picture)
+
+
 def main() -> None:
     parts: dict[str, Callable[[], None]] = {
         "plans": lambda: print(plan_speed.table(plan_speed.measure(options.quick))),
@@ -28,6 +33,7 @@ def main() -> None:
         "launch": lambda: print(commands.real_time(), commands.lockstep(), sep="\n"),
         "flights": lambda: flights.main(list(flights.SCENARIOS)),
         "risk": risk.main,
+        "gains": lambda: compare_gains(options.picture.with_name("tunnel.png")),
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(parts)}; all by default")

@@ -5,7 +5,7 @@ from statistics import mean
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.patches import Rectangle
+from matplotlib.patches import FancyBboxPatch
 
 from benchmarks.scenes import accepted
 from dcs_ros import Scenario, load_scenario, simulate
@@ -46,9 +46,12 @@ def draw(path: Path) -> None:
         flight = simulate(scenario)
         for wall in scenario.obstacles:
             for grown, opacity in ((scenario.drones[0].radius, 0.3), (0.0, 1.0)):
-                half = wall.half_size[:2] + grown
+                corner = tuple(wall.center[:2] - wall.half_size[:2])
+                style = f"round,pad={grown}"
                 axes.add_patch(
-                    Rectangle(tuple(wall.center[:2] - half), *2 * half, color=OBSTACLE, alpha=opacity, lw=0)
+                    FancyBboxPatch(
+                        corner, *2 * wall.half_size[:2], boxstyle=style, color=OBSTACLE, alpha=opacity, lw=0
+                    )
                 )
         ahead = scenario.horizon // 2 + 1
         centres = flight.positions[ahead:, 0, :2]
@@ -57,10 +60,12 @@ def draw(path: Path) -> None:
         axes.plot(*flight.positions[:, 0, :2].T, color=drone_colour(0), lw=1)
         axes.plot(*scenario.goals[0, :2], "*", color=drone_colour(0), ms=12)
         outcome = (
-            f"arrives in {flight.arrival_time:g} s" if flight.arrival_time else "the margins close the tunnel"
+            f"it arrives in {flight.arrival_time:g} s"
+            if flight.arrival_time
+            else "the margins close the tunnel"
         )
         axes.set(
-            title=f"planner.gains: {gains}: {outcome}",
+            title=f"With {gains} gains, {outcome}",
             xlim=(-2.8, 2.8),
             ylim=(-0.7, 0.7),
             aspect="equal",
