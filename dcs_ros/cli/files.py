@@ -27,14 +27,18 @@ def import_files(
         list[Path],
         typer.Argument(
             metavar="FILE...",
-            help="A Crazyswarm fleet, a CSV of waypoints or places, an LSC mission, a db-CBS or dynobench "
-            "problem, or a ROS map's YAML. Several are combined, such as a fleet, a formation and a map.",
+            help="A Crazyswarm fleet or trajectory, a CSV of waypoints or places, a Skybrush show, a "
+            "QGroundControl plan, a ROS map's YAML, or a problem of LSC, swarm_simulator, db-CBS, dynobench "
+            "or MovingAI. Several are combined, such as a fleet, a formation and a map.",
         ),
     ],
     out: OutFile = None,
     settings: Settings = None,
     height: Annotated[
-        float, typer.Option(help="Metres up at which to fly, where a file does not say.")
+        float,
+        typer.Option(
+            help="Metres up at which to fly, where a file does not say; or to raise a trajectory by."
+        ),
     ] = 1.0,
     vehicles: Annotated[
         bool, typer.Option("--vehicles", help="Link a fleet's drones to the real ones, through Crazyswarm2.")
@@ -45,15 +49,30 @@ def import_files(
         bool, typer.Option("--unknown-is-free", help="Let drones fly through a map's unknown cells.")
     ] = False,
     overwrite: Overwrite = False,
+    cell_size: Annotated[float, typer.Option(help="Metres across a cell of a MovingAI map.")] = 1.0,
+    drones: Annotated[
+        int | None,
+        typer.Option(
+            "--drones",
+            "-n",
+            min=1,
+            max=10_000,
+            help="How many of a MovingAI scenario's tasks to fly. By default, 10.",
+        ),
+    ] = None,
 ) -> None:
     """Convert another tool's file to a scenario, and say what was assumed and what was left out."""
     from dcs_ros.importers import Options, convert
 
-    for flag, metres in (("--height", height), ("--ceiling", ceiling)):
-        if not 0 < metres < 1e4:
-            raise InputError(f"{flag} {metres:g}: give a height in metres, above 0.")
+    for flag, metres, least in (
+        ("--height", height, 0),
+        ("--ceiling", ceiling, 0.01),
+        ("--cell-size", cell_size, 0.4),
+    ):
+        if not least <= metres < 1e4:
+            raise InputError(f"{flag} {metres:g}: give a length in metres, from {least:g} to 10,000.")
     _check_free(out, overwrite, files)
-    options = Options(height, ceiling, max_boxes, unknown_is_free, vehicles)
+    options = Options(height, ceiling, max_boxes, unknown_is_free, vehicles, cell_size, drones)
     _deliver(convert(files, options, settings or ()), out)
 
 

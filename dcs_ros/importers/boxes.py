@@ -32,6 +32,11 @@ def cover(blocked: Mask, max_boxes: int, harmless_slack: int = 0) -> Cover:
     return Cover(boxes, slack)
 
 
+def exact_cover(blocked: Mask, max_boxes: int) -> list[Box] | None:
+    """Cover the blocked cells and no others, or return None if that takes more than ``max_boxes``."""
+    return _greedy(blocked, blocked, max_boxes)
+
+
 def _greedy(blocked: Mask, allowed: Mask, max_boxes: int) -> list[Box] | None:
     uncovered = blocked.copy()
     boxes: list[Box] = []

@@ -7,7 +7,7 @@ from pathlib import Path
 from dcs_ros.errors import InputError
 from dcs_ros.importers.draft import Draft, Keys, Options
 from dcs_ros.importers.fill import fill_in
-from dcs_ros.importers.recognise import read_draft
+from dcs_ros.importers.recognise import read_drafts
 from dcs_ros.importers.team import assemble
 from dcs_ros.scenario import Scenario
 from dcs_ros.scenario.document import Document
@@ -45,7 +45,7 @@ def convert(paths: Sequence[Path], options: Options, overrides: Sequence[str] = 
 
     Unless it is valid, raise InputError with the place in the user's own file.
     """
-    drafts = [read_draft(path, options) for path in paths]
+    drafts = read_drafts(paths, options)
     source, drones, assumed = assemble(drafts, options)
     keys = _merged(drafts) | {"drones": drones}
     if source.heading is None:
@@ -65,7 +65,8 @@ def convert(paths: Sequence[Path], options: Options, overrides: Sequence[str] = 
         if source.heading is not None:
             raise
         advice = "Nothing was written. Mend the file, or change a key of the scenario with --set KEY=VALUE."
-        raise InputError(f"{error}\n{advice}") from None
+        readings = [f"{draft.origin} was read as {draft.kind}. {draft.hint}".strip() for draft in drafts]
+        raise InputError("\n".join([str(error), *readings, advice])) from None
 
 
 def _merged(drafts: Sequence[Draft]) -> Keys:

@@ -1,18 +1,27 @@
 """What one file says of a scenario, and the helpers that its readers share."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from dcs_ros.arrays import Matrix, Vector
+from dcs_ros.reading.text import is_illegible
 from dcs_ros.scenario.fields import Block, Numbers
 from dcs_ros.scenario.keys import Key
 from dcs_ros.scenario.schema import MAX_NAME, ROS_NAME
 
 Keys = dict[str, Any]  # a scenario, or a part of one, as its file has it
 Point = Annotated[Numbers, Field(min_length=3, max_length=3)]
+
+MAX_WAYPOINTS = 100_000  # of a whole team; a scenario with many more would be too large to load
+_LATIN_LETTER = re.compile(
+    r"LATIN (CAPITAL|SMALL) (?:LETTER|LIGATURE) (?:DOTLESS )?([A-Z]{1,2})(?: WITH .*)?"
+)
+_SPELT_OUT = str.maketrans({"ß": "ss", "ð": "d", "Ð": "D", "þ": "th", "Þ": "Th"})
 
 
 @dataclass(frozen=True)
@@ -24,6 +33,8 @@ class Options:
     max_boxes: int = 200
     unknown_is_free: bool = False
     vehicles: bool = False  # whether a fleet's drones get a link to the real ones
+    cell_size: float = 1.0  # m, of a MovingAI map
+    drones: int | None = None  # how many of a MovingAI scenario's tasks to fly
 
 
 @dataclass(frozen=True)
@@ -49,6 +60,9 @@ class Draft:
     stand_ins: Sequence[Keys] = ()
     # For a scenario of ours, which needs nothing assumed: the comment at its top.
     heading: Sequence[str] | None = None
+    label: str | None = None  # the file's name, if it holds one drone's path and does not say whose
+    relative: bool = False  # whether a fleet flies such a path from where each drone stands
+    hint: str = ""  # what to do if the scenario is not valid because the file was meant as another kind
 
 
 class Foreign(Block):
@@ -69,6 +83,20 @@ def _extras(value: Any) -> Iterator[str]:
     if isinstance(value, dict | list):
         for item in value.values() if isinstance(value, dict) else value:
             yield from _extras(item)
+
+
+def route_through(times: Vector, positions: Matrix) -> Keys:
+    """Return the keys of a drone that is at each position at its time, the first of which is 0."""
+    start, *places = (positions.round(6) + 0.0).tolist()
+    waypoints = [
+        {"time": round(t, 6), "position": p} for t, p in zip(times[1:].tolist(), places, strict=True)
+    ]
+    return {"start": start, "goal": [start, *places][-1]} | ({"waypoints": waypoints} if places else {})
+
+
+def swapping(here: list[float], there: list[float]) -> list[Keys]:
+    """Two drones that swap these places."""
+    return [{"name": "cf1", "start": here, "goal": there}, {"name": "cf2", "start": there, "goal": here}]
 
 
 def listed(items: Iterable[object], most: int = 12) -> str:
@@ -99,10 +127,19 @@ def _numbered(label: str) -> str:
 
 
 def _as_name(label: str) -> str:
-    """Return the ROS name for a label, or "" if it has none.
+    """Return the ROS name for a label, or "" if it has none. Such a name is ASCII, so accents are dropped."""
+    letters = "".join(map(_unaccented, unicodedata.normalize("NFKC", label).translate(_SPELT_OUT)))
+    name = _numbered(label) or "_".join(re.findall("[A-Za-z0-9]+", letters))
+    lost = is_illegible(letters) or any(each.isalpha() and not each.isascii() for each in letters)
+    return (
+        name
+        if not lost and len(name) <= MAX_NAME and name != "swarm" and re.fullmatch(ROS_NAME, name)
+        else ""
+    )
 
-    Only ASCII is kept, so that the name is the same in every code page.
-    """
-    name = _numbered(label) or "_".join(re.findall("[A-Za-z0-9]+", label))
-    usable = (label.isascii() or _numbered(label)) and len(name) <= MAX_NAME and name != "swarm"
-    return name if usable and re.fullmatch(ROS_NAME, name) else ""
+
+def _unaccented(character: str) -> str:
+    latin = _LATIN_LETTER.fullmatch(unicodedata.name(character, ""))
+    if not latin:
+        return "" if unicodedata.combining(character) else character
+    return latin[2].capitalize() if latin[1] == "CAPITAL" else latin[2].lower()

@@ -12,6 +12,9 @@ from dcs_ros.importers.draft import Keys
 FLOOR = 0.2  # m, the lowest that a drone's centre flies
 ELBOW_ROOM = 1.5  # m from the outermost place to an assumed wall
 PUNCTUAL = 4.0  # With the usual weight on position, a drone eases into a waypoint and is late.
+# Past this many drones the radio gets a range, so that each negotiates only with its neighbours.
+CROWD = 32
+RANGE = 6.0  # m; at full speed, time enough for strangers to agree before they meet
 USUAL: Keys = {
     "format": 1,
     "dt": 0.1,
@@ -62,8 +65,13 @@ def fill_in(given: Keys) -> tuple[Keys, list[str]]:
     last = max(
         (drone["waypoints"][-1]["time"] for drone in keys["drones"] if "waypoints" in drone), default=0
     )
-    keys["duration"] = 10 * math.ceil((last + max(60, 30 + 5 * crossing)) / 10)
+    keys["duration"] = max(given.get("duration", 0), 10 * math.ceil((last + max(60, 30 + 5 * crossing)) / 10))
     return keys, assumed
+
+
+def radio_for(count: int) -> Keys:
+    """The ``network`` block for this many drones at the usual speed, if they need one."""
+    return {"network": {"range": RANGE}} if count > CROWD else {}
 
 
 def _places(keys: Keys) -> Matrix:

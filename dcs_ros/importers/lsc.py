@@ -1,4 +1,4 @@
-"""The mission files of the LSC planner (github.com/qwerty35/lsc_planner)."""
+"""The mission files of lsc_planner, lsc_dr_planner and swarm_simulator (github.com/qwerty35)."""
 
 from typing import Annotated
 
@@ -13,6 +13,10 @@ from dcs_ros.scenario.keys import Key
 from dcs_ros.scenario.validation import validate
 
 _Limit = Annotated[list[Positive], Field(min_length=3, max_length=3)]
+_State = Annotated[Numbers, Field(min_length=3, max_length=9)]  # position, velocity and acceleration
+# swarm_simulator's launch files give these, and its missions do not.
+_SIMULATOR_ROOM = ([-5.0, -5.0, 0.3], [5.0, 5.0, 2.5])
+_SIMULATOR_DOWNWASH = 2.0
 _KEYS_OF_OBSTACLE = {
     "static": ("pose", "dimensions"),
     "straight": ("start", "goal", "speed", "size"),
@@ -58,17 +62,57 @@ class _Mission(Foreign):
     obstacles: list[_Obstacle] = Field(default_factory=list)
 
 
+class _SimulatorAgent(Foreign):
+    name: str  # of its kind of quadrotor
+    start: _State
+    goal: _State
+    radius: Positive | None = None
+
+
+class _SimulatorMission(Foreign):
+    quadrotors: dict[str, _Quadrotor]
+    agents: Annotated[list[_SimulatorAgent], Field(min_length=1)]
+
+
+def read_swarm_simulator(document: Document) -> Draft:
+    mission = validate(document, _SimulatorMission)
+    drones: list[Keys] = []
+    bodies = []
+    for index, agent in enumerate(mission.agents):
+        kind = _kind(document, mission.quadrotors, agent.name, ("agents", index, "name"))
+        drones.append({"name": f"cf{index + 1}", "start": agent.start[:3], "goal": agent.goal[:3]})
+        bodies.append(Body(agent.radius or kind.radius, kind.max_vel, kind.max_acc))
+    places = np.array([drone[end] for drone in drones for end in ("start", "goal")])
+    low = np.minimum(_SIMULATOR_ROOM[0], places.min(axis=0) - [1, 1, 0.2]).round(6).tolist()
+    high = np.maximum(_SIMULATOR_ROOM[1], places.max(axis=0) + np.array([1, 1, 0.2])).round(6).tolist()
+    keys, assumed = benchmark_keys(drones, bodies, low, high)
+    keys["safety"]["downwash"] = _SIMULATOR_DOWNWASH
+    assumed.append(
+        f"As in swarm_simulator's launch files, safety.downwash is {_SIMULATOR_DOWNWASH:g}, and the room is "
+        "10 m wide and 2.5 m high, or more if the places need it."
+    )
+    moving = any(any(state[3:]) for agent in mission.agents for state in (agent.start, agent.goal))
+    left_out = ["Velocities and accelerations at the starts and the goals."] * moving
+    left_out += ["The forest, which the simulator draws at random.", *unused_keys(mission)]
+    lines: dict[Key, int] = {("drones", i): document.line(("agents", i)) for i in range(len(drones))}
+    return Draft(document.origin, "a swarm_simulator mission", keys, lines, assumed, left_out)
+
+
+def _kind(document: Document, quadrotors: dict[str, _Quadrotor], name: str, key: Key) -> _Quadrotor:
+    for known, quadrotor in quadrotors.items():
+        if known.lower() == name.lower():
+            return quadrotor
+    raise document.error(key, f'"{name}" is not among the quadrotors. Use one of {listed(quadrotors)}.')
+
+
 def read_lsc(document: Document) -> Draft:
     mission = validate(document, _Mission)
-    kinds = {name.lower(): quadrotor for name, quadrotor in mission.quadrotors.items()}
     names, renamed = drone_names([agent.cid for agent in mission.agents])
     drones = []
     bodies = []
     downwashes = set()
     for index, (name, agent) in enumerate(zip(names, mission.agents, strict=True)):
-        if (kind := kinds.get(agent.type.lower())) is None:
-            problem = f'"{agent.type}" is not among the quadrotors. Use one of {listed(mission.quadrotors)}.'
-            raise document.error(("agents", index, "type"), problem)
+        kind = _kind(document, mission.quadrotors, agent.type, ("agents", index, "type"))
         drones.append({"name": name, "start": agent.start, "goal": agent.goal})
         bodies.append(Body(agent.radius or kind.radius, kind.max_vel, kind.max_acc))
         downwashes.add(agent.downwash or kind.downwash)
@@ -89,7 +133,7 @@ def read_lsc(document: Document) -> Draft:
     curved = [f"obstacles[{i}] ({type_})" for i, type_ in enumerate(types) if type_ not in _KEYS_OF_OBSTACLE]
     left_out = [f"Obstacles that do not move in a straight line: {listed(curved)}."] * bool(curved)
     left_out += [
-        "Any octomap that the mission is flown in, which is a file of its own.",
+        "Any octomap that the mission is flown in. A world's CSV file can be imported with the mission.",
         *unused_keys(mission),
     ]
 

@@ -9,15 +9,12 @@ from dcs_ros.arrays import Matrix
 from dcs_ros.errors import InputError
 from dcs_ros.importers.convert import Conversion
 from dcs_ros.importers.draft import Keys
-from dcs_ros.importers.fill import fill_in
+from dcs_ros.importers.fill import fill_in, radio_for
 from dcs_ros.importers.team import SPACING, grid
 from dcs_ros.scenario.document import Document
 from dcs_ros.scenario.schema import MAX_DRONES
 
 HEIGHT = 1.5  # m
-# Past this many drones the radio gets a range, so that each negotiates only with its neighbours.
-CROWD = 32
-RANGE = 6.0  # m; at full speed, time enough for strangers to agree before they meet
 
 
 def _level(points: Matrix) -> Matrix:
@@ -65,7 +62,7 @@ def from_pattern(pattern: str, count: int, seed: int = 0, overrides: Sequence[st
         {"name": f"cf{number}", "start": start, "goal": goal}
         for number, (start, goal) in enumerate(zip(starts, goals, strict=True), 1)
     ]
-    given: Keys = {"drones": drones} | ({"network": {"range": RANGE}} if count > CROWD else {})
+    given: Keys = {"drones": drones} | radio_for(count)
     command = f"dcs new {pattern} --drones {count}" + f" --seed {seed}" * (pattern == "random")
     heading = [
         story,

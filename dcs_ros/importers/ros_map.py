@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from dcs_ros.importers.boxes import Box, cover
-from dcs_ros.importers.draft import Draft, Keys, Options, unused_keys
+from dcs_ros.importers.draft import Draft, Keys, Options, swapping, unused_keys
 from dcs_ros.importers.fill import FLOOR
 from dcs_ros.importers.occupancy import SAVED_UNKNOWN, Grid, MapFile, read_cells
 from dcs_ros.scenario.document import Document
@@ -85,7 +85,7 @@ def _stand_ins(grid: Grid, boxes: list[Box], options: Options) -> list[Keys]:
         distance = np.linalg.norm(places - ends[-1], axis=1)
         ends.append(places[np.where(distance <= LONGEST_TRIP, distance, -1).argmax()])
     here, there = ([*end.round(2).tolist(), options.height] for end in ends[1:])
-    drones = [{"name": "cf1", "start": here, "goal": there}, {"name": "cf2", "start": there, "goal": here}]
+    drones = swapping(here, there)
     return drones if room == ROOMY[0] and np.linalg.norm(ends[1] - ends[2]) > 2 * room else drones[:1]
 
 

@@ -1,19 +1,18 @@
-"""CSV tables of waypoints, of a formation's places, or of starts and goals. The columns tell which."""
+"""CSV tables of waypoints, of a formation, of starts and goals, or of boxes. The columns tell which."""
 
 from collections import defaultdict
-from pathlib import Path
+from pathlib import PurePath
 
 import numpy as np
 
 from dcs_ros.arrays import Vector
 from dcs_ros.errors import InputError
-from dcs_ros.importers.draft import Draft, Keys, Options, drone_names, listed
-from dcs_ros.reading.table import Table, read_table
+from dcs_ros.importers.draft import MAX_WAYPOINTS, Draft, Keys, Options, drone_names, listed, swapping
+from dcs_ros.reading.table import Table, parse_table
 from dcs_ros.scenario.keys import Key
 from dcs_ros.scenario.schema import MAX_DRONES
 
-MAX_ROWS = 100_000
-
+MAX_BOXES = 10_000
 _OTHER_NAMES = {
     "id": ("name", "drone", "drone_id", "agent", "robot", "cf", "uav"),
     "t": ("time", "arrival"),
@@ -23,33 +22,57 @@ _OTHER_NAMES = {
     **{f"goal_{axis}": (f"{axis}_goal", f"end_{axis}", f"target_{axis}") for axis in "xyz"},
 }
 _ALIASES = {other: name for name, others in _OTHER_NAMES.items() for other in others}
-_HEADERLESS = (("x", "y"), ("x", "y", "z"), ("id", "x", "y", "z", "t"))
+_COLOURS = ("red", "green", "blue")
+_SIZES = ("size_x", "size_y", "size_z")
+_SHOW = ("t [ms]", "x", "y", "z")
+# The last two are LSC-DR's worlds and Skybrush's shows.
+_HEADERLESS = (
+    ("x", "y"),
+    ("x", "y", "z"),
+    ("id", "x", "y", "z", "t"),
+    ("x", "y", "z", *_SIZES),
+    (*_SHOW, *_COLOURS),
+)
+_NOT_A_PATH = (
+    "With no column of times, each row is the place of another drone. For a path, add a column t [s]."
+)
 
 
-def read_positions(path: Path, options: Options) -> Draft:
-    table = read_table(path, ["x", "y"], aliases=_ALIASES, headerless=_HEADERLESS, max_rows=MAX_ROWS)
+def read_positions(text: str, origin: str, options: Options, *, archived: bool = False) -> Draft:
+    """Read a table of any of these kinds. An ``archived`` one is a show's, which may have no header."""
+    headerless = (_SHOW, (*_SHOW, *_COLOURS)) if archived else _HEADERLESS
+    table = parse_table(
+        text, origin, ["x", "y"], aliases=_ALIASES, headerless=headerless, max_rows=MAX_WAYPOINTS
+    )
     if not table:
-        raise InputError(f"{path}: there are no rows below the header.")
+        raise InputError(f"{origin}: there are no rows below the header.")
+    assumed = [] if table.has_header else [f"With no header, the columns are {_described(table)}."]
+    if all(size in table for size in _SIZES):
+        return _world(table, assumed, options)
     has_goals = any(f"goal_{axis}" in table for axis in "xyz")
     used = {"id", "x", "y", "z", *(("goal_x", "goal_y", "goal_z") if has_goals else ("t",))}
-    unused = sorted(set(table.columns) - used - {""})
-    assumed = [] if table.has_header else [f"With no header, the columns are {', '.join(table.columns)}."]
     if "z" not in table or (has_goals and "goal_z" not in table):
         assumed.append(f"With no column for the height, it is {options.height:g} m (--height).")
 
     positions = _points(table, "", options)
     timed = "t" in table and not has_goals
     members, renamed = _members(table, timed)
+    nameless = timed and "id" not in table
+    hint = ""
     if timed:
         kind = "a table of waypoints"
         times = table.numbers("t", "s")
         drones = [{"name": name, **_route(table, rows, times, positions)} for name, rows in members.items()]
+        if nameless and (archived or "red" in table or table.units[table.columns.index("t")] == "msec"):
+            kind = "a show's track"
+            del drones[0]["name"]
     elif has_goals:
         kind = "a table of starts and goals"
         goals = _points(table, "goal_", options)
         drones = [{"name": name, "start": positions[i], "goal": goals[i]} for name, (i,) in members.items()]
     else:
         kind = "a formation"
+        hint = _NOT_A_PATH
         drones = [{"name": name, "goal": positions[row]} for name, (row,) in members.items()]
     lines: dict[Key, int] = {("drones", i): table.lines[rows[0]] for i, rows in enumerate(members.values())}
     return Draft(
@@ -57,8 +80,48 @@ def read_positions(path: Path, options: Options) -> Draft:
         kind,
         {"drones": drones} if timed or has_goals or "id" in table else {"formation": positions},
         lines,
-        assumed=[*assumed, *renamed],
-        left_out=[f"Columns with no counterpart in a scenario: {listed(unused)}."] * bool(unused),
+        assumed=[*assumed, *renamed, *[hint] * (bool(hint) and "id" not in table)],
+        left_out=_unused(table, used),
+        label=PurePath(origin).stem if nameless else None,
+        hint=hint,
+    )
+
+
+def _described(table: Table) -> str:
+    headings = zip(table.columns, table.units, strict=True)
+    return ", ".join(f"{name} [{unit}]" if unit else name for name, unit in headings)
+
+
+def _unused(table: Table, used: set[str]) -> list[str]:
+    unused = sorted(set(table.columns) - used - {""})
+    return [f"Columns with no counterpart in a scenario: {listed(unused)}."] * bool(unused)
+
+
+def _world(table: Table, assumed: list[str], options: Options) -> Draft:
+    """Read a box from each row. Alone, they get two drones that swap places from corner to corner."""
+    if len(table) > MAX_BOXES:
+        raise InputError(f"{table.origin}: more than {MAX_BOXES:,} boxes, which is the limit.")
+    centers, sizes = (
+        np.column_stack([table.numbers(name, "m") for name in names]) for names in ("xyz", _SIZES)
+    )
+    hint = "" if table.has_header else "If the rows are not boxes, add a header that names the columns."
+    for row, axis in np.argwhere((sizes <= 0) | (np.maximum(sizes, np.abs(centers)) > 1e9)).tolist():
+        problem = f"no box has its centre at {centers[row, axis]:g} m and a size of {sizes[row, axis]:g} m."
+        raise table.error(row, _SIZES[axis], f"{problem} {hint}".strip())
+    boxes = [
+        {"type": "box", "center": center, "size": size}
+        for center, size in zip(centers.round(9).tolist(), sizes.round(9).tolist(), strict=True)
+    ]
+    corners = np.floor((centers - sizes / 2).min(axis=0) - 1), np.ceil((centers + sizes / 2).max(axis=0) + 1)
+    here, there = ([*corner[:2].tolist(), options.height] for corner in corners)
+    return Draft(
+        table.origin,
+        "a world of boxes",
+        {"obstacles": boxes},
+        assumed=assumed,
+        left_out=_unused(table, {"x", "y", "z", *_SIZES}),
+        stand_ins=swapping(here, there),
+        hint=hint,
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from dcs_ros.arrays import Matrix
 from dcs_ros.errors import InputError
-from dcs_ros.importers.draft import Draft, Keys, Options, listed
+from dcs_ros.importers.draft import Draft, Keys, Options, listed, route_through
 
 SPACING = 1.0  # m between the drones of a grid
 
@@ -37,9 +37,7 @@ def assemble(drafts: Sequence[Draft], options: Options) -> tuple[Draft, list[Key
     room = drafts[0]
     if not room.stand_ins:
         raise InputError(f"{room.origin}: no open space for drones. Name a fleet or a table of places too.")
-    note = (
-        "A map has no drones, so some are put in its largest open space. Import a table or a fleet with it."
-    )
+    note = "A map has no drones, so some are put in its open space. Import a mission or a fleet with it."
     return room, list(room.stand_ins), [note]
 
 
@@ -55,7 +53,8 @@ def _from_fleet(
     assert draft.fleet
     ground = draft.fleet.ground
     disabled = draft.fleet.disabled
-    drones = {drone["name"]: dict(drone) for drone in routes.keys["drones"]} if routes else {}
+    flown, notes = _hand_out(routes, ground) if routes else ([], [])
+    drones = {drone["name"]: dict(drone) for drone in flown}
     if routes and (strangers := [name for name in drones if name not in ground]):
         cause = "is disabled in" if strangers[0] in disabled else "is not in"
         raise InputError(
@@ -73,8 +72,8 @@ def _from_fleet(
             drone["goal"] = [x, y, round(z + options.height, 9)]
             idle.append(name)
         if options.vehicles:
-            drone["vehicle"] = {"link": "crazyswarm2", "ground": [x, y, z]}
-    notes = [
+            drone["vehicle"] = {"link": "crazyswarm2", "setpoints": "go_to", "ground": [x, y, z]}
+    notes += [
         f"A flight begins after take-off, so the start is {options.height / 2:g} m above the place on the "
         f"floor for {listed(lifted, 3)}."
     ] * bool(lifted)
@@ -83,6 +82,29 @@ def _from_fleet(
         "Edit the goals, or import a formation or waypoints with the fleet."
     ] * bool(idle)
     return list(drones.values()), notes
+
+
+def _hand_out(routes: Draft, ground: dict[str, list[float]]) -> tuple[list[Keys], list[str]]:
+    """Give a fleet the paths of files that are named after none of its drones."""
+    paths = routes.keys["drones"]
+    if routes.label is None or any(path["name"] in ground for path in paths):
+        return paths, []
+    if routes.relative and len(paths) == 1:
+        note = "Each drone of the fleet flies the trajectory from above its own place."
+        return [_moved(paths[0], place) | {"name": name} for name, place in ground.items()], [note]
+    if len(paths) != len(ground):
+        return paths, []
+    pairs = list(zip(ground, paths, strict=True))
+    taken = listed(f"{name} flies {path['name']}" for name, path in pairs)
+    return [path | {"name": name} for name, path in pairs], [f"In the order of the files, {taken}."]
+
+
+def _moved(path: Keys, ground: list[float]) -> Keys:
+    """The same path, begun above this place on the floor."""
+    stops = [{"time": 0, "position": path["start"]}, *path.get("waypoints", [])]
+    shift = np.subtract(ground, [*path["start"][:2], 0])
+    times, positions = (np.array([stop[key] for stop in stops]) for key in ("time", "position"))
+    return route_through(times, positions + shift)
 
 
 def _with_starts(drones: list[Keys], options: Options) -> tuple[list[Keys], list[str]]:

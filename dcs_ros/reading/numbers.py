@@ -7,7 +7,19 @@ from collections.abc import Iterable
 # For each SI unit, the size of the others that may stand in its place.
 UNITS = {
     "m": {"m": 1, "meters": 1, "metres": 1, "cm": 1e-2, "mm": 1e-3, "km": 1e3, "ft": 0.3048, "in": 0.0254},
-    "s": {"s": 1, "sec": 1, "seconds": 1, "ms": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9, "min": 60},
+    "s": {
+        "s": 1,
+        "sec": 1,
+        "seconds": 1,
+        "ms": 1e-3,
+        "msec": 1e-3,
+        "milliseconds": 1e-3,
+        "us": 1e-6,
+        "μs": 1e-6,
+        "usec": 1e-6,
+        "ns": 1e-9,
+        "min": 60,
+    },
     "m/s": {"m/s": 1, "cm/s": 1e-2, "mm/s": 1e-3, "km/h": 1 / 3.6},
 }
 _QUANTITY = re.compile(r"([+-]?[.,]?\d[\d.,]*(?:e[+-]?\d+)?) *([^\d\s.,+-]\S*)?")

@@ -11,6 +11,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from dcs_ros.reading.text import ILLEGIBLE, MAX_BYTES, is_illegible, read_text
 
 MAX_ROWS_ABOVE_HEADER = 50
 _SEPARATORS = ";\t, "  # Commas and spaces come last, as they also occur within the others' cells.
-_HEADING = re.compile(r"(.*?)(?:[\[(](.*)[\])]|[_/ ](m|cm|mm|ft|s|ms|us|ns))?", re.DOTALL)
+_HEADING = re.compile(r"(.*?)(?:[\[(](.*)[\])]|[_/ ](m|cm|mm|ft|s|sec|ms|msec|us|ns))?", re.DOTALL)
 _TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.IGNORECASE)
 
 Row = tuple[int, list[str]]  # its line in the file, and its cells
@@ -92,14 +93,23 @@ class Table:
         return "," if certain == {","} or (self.separator == ";" and certain != {"."}) else "."
 
 
-def read_table(
-    path: Path,
+class NoHeader(InputError):
+    """No row of the text has any of the columns that were asked for, so it may be no such table at all."""
+
+
+def read_table(path: Path, required: Collection[str], *, max_bytes: int = MAX_BYTES, **options: Any) -> Table:
+    """Read a file as ``parse_table`` does its text."""
+    return parse_table(read_text(path, max_bytes), str(path), required, **options)
+
+
+def parse_table(
+    text: str,
+    origin: str,
     required: Collection[str],
     *,
     aliases: Mapping[str, str] | None = None,
     headerless: Collection[Sequence[str]] = (),
     unfinished: bool = False,
-    max_bytes: int = MAX_BYTES,
     max_rows: int | None = None,
 ) -> Table:
     """Read the table whose header has the ``required`` columns, in any order.
@@ -109,20 +119,19 @@ def read_table(
         headerless: The columns of a file of bare numbers, for each width that it may have.
         unfinished: Whether the writer may have been killed, so that a short last row is dropped.
     """
-    text = read_text(path, max_bytes)
-    separator, header_line, headings = _find_header(text, path, required, aliases or {}, headerless)
+    separator, header_line, headings = _find_header(text, origin, required, aliases or {}, headerless)
     columns, units = zip(*headings, strict=True)
-    below = (row for row in _rows(text, separator, path) if row[0] > header_line)
+    below = (row for row in _rows(text, separator, origin) if row[0] > header_line)
     rows = list(itertools.islice(below, max_rows))
     if next(below, None):
-        raise InputError(f"{path}: more than {max_rows:,} rows, the limit for this kind of table.")
+        raise InputError(f"{origin}: more than {max_rows:,} rows, the limit for this kind of table.")
     if rows and unfinished and not text.endswith("\n") and len(rows[-1][1]) < len(columns):
         rows.pop()
     for line, cells in rows:
         if len(cells) != len(columns):
             if any(map(str.strip, cells[len(columns) :])):
                 raise InputError(
-                    f"{path}:{line}: {len(cells)} cells for {len(columns)} columns. "
+                    f"{origin}:{line}: {len(cells)} cells for {len(columns)} columns. "
                     "If numbers have decimal commas, separate the cells with semicolons."
                 )
             cells[:] = (cells + [""] * len(columns))[: len(columns)]
@@ -133,20 +142,20 @@ def read_table(
         rows.pop()
     lines = [line for line, _ in rows]
     body = [cells for _, cells in rows]
-    return Table(str(path), columns, units, lines, body, separator, header_line > 0)
+    return Table(origin, columns, units, lines, body, separator, header_line > 0)
 
 
-def _rows(text: str, separator: str, path: Path) -> Iterator[Row]:
+def _rows(text: str, separator: str, origin: str) -> Iterator[Row]:
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     try:
         yield from ((reader.line_num, cells) for cells in reader if any(map(str.strip, cells)))
     except csv.Error as error:
-        raise InputError(f"{path}:{reader.line_num}: not valid CSV: {error}. Check the quotes.") from None
+        raise InputError(f"{origin}:{reader.line_num}: not valid CSV: {error}. Check the quotes.") from None
 
 
 def _find_header(
     text: str,
-    path: Path,
+    origin: str,
     required: Collection[str],
     aliases: Mapping[str, str],
     headerless: Collection[Sequence[str]],
@@ -154,10 +163,10 @@ def _find_header(
     """The separator, the header's line (0 if there is none), and each column's name and unit."""
     top = text[: 2**16]
     tops = {
-        mark: list(itertools.islice(_rows(top, mark, path), MAX_ROWS_ABOVE_HEADER)) for mark in _SEPARATORS
+        mark: list(itertools.islice(_rows(top, mark, origin), MAX_ROWS_ABOVE_HEADER)) for mark in _SEPARATORS
     }
     if not tops[" "]:
-        raise InputError(f"{path}: the file is empty.")
+        raise InputError(f"{origin}: the file is empty.")
     nearest = tops[" "][0][0]
     missing = list(required)
     for separator, rows in tops.items():
@@ -175,9 +184,9 @@ def _find_header(
         first = [cell.strip() for cell in rows[0][1] if cell.strip()] if rows else []
         for columns in headerless:
             if len(columns) == len(first) and all(map(split_quantity, first)):
-                return separator, 0, [(name, "") for name in columns]
-    raise InputError(
-        f"{path}:{nearest}: no column named {', '.join(missing)}. "
+                return separator, 0, list(map(_heading, columns))
+    raise (NoHeader if len(missing) == len(required) else InputError)(
+        f"{origin}:{nearest}: no column named {', '.join(missing)}. "
         f"The table needs a header row with {', '.join(required)}."
     )
 

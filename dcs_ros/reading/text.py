@@ -34,6 +34,10 @@ _CODE_FENCE = re.compile(r"^```\w* *$", re.MULTILINE)
 
 def read_text(path: Path, max_bytes: int = MAX_BYTES) -> str:
     """The text, with ``\\n`` for every kind of line end. Lines keep their numbers."""
+    return decoded(read_bytes(path, max_bytes), str(path))
+
+
+def read_bytes(path: Path, max_bytes: int = MAX_BYTES) -> bytes:
     try:
         with path.open("rb") as file:
             too_large = path.stat().st_size > max_bytes
@@ -42,7 +46,12 @@ def read_text(path: Path, max_bytes: int = MAX_BYTES) -> str:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
     if too_large or len(raw) > max_bytes:
         raise InputError(f"{path}: larger than {max_bytes >> 20} MiB, the limit for this kind of file.")
-    text = _decode(raw, path).replace("\r\n", "\n").replace("\r", "\n")
+    return raw
+
+
+def decoded(raw: bytes, origin: str) -> str:
+    """Decode a file's bytes as ``read_text`` does."""
+    text = _decode(raw, origin).replace("\r\n", "\n").replace("\r", "\n")
     for pasted, plain in _PASTED.items():
         text = text.replace(pasted, plain)
     return unicodedata.normalize("NFC", _CODE_FENCE.sub("", text) if "```" in text else text)
@@ -53,17 +62,17 @@ def is_illegible(text: str) -> bool:
     return not text.isascii() and bool(_PLACEHOLDER.search(text))
 
 
-def _decode(raw: bytes, path: Path) -> str:
+def _decode(raw: bytes, origin: str) -> str:
     if raw.startswith(_WORKBOOKS):
-        raise InputError(f"{path}: a workbook or an archive, not text. Save the sheet as CSV.")
+        raise InputError(f"{origin}: a workbook or an archive, not text. Save the sheet as CSV.")
     encoding = next((name for start, name in _WIDE_ENCODINGS if re.match(start, raw)), "utf-8")
     if encoding == "utf-8" and b"\0" in raw:
-        raise InputError(f"{path}: this is not a text file.")
+        raise InputError(f"{origin}: this is not a text file.")
     try:
         return raw.decode(encoding)
     except UnicodeDecodeError:
         if encoding != "utf-8":
-            raise InputError(f"{path}: damaged {encoding.upper()} text. Save it again, as UTF-8.") from None
+            raise InputError(f"{origin}: damaged {encoding.upper()} text. Save it again, as UTF-8.") from None
     return "".join(map(_decode_line, raw.removeprefix(codecs.BOM_UTF8).splitlines(keepends=True)))
 
 

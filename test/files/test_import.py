@@ -16,7 +16,7 @@ from typer.testing import CliRunner
 
 from dcs_ros import InputError, load_scenario, simulate
 from dcs_ros.cli import app
-from dcs_ros.importers import Options, convert, from_pattern
+from dcs_ros.importers import from_pattern
 from dcs_ros.importers.draft import drone_names
 from dcs_ros.planners.reachability import unreachable_in_flight
 
@@ -79,22 +79,9 @@ robots:
 
 
 @pytest.fixture
-def imported(tmp_path):
-    """Import files given by name, or as (name, content). The scenario is that of the text written."""
-
-    def run(*files, overrides=(), **options):
-        paths = []
-        for file in files:
-            name, content = (file, FILES[file]) if isinstance(file, str) else file
-            paths.append(tmp_path / name)
-            paths[-1].write_bytes(content if isinstance(content, bytes) else content.encode())
-        conversion = convert(paths, Options(**options), overrides)
-        (tmp_path / "out.yaml").write_text(conversion.text, encoding="utf-8")
-        scenario = load_scenario(tmp_path / "out.yaml")
-        assert scenario.fingerprint == conversion.scenario.fingerprint
-        return scenario, "\n".join(conversion.notes)
-
-    return run
+def files():
+    """What ``imported`` finds by name."""
+    return FILES
 
 
 @pytest.mark.parametrize("name", FILES)
@@ -120,6 +107,7 @@ def test_a_fleet_hovers_above_where_it_stands(imported, name, left_out):
 def test_a_fleet_is_linked_to_its_vehicles_only_on_request(imported):
     scenario, _ = imported("fleet2.yaml", vehicles=True)
     assert (scenario.vehicles[1].link, scenario.vehicles[1].ground) == ("crazyswarm2", [-1, 0.5, 0.7])
+    assert all(vehicle.by_go_to for vehicle in scenario.vehicles.values())
 
 
 def test_waypoints_are_sorted_by_time_and_the_speed_limit_lets_them_be_met(imported):
@@ -196,7 +184,7 @@ def test_an_error_points_into_the_users_own_file(imported, name, old, new, expec
 
 
 @pytest.mark.parametrize(
-    ("files", "expected"),
+    ("names", "expected"),
     [
         (["fleet1.yaml", "fleet2.yaml"], "both give a fleet"),
         (["fleet2.yaml", "pairs.csv"], "left_wing is not in"),
@@ -205,9 +193,9 @@ def test_an_error_points_into_the_users_own_file(imported, name, old, new, expec
         ([("long.csv", "x,y\n" + "0,0\n" * 100_001)], "more than 100,000 rows"),
     ],
 )
-def test_files_that_do_not_fit_are_refused(imported, files, expected):
+def test_files_that_do_not_fit_are_refused(imported, names, expected):
     with pytest.raises(InputError, match=expected):
-        imported(*files)
+        imported(*names)
 
 
 def test_set_mends_what_the_file_cannot_say(imported):
@@ -263,6 +251,11 @@ def test_any_labels_become_distinct_ros_names_and_good_ones_are_kept(labels):
     assert all(names[labels.index(good)] == good for good in {"cf1", "cf2", "a_b"} & set(labels))
 
 
+def test_a_name_keeps_its_letters_and_loses_their_accents():
+    labels = ["Disareé", "Łódź 2", "Straße", "Ærø", "Дрон 1"]
+    assert drone_names(labels)[0] == ["Disaree", "Lodz_2", "Strasse", "Aero", "cf1"]
+
+
 def test_a_label_cannot_escape_from_the_comments(imported):
     scenario, _ = imported(("odd.csv", 'id,x,y\n"a\ndt: 9\u2028dt: 8\x07",0,0\n'))
     assert scenario.dt == 0.1
@@ -312,7 +305,7 @@ def test_the_manuals_examples_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("crazyflies.yaml").write_text(FILES["fleet2.yaml"])
     Path("route.csv").write_text(re.findall(r"```csv\n(.*?)```", manual, re.DOTALL)[0])
-    commands = re.findall(r"^dcs ((?:new|import) [^#\n]*--out (\S+))", manual, re.MULTILINE)
+    commands = re.findall(r"^dcs ((?:new|import) (?!\S*\.map)[^#\n]*--out (\S+))", manual, re.MULTILINE)
     assert len(commands) == 3
     for command, out in commands:
         CliRunner().invoke(app, command, catch_exceptions=False)
