@@ -4,8 +4,10 @@ import sys
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
 from dcs_ros import load_plan, load_scenario
+from dcs_ros.cli import app
 from support.command import DCS, dcs, dcs_here, read_log, read_summary, wait_for
 
 
@@ -93,3 +95,9 @@ def test_the_mathematics_loads_neither_ros_nor_the_heavy_libraries():
         "print({'rclpy', 'cvxpy', 'casadi', 'matplotlib'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "set()"
+
+
+@pytest.mark.parametrize("command", ["", "import", "node drone"])
+def test_h_is_short_for_help(command):
+    short, long = (CliRunner().invoke(app, f"{command} {flag}") for flag in ("-h", "--help"))
+    assert (short.exit_code, short.output) == (0, long.output)

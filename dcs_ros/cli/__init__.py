@@ -29,8 +29,14 @@ from dcs_ros.cli import (
 from dcs_ros.cli.console import complain
 from dcs_ros.errors import InfeasibleError, InputError, SetupError
 from dcs_ros.system.bounded_exit import run_cleanups
+from dcs_ros.system.pruning import prune_kernels
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["--help", "-h"]},
+)
 for command in (fly.launch, fly.sim, plan.plan, check.check, compare.compare, example.example):
     app.command()(command)
 for module in (campaign, files, view, calibrate, vehicles, hil, doctor):
@@ -72,6 +78,7 @@ def main() -> None:
         first = arguments.index("--ros-args")
         node.ros_arguments[:] = arguments[first:]
         arguments = arguments[:first]
+    prune_kernels()
     status = 1
     try:
         status = _run(arguments)

@@ -1,8 +1,12 @@
 """The cache never serves a kernel whose sources have changed."""
 
+import os
+import time
+
 import pytest
 
 from dcs_ros.jit import cache
+from dcs_ros.system import pruning
 
 
 @pytest.fixture
@@ -42,3 +46,19 @@ def test_a_source_that_cannot_be_found_is_an_error(package):
     (package / "leaf.py").unlink()
     with pytest.raises(FileNotFoundError, match=r"dcs_ros\.leaf"):
         folder()
+
+
+@pytest.mark.parametrize("reads_are_recorded", [True, False])
+def test_only_kernels_that_are_known_to_be_long_unused_are_pruned(tmp_path, monkeypatch, reads_are_recorded):
+    monkeypatch.setattr(pruning, "cache_folder", lambda: tmp_path)
+    monkeypatch.setattr(pruning, "_records_reads", lambda _: reads_are_recorded)
+    days_since_read = {"a" * 16: 90, "b" * 16: 30, "not_ours": 90}
+    for name, days in days_since_read.items():
+        file = tmp_path / "kernels" / name / "module" / "kernel.nbi"
+        file.parent.mkdir(parents=True)
+        file.touch()
+        for path in (file, *file.parents[:2]):
+            os.utime(path, (time.time() - days * pruning.DAY, time.time() - 100 * pruning.DAY))
+    pruning.prune_kernels()
+    kept = [name for name in days_since_read if (tmp_path / "kernels" / name).exists()]
+    assert kept == list(days_since_read)[reads_are_recorded:]
