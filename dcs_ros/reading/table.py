@@ -119,7 +119,9 @@ def parse_table(
         headerless: The columns of a file of bare numbers, for each width that it may have.
         unfinished: Whether the writer may have been killed, so that a short last row is dropped.
     """
-    separator, header_line, headings = _find_header(text, origin, required, aliases or {}, headerless)
+    separator, header_line, headings, has_header = _find_header(
+        text, origin, required, aliases or {}, headerless
+    )
     columns, units = zip(*headings, strict=True)
     below = (row for row in _rows(text, separator, origin) if row[0] > header_line)
     rows = list(itertools.islice(below, max_rows))
@@ -142,7 +144,7 @@ def parse_table(
         rows.pop()
     lines = [line for line, _ in rows]
     body = [cells for _, cells in rows]
-    return Table(origin, columns, units, lines, body, separator, header_line > 0)
+    return Table(origin, columns, units, lines, body, separator, has_header)
 
 
 def _rows(text: str, separator: str, origin: str) -> Iterator[Row]:
@@ -159,8 +161,8 @@ def _find_header(
     required: Collection[str],
     aliases: Mapping[str, str],
     headerless: Collection[Sequence[str]],
-) -> tuple[str, int, list[tuple[str, str]]]:
-    """The separator, the header's line (0 if there is none), and each column's name and unit."""
+) -> tuple[str, int, list[tuple[str, str]], bool]:
+    """The separator, the last line above the data, each column's name and unit, and if it has a header."""
     top = text[: 2**16]
     tops = {
         mark: list(itertools.islice(_rows(top, mark, origin), MAX_ROWS_ABOVE_HEADER)) for mark in _SEPARATORS
@@ -176,15 +178,21 @@ def _find_header(
             headings = [(aliases.get(name, name), unit) for name, unit in map(_heading, cells)]
             absent = [name for name in required if name not in dict(headings)]
             if not absent:
-                return separator, line, headings
+                return separator, line, headings, True
             if len(absent) < len(missing):
                 nearest = line
                 missing = absent
     for separator, rows in tops.items():
-        first = [cell.strip() for cell in rows[0][1] if cell.strip()] if rows else []
-        for columns in headerless:
-            if len(columns) == len(first) and all(map(split_quantity, first)):
-                return separator, 0, list(map(_heading, columns))
+        widest = 0.0  # of the rows above, which are titles if they are narrower, and else a header of others
+        for line, cells in rows:
+            filled = [cell.strip() for cell in cells if cell.strip()]
+            if all(map(split_quantity, filled)):
+                for columns in headerless:
+                    if widest < len(columns) == len(filled):
+                        return separator, line - 1, list(map(_heading, columns)), False
+                break
+            # A row that starts with a number may be data with a slip, and must not be passed over.
+            widest = max(widest, math.inf if split_quantity(filled[0]) else len(filled))
     raise (NoHeader if len(missing) == len(required) else InputError)(
         f"{origin}:{nearest}: no column named {', '.join(missing)}. "
         f"The table needs a header row with {', '.join(required)}."

@@ -238,6 +238,7 @@ def test_an_error_points_into_the_users_own_file(imported, name, old, new, expec
         ("notes.txt", "Fly at noon.\n", "(?s)cannot tell what this is.*QGroundControl"),
         ("costs.csv", "item,price\nrotor,3\n", "(?s)cannot tell what this is.*Skybrush"),
         ("scan.bt", "\0\0\0\1\2", "(?s)not a text file.*MovingAI"),
+        ("places.csv", "lat,lon,alt\n52,4,7\n", "cannot tell what this is"),
         ("half.csv", "x,z\n1,2\n", "no column named y"),
         ("path.csv", "x,y\n0,0\n1,0\n0,0\n", "read as a formation.*For a path, add a column t"),
         ("show.zip", "no archive", "cannot be read as a zip archive"),
@@ -279,7 +280,7 @@ def test_a_damaged_archive_gives_the_show_or_an_error(imported, at, damage):
 def test_a_file_as_people_save_it_imports_the_same(imported, name, encoding, end):
     text = FILES[name]
     if name.endswith(".csv"):
-        text = text.replace(",", ";").replace(".", ",")
+        text = "Hall 2;;\n" + text.replace(",", ";").replace(".", ",")
     saved = text.replace("\n", end).encode(encoding)
     assert imported((name, saved))[0].fingerprint == imported(name)[0].fingerprint
 
