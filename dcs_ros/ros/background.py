@@ -1,5 +1,6 @@
 """An executor in a thread of its own, for services and actions that must not lengthen a step's wait set."""
 
+import atexit
 import threading
 from collections.abc import Sequence
 from contextlib import suppress
@@ -32,10 +33,13 @@ class BackgroundExecutor(SingleThreadedExecutor):
         self._stopping = False
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
+        atexit.register(self.stop)  # Python aborts if it ends while a thread is in the middleware.
 
     def stop(self) -> None:
+        atexit.unregister(self.stop)
         self._stopping = True
-        self.wake()
+        if self.context.ok():
+            self.create_task(lambda: None)  # Only work ends a ``spin_once``; waking it does not.
         self._thread.join(JOIN_TIMEOUT)
 
     def _run(self) -> None:

@@ -83,6 +83,8 @@ def test_every_node_describes_its_parameters_and_only_the_speed_limit_changes(sw
     odometry.clear()
     swarm.wait_for(lambda: len(odometry) > 35)
     assert all(0 < each.twist.twist.linear.x < 0.5 for each in odometry[25:])
+    swarm.close()
+    assert [swarm.processes[name].returncode for name in ("cf1", "viewer")] == [0, 0]
 
 
 @pytest.mark.ros

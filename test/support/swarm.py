@@ -109,3 +109,4 @@ class Swarm:
             self.executor.shutdown()
             self.node.destroy_node()
             self.context.shutdown()
+            self.node = None
