@@ -3,14 +3,16 @@
     python -m benchmarks.fault_sweep [LINK ...] [FAULT ...] [unlogged]
 
 One flight says little, as the outcome turns on the moment. Each cell is the least separation [m] of all its
-flights, and how many of them came inside the safety distance. It takes about half a minute of one core.
+flights, and how many of them came inside the safety distance.
 With ``unlogged``, a Crazyflie does not log its target.
 """
 
 import itertools
 import math
+import multiprocessing
 import sys
-from multiprocessing import Pool
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +23,7 @@ from dcs_ros import Scenario, load_scenario
 # The flights run in the harness that the tests use.
 sys.path.append(str(Path(__file__).parents[1] / "test"))
 from support.airfield import Airfield, mavlink
+from support.hil_rig import tuned
 
 LINKS = {
     "odometry": lambda: {"link": "ros", "rate": 50},
@@ -48,42 +51,69 @@ def crossing(link: str, layout: int) -> Scenario:
     return load_scenario("vehicles4", [f"drones={drones}"])
 
 
-def least_separation(link: str, fault: str, layout: int, moment: float, logged: bool = True) -> float:
+def least_separation(link: str, fault: str, layout: int, moment: float) -> float:
     """Fly one crossing, and return the least distance [m] between two vehicles after the fault."""
     with Airfield(crossing(link, layout), seed=layout) as field:
-        for vehicle in field.vehicles.values():
-            if not logged and "target_frequency" in vehicle.parameters:
-                vehicle.set_parameter("target_frequency", 0)
         field.launch()
         field.run(moment)
-        if fault == "kill-planner":
-            field.dead.add("v1 planner")
-        else:
-            field.inject("v1", fault)
-        least = math.inf
-        end = field.time + WATCH
-        while field.time < end:
-            field.run(0.01)
-            places = [field.position(name) * field.scenario.scale for name in field.pilots]
-            least = min(least, *itertools.starmap(math.dist, itertools.combinations(places, 2)))
-        return least
+        return strike(field, fault)
+
+
+def strike(field: Airfield, fault: str) -> float:
+    """Cause the fault, and return the least distance [m] between two vehicles after it."""
+    if fault == "kill-planner":
+        field.dead.add("v1 planner")
+    else:
+        field.inject("v1", fault)
+    least = math.inf
+    end = field.time + WATCH
+    while field.time < end:
+        field.run(0.01)
+        places = [field.position(name) * field.scenario.scale for name in field.pilots]
+        least = min(least, *itertools.starmap(math.dist, itertools.combinations(places, 2)))
+    return least
+
+
+def strike_a_copy(field: Airfield, fault: str) -> float:
+    """Strike a forked copy of the flight, so that one take-off serves every fault and moment."""
+    context = multiprocessing.get_context("fork")
+    least = context.Value("d", math.nan)
+    process = context.Process(target=lambda: setattr(least, "value", strike(field, fault)))
+    process.start()
+    process.join()
+    if process.exitcode:
+        raise RuntimeError(f"the flight with the fault {fault} failed")
+    return float(least.value)
+
+
+def sweep_layout(link: str, faults: list[str], logged: bool, layout: int) -> list[list[float]]:
+    """Return the least separation [m] of one layout, for each moment (rows) and fault (columns)."""
+    with Airfield(crossing(link, layout), seed=layout) as field:
+        for vehicle in field.vehicles.values():
+            tuned(vehicle, {} if logged else {"target_frequency": 0})
+        field.launch()
+        begun = field.time
+        rows = []
+        for moment in MOMENTS:
+            field.run(begun + moment - field.time)
+            rows.append([strike_a_copy(field, fault) for fault in faults])
+        return rows
 
 
 def main(chosen: list[str]) -> None:
     links, faults = choose(chosen, LINKS, FAULTS, {"unlogged": "unlogged"}, __doc__)
     distance = 2 * load_scenario("vehicles4").radii[0]
-    print(f"| Fault | {' | '.join(links)} |\n{'| --- ' * (len(links) + 1)}|")
-
-    def cell(link: str, fault: str) -> str:
-        if fault == "refuse-mode" and link in ("odometry", "poses"):  # A plain driver has no modes.
-            return ""
-        flights = itertools.product([link], [fault], LAYOUTS, MOMENTS, ["unlogged" not in chosen])
-        results = pool.starmap(least_separation, flights)
-        return f"{min(results):.2f}, {sum(least < distance for least in results)} of {len(results)}"
-
-    with Pool() as pool:
-        for fault in faults:
-            print(f"| {fault} | {' | '.join(cell(link, fault) for link in links)} |", flush=True)
+    print(f"| Link | {' | '.join(faults)} |\n{'| --- ' * (len(faults) + 1)}|")
+    with ProcessPoolExecutor() as pool:
+        for link in links:
+            modeless = link in ("odometry", "poses")
+            possible = [fault for fault in faults if not (modeless and fault == "refuse-mode")]
+            layouts = pool.map(partial(sweep_layout, link, possible, "unlogged" not in chosen), LAYOUTS)
+            cells = {
+                fault: f"{least.min():.2f}, {(least < distance).sum()} of {len(least)}"
+                for fault, least in zip(possible, np.vstack(list(layouts)).T, strict=True)
+            }
+            print(f"| {link} | {' | '.join(cells.get(fault, '') for fault in faults)} |", flush=True)
 
 
 if __name__ == "__main__":

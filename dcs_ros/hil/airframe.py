@@ -8,10 +8,14 @@ import numpy as np
 
 from dcs_ros.arrays import Matrix, Vector
 from dcs_ros.hil.control import TICK
+from dcs_ros.hil.estimator import Estimator
 from dcs_ros.models.obstacles import in_space
+from dcs_ros.models.quadrotor import GRAVITY
 from dcs_ros.scenario import Scenario
 from dcs_ros.scenario.resolved import Drone
 from dcs_ros.sim.rotorpy_vehicle import RotorpyVehicle
+
+WEIGHT = np.array([0.0, 0.0, GRAVITY])  # m/s², the thrust that a hover needs
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +44,8 @@ class Airframe:
         self._wind = in_space(drone.wind.velocity) @ self._to_world if drone.wind else np.zeros(3)
 
         self._random = np.random.default_rng([seed, index])
+        self.estimator = Estimator(self._random)
+        self.noise = 0.0  # m and m/s, that the estimate has where the scenario's sensor has less
         self._deviations = _deviations(drone)
         self.position_covariance, self.velocity_covariance = (
             self._to_world.T * deviation**2 @ self._to_world for deviation in self._deviations
@@ -53,6 +59,11 @@ class Airframe:
         return self._readings[0]
 
     @property
+    def position(self) -> Vector:
+        """Where the vehicle believes that it is."""
+        return self.body.position + self.estimator.error
+
+    @property
     def height(self) -> float:
         return float(self.body.position[2] - self.home[2])
 
@@ -63,10 +74,15 @@ class Airframe:
         rows[0] += self._origin
         return rows.ravel()
 
-    def advance(self, acceleration: Vector | None, yaw: float | None) -> None:
-        """Simulate one tick. An acceleration of None means that the motors are off."""
+    def advance(self, acceleration: Vector | None, yaw: float | None, thrust_ratio: float = 1.0) -> None:
+        """Simulate one tick. An acceleration of None means that the motors are off.
+
+        The thrust for its mass is ``thrust_ratio`` times what the controller counts on.
+        """
         self._command = np.zeros(3) if acceleration is None else acceleration
         velocity = self.body.velocity
+        if acceleration is not None:
+            acceleration = thrust_ratio * (acceleration + WEIGHT) - WEIGHT
         self.body.step(acceleration, TICK, yaw=yaw, wind=self._wind)
         if self.body.on_ground:
             self.hardest_touchdown = max(self.hardest_touchdown, math.hypot(*velocity))
@@ -74,8 +90,10 @@ class Airframe:
 
     def _measure(self) -> Measurement:
         body = self.body
-        noise = self._deviations * self._random.standard_normal((2, 3)) @ self._to_world
-        return Measurement(body.position + noise[0], body.velocity + noise[1], body.orientation, body.rate)
+        noise = (
+            np.maximum(self._deviations, self.noise) * self._random.standard_normal((2, 3)) @ self._to_world
+        )
+        return Measurement(self.position + noise[0], body.velocity + noise[1], body.orientation, body.rate)
 
 
 def _deviations(drone: Drone) -> Matrix:

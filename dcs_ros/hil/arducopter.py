@@ -6,21 +6,26 @@ from types import MappingProxyType
 from typing import Any
 
 import numpy as np
-from pymavlink.dialects.v20 import common as mav
+from pymavlink.dialects.v20 import ardupilotmega as mav
 
 from dcs_ros.hil.control import STOP, TICK, Gains, PathLimits, Target, axes, climb_to, descend_at, free
+from dcs_ros.hil.faults import Fault
 from dcs_ros.hil.mavlink import ARRIVED, MavlinkVehicle, asks_for_force, read_setpoint
+from dcs_ros.hil.vehicle import ESTIMATE
 from dcs_ros.scenario import Scenario
 
 ARMING_DELAY = 2.0  # s before the motors may spin up
+STATION_RATE = 2  # Hz, to which a ground station sets the streams
+STATION_PERIOD = 2.0  # s between its requests
 CENTIMETRE = 0.01
 _GROUPS = {
-    mav.MAV_DATA_STREAM_EXTENDED_STATUS: [mav.MAVLINK_MSG_ID_SYS_STATUS],
+    mav.MAV_DATA_STREAM_EXTENDED_STATUS: [mav.MAVLINK_MSG_ID_SYS_STATUS, mav.MAVLINK_MSG_ID_GPS_RAW_INT],
     mav.MAV_DATA_STREAM_POSITION: [
         mav.MAVLINK_MSG_ID_LOCAL_POSITION_NED,
         mav.MAVLINK_MSG_ID_GLOBAL_POSITION_INT,
     ],
     mav.MAV_DATA_STREAM_EXTRA1: [mav.MAVLINK_MSG_ID_ATTITUDE],
+    mav.MAV_DATA_STREAM_EXTRA3: [mav.MAVLINK_MSG_ID_EKF_STATUS_REPORT],
 }
 
 
@@ -31,12 +36,18 @@ class ArduCopter(MavlinkVehicle):
     VERSION = (4, 6)
     AUTOPILOT = mav.MAV_AUTOPILOT_ARDUPILOTMEGA
     REFUSAL = mav.MAV_RESULT_FAILED
+    FAULTS = MavlinkVehicle.FAULTS - {Fault.KILL}
+    LACKS = frozenset({mav.MAVLINK_MSG_ID_ESTIMATOR_STATUS, mav.MAVLINK_MSG_ID_ODOMETRY})
     GAINS = Gains.of_cascade(position=axes(1.0, 1.0), velocity=axes(2.0, 5.0), integral=axes(1.0, 0.0))
     MODES = MappingProxyType(
         {"STABILIZE": 0, "ALT_HOLD": 2, "GUIDED": 4, "LOITER": 5, "LAND": 9, "POSHOLD": 16, "BRAKE": 17}
     )
     PARAMETERS = MappingProxyType(
         {
+            **ESTIMATE,
+            "thrust_ratio": 0.9,
+            "rangefinder": 0.15,  # m that it reads on the ground; 0 for none
+            "EK3_SRC1_POSXY": 3,
             "GUID_TIMEOUT": 3.0,
             "DISARM_DELAY": 10,
             "LAND_SPEED": 50,
@@ -59,7 +70,13 @@ class ArduCopter(MavlinkVehicle):
         self._takeoff_height: float | None = None
 
     def set_parameter(self, name: str, value: float) -> bool:
-        return (value > 0 or name == "DISARM_DELAY") and super().set_parameter(name, value)
+        divisor = name.startswith(("WPNAV", "PSC", "LAND", "GUID"))
+        return (value > 0 or not divisor) and super().set_parameter(name, value)
+
+    def step(self) -> None:
+        if Fault.GROUND_STATION in self.faults and self.ticks % round(STATION_PERIOD / TICK) == 0:
+            self._stream_group(mav.MAV_DATA_STREAM_ALL, STATION_RATE)
+        super().step()
 
     def _guide(self) -> Target | None:
         if not self.armed:
@@ -92,15 +109,18 @@ class ArduCopter(MavlinkVehicle):
 
     def _taking_off(self) -> bool:
         height = self._takeoff_height
-        return height is not None and bool(self.airframe.body.position[2] < height - ARRIVED)
+        return height is not None and bool(self.airframe.position[2] < height - ARRIVED)
 
     def _handle(self, message: Any) -> None:
-        if message.get_type() != "REQUEST_DATA_STREAM":
+        if message.get_type() == "REQUEST_DATA_STREAM":
+            self._stream_group(message.req_stream_id, message.req_message_rate * bool(message.start_stop))
+        else:
             super()._handle(message)
-            return
+
+    def _stream_group(self, asked: int, rate: float) -> None:
         for group, members in _GROUPS.items():
-            for member in members if message.req_stream_id in (group, mav.MAV_DATA_STREAM_ALL) else ():
-                self._stream(member, message.req_message_rate * bool(message.start_stop))
+            for member in members if asked in (group, mav.MAV_DATA_STREAM_ALL) else ():
+                self._stream(member, rate)
 
     def _on_setpoint(self, message: Any) -> None:
         if self.mode != "GUIDED":
@@ -123,17 +143,18 @@ class ArduCopter(MavlinkVehicle):
             self._expires = position is None or velocity is not None
             if position is not None:
                 offset = message.coordinate_frame == mav.MAV_FRAME_LOCAL_OFFSET_NED
-                position = position + offset * self.airframe.body.position
+                position = position + offset * self.airframe.position
                 velocity = np.zeros(3) if velocity is None else velocity
             position, velocity, acceleration = (
                 free() if part is None else part for part in (position, velocity, acceleration)
             )
             self._setpoint = Target(position, velocity, acceleration, target.yaw)
 
-    def _on_takeoff(self, above_home: float) -> int:
-        if not (self.armed and self.landed and self.mode == "GUIDED" and 0 < above_home < math.inf):
+    def _on_takeoff(self, height: float) -> int:
+        climb = height - self.parameters["rangefinder"]  # With one, the height is what that is to read.
+        if not (self.armed and self.landed and self.mode == "GUIDED" and 0 < climb < math.inf):
             return self._deny("to take off: needs armed, landed, GUIDED")
-        self._takeoff_height = self.airframe.home[2] + above_home
+        self._takeoff_height = self.airframe.position[2] + climb
         return int(mav.MAV_RESULT_ACCEPTED)
 
     def _mode_of_command(self, main: float, sub: float) -> str | None:

@@ -10,7 +10,7 @@ from scipy.interpolate import BPoly
 from dcs_ros.arrays import Vector
 from dcs_ros.hil.control import STOP, TICK, Gains, Target, axes
 from dcs_ros.hil.faults import Fault
-from dcs_ros.hil.vehicle import MAVLINK_FAULTS, Vehicle
+from dcs_ros.hil.vehicle import ESTIMATE, MAVLINK_FAULTS, Vehicle
 from dcs_ros.scenario import Scenario
 
 LEVEL_AFTER = 0.5  # s without a setpoint until it levels out
@@ -18,6 +18,7 @@ LOCK_AFTER = 2.0  # s without a setpoint until it stops its motors
 FLYING_AFTER_THRUST = 2.0  # s for which the supervisor still counts it as flying
 PREFLIGHT_TIMEOUT = 30.0  # s until it disarms, if it is armed and does not fly
 LANDING_TIMEOUT = 3.0  # s until it disarms after a landing
+LOW_POWER = 3  # the state of its power management
 MASS = 0.029  # kg, by which the Mellinger controller's forces become accelerations
 
 
@@ -40,7 +41,17 @@ class Crazyflie(Vehicle):
 
     KIND = "Crazyflie"
     GAINS = Gains(axes(0.4, 1.25) / MASS, axes(0.2, 0.4) / MASS, reset=0.05 / axes(0.4, 1.25))
-    PARAMETERS = MappingProxyType({"pose_frequency": 10.0, "target_frequency": 20.0})
+    PARAMETERS = MappingProxyType(
+        {
+            **ESTIMATE,
+            "thrust_ratio": 0.8,  # The firmware assumes 27 g, and one with a deck weighs 34 g.
+            "pose_frequency": 10.0,
+            "target_frequency": 20.0,
+            "status_frequency": 1.0,
+            "spin_up_time": 0.5,
+            "cflib": 0,
+        }
+    )
     FAULTS = frozenset(Fault) - MAVLINK_FAULTS - {Fault.PILOT_LANDS}
 
     def __init__(self, scenario: Scenario, index: int, seed: int = 0) -> None:
@@ -60,7 +71,19 @@ class Crazyflie(Vehicle):
 
     @property
     def can_be_armed(self) -> bool:
-        return not (self.armed or self.locked or Fault.REFUSE_ARM in self.faults)
+        return not (self.armed or self.locked or self.faults & {Fault.REFUSE_ARM, Fault.KILL})
+
+    @property
+    def can_fly(self) -> bool:
+        return self.armed and self.time - self._armed_at >= self.parameters["spin_up_time"]
+
+    @property
+    def status(self) -> tuple[int, float, int]:
+        """What it logs for Crazyswarm2's status: the supervisor's bits, the voltage and the power state."""
+        tumbled = Fault.KILL in self.faults
+        bits = self.can_be_armed, self.armed, False, self.can_fly, self.flying, tumbled, self.locked
+        power = (3.1, LOW_POWER) if Fault.LOW_BATTERY in self.faults else (4.1, 0)
+        return sum(bit << place for place, bit in enumerate(bits)), *power
 
     def arm(self, armed: bool) -> None:
         if Fault.CUT in self.faults or armed == self.armed:
@@ -103,10 +126,13 @@ class Crazyflie(Vehicle):
     def _accepts(self, command: str, busy: bool) -> bool:
         if Fault.CUT in self.faults:
             return False
-        if busy or not self.armed or Fault.REFUSE_MODE in self.faults:
-            why = (
-                "not armed" if not self.armed else "the planner is busy" if busy else "the fault refuse-mode"
-            )
+        causes = {
+            "not armed": not self.armed,
+            "the motors are spinning up": not self.can_fly,
+            "the planner is busy": busy,
+            "the fault refuse-mode": Fault.REFUSE_MODE in self.faults,
+        }
+        if why := next((cause for cause, holds in causes.items() if holds), ""):
             if (refusal := f"{command}: {why}") != self._last_refusal:  # go_to may come ten times a second.
                 self._refuse(refusal)
             self._last_refusal = refusal
@@ -117,8 +143,8 @@ class Crazyflie(Vehicle):
         return True
 
     def _plan_start(self) -> Target:
-        body = self.airframe.body
-        return self._move.at(self.time) if self._move else Target(body.position, body.velocity, np.zeros(3))
+        here = Target(self.airframe.position, self.airframe.body.velocity, np.zeros(3))
+        return self._move.at(self.time) if self._move else here
 
     def _plan_vertical(self, height: float, duration: float, landing: bool) -> None:
         start = Target(self._plan_start().position, np.zeros(3), np.zeros(3))
@@ -139,7 +165,9 @@ class Crazyflie(Vehicle):
             and self.time - self._thrust_at > FLYING_AFTER_THRUST + LANDING_TIMEOUT
         ):
             self._set_armed(False, "landed")
-        target = self._command() if self.armed else None
+        if Fault.KILL in self.faults:
+            self._set_armed(False, "tumbled")
+        target = self._command() if self.can_fly else None
         self._log(None if target is None or self.mode == "manual" else self._streamed or target)
         if target is None:
             self._enter("locked" if self.locked else "idle", "" if self.landed else "the motors are off")

@@ -18,6 +18,11 @@ class Fault(Enum):
     TAKEOVER = "takeover"
     JOYSTICK = "joystick"
     PILOT_LANDS = "pilot-lands"
+    KILL = "kill"
+    WANDER = "wander"
+    JUMP = "jump"
+    GROUND_STATION = "ground-station"
+    LOW_BATTERY = "low-battery"
     RESTORE = "restore"
 
     @classmethod

@@ -4,7 +4,7 @@ from types import MappingProxyType
 
 from dcs_ros.hil.control import STOP, Gains, Target, axes, descend_at
 from dcs_ros.hil.faults import Fault
-from dcs_ros.hil.vehicle import MAVLINK_FAULTS, Vehicle
+from dcs_ros.hil.vehicle import ESTIMATE, MAVLINK_FAULTS, Vehicle
 from dcs_ros.scenario import Scenario
 
 LAND_SPEED = 0.5  # m/s
@@ -16,8 +16,10 @@ class GenericVehicle(Vehicle):
 
     KIND = "plain ROS"
     GAINS = Gains(position=axes(5.0, 8.0), velocity=axes(3.5, 5.0), reset=axes(0.3, 0.3))
-    PARAMETERS = MappingProxyType({"pose_frequency": 50.0, "hold_after": 0.5, "land_after": 5.0})
-    FAULTS = frozenset(Fault) - MAVLINK_FAULTS - {Fault.REFUSE_MODE}
+    PARAMETERS = MappingProxyType(
+        {**ESTIMATE, "thrust_ratio": 0.92, "pose_frequency": 50.0, "hold_after": 0.5, "land_after": 5.0}
+    )
+    FAULTS = frozenset(Fault) - MAVLINK_FAULTS - {Fault.REFUSE_MODE, Fault.KILL}
 
     def __init__(self, scenario: Scenario, index: int, seed: int = 0) -> None:
         super().__init__(scenario, index, seed)

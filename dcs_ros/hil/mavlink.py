@@ -2,12 +2,13 @@
 
 import math
 from abc import abstractmethod
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
-from pymavlink.dialects.v20 import common as mav
+from pymavlink.dialects.v20 import ardupilotmega as mav
 
 from dcs_ros.hil import telemetry
 from dcs_ros.hil.control import TICK, Target
@@ -17,6 +18,7 @@ from dcs_ros.scenario import Scenario
 
 ARRIVED = 0.1  # m below the height of a take-off
 FORCE = 21196  # as the second parameter of a disarming, it is obeyed in the air
+HOVER_LEARNING = 1.0  # s in the air, the time constant with which it learns the thrust that it hovers at
 COMPONENT = mav.MAV_COMP_ID_AUTOPILOT1
 
 
@@ -52,6 +54,7 @@ class MavlinkVehicle(Vehicle):
     MODES: ClassVar[Mapping[str, int]]  # the heartbeat's custom_mode
     RATES: ClassVar[Mapping[int, float]]  # Hz, of what is sent unasked
     REFUSAL: ClassVar[int]
+    LACKS: ClassVar[frozenset[int]]  # messages that only the other autopilot has
 
     def __init__(self, scenario: Scenario, index: int, seed: int = 0) -> None:
         super().__init__(scenario, index, seed)
@@ -59,7 +62,8 @@ class MavlinkVehicle(Vehicle):
         self._codec.robust_parsing = True
         self._outbox: list[bytes] = []
         self._streams = {message: _Stream(1 / rate, 0.0) for message, rate in self.RATES.items()}
-        self._commands_lost = 0
+        self._commands_sent = Counter[int]()
+        self._unlearned = 1.0  # the share of its error in thrust that it does not yet allow for
         self._said: dict[str, float] = {}
 
     def receive(self, data: bytes) -> None:
@@ -83,6 +87,7 @@ class MavlinkVehicle(Vehicle):
 
     def step(self) -> None:
         super().step()
+        self._unlearned *= 1.0 if self.landed else math.exp(-TICK / HOVER_LEARNING)
         for message, stream in self._streams.items():
             if self.time >= stream.due - 1e-9:
                 stream.due = max(stream.due + stream.interval, self.time)
@@ -95,6 +100,9 @@ class MavlinkVehicle(Vehicle):
         if self._taking_off():
             return int(mav.MAV_LANDED_STATE_TAKEOFF)
         return int(mav.MAV_LANDED_STATE_LANDING if self.mode == "LAND" else mav.MAV_LANDED_STATE_IN_AIR)
+
+    def _thrust_ratio(self) -> float:
+        return 1 + self._unlearned * (super()._thrust_ratio() - 1)
 
     @abstractmethod
     def _taking_off(self) -> bool: ...
@@ -130,8 +138,8 @@ class MavlinkVehicle(Vehicle):
 
     def _on_command(self, message: Any) -> None:
         if Fault.DROP_COMMANDS in self.faults:
-            self._commands_lost = (self._commands_lost + 1) % 3
-            if self._commands_lost:
+            self._commands_sent[message.command] += 1
+            if self._commands_sent[message.command] % 3:
                 return
         result = self._obey(message)
         if Fault.DROP_ACKS not in self.faults:
@@ -154,18 +162,21 @@ class MavlinkVehicle(Vehicle):
         if command == mav.MAV_CMD_DO_FLIGHTTERMINATION and first > 0.5:
             return self._ask_disarm(forced=True)
         if command in (mav.MAV_CMD_SET_MESSAGE_INTERVAL, mav.MAV_CMD_REQUEST_MESSAGE):
-            if first not in telemetry.REPORTS:
+            if first not in telemetry.REPORTS.keys() - self.LACKS:
                 return int(mav.MAV_RESULT_DENIED)
             if command == mav.MAV_CMD_REQUEST_MESSAGE:
                 self._report(int(first))
-            else:
-                self._stream(int(first), 1e6 / second if second else self.RATES.get(int(first), 0))
-            return int(mav.MAV_RESULT_ACCEPTED)
+                return int(mav.MAV_RESULT_ACCEPTED)
+            return self._ask_rate(int(first), 1e6 / second if second else self.RATES.get(int(first), 0))
         return int(mav.MAV_RESULT_UNSUPPORTED)
+
+    def _ask_rate(self, message: int, rate: float) -> int:
+        self._stream(message, rate)
+        return int(mav.MAV_RESULT_ACCEPTED)
 
     def _ask_arm(self) -> int:
         if not self.armed:
-            failing = "a pre-arm check fails" if Fault.REFUSE_ARM in self.faults else None
+            failing = "a pre-arm check fails" if self.faults & {Fault.REFUSE_ARM, Fault.KILL} else None
             if objection := failing or self._objection_to_arming():
                 return self._deny(f"to arm: {objection}")
             self._set_armed(True)

@@ -2,15 +2,19 @@
 
 import math
 import struct
+from dataclasses import replace
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
-from pymavlink.dialects.v20 import common as mav
+from pymavlink.dialects.v20 import ardupilotmega as mav
 
-from dcs_ros.hil.control import STOP, Gains, Target, axes, climb_to, descend_at
+from dcs_ros.hil.control import STOP, TICK, Gains, Target, axes, climb_to, descend_at
+from dcs_ros.hil.faults import Fault
 from dcs_ros.hil.mavlink import ARRIVED, MavlinkVehicle, asks_for_force, read_setpoint
 from dcs_ros.hil.telemetry import altitude
+from dcs_ros.hil.vehicle import ESTIMATE
+from dcs_ros.models.quadrotor import GRAVITY
 from dcs_ros.scenario import Scenario
 
 _MAIN_AND_SUB = {
@@ -33,10 +37,14 @@ class Px4(MavlinkVehicle):
     VERSION = (1, 15)
     AUTOPILOT = mav.MAV_AUTOPILOT_PX4
     REFUSAL = mav.MAV_RESULT_TEMPORARILY_REJECTED
+    FAULTS = MavlinkVehicle.FAULTS - {Fault.GROUND_STATION}
+    LACKS = frozenset({mav.MAVLINK_MSG_ID_EKF_STATUS_REPORT})
     GAINS = Gains.of_cascade(position=axes(0.95, 1.0), velocity=axes(1.8, 4.0), integral=axes(0.4, 2.0))
     MODES = MappingProxyType({mode: main << 16 | sub << 24 for mode, (main, sub) in _MAIN_AND_SUB.items()})
     PARAMETERS = MappingProxyType(
         {
+            **ESTIMATE,
+            "thrust_ratio": 0.9,
             "COM_OF_LOSS_T": 1.0,
             "COM_OBL_RC_ACT": 0,
             "COM_DISARM_PRFLT": 10.0,
@@ -44,6 +52,8 @@ class Px4(MavlinkVehicle):
             "COM_SPOOLUP_TIME": 1.0,
             "MIS_TAKEOFF_ALT": 2.5,
             "MPC_LAND_SPEED": 0.7,
+            "MPC_TKO_RAMP_T": 3.0,
+            "MPC_Z_VEL_MAX_UP": 3.0,
         }
     )
     RATES = MappingProxyType(
@@ -65,12 +75,14 @@ class Px4(MavlinkVehicle):
         self._setpoint: Target | None = None
         self._heard = -math.inf
         self._takeoff_height = math.nan
+        self._ramp: float | None = None  # s since the take-off began
 
     def set_parameter(self, name: str, value: float) -> bool:
         return (name != "COM_OBL_RC_ACT" or value in _ON_OFFBOARD_LOSS) and super().set_parameter(name, value)
 
     def _guide(self) -> Target | None:
-        if not self.armed:
+        if not self.armed or Fault.KILL in self.faults:
+            self._ramp = None
             return None
         timeout = self.parameters["COM_DISARM_LAND" if self._has_flown else "COM_DISARM_PRFLT"]
         if 0 < timeout < self._time_landed():
@@ -78,16 +90,46 @@ class Px4(MavlinkVehicle):
             return None
         if self.mode == "OFFBOARD" and self._offboard_lost():
             self._enter(_ON_OFFBOARD_LOSS[int(self.parameters["COM_OBL_RC_ACT"])], "the setpoints stopped")
-        if self.mode == "TAKEOFF" and self.airframe.body.position[2] > self._takeoff_height - ARRIVED:
+        if self.mode == "TAKEOFF" and self.airframe.position[2] > self._takeoff_height - ARRIVED:
             self._enter("HOLD")
         target = self._target()
         spooling = not self._has_flown and self._time_landed() < self.parameters["COM_SPOOLUP_TIME"]
-        if self.landed and (spooling or not self._wants_up(target)):
+        ramping = self._ramp is not None and self._ramp < self.parameters["MPC_TKO_RAMP_T"]
+        if self.landed and not ramping and (spooling or not self._wants_up(target)):
+            self._ramp = None
             return None
+        if self._ramp is None:
+            self.events.append("taking off")
+        self._ramp = (self._ramp or 0.0) + TICK
         if target is self._setpoint:
             self._restart_path()
+        else:
+            target = self._smoothly(target)
+        return self._limit_climb(target, self._ramp)
+
+    def _limit_climb(self, target: Target, elapsed: float) -> Target:
+        """Limit the speed of the climb. At take-off the limit rises from one that means no thrust."""
+        limit = self.parameters["MPC_Z_VEL_MAX_UP"]
+        ramp_time = self.parameters["MPC_TKO_RAMP_T"]
+        gains = self.GAINS
+        if elapsed < ramp_time:
+            limit -= (1 - elapsed / ramp_time) * (limit + GRAVITY / gains.velocity[2])
+        rise = np.nan_to_num(target.position[2] - self.airframe.position[2])
+        if rise * gains.position[2] / gains.velocity[2] + np.nan_to_num(target.velocity[2]) <= limit:
             return target
-        return self._smoothly(target)
+        level = axes(1.0, math.nan)
+        velocity = np.append(target.velocity[:2], limit)
+        return replace(
+            target,
+            position=target.position * level,
+            velocity=velocity,
+            acceleration=target.acceleration * level,
+        )
+
+    def _ask_rate(self, message: int, rate: float) -> int:
+        if message == mav.MAVLINK_MSG_ID_HEARTBEAT:
+            return int(mav.MAV_RESULT_FAILED)
+        return super()._ask_rate(message, rate)
 
     def _target(self) -> Target:
         if self.mode == "OFFBOARD":
@@ -142,7 +184,7 @@ class Px4(MavlinkVehicle):
     def _enter(self, mode: str, why: str = "") -> None:
         if mode != self.mode:
             self._setpoint = None
-            self._takeoff_height = self.airframe.body.position[2] + self.parameters["MIS_TAKEOFF_ALT"]
+            self._takeoff_height = self.airframe.position[2] + self.parameters["MIS_TAKEOFF_ALT"]
         if mode not in ("TAKEOFF", "LAND"):
             self._mode_after_disarming = mode
         super()._enter(mode, why)

@@ -11,9 +11,11 @@ from nav_msgs.msg import Odometry
 from rclpy.context import Context
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import QoSProfile, qos_profile_sensor_data
+from sensor_msgs.msg import BatteryState
 from std_msgs.msg import Header
 from std_srvs.srv import Empty, SetBool, Trigger
 from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectoryPoint
+from transforms3d.euler import euler2quat, quat2euler
 from transforms3d.quaternions import quat2mat
 
 from dcs_ros.arrays import Matrix, Vector
@@ -30,7 +32,7 @@ from dcs_ros.ros.polled import PolledSubscription
 from dcs_ros.ros.topics import to_stamp
 
 RELIABLE = QoSProfile(depth=10)
-STATUS_PERIOD = 1.0  # s
+BATTERY_PERIOD = 1.0  # s
 COAST = 0.4  # s of its velocity, to where the joystick holds it
 
 
@@ -100,7 +102,7 @@ class RosDriver(ABC):
             self._held = None
         elif vehicle.ticks > self._held_at:
             turn = Quaternion(z=math.sin(body.yaw / 2), w=math.cos(body.yaw / 2))
-            self._held = self._held or self._setpoint(body.position + COAST * body.velocity, turn)
+            self._held = self._held or self._setpoint(vehicle.airframe.position + COAST * body.velocity, turn)
             self._held_at = vehicle.ticks
             self._joystick.publish(self._held)
 
@@ -131,6 +133,15 @@ class PlainDriver(RosDriver):
         self._node.create_service(
             Trigger, f"{self._prefix}/emergency", lambda _, reply: _answer(reply, vehicle.emergency())
         )
+        self._battery = self._node.advertise(BatteryState, f"{self._prefix}/battery", qos_profile_sensor_data)
+        self._battery_due = 0.0
+
+    def _publish(self) -> None:
+        super()._publish()
+        vehicle = self._vehicle
+        if vehicle.time >= self._battery_due and Fault.CUT not in vehicle.faults:
+            self._battery_due = vehicle.time + BATTERY_PERIOD
+            self._battery.publish(BatteryState(percentage=vehicle.charge, present=True))
 
     def _setpoint(self, position: Vector, orientation: Quaternion) -> Any:
         place = Transform(translation=_message(Vector3, position), rotation=orientation)
@@ -156,7 +167,9 @@ class PlainDriver(RosDriver):
         odometry.child_frame_id = self._vehicle.name
         odometry.twist.twist.linear = _message(Vector3, to_body @ seen.velocity)
         odometry.twist.twist.angular = _message(Vector3, seen.rate)
-        odometry.pose.covariance = _six_by_six(airframe.position_covariance)
+        odometry.pose.covariance = _six_by_six(
+            airframe.position_covariance + np.eye(3) * airframe.estimator.deviation**2
+        )
         odometry.twist.covariance = _six_by_six(to_body @ airframe.velocity_covariance @ to_body.T)
 
 
@@ -170,8 +183,9 @@ class CrazyswarmDriver(RosDriver):
         from crazyflie_interfaces import msg, srv
 
         super().__init__(vehicle, context, RELIABLE, msg.FullState, qos_profile_sensor_data)
-        self._status = self._node.advertise(msg.Status, f"{self._prefix}/status", RELIABLE)
-        self._status_due = 0.0
+        if vehicle.parameters["status_frequency"]:
+            self._status = self._node.advertise(msg.Status, f"{self._prefix}/status", RELIABLE)
+        self._statuses_sent = 0
         self._targets_sent = 0
         if vehicle.parameters["target_frequency"]:
             self._target = self._node.advertise(
@@ -227,22 +241,29 @@ class CrazyswarmDriver(RosDriver):
 
     def _publish_status(self) -> None:
         vehicle = self._vehicle
-        status = self._status.msg_type
-        if vehicle.time >= self._status_due:
-            self._status_due = vehicle.time + STATUS_PERIOD
-            bits = (
-                status.SUPERVISOR_INFO_CAN_BE_ARMED * vehicle.can_be_armed
-                | (status.SUPERVISOR_INFO_IS_ARMED | status.SUPERVISOR_INFO_CAN_FLY) * vehicle.armed
-                | status.SUPERVISOR_INFO_IS_FLYING * vehicle.flying
-                | status.SUPERVISOR_INFO_IS_LOCKED * vehicle.locked
-            )
-            header = Header(stamp=self._stamp(), frame_id=vehicle.name)
-            self._status.publish(status(header=header, supervisor_info=bits, battery_voltage=4.1))
+        if (due := _count_due(vehicle, "status_frequency")) > self._statuses_sent:
+            self._statuses_sent = due
+            status = self._status.msg_type(header=Header(stamp=self._stamp(), frame_id=vehicle.name))
+            status.supervisor_info, status.battery_voltage, status.pm_state = vehicle.status
+            self._status.publish(status)
 
     def _complete(self, odometry: Odometry, seen: Measurement) -> None:
-        """Fill in the twist in the world frame, as the server does, against the message's definition."""
-        odometry.header.frame_id = self._vehicle.name
-        odometry.twist.twist.linear = _message(Vector3, seen.velocity)
+        """Fill in the twist as each backend does.
+
+        The C++ one gives it in the world frame. ``cflib`` gives it in the body frame, and names that frame,
+        but leaves the pitch with the firmware's reversed sign.
+        """
+        velocity = seen.velocity
+        if self._vehicle.parameters["cflib"]:
+            orientation = seen.orientation[[3, 0, 1, 2]]
+            velocity = velocity @ quat2mat(orientation)
+            roll, pitch, yaw = quat2euler(orientation)
+            w, x, y, z = euler2quat(roll, -pitch, yaw).tolist()
+            odometry.pose.pose.orientation = Quaternion(x=x, y=y, z=z, w=w)
+            odometry.child_frame_id = self._vehicle.name
+        else:
+            odometry.header.frame_id = self._vehicle.name
+        odometry.twist.twist.linear = _message(Vector3, velocity)
 
 
 def ros_driver(vehicle: Vehicle, context: Context) -> RosDriver:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from pymavlink.dialects.v20 import common as mav
+from pymavlink.dialects.v20 import ardupilotmega as mav
 from transforms3d.euler import quat2euler
 
 from dcs_ros.arrays import Vector
@@ -61,13 +61,51 @@ def _attitude(seen: Measurement) -> tuple[float, float, float, float]:
 def _heartbeat(vehicle: "MavlinkVehicle") -> Any:
     flags = mav.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED | mav.MAV_MODE_FLAG_SAFETY_ARMED * vehicle.armed
     state = mav.MAV_STATE_ACTIVE if vehicle.armed else mav.MAV_STATE_STANDBY
+    if Fault.KILL in vehicle.faults:
+        state = mav.MAV_STATE_FLIGHT_TERMINATION
     mode = vehicle.MODES[vehicle.mode]
     return mav.MAVLink_heartbeat_message(mav.MAV_TYPE_QUADROTOR, vehicle.AUTOPILOT, flags, mode, state, 3)
 
 
 def _status(vehicle: "MavlinkVehicle") -> Any:
     healthy = _SENSORS & ~(mav.MAV_SYS_STATUS_PREARM_CHECK * (Fault.REFUSE_ARM in vehicle.faults))
-    return mav.MAVLink_sys_status_message(_SENSORS, _SENSORS, healthy, 0, 16800, -1, 100, *[0] * 6)
+    percent = round(100 * vehicle.charge)
+    return mav.MAVLink_sys_status_message(_SENSORS, _SENSORS, healthy, 0, 16800, -1, percent, *[0] * 6)
+
+
+def _solution(vehicle: "MavlinkVehicle") -> int:
+    """Return the estimator's flags, which are the same bits in both autopilots' messages."""
+    unaided = mav.ESTIMATOR_ATTITUDE | mav.ESTIMATOR_VELOCITY_VERT | mav.ESTIMATOR_POS_VERT_ABS
+    aided = mav.ESTIMATOR_VELOCITY_HORIZ | mav.ESTIMATOR_POS_HORIZ_REL | mav.ESTIMATOR_POS_HORIZ_ABS
+    return int(unaided | (mav.ESTIMATOR_CONST_POS_MODE if vehicle.airframe.estimator.wandering else aided))
+
+
+def _estimator_status(vehicle: "MavlinkVehicle") -> Any:
+    deviation = vehicle.airframe.estimator.deviation
+    stamp = round(vehicle.time * 1e6)
+    return mav.MAVLink_estimator_status_message(stamp, _solution(vehicle), *[0.1] * 6, deviation, deviation)
+
+
+def _ekf_status(vehicle: "MavlinkVehicle") -> Any:
+    return mav.MAVLink_ekf_status_report_message(_solution(vehicle), *[0.1] * 5)
+
+
+def _receiver(vehicle: "MavlinkVehicle") -> Any:
+    """Report the satellite receiver, which is as accurate as the estimate."""
+    accuracy = _whole(vehicle.airframe.estimator.deviation * 1e3)
+    place = _on_globe(vehicle, vehicle.airframe.position)
+    return mav.MAVLink_gps_raw_int_message(
+        round(vehicle.time * 1e6),
+        mav.GPS_FIX_TYPE_RTK_FIXED,
+        *place,
+        100,
+        100,
+        0,
+        0,
+        20,
+        h_acc=accuracy,
+        v_acc=accuracy,
+    )
 
 
 def _extended_state(vehicle: "MavlinkVehicle") -> Any:
@@ -128,11 +166,37 @@ def _quaternion(vehicle: "MavlinkVehicle", stamp: int, seen: Measurement) -> Any
     return mav.MAVLink_attitude_quaternion_message(stamp, *_attitude(seen), *seen.rate * [1, -1, -1])
 
 
+@_measured
+def _odometry(vehicle: "MavlinkVehicle", stamp: int, seen: Measurement) -> Any:
+    estimator = vehicle.airframe.estimator
+    unknown = [math.nan] * 21
+    covariance = np.array(unknown)
+    variances = vehicle.airframe.position_covariance.diagonal() + estimator.deviation**2
+    covariance[[0, 6, 11]] = abs(swap_frame(variances))
+    return mav.MAVLink_odometry_message(
+        stamp * 1000,
+        mav.MAV_FRAME_LOCAL_NED,
+        mav.MAV_FRAME_LOCAL_NED,
+        *swap_frame(seen.position),
+        _attitude(seen),
+        *swap_frame(seen.velocity),
+        *seen.rate * [1, -1, -1],
+        covariance.tolist(),
+        unknown,
+        estimator.resets % 256,
+        mav.MAV_ESTIMATOR_TYPE_AUTOPILOT,
+    )
+
+
 REPORTS: dict[int, Report] = {
     mav.MAVLINK_MSG_ID_HEARTBEAT: _heartbeat,
     mav.MAVLINK_MSG_ID_SYS_STATUS: _status,
     mav.MAVLINK_MSG_ID_EXTENDED_SYS_STATE: _extended_state,
     mav.MAVLINK_MSG_ID_AUTOPILOT_VERSION: _version,
+    mav.MAVLINK_MSG_ID_ESTIMATOR_STATUS: _estimator_status,
+    mav.MAVLINK_MSG_ID_EKF_STATUS_REPORT: _ekf_status,
+    mav.MAVLINK_MSG_ID_GPS_RAW_INT: _receiver,
+    mav.MAVLINK_MSG_ID_ODOMETRY: _odometry,
     mav.MAVLINK_MSG_ID_HOME_POSITION: _home,
     mav.MAVLINK_MSG_ID_GPS_GLOBAL_ORIGIN: _origin,
     mav.MAVLINK_MSG_ID_LOCAL_POSITION_NED: _local_position,

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from types import MappingProxyType
 from typing import ClassVar
 
 from dcs_ros.errors import InputError
@@ -11,7 +12,12 @@ from dcs_ros.hil.faults import Fault
 from dcs_ros.scenario import Scenario
 
 LANDED_AFTER = 1.0  # s on the ground
-MAVLINK_FAULTS = frozenset({Fault.DROP_ACKS, Fault.DROP_COMMANDS})
+MAVLINK_FAULTS = frozenset({Fault.DROP_ACKS, Fault.DROP_COMMANDS, Fault.GROUND_STATION})
+ESTIMATE = MappingProxyType(
+    {"estimate_drift": 0.01, "estimate_noise": 0.002}
+)  # m; every vehicle's parameters
+FULL_CHARGE = 0.9
+LOW_CHARGE = 0.1
 
 
 class Vehicle(ABC):
@@ -48,17 +54,25 @@ class Vehicle(ABC):
     def time(self) -> float:
         return self.ticks * TICK
 
+    @property
+    def charge(self) -> float:
+        """The share of its battery that is left. It does not drain by itself."""
+        return LOW_CHARGE if Fault.LOW_BATTERY in self.faults else FULL_CHARGE
+
     def step(self) -> None:
         while self._planned and self._lift_off and self.time - self._lift_off >= self._planned[0][0]:
             self.inject(self._planned.pop(0)[1])
+        airframe = self.airframe
+        airframe.noise = self.parameters["estimate_noise"]
+        airframe.estimator.advance(self.parameters["estimate_drift"])
         target = self._guide()
-        body = self.airframe.body
         if target is None:
             self._loop.reset()
             self._restart_path()
-            self.airframe.advance(None, None)
+            airframe.advance(None, None)
         else:
-            self.airframe.advance(self._loop.acceleration(target, body.position, body.velocity), target.yaw)
+            command = self._loop.acceleration(target, airframe.position, airframe.body.velocity)
+            airframe.advance(command, target.yaw, self._thrust_ratio())
         self.ticks += 1
         self._detect_ground()
 
@@ -78,10 +92,15 @@ class Vehicle(ABC):
         if fault is Fault.RESTORE:
             self.faults.clear()
             self._frozen = None
+            self.airframe.estimator.recover()
             return
         self.faults.add(fault)
         if fault is Fault.FREEZE:
             self._frozen = self._frozen or self.airframe.measurement
+        elif fault is Fault.WANDER:
+            self.airframe.estimator.wandering = True
+        elif fault is Fault.JUMP:
+            self.airframe.estimator.jump()
         elif fault in (Fault.TAKEOVER, Fault.PILOT_LANDS):
             self._hand_to_pilot(land=fault is Fault.PILOT_LANDS)
 
@@ -92,7 +111,7 @@ class Vehicle(ABC):
 
     def set_parameter(self, name: str, value: float) -> bool:
         """Set a parameter, or return False if the value cannot be used."""
-        if usable := 0 <= value < 1e6:
+        if usable := (0.5 <= value <= 1.5 if name == "thrust_ratio" else 0 <= value < 1e6):
             self.parameters[name] = type(self.PARAMETERS[name])(value)
         return usable
 
@@ -104,6 +123,9 @@ class Vehicle(ABC):
     def _hand_to_pilot(self, land: bool) -> None:
         """A safety pilot flips a switch, to hold the vehicle where it is or to land it."""
 
+    def _thrust_ratio(self) -> float:
+        return self.parameters["thrust_ratio"]
+
     def _smoothly(self, target: Target) -> Target:
         return self._path.towards(target, self._path_limits())
 
@@ -111,7 +133,7 @@ class Vehicle(ABC):
         return PathLimits(speed=axes(3.0, 1.5), acceleration=axes(4.0, 3.0), jerk=axes(8.0, 8.0))
 
     def _restart_path(self) -> None:
-        self._path = Path(self.airframe.body.position, self.airframe.body.velocity)
+        self._path = Path(self.airframe.position, self.airframe.body.velocity)
 
     def _enter(self, mode: str, why: str = "") -> None:
         if mode != self.mode:
@@ -130,7 +152,7 @@ class Vehicle(ABC):
         self.events.append(f"refused {what}")
 
     def _wants_up(self, target: Target) -> bool:
-        rise = target.position[2] - self.airframe.body.position[2]
+        rise = target.position[2] - self.airframe.position[2]
         return bool(rise > 0 or target.velocity[2] > 0 or target.acceleration[2] > 0)
 
     def _time_landed(self) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 from geometry_msgs.msg import PoseStamped, Transform, Twist
 from nav_msgs.msg import Odometry
 from rclpy.qos import QoSProfile, ReliabilityPolicy
+from sensor_msgs.msg import BatteryState
 from std_srvs.srv import SetBool, Trigger
 from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectoryPoint
 
@@ -44,8 +45,6 @@ class DriverLink(Link):
 
     It reads poses or odometry, publishes setpoints, and calls one service at a time.
     """
-
-    twist_in_body = True
 
     def __init__(self, node: BaseNode, name: str, spec: VehicleSpec, setpoint_type: Any) -> None:
         self._node = node
@@ -129,12 +128,16 @@ class DriverLink(Link):
         self._cancel_call()
         self.refusal = refusal
 
-    def _set_armed(self, client: Any, request: Any, armed: bool) -> None:
-        """Arm or disarm by the service. A driver that lacks it is taken to need no arming."""
+    def _ask_if_served(self, client: Any, request: Any, then: Callable[[], None]) -> None:
+        """Like ``_ask``, but a driver that lacks the service is taken to have no need of it."""
         if client.service_is_ready():
-            self._ask(client, request, lambda: setattr(self, "armed", armed))
+            self._ask(client, request, then)
         else:
-            self.armed = armed
+            then()
+
+    def _velocity(self, odometry: Any) -> Vector | None:
+        """Return the velocity in the vehicle's own frame, from a twist in the body frame."""
+        return convert.from_odometry(odometry, 3, False)[3:]
 
     def _sample(self, message: Any, came: float) -> Sample:
         self._heard = True
@@ -143,12 +146,7 @@ class DriverLink(Link):
         std = 0.0
         pose = message.pose if self._spec.poses_only else message.pose.pose
         if not self._spec.poses_only:
-            turned = self.twist_in_body
-            velocity = (
-                convert.from_odometry(message, 3, False)[3:]
-                if turned
-                else to_vector(message.twist.twist.linear)
-            )
+            velocity = self._velocity(message)
             std = math.sqrt(max(message.pose.covariance[[0, 7, 14]].max(), 0))
         turn = pose.orientation
         stamp = to_seconds(message.header.stamp)
@@ -164,6 +162,12 @@ class RosLink(DriverLink):
         super().__init__(node, name, spec, MultiDOFJointTrajectory)
         self._arm = self._client(SetBool, "arm")
         self._emergency = self._client(Trigger, "emergency")
+        self._battery = PolledSubscription(node, BatteryState, f"{spec.prefix(name)}/battery", FEEDBACK)
+
+    def poll(self, now: float) -> list[Sample]:
+        for battery in self._battery.messages():
+            self.charge = battery.percentage if math.isfinite(battery.percentage) else None
+        return super().poll(now)
 
     def send(self, setpoint: Setpoint, now: float) -> None:
         if not self._streaming:
@@ -184,7 +188,7 @@ class RosLink(DriverLink):
     def arm(self, now: float) -> None:
         self.refusal = ""
         self._streaming = True
-        self._set_armed(self._arm, SetBool.Request(data=True), True)
+        self._ask_if_served(self._arm, SetBool.Request(data=True), lambda: setattr(self, "armed", True))
 
     def take_off(self, ground: Vector, top: Vector, seconds: float) -> bool:
         return False
@@ -193,7 +197,7 @@ class RosLink(DriverLink):
         pass
 
     def disarm(self) -> None:
-        self._set_armed(self._arm, SetBool.Request(data=False), False)
+        self._ask_if_served(self._arm, SetBool.Request(data=False), lambda: setattr(self, "armed", False))
 
     def stop(self) -> None:
         self.release()

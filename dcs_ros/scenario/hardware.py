@@ -41,6 +41,7 @@ def _in_space(position: list[float]) -> list[float]:
 
 
 Topic = Annotated[str, AfterValidator(_topic)]
+Share = Annotated[float, Field(allow_inf_nan=False, ge=0, le=1), READ]
 Position = Annotated[Numbers, AfterValidator(_in_space)]
 
 
@@ -128,3 +129,5 @@ class MonitorSpec(Block):
     clock_tolerance: Positive = 0.03  # s
     workspace_margin: NonNegative = 0.2  # m beyond the workspace
     vertical_speed: Positive = 0.5  # m/s, of take-off and landing
+    battery_to_arm: Share = 0.3  # of a full charge, below which a vehicle fails the checks
+    battery_to_fly: Share = 0.2  # below which it lands

@@ -17,6 +17,8 @@ class Sample:
     velocity: Vector | None  # None from a source of poses alone
     yaw: float = 0.0
     position_std: float = 0.0  # m, the largest that the source states
+    reset: bool = False  # whether the source says that its estimator has been reset since the last sample
+    doubt: str = ""  # why the source says that it is not to be relied on
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +48,9 @@ class Link(ABC):
     refusal = ""  # what the vehicle refused, or left unanswered, since ``arm``
     taken_over = ""  # how someone else has taken control
     deaf = False  # whether the vehicle says that it is following something other than our setpoints
+    learns_thrust = False  # whether the vehicle soon takes out an error in its thrust or mass by itself
+    charge: float | None = None  # the share of its battery that is left, if it says
+    battery_warning = False  # whether the vehicle itself says that its battery is low
 
     @abstractmethod
     def poll(self, now: float) -> list[Sample]:

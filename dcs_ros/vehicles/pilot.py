@@ -13,6 +13,7 @@ import numpy as np
 from dcs_ros.arrays import Vector
 from dcs_ros.scenario import Scenario
 from dcs_ros.vehicles import preflight, procedures
+from dcs_ros.vehicles.estimate_check import EstimateCheck
 from dcs_ros.vehicles.evasion import Evasion
 from dcs_ros.vehicles.link import Link, Sample, Setpoint, within
 from dcs_ros.vehicles.procedures import FlightContext, Procedure
@@ -32,6 +33,7 @@ from dcs_ros.vehicles.streamer import Streamer
 from dcs_ros.vehicles.team_view import TeamView
 from dcs_ros.vehicles.tracker import Tracker
 from dcs_ros.vehicles.tracking_check import TrackingCheck, lag_of, pose_std_of
+from dcs_ros.vehicles.trim import Trim
 
 ARMED_TIMEOUT = 30.0  # s on the ground with the motors on
 MONITOR_FIRST = 1.0  # s in which a monitor that is heard may land the whole team instead
@@ -53,6 +55,8 @@ class Pilot:
         self.streamer = Streamer(drone)
         self._tracker = Tracker(scenario.monitor, lag_of(drone), pose_std_of(drone))
         self._tracking_check = TrackingCheck(scenario, index, self._tracker)
+        self._estimate_check = EstimateCheck(scenario, index)
+        self._trim = Trim(self._tracker)
         self._evasion = Evasion(scenario, index, self.team)
         self._context = FlightContext(scenario, index, link, self._tracker, self.team)
         # A whole number of setpoints to a step, so that one is sent as each step begins.
@@ -82,7 +86,8 @@ class Pilot:
         """
         self._context.now = now
         for sample in self._link.poll(now):
-            self._tracker.update(sample, now, moving=self._should_move(sample))
+            if self._tracker.update(sample, now, moving=self._should_move(sample)):
+                self._estimate_check.update(sample)
         self._tracker.watch(now)
         self._watch(now)
         self._obey(now)
@@ -150,6 +155,8 @@ class Pilot:
         self._cleared = False
         self._held = False
         self._context.landing_reason = ""
+        self._context.left_ground = False
+        self._estimate_check.fault = ""
         self._enter(Phase.ARMING)
         self._flight = self._fly()
 
@@ -202,6 +209,9 @@ class Pilot:
         link = self._link
         if self._flight and link.taken_over:
             self.release(link.taken_over)
+        context.left_ground |= self.phase in ALOFT and context.seen_up
+        if self._flight and (low := preflight.low_battery(link, self._scenario.monitor.battery_to_fly)):
+            self.land(low)
         high = context.located and context.position[2] > context.ground[2] + 2 * procedures.HANDOVER
         if self.phase in ALOFT and not link.armed and (high or self.phase is not Phase.LANDING):
             link.release()
@@ -222,13 +232,14 @@ class Pilot:
         link = self._link
         team = self.team
         problems = [
-            link.missing(now) or self._tracker.fault(now),
+            link.missing(now) or self._tracker.fault(now) or self._estimate_check.unsettled(),
             *preflight.unheard(scenario, index, team, now),
         ]
         self.phase = Phase.CONNECTING if any(problems) else Phase.GROUNDED
         if self.phase is Phase.GROUNDED:
             problems = [
                 link.objection(),
+                preflight.low_battery(link, scenario.monitor.battery_to_arm),
                 *preflight.objections(scenario, index, team, self._context.position),
             ]
         elif team.mismatched_node:
@@ -238,7 +249,7 @@ class Pilot:
         self._fault = "; ".join(filter(None, problems))
 
     def _fault_in_flight(self, now: float) -> str:
-        if fault := self._tracker.fault(now):
+        if fault := self._tracker.fault(now) or self._estimate_check.fault:
             return fault
         if self._unresponsive(now):
             return UNRESPONSIVE
@@ -308,8 +319,20 @@ class Pilot:
             here = self._context.position
             if self._context.located:
                 position = here + within(position - here, MAX_SETPOINT_ERROR)
+            position = position + np.array([0.0, 0.0, self._trimming(self._setpoint)])
             self._link.send(replace(self._setpoint, position=position, yaw=self._yaw), now)
         self._tracker.push(now, self._setpoint.acceleration if self._setpoint else np.zeros(3))
+
+    def _trimming(self, setpoint: Setpoint) -> float:
+        """Return the height [m] to add to a setpoint. It fades at the floor, so that it lifts nothing off."""
+        context = self._context
+        if self._link.learns_thrust or not context.left_ground:
+            return 0.0
+        if context.seen_up and not self._fault and self.phase is not Phase.LANDING:
+            from_state = self.phase in ON_MISSION and self.streamer.from_state
+            self._trim.learn(context.now, setpoint, from_state=from_state)
+        share = (setpoint.position[2] - context.ground[2]) / procedures.HANDOVER
+        return self._trim.height * float(min(max(share, 0), 1))
 
     def _enter(self, phase: Phase) -> None:
         self.phase = phase
@@ -331,8 +354,7 @@ class Pilot:
             cause = (yield from procedures.take_off(context)) or (yield from self._mission())
             context.landing_reason = cause
             self._enter(Phase.LANDING)
-            never_left = self._link.landed and self._link.refusal
-            failure = yield from (procedures.disarm if never_left else procedures.land)(context)
+            failure = yield from procedures.land(context)
         self._link.release()
         if failure:
             self._end(Phase.LOST, failure)

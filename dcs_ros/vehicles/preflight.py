@@ -9,6 +9,7 @@ from dcs_ros.arrays import Vector
 from dcs_ros.scenario import Scenario
 from dcs_ros.scenario.hardware import GO_TO_ACCELERATION, GO_TO_SPEED
 from dcs_ros.vehicles.airspace import in_way_of_climb, stated_grounds
+from dcs_ros.vehicles.link import Link
 from dcs_ros.vehicles.team_view import TeamView
 
 LEAST_CLIMB = 0.3  # m
@@ -97,6 +98,13 @@ def objections(scenario: Scenario, index: int, team: TeamView, position: Vector)
         yield f"its clock is {1e3 * abs(offset):.0f} ms {side} the monitor's: set it, and launch again"
     if culprit := in_way_of_climb(scenario, index, actual_grounds(scenario, index, team, position)):
         yield f"it would climb too near {culprit}"
+
+
+def low_battery(link: Link, least: float) -> str:
+    """Say that the battery is low, if less than the share ``least`` is left or the vehicle says so."""
+    if link.charge is not None and link.charge < least:
+        return f"its battery is low, at {link.charge:.0%}"
+    return "its battery is low" if link.battery_warning else ""
 
 
 def actual_grounds(scenario: Scenario, index: int, team: TeamView, position: Vector) -> dict[int, Vector]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from dcs_ros.arrays import Vector
 from dcs_ros.scenario import Scenario
-from dcs_ros.vehicles import airspace
+from dcs_ros.vehicles import airspace, trim
 from dcs_ros.vehicles.evasion import RUN_ON
 from dcs_ros.vehicles.leg import Leg
 from dcs_ros.vehicles.link import Link, Setpoint
@@ -24,8 +24,8 @@ PROCEDURE_TIMEOUT = 10.0  # s for a vehicle to do as it was told, beyond the tim
 ARRIVAL_DISTANCE = 0.12  # m
 STILL_SPEED = 0.15  # m/s
 HANDOVER = 0.15  # m above the floor, where the vehicle's own landing takes over
-PRESSED_IDLE = 0.1  # m below the floor, of the setpoint that keeps an armed vehicle down
-PRESSED_DOWN = 0.3  # m below the floor, of the setpoint that brings it down
+PRESSED_DOWN = 0.3  # m below the floor, of the setpoint that brings a vehicle down and keeps it there
+PROGRESS = 0.05  # m nearer to the end of a leg, for which a slow vehicle is given more time
 TOUCHDOWN_SPEED = 0.3  # m/s
 TOUCHDOWN_TIME = 0.5  # s of standing still on the floor that count as landed
 NOTICE_TIME = 0.3  # s for the others to hear of a change
@@ -41,9 +41,11 @@ class FlightContext:
     tracker: Tracker
     team: TeamView
     now: float = 0.0
-    ground: Vector = field(default_factory=lambda: np.full(3, np.nan))  # where it was armed
+    ground: Vector = field(default_factory=lambda: np.full(3, np.nan))  # where it took off
     rest: Vector = field(default_factory=lambda: np.full(3, np.nan))  # where its setpoints end
     settled: bool = True
+    left_ground: bool = False  # whether it has been seen in the air since it was armed
+    climbs_by_itself: bool = False
     hold_reason: str = ""  # why it should begin no further move, except to land
     landing_reason: str = ""  # why it should land
     detail: str = ""
@@ -57,6 +59,10 @@ class FlightContext:
         return self.tracker.fresh(self.now)
 
     @property
+    def seen_up(self) -> bool:
+        return self.located and bool(self.position[2] > self.ground[2] + HANDOVER)
+
+    @property
     def still(self) -> bool:
         return self.located and math.hypot(*self.tracker.smoothed[1]) < STILL_SPEED
 
@@ -67,7 +73,9 @@ class FlightContext:
 
     @property
     def idle(self) -> Setpoint:
-        return Setpoint(self.ground - (0, 0, PRESSED_IDLE))
+        """The setpoint for a vehicle on the ground. It stays below an estimate that drifts down."""
+        here = self.position if self.located else self.ground
+        return Setpoint(np.array([here[0], here[1], min(here[2], self.ground[2]) - PRESSED_DOWN]))
 
     def names(self, indices: list[int]) -> str:
         return ", ".join(self.scenario.drones[index].name for index in indices)
@@ -88,7 +96,7 @@ def disarm(context: FlightContext) -> Procedure:
     context.link.disarm()
     # A vehicle that is not armed may still act on an earlier request to arm, so wait a little even then.
     while context.now < began + (PROCEDURE_TIMEOUT if context.link.armed else 2 * NOTICE_TIME):
-        yield Setpoint(context.rest - (0, 0, PRESSED_DOWN))
+        yield context.idle
     return "the vehicle did not disarm" if context.link.armed else ""
 
 
@@ -108,39 +116,88 @@ def await_turn(context: FlightContext) -> Procedure:
 
 def take_off(context: FlightContext) -> Procedure:
     """Climb straight up to the start's height, and then fly across to the start."""
+    link = context.link
     start = context.scenario.starts[context.index]
     speed = context.scenario.monitor.vertical_speed
+    if context.located:  # The estimate may have drifted since it was armed.
+        context.ground = context.smoothed_position
     climb = Leg(context.ground, airspace.top_of_climb(context.ground, start), speed)
-    by_itself = context.link.take_off(climb.start, climb.end, climb.duration)
-    if failure := (yield from _move(context, climb, stream=not by_itself)):
+    context.climbs_by_itself = link.take_off(climb.start, climb.end, climb.duration)
+    if context.climbs_by_itself:
+        if failure := (yield from _watch_climb(context, climb)):
+            return failure
+        # It may stop short: ArduCopter measures the height by its rangefinder, and a heavy vehicle sags.
+        climb = Leg(climb.end, climb.end, speed)
+    if failure := (yield from _move(context, climb)):
         return failure
-    while context.hold_reason and not context.landing_reason:
+    trimmed_at = context.now + (0.0 if link.learns_thrust else trim.LEARNING_TIME)
+    while (context.hold_reason or context.now < trimmed_at) and not context.landing_reason:
         yield Setpoint(climb.end)
     return (yield from _move(context, Leg(climb.end, start, speed)))
 
 
-def _move(context: FlightContext, leg: Leg, *, stream: bool = True) -> Procedure:
-    """Fly a leg until the vehicle is seen at its end. Without ``stream``, the vehicle flies it by itself."""
+class _Deadline:
+    """The time by which a leg must be flown. It is put off while the vehicle keeps getting nearer."""
+
+    def __init__(self, context: FlightContext, leg: Leg) -> None:
+        self._context = context
+        self._end = leg.end
+        self._nearest = math.inf
+        self._time = context.now + leg.duration + PROCEDURE_TIMEOUT
+
+    def passed(self) -> bool:
+        context = self._context
+        distance = math.dist(context.smoothed_position, self._end)
+        if distance < self._nearest - PROGRESS:
+            self._nearest = distance
+            self._time = max(self._time, context.now + PROCEDURE_TIMEOUT)
+        return context.now > self._time
+
+
+def _watch_climb(context: FlightContext, climb: Leg) -> Procedure:
+    """Send no setpoint until a vehicle that climbs by itself is seen to have stopped in the air."""
+    due_at = context.now + climb.duration
+    deadline = _Deadline(context, climb)
+    context.rest = climb.end
+    context.settled = False
+    while not (deadline.passed() or context.link.refusal):
+        due = context.now >= due_at
+        if due and context.still and context.seen_up:
+            return ""
+        if context.landing_reason and (context.seen_up or due):
+            break
+        # The tracker does not know the vehicle's own climb. Its variance is not inflated to the end, or a
+        # noisy pose would never seem still.
+        context.tracker.reset_residuals()
+        if not due:
+            context.tracker.inflate_velocity_variance()
+        yield None
+    return _give_up(context, climb)
+
+
+def _move(context: FlightContext, leg: Leg) -> Procedure:
+    """Fly a leg on setpoints, until the vehicle is seen at its end."""
     began = context.now
+    deadline = _Deadline(context, leg)
     context.rest = leg.end
     context.settled = False
-    while context.now < began + leg.duration + PROCEDURE_TIMEOUT and not context.link.refusal:
+    while not (deadline.passed() or context.link.refusal):
         due = context.now >= began + leg.duration or math.dist(leg.start, leg.end) < ARRIVAL_DISTANCE
         if due and context.still and math.dist(context.smoothed_position, leg.end) < ARRIVAL_DISTANCE:
             context.settled = True
             return ""
         setpoint = leg.setpoint(context.now - began)
-        seen_up = context.located and context.position[2] > context.ground[2] + HANDOVER
-        if context.landing_reason and (stream or seen_up or due):
-            context.rest = context.position if seen_up and not stream else setpoint.position
+        if context.landing_reason:
+            context.rest = setpoint.position
             break
-        if not stream:
-            # The tracker does not know the vehicle's own climb. Its variance is not inflated to the end,
-            # or a noisy pose would never seem still.
-            context.tracker.reset_residuals()
-            if not due:
-                context.tracker.inflate_velocity_variance()
-        yield setpoint if stream else None
+        yield setpoint
+    return _give_up(context, leg)
+
+
+def _give_up(context: FlightContext, leg: Leg) -> str:
+    """Say why a leg was not finished. The vehicle then lands from no higher than it is seen to be."""
+    if context.seen_up and context.position[2] < context.rest[2]:
+        context.rest = np.append(context.rest[:2], context.position[2])
     context.settled = True
     cause = context.landing_reason or context.link.refusal or context.tracker.fault(context.now)
     return cause or f"it did not get to {leg.end.round(2).tolist()}"
@@ -151,6 +208,8 @@ def land(context: FlightContext) -> Procedure:
 
     It needs no pose until the touchdown, and no planner or monitor.
     """
+    if not context.left_ground:
+        return (yield from _stay_down(context))
     hover = context.rest
     speed = context.scenario.monitor.vertical_speed
     floor = context.ground[2]
@@ -164,9 +223,31 @@ def land(context: FlightContext) -> Procedure:
         began = context.now
         while context.now < began + leg.duration:
             yield leg.setpoint(context.now - began)
-    failure = yield from _touch_down(context, Leg(low, ground - (0, 0, PRESSED_DOWN), TOUCHDOWN_SPEED))
-    context.settled = True
-    return failure or (yield from disarm(context))
+    last = Leg(low, ground - (0, 0, PRESSED_DOWN), TOUCHDOWN_SPEED)
+    context.link.land(ground, last.duration / 2)
+    return (yield from _touch_down(context, last))
+
+
+def _stay_down(context: FlightContext) -> Procedure:
+    """End a take-off in which the vehicle was not seen to leave the ground, and command nothing upward.
+
+    Its pose may have frozen or stopped. So unless the vehicle itself says that it is down, it is given the
+    time to descend from as high as it was told to climb.
+    """
+    told = context.rest
+    below = context.ground - (0, 0, PRESSED_DOWN)
+    context.rest = context.ground
+    if context.link.landed and context.located:
+        return (yield from disarm(context))
+    descent = Leg(told, below, context.scenario.monitor.vertical_speed)
+    context.link.land(below, descent.duration)
+    began = context.now
+    while context.now < began + descent.duration and context.link.armed and not context.link.landed:
+        if context.located:
+            yield context.idle
+        else:  # Only a vehicle that climbed on setpoints has been sent one that high.
+            yield None if context.climbs_by_itself else descent.setpoint(context.now - began)
+    return (yield from _touch_down(context, Leg(below, below, TOUCHDOWN_SPEED)))
 
 
 def _choose_place(context: FlightContext) -> Generator[Setpoint, None, Vector]:
@@ -214,14 +295,10 @@ def _others(context: FlightContext) -> tuple[list[VehicleState], list[VehicleSta
 
 
 def _touch_down(context: FlightContext, leg: Leg) -> Procedure:
-    """Descend the last leg until the vehicle is seen to be down.
-
-    If it is not, fail, so that it stays armed.
-    """
+    """Descend the last leg until the vehicle is seen to be down, and disarm it. If not, it stays armed."""
     link = context.link
     began = context.now
     moved = context.now
-    link.land(context.rest, leg.duration / 2)
     while not (link.landed or not link.armed):
         if link.landed is False or not (
             context.still and context.smoothed_position[2] < context.ground[2] + ARRIVAL_DISTANCE
@@ -232,7 +309,9 @@ def _touch_down(context: FlightContext, leg: Leg) -> Procedure:
         if context.now > began + leg.duration + (
             PROCEDURE_TIMEOUT if context.located else PROCEDURE_TIMEOUT / 3
         ):
+            context.settled = True
             return "it was told to land, but was not seen to"
         context.detail = f"descending on setpoints, as {link.refusal}" if link.refusal else "touching down"
         yield leg.setpoint(context.now - began)
-    return ""
+    context.settled = True
+    return (yield from disarm(context))

@@ -31,6 +31,7 @@ class Streamer:
         self._state: tuple[int, Vector] | None = None
         self._fed = -2  # the last step whose state went to the planner
         self._command: tuple[int, Vector] | None = None
+        self.from_state = False  # whether the last setpoint set out from a measured state
 
     def step_at(self, time: float) -> int:
         """Return the step that ``time`` is in, which is negative until the mission has begun."""
@@ -76,6 +77,7 @@ class Streamer:
     def setpoint(self, time: float, lead: float) -> Setpoint:
         """Return the setpoint for ``lead`` seconds after ``time``, from the step that ``time`` is in."""
         step = self.step_at(time)
+        self.from_state = False
         if not self._state or self._state[0] != step:
             return self.mean(time, lead)
         state = self._state[1]
@@ -86,6 +88,7 @@ class Streamer:
             push = self._policy(plan, step, state)
         else:
             return self.mean(time, lead)
+        self.from_state = True
         return _advance(state, push, time + lead - self.time_of(step), push)
 
     def mean(self, time: float, lead: float = 0.0) -> Setpoint:

@@ -45,17 +45,15 @@ class Tracker:
         self._lag_error = np.zeros(3)
         self._covariance = np.eye(2)  # of the motion, the same on each axis
         self._frozen = False
+        self.repeating = False  # whether the last sample had the very position of the one before
         self._rejected = ""
         # the start and end of the latest run of poses that were late but not stale
         self._lapses = (-math.inf, -math.inf)
         self.smoothed = np.zeros((2, 3))  # its motion, late but with little noise, to judge a standstill by
-        self.acceleration_residual = np.zeros(  # m/s²: the measured less the commanded acceleration, averaged
-            3
-        )  # m/s²: how its acceleration has lately differed from what it was told
+        # m/s²: the measured less the commanded acceleration, averaged
+        self.acceleration_residual = np.zeros(3)
         # m from where the commands of the last LOOK_BACK should have taken it
-        self.position_residual = np.zeros(
-            3
-        )  # m from where its orders of the last LOOK_BACK should have taken it
+        self.position_residual = np.zeros(3)
         self._corrections: deque[tuple[float, Matrix]] = deque()
 
     @property
@@ -125,14 +123,16 @@ class Tracker:
         if self._sample and self._sample.velocity is None:
             self._unsettled_until = self._sample.time + SETTLING_TIME
 
-    def update(self, sample: Sample, now: float, *, moving: bool) -> None:
-        """Take in a sample.
+    def update(self, sample: Sample, now: float, *, moving: bool) -> bool:
+        """Take in a sample, and return whether it could be used.
 
         If the vehicle should be ``moving``, a repeated position means a frozen source.
         """
+        if self._sample and sample.time <= self._sample.time:
+            return False
         self._rejected = self._rejection(sample, now, moving)
-        if self._rejected or (self._sample and sample.time <= self._sample.time):
-            return
+        if self._rejected:
+            return False
         gap = self.age(sample.time)
         self._sample = sample
         expected = self._motion_at(sample.time)
@@ -156,6 +156,7 @@ class Tracker:
         self.position_residual = sample.position - motion[0]
         for time, (shift, kick) in self._corrections:
             self.position_residual += shift + (sample.time - time) * kick
+        return True
 
     def _motion_at(self, time: float) -> Matrix:
         position, velocity = self._motion - self._forced_response(self._time)
@@ -186,10 +187,12 @@ class Tracker:
         velocity = () if sample.velocity is None else sample.velocity
         if not np.isfinite([*sample.position, *velocity, sample.yaw, sample.position_std]).all():
             return "its pose is not finite"
+        if sample.doubt:
+            return sample.doubt
         if sample.position_std > self._limits.pose_tolerance:
             return f"its pose is uncertain by {sample.position_std:.2f} m, over monitor.pose_tolerance"
         if sample.time > now + MAX_STAMP_LEAD:
             return f"its pose is stamped {sample.time - now:.1f} s ahead of this computer's clock"
-        same = self._sample is not None and np.array_equal(sample.position, self._sample.position)
-        self._frozen = same and (moving or self._frozen)
+        self.repeating = self._sample is not None and np.array_equal(sample.position, self._sample.position)
+        self._frozen = self.repeating and (moving or self._frozen)
         return "its pose is frozen" if self._frozen else ""

@@ -1,4 +1,4 @@
-"""Pilots, planners and the monitor against the rig, on a stepped clock. MAVLink is real; ROS is left out."""
+"""Pilots, planners and monitor against the rig, on a stepped clock, with real MAVLink but no ports or ROS."""
 
 from collections import defaultdict
 from contextlib import closing
@@ -11,8 +11,8 @@ from dcs_ros.planners.methods import make_planner
 from dcs_ros.vehicles.monitor import Monitor
 from dcs_ros.vehicles.pilot import Pilot
 from dcs_ros.vehicles.status import Order, Phase
-from support.hil_rig import Bench, free_port
-from support.radio import direct_link_to
+from support.hil_rig import Bench, free_port, tuned
+from support.radio import Wire, direct_link_to
 
 TICK = 0.02
 AGILE = {"PSC_JERK_XY": 20, "PSC_JERK_Z": 50, "WPNAV_ACCEL": 500, "WPNAV_ACCEL_Z": 500}  # as the manual asks
@@ -36,7 +36,7 @@ class Airfield(Bench):
     """Flies a team, with direct calls in place of topics. ``dead`` holds the nodes that have been killed."""
 
     def __init__(self, scenario, method="steering", seed=0):
-        super().__init__(scenario, seed=seed)
+        super().__init__(scenario, seed=seed, ports=False)
         self.scenario = scenario
         self.monitor = Monitor(scenario)
         self.dead = set()
@@ -46,13 +46,12 @@ class Airfield(Bench):
         for index, spec in scenario.vehicles.items():
             name = scenario.drones[index].name
             if spec.link == "mavlink":
-                link = MavlinkLink(spec)
+                link = MavlinkLink(spec, transport=Wire(self.vehicles[name]))
             else:
                 self._drivers.append(link := direct_link_to(self.vehicles[name]))
             self.pilots[name] = Pilot(scenario, index, self.enter_context(closing(link)))
             self.planners[name] = make_planner(scenario, index, method)
-            for key in self.vehicles[name].parameters.keys() & AGILE:
-                self.vehicles[name].set_parameter(key, AGILE[key])
+            tuned(self.vehicles[name], AGILE)
         self.in_force = self.monitor.watch(0.0)
         self.begun = None
         self.stalled = 0.0

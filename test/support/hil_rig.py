@@ -20,6 +20,15 @@ from dcs_ros.hil.truth import RigReferee, Sample
 from dcs_ros.scenario import save_scenario
 
 TEST_TIMEOUT = 120  # s; reached only when a test fails
+EXACT = {"thrust_ratio": 1, "estimate_drift": 0, "estimate_noise": 0, "rangefinder": 0}
+PROMPT = {"spin_up_time": 0, "MPC_TKO_RAMP_T": 0}
+
+
+def tuned(vehicle, parameters):
+    """Set those of the parameters that this vehicle has, and return it."""
+    for name in vehicle.parameters.keys() & parameters:
+        vehicle.set_parameter(name, parameters[name])
+    return vehicle
 
 
 def free_port(kind=socket.SOCK_DGRAM):
@@ -35,7 +44,7 @@ class Bench(ExitStack):
     Without one, they have no driver.
     """
 
-    def __init__(self, scenario, context=None, seed=0):
+    def __init__(self, scenario, context=None, seed=0, ports=True):
         super().__init__()
         fleet = make_fleet(scenario, seed)
         self.vehicles = {vehicle.name: vehicle for vehicle in fleet.values()}
@@ -43,7 +52,7 @@ class Bench(ExitStack):
         self.events = []
         self._drivers = []
         for index, vehicle in fleet.items():
-            if vehicle.spec.link == "mavlink":
+            if vehicle.spec.link == "mavlink" and ports:
                 port = self.enter_context(closing(open_port_of(scenario, index)))
                 self._drivers.append(MavlinkDriver(vehicle, port))
             elif context:

@@ -6,9 +6,24 @@ from dcs_ros.hil.control import TICK, Target
 from dcs_ros.hil.faults import Fault
 from dcs_ros.links.crazyflie.go_to import DURATION, GoToFollower
 from dcs_ros.links.crazyflie.logged_target import LoggedTargetCheck
+from dcs_ros.links.crazyflie.supervisor import Supervisor
 from dcs_ros.vehicles.link import Link, Sample, Setpoint
 
 PHASE = 3  # ticks by which the poses are out of step with the pilot
+
+
+class Wire:
+    """Carries MAVLink's bytes between a link and its vehicle, in place of a port."""
+
+    def __init__(self, vehicle):
+        self.write = vehicle.receive
+        self._vehicle = vehicle
+
+    def read(self, size):
+        return b"".join(self._vehicle.transmit())
+
+    def close(self):
+        pass
 
 
 class DirectLink(Link):
@@ -28,6 +43,7 @@ class DirectLink(Link):
                 vehicle.spec.link == "ros"
             )  # Crazyswarm2 stamps on arrival.
             self._samples = [Sample(vehicle.time - stamped, seen.position, velocity)]
+            self.charge = vehicle.charge if vehicle.spec.link == "ros" else None
 
     def poll(self, now):
         samples = self._samples
@@ -71,6 +87,8 @@ class DirectCrazyflieLink(DirectLink):
         super().__init__(vehicle)
         self._target_check = LoggedTargetCheck()
         self._targets_logged = 0
+        self._supervisor = Supervisor()
+        self._statuses = 0
 
     def poll(self, now):
         vehicle = self.vehicle
@@ -81,9 +99,32 @@ class DirectCrazyflieLink(DirectLink):
             self._targets_logged = due
             target = vehicle.logged_target
             self._target_check.hear(Setpoint(target[:3], acceleration=target[3:]), now)
+        supervisor = self._supervisor
+        due = math.floor(vehicle.time * vehicle.parameters["status_frequency"])
+        if due > self._statuses and Fault.CUT not in vehicle.faults:
+            self._statuses = due
+            supervisor.hear(*vehicle.status, now)
+        self.armed = supervisor.armed(now)
+        self.landed = supervisor.missed_take_off or None
+        self.refusal = self.refusal or supervisor.refusal()
+        self.battery_warning = supervisor.battery_warning
         self.deaf = self._target_check.deaf(now)
         self.taken_over = "a transmitter has it" * self._target_check.overridden
         return super().poll(now)
+
+    def objection(self):
+        return self._supervisor.objection()
+
+    def arm(self, now):
+        self.refusal = ""
+        self.vehicle.arm(True)
+        self._supervisor.reset()
+        self._supervisor.asked_to_arm(now)
+
+    def disarm(self):
+        self.release()
+        self.vehicle.arm(False)
+        self._supervisor.asked_to_disarm()
 
     def _pass_on(self, setpoint, now):
         self.vehicle.full_state(Target(**vars(setpoint)))
@@ -91,6 +132,7 @@ class DirectCrazyflieLink(DirectLink):
 
     def take_off(self, ground, top, seconds):
         self.vehicle.takeoff(top[2], seconds)
+        self._supervisor.asked_to_take_off(self.vehicle.time)
         self._streaming = True
         return True
 

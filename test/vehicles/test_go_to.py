@@ -10,6 +10,7 @@ from dcs_ros.hil.fleet import make_vehicle
 from dcs_ros.links.crazyflie.go_to import DURATION, GoToFollower
 from dcs_ros.vehicles.leg import Leg
 from dcs_ros.vehicles.link import Sample
+from support.hil_rig import EXACT, PROMPT, tuned
 
 pytest.importorskip("rotorpy")
 TOP = np.array([0.0, 0.0, 0.5])
@@ -21,7 +22,7 @@ def test_a_crazyflie_that_is_cut_off_at_speed_hovers_and_does_not_dart_when_the_
     chaser = GoToFollower()
     leg = Leg(TOP, TOP + np.array([3, 0, 0]), 1.0)
     backlog = []
-    vehicle.arm(True)
+    tuned(vehicle, EXACT | PROMPT).arm(True)
     vehicle.takeoff(TOP[2], 1.0)
 
     def fly(until, radio):

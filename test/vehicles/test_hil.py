@@ -18,7 +18,7 @@ from dcs_ros.hil.ports import open_port
 from dcs_ros.hil.truth import RigReferee, Sample
 from dcs_ros.logs.trajectory import COLUMNS
 from dcs_ros.scenario import save_scenario
-from support.hil_rig import TEST_TIMEOUT, Bench, RunningRig, free_port
+from support.hil_rig import EXACT, PROMPT, TEST_TIMEOUT, Bench, RunningRig, free_port, tuned
 
 pytest.importorskip("rotorpy")
 mavutil = pytest.importorskip("pymavlink.mavutil")
@@ -86,7 +86,10 @@ def test_mavsdk_flies_px4_over_udp_and_arducopter_over_a_serial_port(scenario_of
         finally:
             station.destroy()
 
-    with RunningRig(scenario, tmp_path, "--param=COM_DISARM_LAND=0.1") as rig, ThreadPoolExecutor() as pool:
+    with (
+        RunningRig(scenario, tmp_path, "--param=COM_DISARM_LAND=0.1", "--param=rangefinder=0") as rig,
+        ThreadPoolExecutor() as pool,
+    ):
         flights = [
             pool.submit(mission, "cf1", f"udpin://127.0.0.1:{port}", 1.4, -0.2, (-0.2, 0.4, 0.6)),
             pool.submit(mission, "cf2", f"serial://{terminal}:57600", -0.3, 1.2, (3.2, -0.3, 0.6)),
@@ -193,7 +196,7 @@ def test_the_verdict_names_collisions_and_crashes(scenario_of, goal, cut, status
     scenario = scenario_of([drone(x, link="crazyswarm2") for x in (0, 1)], obstacles=[pillar])
     fleet = make_fleet(scenario)
     referee = RigReferee(scenario)
-    fleet[0].arm(True)
+    tuned(fleet[0], EXACT | PROMPT).arm(True)
     for tick in range(150 if cut else 60):
         fleet[0].full_state(Target(np.array(goal, float), np.zeros(3), np.zeros(3)))
         if cut and tick == 10:

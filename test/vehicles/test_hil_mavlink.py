@@ -13,6 +13,7 @@ mav = pytest.importorskip("pymavlink.dialects.v20.common")
 from dcs_ros.hil.control import TICK  # noqa: E402
 from dcs_ros.hil.faults import Fault  # noqa: E402
 from dcs_ros.hil.fleet import make_vehicle  # noqa: E402
+from support.hil_rig import EXACT, PROMPT, tuned  # noqa: E402
 
 ACCEPTED = 0
 REJECTED = 1
@@ -109,7 +110,8 @@ class Station:
 def station_for(scenario_of):
     def make(autopilot, start=(0, 0, 1), keys=(), **vehicle):
         block = {"link": "mavlink", "autopilot": autopilot, "address": "udpin:127.0.0.1:1", **vehicle}
-        return Station(make_vehicle(scenario_of([(start, start, {"vehicle": block})], **dict(keys)), 0))
+        scenario = scenario_of([(start, start, {"vehicle": block})], **dict(keys))
+        return Station(tuned(make_vehicle(scenario, 0), EXACT | PROMPT))
 
     return make
 
@@ -170,6 +172,18 @@ def test_px4_takes_off_to_an_altitude_above_sea_level(station_for):
     px4.wait(4.5)
     assert px4.truth[2] == pytest.approx(1, abs=0.1)
     assert px4.mode == 4 << 16 | 3 << 24
+
+
+def test_px4_refuses_a_rate_for_its_heartbeat_and_ramps_its_thrust_up_at_take_off(station_for):
+    px4 = station_for("px4")
+    assert px4.command(mav.MAV_CMD_SET_MESSAGE_INTERVAL, mav.MAVLINK_MSG_ID_HEARTBEAT, 1e5) == FAILED
+    px4.vehicle.set_parameter("MPC_TKO_RAMP_T", 3)
+    px4.stream(POSITION, (0, 0, -1))
+    px4.set_mode(6), px4.arm()
+    px4.wait(2.4)
+    assert px4.truth[2] == 0 and len(px4.all("HEARTBEAT")) == 3
+    px4.wait(3)
+    assert px4.truth[2] > 0.3
 
 
 def test_arducopter_sends_only_heartbeats_until_it_is_asked(station_for):

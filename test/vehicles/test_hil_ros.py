@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 from dcs_ros.hil.control import TICK, Target
 from dcs_ros.hil.faults import Fault
 from dcs_ros.hil.fleet import make_vehicle
-from support.hil_rig import TEST_TIMEOUT, Bench
+from support.hil_rig import EXACT, PROMPT, TEST_TIMEOUT, Bench, tuned
 
 pytest.importorskip("rotorpy")
 
@@ -36,7 +36,7 @@ def at(*position, velocity=(0, 0, 0)):
 def crazyflie(scenario_of):
     """A Crazyflie that hovers at 1 m, on streamed setpoints."""
     vehicle = make_vehicle(scenario_of([((0, 0, 1), (0, 0, 1), {"vehicle": {"link": "crazyswarm2"}})]), 0)
-    vehicle.arm(True)
+    tuned(vehicle, EXACT | PROMPT).arm(True)
     vehicle.takeoff(1, 1.5)
     fly(vehicle, 1.5)
     assert fly(vehicle, 0.5, at(0, 0, 1))[:3] == pytest.approx([0, 0, 1], abs=0.05)
@@ -134,6 +134,7 @@ def probe_for(scenario_of):
             stack.callback(context.shutdown)
             scenario = scenario_of([((1, 2, 1), (1, 2, 1), {"vehicle": vehicle})], **keys)
             bench = stack.enter_context(Bench(scenario, context))
+            tuned(bench.vehicles["cf1"], EXACT)
             node = rclpy.create_node("probe", context=context)
             executor = SingleThreadedExecutor(context=context)
             stack.callback(node.destroy_node)
@@ -156,6 +157,8 @@ def test_crazyswarms_topics_and_services_fly_a_crazyflie_from_ground_to_ground(p
     climb = {"height": 0.5, "duration": Duration(sec=1, nanosec=500_000_000)}
     probe.call(Takeoff, "/cf1/takeoff", **climb)
     probe.call(Arm, "/cf1/arm", arm=True)
+    probe.call(Takeoff, "/cf1/takeoff", **climb)  # Its motors are still spinning up.
+    bench.step(0.6)
     probe.call(Takeoff, "/cf1/takeoff", group_mask=2, **climb)
     bench.step(1)
     assert bench.position("cf1")[2] == 0

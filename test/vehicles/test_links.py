@@ -14,7 +14,7 @@ from dcs_ros.vehicles.link import Setpoint
 from dcs_ros.vehicles.status import Phase, VehicleState
 from dcs_ros.vehicles.team_view import TeamView
 from support.airfield import mavlink
-from support.hil_rig import TEST_TIMEOUT, Bench, free_port
+from support.hil_rig import EXACT, TEST_TIMEOUT, Bench, free_port, tuned
 
 GROUND = np.array([1.0, 2.0, 0.0])
 TOP = np.array([1.0, 2.0, 0.6])
@@ -23,13 +23,14 @@ BLOCKS = {
     "odometry": lambda _: {"link": "ros"},
     "poses": lambda _: {"link": "ros", "feedback": "pose"},
     "crazyswarm2": lambda _: {"link": "crazyswarm2"},
+    "crazyswarm2 odometry": lambda _: {"link": "crazyswarm2", "feedback": "odometry", "namespace": "/cf"},
     "go_to": lambda _: {"link": "crazyswarm2", "setpoints": "go_to"},
     "px4": lambda _: mavlink("px4", system=7)["vehicle"],
     "px4 by tcp": lambda _: mavlink("px4", address=f"tcp:127.0.0.1:{free_port(1)}")["vehicle"],
     "ardupilot": lambda _: mavlink("ardupilot", address=f"udpout:127.0.0.1:{free_port()}")["vehicle"],
     "ardupilot by serial": lambda folder: mavlink("ardupilot", address=str(folder / "tty"))["vehicle"],
 }
-ON_ROS = ("odometry", "poses", "crazyswarm2", "go_to")
+ON_ROS = ("odometry", "poses", "crazyswarm2", "crazyswarm2 odometry", "go_to")
 
 
 def each(*kinds):
@@ -52,7 +53,7 @@ class Stand(ExitStack):
             self.link = self.enter_context(closing(MavlinkLink(spec)))
         else:
             self._start_ros(scenario)
-        self.vehicle = self.bench.vehicles["cf1"]
+        self.vehicle = tuned(self.bench.vehicles["cf1"], EXACT)  # Here no pilot makes up for its errors.
 
     def _start_ros(self, scenario):
         dcs_ros.load_messages()
@@ -71,7 +72,7 @@ class Stand(ExitStack):
         self.executor.add_node(node)
         self.node = node
         self.scenario = scenario
-        self.link = open_link(node, "cf1", scenario.vehicles[0])
+        self.link = self.enter_context(closing(open_link(node, "cf1", scenario.vehicles[0])))
         self.bench = self.enter_context(Bench(scenario, rclpy.get_default_context()))
         self.connect()
 
@@ -210,8 +211,36 @@ def test_a_logged_target_of_the_wrong_variables_is_refused_and_a_missing_one_war
     stand.vehicle.logged_target = np.zeros(3)
     stand.until(stand.link.objection)
     assert "/cf1/dcs_target has 3 values" in stand.link.objection()
-    unlogged = open_link(stand.node, "cf2", stand.vehicle.spec)
+    unlogged = stand.enter_context(closing(open_link(stand.node, "cf2", stand.vehicle.spec)))
     assert "nothing publishes /cf2/dcs_target" in unlogged.caveat()
+    assert "does not publish /cf2/status" in unlogged.caveat()
+
+
+@each("go_to")
+def test_a_crazyflies_status_shows_a_flat_battery_a_lock_and_that_it_did_not_arm(stand):
+    stand.bench.inject("cf1", "low-battery")
+    stand.until(lambda: stand.link.battery_warning, timeout=60)
+    stand.vehicle.emergency()
+    stand.until(lambda: "locked" in stand.link.objection())
+    stand.link.arm(stand.bench.time)
+    stand.until(lambda: stand.link.refusal)
+    assert stand.link.refusal == "it did not arm: it is locked: restart it" and not stand.link.armed
+
+
+@each("crazyswarm2 odometry")
+def test_the_velocity_of_either_crazyswarm2_server_is_right_or_left_out(stand):
+    stand.climb()
+    leg = Leg(TOP, TOP + np.array([3, 0, 0]), 1.0)
+    stand.run(2, leg.setpoint)
+    assert stand.sample.velocity == pytest.approx([1, 0, 0], abs=0.15)
+    stand.vehicle.set_parameter("cflib", 1)
+    stand.until(lambda: stand.sample.velocity is None, lambda elapsed: leg.setpoint(2 + elapsed), timeout=1)
+
+
+@each("odometry")
+def test_a_plain_drivers_battery_is_read(stand):
+    stand.bench.inject("cf1", "low-battery")
+    stand.until(lambda: stand.link.charge == pytest.approx(0.1), timeout=60)
 
 
 @each("crazyswarm2")

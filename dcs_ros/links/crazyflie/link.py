@@ -16,7 +16,9 @@ from std_srvs.srv import Empty
 from dcs_ros.arrays import Vector
 from dcs_ros.links.crazyflie.go_to import DURATION, GoToFollower
 from dcs_ros.links.crazyflie.logged_target import TOPIC, VARIABLES, LoggedTargetCheck
-from dcs_ros.links.ros import FEEDBACK, DriverLink, fill, fill_yaw
+from dcs_ros.links.crazyflie.status import StatusReader
+from dcs_ros.links.crazyflie.supervisor import Supervisor
+from dcs_ros.links.ros import FEEDBACK, DriverLink, fill, fill_yaw, to_vector
 from dcs_ros.ros.node import BaseNode
 from dcs_ros.ros.polled import PolledSubscription
 from dcs_ros.scenario.hardware import VehicleSpec
@@ -46,8 +48,6 @@ def go_to_request(goal: Vector, yaw: float, seconds: float, *, relative: bool = 
 class CrazyswarmLink(DriverLink):
     """Streams ``cmd_full_state`` to a Crazyflie, and takes off and lands by Crazyswarm2's services."""
 
-    twist_in_body = False  # Its odometry has the onboard estimator's velocity, in the world frame.
-
     def __init__(self, node: BaseNode, name: str, spec: VehicleSpec) -> None:
         super().__init__(node, name, spec, FullState)
         self._arm = self._client(Arm, "arm")
@@ -62,9 +62,18 @@ class CrazyswarmLink(DriverLink):
         self._target_topic = f"{spec.prefix(name)}/{TOPIC}"
         self._bad_target = ""
         self._targets = PolledSubscription(node, LogDataGeneric, self._target_topic, FEEDBACK)
+        self._supervisor = Supervisor()
+        self._status = StatusReader(node, f"{spec.prefix(name)}/status")
 
     def poll(self, now: float) -> list[Sample]:
         samples = super().poll(now)
+        supervisor = self._supervisor
+        for status, came in self._status.take(now):
+            supervisor.hear(status.supervisor_info, status.battery_voltage, status.pm_state, came)
+        self.armed = supervisor.armed(now)
+        self.landed = supervisor.missed_take_off or None
+        self.refusal = self.refusal or supervisor.refusal()
+        self.battery_warning = supervisor.battery_warning
         if not self._streaming:
             self._target_check = LoggedTargetCheck()
         for message, came in self._targets.take(now):
@@ -76,18 +85,28 @@ class CrazyswarmLink(DriverLink):
 
     def missing(self, now: float) -> str:
         absent = [client.srv_name for client in self._needed if not client.service_is_ready()]
-        return f"Crazyswarm2 does not serve {absent[0]}" if absent else super().missing(now)
+        if absent:
+            return f"Crazyswarm2 does not serve {absent[0]}"
+        if not self._supervisor.heard and self._status.published:
+            return f"no Status has come on {self._status.topic}"
+        return super().missing(now)
 
     def objection(self) -> str:
-        return super().objection() or self._bad_target
+        return super().objection() or self._supervisor.objection() or self._bad_target
 
     def caveat(self) -> str:
-        if self._targets.has_publisher:
-            return ""
-        return (
-            f"nothing publishes {self._target_topic}, so lost commands or a take-over would show too late "
-            f"for a close neighbour. Have Crazyswarm2 log {', '.join(VARIABLES)} there, at 20 Hz"
-        )
+        caveats = []
+        if not self._supervisor.heard:
+            caveats.append(
+                f"Crazyswarm2 does not publish {self._status.topic}, so a locked Crazyflie or a flat battery "
+                "would not show. Turn its default topic status on"
+            )
+        if not self._targets.has_publisher:
+            caveats.append(
+                f"nothing publishes {self._target_topic}, so lost commands or a take-over would show too "
+                f"late for a close neighbour. Have Crazyswarm2 log {', '.join(VARIABLES)} there, at 20 Hz"
+            )
+        return "; ".join(caveats)
 
     def send(self, setpoint: Setpoint, now: float) -> None:
         if not self._streaming:
@@ -104,11 +123,14 @@ class CrazyswarmLink(DriverLink):
     def arm(self, now: float) -> None:
         self.refusal = ""
         self._handing_over = False
-        self._set_armed(self._arm, Arm.Request(arm=True), True)
+        self._supervisor.reset()
+        self._ask_if_served(
+            self._arm, Arm.Request(arm=True), lambda: self._supervisor.asked_to_arm(self._now)
+        )
 
     def take_off(self, ground: Vector, top: Vector, seconds: float) -> bool:
         request = Takeoff.Request(height=self._height(top), duration=_duration(seconds))
-        self._ask(self._take_off, request, lambda: None)
+        self._ask(self._take_off, request, lambda: self._supervisor.asked_to_take_off(self._now))
         self._streaming = True
         return True
 
@@ -126,12 +148,23 @@ class CrazyswarmLink(DriverLink):
 
     def disarm(self) -> None:
         self._streaming = self._handing_over = False
-        self._set_armed(self._arm, Arm.Request(arm=False), False)
+        self._ask_if_served(self._arm, Arm.Request(arm=False), self._supervisor.asked_to_disarm)
 
     def stop(self) -> None:
         self.release()
         self._handing_over = False
-        self._ask(self._emergency, Empty.Request(), lambda: setattr(self, "armed", False))
+        self._ask(self._emergency, Empty.Request(), self._supervisor.asked_to_disarm)
+
+    def close(self) -> None:
+        self._status.close()
+
+    def _velocity(self, odometry: Any) -> Vector | None:
+        """Return the C++ server's velocity, which is in the world frame and names no frame.
+
+        The ``cflib`` server's is in the body frame. It cannot be turned into the world's, as the pitch beside
+        it has the wrong sign, so the velocity is then found from the positions.
+        """
+        return None if odometry.child_frame_id else to_vector(odometry.twist.twist.linear)
 
     def _hear_target(self, values: Vector, time: float) -> None:
         if len(values) == len(VARIABLES):

@@ -17,6 +17,7 @@ class Autopilot:
     short_timeout: float  # s, a good value for it. ArduCopter goes on accelerating meanwhile, but can resume.
     stream_first: float  # s of setpoints before it accepts the guided mode
     climbs_by_itself: bool  # It then ignores setpoints on the ground.
+    estimator_rates: Mapping[str, float]  # Hz, of the messages that tell how good its estimate is
 
     def mode_name(self, mode: int) -> str:
         return self.modes.get(mode, f"mode {mode}")
@@ -41,8 +42,14 @@ _PX4_MODES = {
     _px4(7): "STABILIZED",
 }
 _COPTER_MODES = {0: "STABILIZE", 2: "ALT_HOLD", 4: "GUIDED", 5: "LOITER", 6: "RTL", 9: "LAND", 16: "POSHOLD"}
+_PX4_ESTIMATOR = {"ESTIMATOR_STATUS": 2, "ODOMETRY": 2}
+_COPTER_ESTIMATOR = {"EKF_STATUS_REPORT": 2, "GPS_RAW_INT": 1}
 
 AUTOPILOTS = {
-    "px4": Autopilot("PX4", 12, _px4(6), _px4(4, 6), _PX4_MODES, "COM_OF_LOSS_T", 0.5, 1.1, False),
-    "ardupilot": Autopilot("ArduPilot", 3, 4, 9, _COPTER_MODES, "GUID_TIMEOUT", 0.25, 0.0, True),
+    "px4": Autopilot(
+        "PX4", 12, _px4(6), _px4(4, 6), _PX4_MODES, "COM_OF_LOSS_T", 0.5, 1.1, False, _PX4_ESTIMATOR
+    ),
+    "ardupilot": Autopilot(
+        "ArduPilot", 3, 4, 9, _COPTER_MODES, "GUID_TIMEOUT", 0.25, 0.0, True, _COPTER_ESTIMATOR
+    ),
 }

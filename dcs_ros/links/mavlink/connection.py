@@ -6,10 +6,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from pymavlink.dialects.v20 import common as mav
+from pymavlink.dialects.v20 import ardupilotmega as mav
 
-from dcs_ros.links.mavlink.transport import open_transport
-from dcs_ros.scenario.hardware import VehicleSpec
+from dcs_ros.links.mavlink.transport import Transport
 
 RETRY = 0.4  # s between tries
 TRIES = 8
@@ -27,15 +26,16 @@ class Command:
     tries: int = 0
     sent: float = -math.inf
     accepted: bool = False
+    refused: bool = False
     failure: str = ""
 
 
 class Connection:
     """Talks to one autopilot as its onboard computer, so that no failsafe takes us for a ground station."""
 
-    def __init__(self, spec: VehicleSpec) -> None:
-        self.system = spec.system_id
-        self._transport = open_transport(str(spec.address), spec.baud_rate)
+    def __init__(self, system: int, transport: Transport) -> None:
+        self.system = system
+        self._transport = transport
         self.out = mav.MAVLink(self, self.system, mav.MAV_COMP_ID_ONBOARD_COMPUTER)
         self.out.robust_parsing = True
         self.other_system: int | None = None  # an autopilot that was heard here instead
@@ -52,6 +52,7 @@ class Connection:
         return self._pending[number]
 
     def drop_commands(self) -> None:
+        """Stop repeating the commands that the vehicle has not answered."""
         self._pending.clear()
 
     def transmit(self, now: float) -> None:
@@ -102,6 +103,7 @@ class Connection:
             return
         del self._pending[answer.command]
         command.accepted = answer.result == mav.MAV_RESULT_ACCEPTED
+        command.refused = not command.accepted
         command.failure = "" if command.accepted else f"the vehicle refused {command.what}"
 
     def close(self) -> None:

@@ -2,45 +2,53 @@
 
 import math
 from collections import deque
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from pymavlink.dialects.v20 import common as mav
+from pymavlink.dialects.v20 import ardupilotmega as mav
 
 from dcs_ros.arrays import Vector
 from dcs_ros.links.frames import Frame, yaw_of
 from dcs_ros.links.mavlink.autopilots import AUTOPILOTS
 from dcs_ros.links.mavlink.boot_clock import BootClock
 from dcs_ros.links.mavlink.connection import AUTOPILOT, Command, Connection
+from dcs_ros.links.mavlink.estimator import SOURCE_PARAMETER, EstimatorHealth
+from dcs_ros.links.mavlink.streams import Streams
+from dcs_ros.links.mavlink.transport import Transport, open_transport
 from dcs_ros.scenario.hardware import VehicleSpec
 from dcs_ros.vehicles.link import Link, Sample, Setpoint
 
-HEARTBEAT_TIMEOUT = 3.0  # s
 LONGEST_TIMEOUT = 1.0  # s for which a vehicle may run on along its last setpoint
 FORCE = 21196  # MAVLink's code for disarming even in flight
-_MESSAGE_RATES = {  # Hz; None for the rate of the setpoints
-    "LOCAL_POSITION_NED": None,
-    "ATTITUDE_QUATERNION": 2,
-    "EXTENDED_SYS_STATE": 4,
-    "HEARTBEAT": 4,  # A take-over shows as a change of the heartbeat's mode.
-}
+HEARTBEAT_RATE = 10.0  # Hz. A take-over shows as a change of the heartbeat's mode.
+_MESSAGE_RATES = {"ATTITUDE_QUATERNION": 2, "EXTENDED_SYS_STATE": 4, "SYS_STATUS": 1}  # Hz
+# PX4 takes off as soon as a position is above its estimate, which may drift. So it idles on a velocity alone.
+_NO_POSITION = 0b111  # of a setpoint's type mask
+_SINKING = np.array([0.0, 0.0, -0.5])  # m/s
 
 
 class MavlinkLink(Link):
     """Streams position targets to an autopilot, and arms, changes mode and lands by its commands."""
 
-    def __init__(self, spec: VehicleSpec) -> None:
+    learns_thrust = True
+
+    def __init__(self, spec: VehicleSpec, *, transport: Transport | None = None) -> None:
         self._spec = spec
         self._frame = Frame.of(spec)
         self._autopilot = AUTOPILOTS[str(spec.autopilot)]
-        self._connection = Connection(spec)
-        self._heard: dict[str, float] = {}
+        self._connection = Connection(
+            spec.system_id, transport or open_transport(str(spec.address), spec.baud_rate)
+        )
+        rates = {"LOCAL_POSITION_NED": spec.rate, **_MESSAGE_RATES, **self._autopilot.estimator_rates}
+        self._streams = Streams(self._connection, rates, {"HEARTBEAT": HEARTBEAT_RATE})
+        self._estimator = EstimatorHealth()
+        self._killed = False
+        self._idling = False
         self._heartbeat: Any = None
         self._clock = BootClock()
         self._yaw = 0.0
         self._timeout: float | None = None
-        self._unasked = deque(_MESSAGE_RATES)
-        self._request: Command | None = None
         self._asked = -math.inf
         self._steps: deque[tuple[str, int, tuple[float, ...]]] = deque()  # each waits for the one before
         self._command: Command | None = None
@@ -55,13 +63,14 @@ class MavlinkLink(Link):
         self._now = now
         samples = []
         for message in self._connection.receive():
-            self._heard[kind := message.get_type()] = now
+            self._streams.hear(kind := message.get_type(), now)
             if kind == "LOCAL_POSITION_NED":
                 samples.append(self._sample(message))
             else:
                 self._note(kind, message)
-        if self._fresh("HEARTBEAT"):
-            self._subscribe()
+        if self._streams.fresh("HEARTBEAT", now):
+            self._streams.maintain(now)
+            self._ask_for_parameters()
         if question := self._clock.question(now):
             self._connection.out.timesync_send(0, question)
         self._next_step()
@@ -71,18 +80,22 @@ class MavlinkLink(Link):
     def missing(self, now: float) -> str:
         spec = self._spec
         other = self._connection.other_system
-        if not self._fresh("HEARTBEAT"):
+        if not self._streams.fresh("HEARTBEAT", now):
             instead = f", but one from system {other}" if other else ""
             return f"no heartbeat from system {spec.system_id} on {spec.address}{instead}"
         if self._heartbeat.autopilot != self._autopilot.kind:
             return f"system {spec.system_id} does not run {self._autopilot.name}: correct vehicle.autopilot"
-        if lacking := [kind for kind in _MESSAGE_RATES if not self._fresh(kind)]:
+        if lacking := self._streams.lacking(now):
             return f"the vehicle does not send {', '.join(lacking)}"
         return "" if self._timeout_settled else f"no answer about {self._autopilot.timeout_parameter}"
 
     def objection(self) -> str:
+        if self._killed:
+            return "its kill switch is on"
         if self.armed:
             return "it is armed already, and not by us"
+        if refusal := self._streams.refusal():
+            return refusal
         if self._spec.setpoint_timeout is None and (self._timeout or 0) > LONGEST_TIMEOUT:
             return (
                 f"{self._autopilot.timeout_parameter} is {self._timeout:g} s, and if cut off it "
@@ -92,13 +105,13 @@ class MavlinkLink(Link):
 
     def send(self, setpoint: Setpoint, now: float) -> None:
         if self._streaming:
-            own = self._frame.to_vehicle(setpoint)
+            own = self._frame.to_vehicle(replace(setpoint, velocity=_SINKING) if self._idling else setpoint)
             self._connection.out.set_position_target_local_ned_send(
                 int(self._clock.uptime * 1000),
                 self._connection.system,
                 AUTOPILOT,
                 mav.MAV_FRAME_LOCAL_NED,
-                mav.POSITION_TARGET_TYPEMASK_YAW_RATE_IGNORE,
+                mav.POSITION_TARGET_TYPEMASK_YAW_RATE_IGNORE | _NO_POSITION * self._idling,
                 *own.position,
                 *own.velocity,
                 *own.acceleration,
@@ -109,14 +122,15 @@ class MavlinkLink(Link):
     def arm(self, now: float) -> None:
         self.release()
         self.refusal = self.taken_over = self._remark = ""
-        self._in_command = True
+        self._in_command = self._idling = True
         self._streaming = not self._autopilot.climbs_by_itself
         self._not_before = now + self._autopilot.stream_first
         self._set_mode(self._autopilot.guided)
         self._steps.append(("to arm", mav.MAV_CMD_COMPONENT_ARM_DISARM, (1,)))
 
     def take_off(self, ground: Vector, top: Vector, seconds: float) -> bool:
-        if self._autopilot.climbs_by_itself:  # The height is above home, which is where it was armed.
+        self._idling = False
+        if self._autopilot.climbs_by_itself:  # The height is above home, or what a rangefinder is to read.
             self._steps.append(
                 ("to take off", mav.MAV_CMD_NAV_TAKEOFF, (0, 0, 0, 0, 0, 0, top[2] - ground[2]))
             )
@@ -131,6 +145,7 @@ class MavlinkLink(Link):
     def disarm(self) -> None:
         self._forget_commands()
         self._in_command = False
+        self._idling = True
         self._steps.append(("to disarm", mav.MAV_CMD_COMPONENT_ARM_DISARM, (0,)))
 
     def stop(self) -> None:
@@ -145,20 +160,19 @@ class MavlinkLink(Link):
     def close(self) -> None:
         self._connection.close()
 
-    def _fresh(self, kind: str) -> bool:
-        return self._now - self._heard.get(kind, -math.inf) < HEARTBEAT_TIMEOUT
-
     def _sample(self, message: Any) -> Sample:
         time = self._clock.date(message.time_boot_ms / 1000, self._now)
         position, velocity = np.array(
             [[message.x, message.y, message.z], [message.vx, message.vy, message.vz]]
         )
-        return self._frame.to_world(Sample(time, position, velocity, self._yaw))
+        sample = self._frame.to_world(Sample(time, position, velocity, self._yaw))
+        return self._estimator.annotate(sample, armed=self.armed)
 
     def _note(self, kind: str, message: Any) -> None:
         if kind == "HEARTBEAT":
             self._heartbeat = message
-            self.armed = bool(message.base_mode & mav.MAV_MODE_FLAG_SAFETY_ARMED)
+            self._killed = message.system_status == mav.MAV_STATE_FLIGHT_TERMINATION
+            self.armed = bool(message.base_mode & mav.MAV_MODE_FLAG_SAFETY_ARMED) and not self._killed
             self._on_mode(message.custom_mode)
         elif kind == "ATTITUDE_QUATERNION":
             self._yaw = yaw_of(message.q1, message.q2, message.q3, message.q4)
@@ -167,12 +181,21 @@ class MavlinkLink(Link):
             self.landed = (
                 None if state == mav.MAV_LANDED_STATE_UNDEFINED else state == mav.MAV_LANDED_STATE_ON_GROUND
             )
+        elif kind == "SYS_STATUS":
+            self.charge = message.battery_remaining / 100 if message.battery_remaining >= 0 else None
+            in_use = message.onboard_control_sensors_present & message.onboard_control_sensors_enabled
+            failing = in_use & ~message.onboard_control_sensors_health
+            self.battery_warning = bool(failing & mav.MAV_SYS_STATUS_SENSOR_BATTERY)
+        elif kind == "PARAM_VALUE" and message.param_id == SOURCE_PARAMETER:
+            self._estimator.source = message.param_value
         elif kind == "TIMESYNC":
             self._clock.answer(message.ts1, message.tc1)
         elif kind == "PARAM_VALUE" and message.param_id == self._autopilot.timeout_parameter:
             self._timeout = message.param_value
         elif kind == "STATUSTEXT" and message.severity <= mav.MAV_SEVERITY_WARNING:
             self._remark = message.text.strip()
+        else:
+            self._estimator.hear(kind, message)
 
     def _on_mode(self, mode: int) -> None:
         autopilot = self._autopilot
@@ -189,32 +212,22 @@ class MavlinkLink(Link):
             wanted is None or math.isclose(self._timeout, wanted, rel_tol=1e-4)
         )
 
-    def _subscribe(self) -> None:
-        """Ask for each message in turn, and again for those that stop, as they do after a reboot."""
-        connection = self._connection
-        name = self._autopilot.timeout_parameter.encode()
-        if self._request and not (self._request.accepted or self._request.failure):
+    def _ask_for_parameters(self) -> None:
+        """Once a second, read or write those that are not settled yet."""
+        if self._now < self._asked + 1:
             return
-        if self._unasked:
-            kind = self._unasked.popleft()
-            number = getattr(mav, f"MAVLINK_MSG_ID_{kind}")
-            interval = 1e6 / (_MESSAGE_RATES[kind] or self._spec.rate)
-            self._request = connection.command(
-                f"to send {kind}", mav.MAV_CMD_SET_MESSAGE_INTERVAL, number, interval
-            )
-        elif self._now > self._asked + 1:
-            self._asked = self._now
-            if not all(map(self._fresh, _MESSAGE_RATES)):
-                self._unasked.extend(_MESSAGE_RATES)
-            if self._timeout_settled:
-                return
-            if self._spec.setpoint_timeout is None or self.armed:
-                connection.out.param_request_read_send(connection.system, AUTOPILOT, name, -1)
-            else:
-                wanted = self._spec.setpoint_timeout
-                connection.out.param_set_send(
-                    connection.system, AUTOPILOT, name, wanted, mav.MAV_PARAM_TYPE_REAL32
-                )
+        self._asked = self._now
+        out = self._connection.out
+        target = self._connection.system, AUTOPILOT
+        name = self._autopilot.timeout_parameter.encode()
+        if self._estimator.source is None and "GPS_RAW_INT" in self._autopilot.estimator_rates:
+            out.param_request_read_send(*target, SOURCE_PARAMETER.encode(), -1)
+        if self._timeout_settled:
+            return
+        if self._spec.setpoint_timeout is None or self.armed:
+            out.param_request_read_send(*target, name, -1)
+        else:
+            out.param_set_send(*target, name, self._spec.setpoint_timeout, mav.MAV_PARAM_TYPE_REAL32)
 
     def _set_mode(self, mode: int) -> None:
         arguments = mav.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED, *self._autopilot.mode_arguments(mode)
@@ -235,5 +248,4 @@ class MavlinkLink(Link):
         self._steps.clear()
         self._connection.drop_commands()
         self._command = None
-        self._request = None
         self._not_before = 0.0

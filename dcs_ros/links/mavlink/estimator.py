@@ -1,0 +1,66 @@
+"""What an autopilot says of its own estimate.
+
+PX4 states a covariance, and counts its resets. ArduCopter does neither: its "variances" are ratios of
+innovations. The nearest that it has is the accuracy of its satellite receiver, where it navigates by that.
+"""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from pymavlink.dialects.v20 import ardupilotmega as mav
+
+from dcs_ros.vehicles.link import Sample
+
+SOURCE_PARAMETER = "EK3_SRC1_POSXY"  # where ArduCopter gets its horizontal position
+SATELLITES = 3  # a value of that parameter
+# The flags have the same bits in both autopilots' messages.
+_HORIZONTAL = mav.ESTIMATOR_POS_HORIZ_REL | mav.ESTIMATOR_POS_HORIZ_ABS
+_ONCE_ARMED = mav.ESTIMATOR_PRED_POS_HORIZ_REL | mav.ESTIMATOR_PRED_POS_HORIZ_ABS  # as with optical flow
+_VERTICAL = mav.ESTIMATOR_POS_VERT_ABS | mav.ESTIMATOR_POS_VERT_AGL
+
+
+class EstimatorHealth:
+    """Gathers the autopilot's reports on its estimator, and puts them on each sample."""
+
+    def __init__(self) -> None:
+        self.source: float | None = None  # the value of SOURCE_PARAMETER
+        self._flags: int | None = None
+        self._ratio = 0.0  # the largest of an innovation to its gate
+        self._std = 0.0
+        self._resets: int | None = None
+        self._reset = False
+
+    def hear(self, kind: str, message: Any) -> None:
+        if kind == "ESTIMATOR_STATUS":
+            self._flags = message.flags
+            self._ratio = _largest(message.vel_ratio, message.pos_horiz_ratio, message.pos_vert_ratio)
+        elif kind == "EKF_STATUS_REPORT":
+            self._flags = message.flags
+            self._ratio = _largest(
+                message.velocity_variance, message.pos_horiz_variance, message.pos_vert_variance
+            )
+        elif kind == "ODOMETRY":
+            self._std = math.sqrt(_largest(*(message.pose_covariance[place] for place in (0, 6, 11))))
+            self._reset |= self._resets not in (None, message.reset_counter)
+            self._resets = message.reset_counter
+        elif kind == "GPS_RAW_INT" and self.source == SATELLITES:
+            self._std = message.h_acc / 1000
+
+    def annotate(self, sample: Sample, *, armed: bool) -> Sample:
+        reset = self._reset
+        self._reset = False
+        return replace(sample, position_std=self._std, reset=reset, doubt=self._doubt(armed))
+
+    def _doubt(self, armed: bool) -> str:
+        """Say what is wrong. In flight a rejected measurement is left to the autopilot, which can coast."""
+        if self._flags is None:
+            return ""
+        if not (self._flags & (_HORIZONTAL | _ONCE_ARMED) and self._flags & _VERTICAL):
+            return "its estimator has no source of position"
+        return "its estimator is rejecting its measurements" if self._ratio > 1 and not armed else ""
+
+
+def _largest(*values: float) -> float:
+    """Return the largest of zero and those values that are known."""
+    return max([0.0, *(value for value in values if not math.isnan(value))])

@@ -1,0 +1,244 @@
+"""Flights against the habits of real firmware that are easy to assume away, on a stepped clock."""
+
+import numpy as np
+import pytest
+
+from dcs_ros.vehicles.status import Order, Phase, Refused
+from support.airfield import ROOM, Airfield, mavlink
+
+HERE = (0, 0, 0.7)
+THERE = (1.5, 0, 0.7)
+VEHICLES = {
+    "plain": lambda: {"vehicle": {"link": "ros", "rate": 50}},
+    "streamed": lambda: {"vehicle": {"link": "crazyswarm2", "rate": 50}},
+    "go_to": lambda: {"vehicle": {"link": "crazyswarm2", "setpoints": "go_to"}},
+    "px4": lambda: mavlink("px4"),
+    "ardupilot": lambda: mavlink("ardupilot"),
+}
+
+
+@pytest.fixture
+def alone(scenario_of):
+    """Make an airfield with one vehicle, cf1, of this kind and with these parameters."""
+    made = []
+
+    def make(kind, keys=(), goal=THERE, **parameters):
+        keys = {"limits": ROOM, "monitor": {"land_after": 1, "vertical_speed": 0.7}, **dict(keys)}
+        made.append(field := Airfield(scenario_of([(HERE, goal, VEHICLES[kind]())], **keys)))
+        for name, value in parameters.items():
+            assert field.vehicles["cf1"].set_parameter(name, value)
+        return field
+
+    yield make
+    for field in made:
+        field.close()
+
+
+def start(field):
+    field.until(lambda: field.monitor.connected)
+    field.monitor.start()
+
+
+def assert_refused(field, cause):
+    with pytest.raises(Refused, match=cause):
+        field.monitor.arm()
+    assert not field.vehicles["cf1"].armed
+
+
+@pytest.mark.parametrize(
+    ("kind", "ratio"), [("streamed", 0.8), ("go_to", 0.8), ("plain", 0.9), ("plain", 1.1)]
+)
+def test_a_vehicle_with_a_steady_error_in_thrust_keeps_its_height_and_arrives(alone, kind, ratio):
+    field = alone(kind, thrust_ratio=ratio)
+    field.launch()
+    field.run(4)
+    assert field.arrived() and abs(field.path("cf1")[-40:, 2] - HERE[2]).max() < 0.1
+
+
+def test_thrust_that_fades_in_the_mission_is_trimmed_too(alone):
+    field = alone("streamed", goal=HERE, thrust_ratio=1.0)
+    field.launch()
+    field.vehicles["cf1"].set_parameter("thrust_ratio", 0.9)
+    field.run(5)
+    assert field.position("cf1")[2] == pytest.approx(HERE[2], abs=0.04)
+
+
+@pytest.mark.parametrize("status_frequency", [1, 0])
+@pytest.mark.parametrize("kind", ["streamed", "go_to"])
+def test_a_crazyflie_that_missed_its_take_off_stays_on_the_ground(alone, kind, status_frequency):
+    field = alone(kind, status_frequency=status_frequency)
+    field.vehicles["cf1"].takeoff = lambda *_: None
+    start(field)
+    field.reach(Phase.TAKING_OFF)
+    if not status_frequency:
+        field.monitor.land()
+    field.reach(Phase.LANDED, timeout=3 if status_frequency else 8)
+    assert field.path("cf1")[:, 2].max() == 0 and not field.vehicles["cf1"].armed
+    assert not status_frequency or field.vehicle_state("cf1").detail == "it did not obey the take-off"
+
+
+@pytest.mark.parametrize("kind", ["px4", "plain"])
+def test_a_landing_sends_nothing_upward_to_a_vehicle_that_has_not_left_the_ground(alone, kind):
+    field = alone(kind)
+    vehicle = field.vehicles["cf1"]
+    vehicle._wants_up = lambda target: False
+    start(field)
+    field.reach(Phase.TAKING_OFF)
+    field.run(2)
+    field.pilots["cf1"].land()
+    field.run(0.1)
+    del vehicle._wants_up
+    field.until(lambda: not vehicle.armed, timeout=6)
+    assert field.path("cf1")[:, 2].max() == 0
+
+
+def test_a_crazyflie_whose_pose_froze_on_the_ground_is_landed_and_not_dropped(alone):
+    field = alone("go_to")
+    start(field)
+    field.reach(Phase.TAKING_OFF)
+    field.inject("cf1", "freeze")
+    field.run(2)
+    field.monitor.land()
+    field.reach(Phase.LANDED)
+    assert field.path("cf1")[:, 2].max() > 0.5 and field.referee.status == "safe"
+
+
+def test_a_crazyflie_is_told_to_take_off_only_once_its_status_says_that_it_can_fly(alone):
+    field = alone("go_to", spin_up_time=2.5)
+    field.launch()
+    assert not any(event.startswith("refused") for _, event in field.events)
+
+
+@pytest.mark.parametrize(
+    ("kind", "fault", "cause"),
+    [
+        ("go_to", "kill", "tumbled"),
+        ("go_to", "refuse-arm", "its own pre-flight checks fail"),
+        ("go_to", "low-battery", "battery is low, at 3.10 V"),
+        ("px4", "kill", "kill switch"),
+        ("px4", "low-battery", "battery is low, at 10%"),
+        ("px4", "wander", "no source of position"),
+        ("ardupilot", "wander", "no source of position"),
+        ("plain", "wander", "still settling: it moves at 0.3"),
+    ],
+)
+def test_a_vehicle_that_is_unfit_to_fly_fails_the_checks_until_it_is_put_right(alone, kind, fault, cause):
+    field = alone(kind)
+    field.inject("cf1", fault)
+    field.run(2)
+    assert_refused(field, cause)
+    field.inject("cf1", "restore")
+    field.run(3)
+    field.monitor.check()
+
+
+def test_a_locked_crazyflie_fails_the_checks(alone):
+    field = alone("go_to")
+    field.vehicles["cf1"].emergency()
+    field.run(2)
+    assert_refused(field, "locked: restart it")
+
+
+@pytest.mark.parametrize("kind", ["px4", "ardupilot"])
+def test_an_uncertainty_that_the_plan_does_not_allow_for_is_waited_out_or_must_be_stated(alone, kind):
+    field = alone(kind, estimate_drift=0.06)
+    field.run(3)
+    assert not field.monitor.connected
+    assert_refused(field, "uncertain by 0.06 m, and the plan allows for 0.03 m")
+    field = alone(kind, {"sensor": {"position": 0.06, "velocity": 0.05}}, estimate_drift=0.01)
+    field.until(lambda: field.monitor.connected, timeout=4)
+
+
+def test_the_receivers_accuracy_does_not_count_for_an_arducopter_that_navigates_by_other_means(alone):
+    field = alone("ardupilot", estimate_drift=0.04, EK3_SRC1_POSXY=6)
+    field.until(lambda: field.monitor.connected, timeout=5)
+
+
+@pytest.mark.parametrize(
+    ("kind", "fault", "reason"),
+    [
+        ("px4", "wander", "its estimator has no source of position"),
+        ("ardupilot", "jump", "its estimate has jumped by 0.5 m"),
+    ],
+)
+def test_an_estimate_that_fails_in_flight_lands_the_team(alone, kind, fault, reason):
+    field = alone(kind)
+    field.launch()
+    field.inject("cf1", fault)
+    field.until(lambda: field.in_force.order is Order.LAND, timeout=2.5)
+    assert field.in_force.reason == f"cf1: {reason}"
+
+
+def test_px4s_resets_count_by_how_far_they_move_it_and_its_kill_switch_ends_the_flight(alone):
+    field = alone("px4")
+    estimator = field.vehicles["cf1"].airframe.estimator
+    field.launch()
+    for shift, order in ((0.02, Order.FLY), (0.2, Order.HOLD)):
+        estimator.offset = estimator.offset + np.array([0, shift, 0])
+        estimator.resets += 1
+        field.run(0.8)
+        assert field.in_force.order is order
+    field.inject("cf1", "kill")
+    field.reach(Phase.STOPPED, timeout=0.2)
+
+
+def test_a_take_over_of_px4_shows_at_once_though_it_refuses_a_faster_heartbeat(alone):
+    field = alone("px4")
+    field.launch()
+    field.run(1.1 - field.time % 1)  # just after one of its own heartbeats
+    field.inject("cf1", "takeover")
+    field.reach(Phase.RELEASED, timeout=0.16)
+
+
+def test_a_refusal_to_send_a_message_fails_the_checks(alone):
+    field = alone("px4")
+    field.vehicles["cf1"].LACKS = {0}  # It then sends its own heartbeats, and no more.
+    field.run(3)
+    assert_refused(field, "refused to send HEARTBEAT at 10 Hz")
+
+
+def test_px4_idles_while_its_estimate_sinks(alone):
+    field = alone("px4")
+    field.until(lambda: field.monitor.connected)
+    field.monitor.arm()
+    field.reach(Phase.ARMED)
+    field.run(1.1)
+    field.vehicles["cf1"].airframe.estimator.offset = np.array([0, 0, -0.35])
+    field.run(0.5)
+    assert field.vehicles["cf1"].armed and ("cf1", "taking off") not in field.events
+
+
+def test_a_slow_climb_is_waited_for_as_long_as_it_goes_on(alone):
+    field = alone("px4", MPC_Z_VEL_MAX_UP=0.045, thrust_ratio=1, COM_DISARM_PRFLT=0, MPC_TKO_RAMP_T=0.1)
+    start(field)
+    field.reach(Phase.FLYING)
+    assert field.time > 16
+
+
+def test_an_arducopter_that_stops_short_by_its_rangefinder_finishes_on_setpoints(alone):
+    field = alone("ardupilot", rangefinder=0.25)
+    field.launch()
+    assert field.position("cf1") == pytest.approx(HERE, abs=0.12)
+
+
+def test_a_ground_station_that_keeps_lowering_arducopters_rates_does_not_hold_the_flight(alone):
+    field = alone("ardupilot")
+    field.launch()
+    field.inject("cf1", "ground-station")
+    field.run(4.5)
+    assert field.arrived() and {phase for _, phase in field.history["cf1"][-44:]} == {Phase.FLYING}
+
+
+def test_a_vehicle_with_a_low_battery_lands_and_the_other_goes_on(scenario_of):
+    drones = [
+        ((0, -1, 0.7), (2, -1, 0.7), VEHICLES["go_to"]()),
+        ((0, 1, 0.7), (2, 1, 0.7), VEHICLES["plain"]()),
+    ]
+    with Airfield(scenario_of(drones, limits=ROOM)) as field:
+        field.launch()
+        field.inject("cf1", "low-battery")
+        field.reach(Phase.LANDED, "cf1")
+        assert field.vehicle_state("cf1").detail == "its battery is low"
+        field.reach(Phase.FLYING, "cf2")
+        field.until(lambda: field.position("cf2")[0] > 1.9)
+        assert field.referee.status == "safe"
