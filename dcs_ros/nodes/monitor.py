@@ -103,6 +103,8 @@ class MonitorNode(BaseNode):
                 monitor.start()
             except Refused as refusal:
                 monitor.land(f"the pre-flight checks failed.\n{refusal}")
+        elif self._to_start:
+            self._passes_checks(now, "waiting to arm")
         elif in_force.order is Order.DISARM:
             monitor.land(in_force.reason)
 
@@ -111,15 +113,20 @@ class MonitorNode(BaseNode):
         return self.monitor.connected and self.has_publisher(self.in_team(topics.START))
 
     def _announce(self, now: float) -> None:
-        """Log once that the pre-flight checks pass, and until then why they do not."""
-        try:
-            self.monitor.check()
-        except Refused as refusal:
-            if now > self._began + 10:
-                self.get_logger().info(f"not ready to arm:\n{refusal}", throttle_duration_sec=15)
-        else:
+        """Log once that the pre-flight checks pass."""
+        if self._passes_checks(now, "not ready to arm"):
             self._announced = True
             self.get_logger().info(
                 "the pre-flight checks pass. To arm, take off and fly: dcs team start SCENARIO"
             )
         self._announced = self._announced or self._said.order is not Order.WAIT
+
+    def _passes_checks(self, now: float, heading: str) -> bool:
+        """Run the pre-flight checks. Once the nodes have had time to start, log at times why they fail."""
+        try:
+            self.monitor.check()
+        except Refused as refusal:
+            if now > self._began + 10:
+                self.get_logger().info(f"{heading}:\n{refusal}", throttle_duration_sec=15)
+            return False
+        return True
