@@ -7,7 +7,7 @@ include(msg/messages.cmake)
 
 # The generator installs a Python package of this name too. Ours goes in after it, to replace its __init__.py.
 install(DIRECTORY dcs_ros DESTINATION "${PYTHON_INSTALL_DIR}" PATTERN __pycache__ EXCLUDE)
-install(DIRECTORY config msg DESTINATION "${PYTHON_INSTALL_DIR}/dcs_ros/share")
+install(DIRECTORY action config msg DESTINATION "${PYTHON_INSTALL_DIR}/dcs_ros/share")
 install(FILES pyproject.toml DESTINATION "${PYTHON_INSTALL_DIR}/dcs_ros/share")
 install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
 install(PROGRAMS scripts/entry_point.py DESTINATION lib/${PROJECT_NAME} RENAME dcs)

@@ -3,7 +3,7 @@
 from setuptools import find_packages, setup
 
 # ROS wants these folders at the top; a wheel must carry them inside the package.
-SHARED = {f"dcs_ros.share.{folder}": folder for folder in ("config", "msg")}
+SHARED = {f"dcs_ros.share.{folder}": folder for folder in ("action", "config", "msg")}
 
 setup(
     packages=[*find_packages(include=["dcs_ros", "dcs_ros.*"]), *SHARED],
@@ -12,6 +12,7 @@ setup(
         "dcs_ros": ["py.typed"],
         "dcs_ros.planners": ["*.yaml"],
         "dcs_ros.view.report": ["*.html", "*.css", "*.js"],
+        "dcs_ros.share.action": ["*.*"],
         "dcs_ros.share.config": ["*.*", "../pyproject.toml"],  # `dcs doctor` reads the requirements.
         "dcs_ros.share.msg": ["*.*"],
     },

@@ -1,7 +1,7 @@
 """Distributed covariance steering for teams of drones.
 
 The names in ``__all__`` are the public interface. They are imported on first use, so that the command
-starts quickly, and none of them but ``load_messages`` needs ROS.
+starts quickly, and none of them but ``connect`` and ``load_messages`` needs ROS.
 """
 
 from importlib import import_module
@@ -11,6 +11,7 @@ from dcs_ros.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from dcs_ros.errors import InfeasibleError, InputError, SetupError
+    from dcs_ros.nodes.connection import connect
     from dcs_ros.planners.offline import Plan, load_plan, plan
     from dcs_ros.planners.reactive import Neighbour, ReactivePlanner
     from dcs_ros.ros.interfaces import load_messages
@@ -29,6 +30,7 @@ __all__ = [
     "ReactivePlanner",
     "Scenario",
     "SetupError",
+    "connect",
     "load_messages",
     "load_plan",
     "load_scenario",
@@ -38,6 +40,7 @@ __all__ = [
 
 _HOMES = {
     "errors": ("InfeasibleError", "InputError", "SetupError"),
+    "nodes.connection": ("connect",),
     "ros.interfaces": ("load_messages",),
     "planners.offline": ("Plan", "load_plan", "plan"),
     "planners.reactive": ("Neighbour", "ReactivePlanner"),

@@ -91,7 +91,7 @@ def plant(
     folder = ResultFolder(out) if out and prepared else ResultFolder.create(loaded, out, overwrite)
     node.world.log_to(folder.trajectory)
     spin([node], until=lambda: node.done)
-    flight = node.world.finish()
+    flight = node.finish()
     links = {loaded.drones[index].name: spec.link for index, spec in loaded.vehicles.items()}
     real = {"vehicles": links} if links else {}
     folder.save_flight(loaded, flight, method=method, plant=plant, lockstep=lockstep, **real)

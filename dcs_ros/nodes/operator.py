@@ -1,4 +1,4 @@
-"""The node behind ``dcs team``: it makes a request of a running flight, and watches it being carried out."""
+"""The node behind ``dcs team`` and scripts. It makes a request of a flight, and sees it carried out."""
 
 import os
 import time
@@ -15,6 +15,7 @@ from dcs_ros.vehicles.monitor import ANSWER_TIMEOUT
 from dcs_ros.vehicles.status import OUT_OF_HAND, PARKED, Phase
 from dcs_ros.vehicles.team_view import TeamView
 
+LISTENING_PERIOD = 0.02  # s
 DISCOVERY_TIMEOUT = 10.0  # s to find a node and be answered
 ACTION_TIMEOUT = 120.0  # s for the vehicles to carry out a request
 # A request has been carried out once every vehicle is in one of its phases.
@@ -35,17 +36,22 @@ class Operator(BaseNode):
     """Makes requests of the pilots in ``names``, or of the whole team if there are no names."""
 
     def __init__(
-        self, scenario: Scenario, namespace: str, names: Sequence[str], interrupts: Sequence[int]
+        self,
+        scenario: Scenario,
+        namespace: str,
+        names: Sequence[str],
+        interrupts: Sequence[int],
+        context: Any = None,
     ) -> None:
-        super().__init__(f"operator_{os.getpid()}", "swarm", namespace=namespace)
+        super().__init__(f"operator_{os.getpid()}", "swarm", context, namespace=namespace)
         self._names = names
         self._interrupts = interrupts
         everyone = {index: scenario.drones[index].name for index in scenario.vehicles}
         self._watched = {index: name for index, name in everyone.items() if name in names or not names}
         self.team = TeamView(scenario)
-        self._own_executor = SingleThreadedExecutor()
+        self._own_executor = SingleThreadedExecutor(context=context)
         subscriber = vehicle_topics.TeamSubscriber(self, scenario, self.team, self._watched)
-        self.every(0.05, lambda: subscriber.listen(self.flight_clock.now()))
+        self.every(LISTENING_PERIOD, lambda: subscriber.listen(self.flight_clock.now()))
         self._own_executor.add_node(self)
 
     def carry_out(self, request: str) -> str:
@@ -60,7 +66,7 @@ class Operator(BaseNode):
             return problem
         if request in _DONE and not self.team.mismatched_node:
             return self._see_done(request)
-        self._wait(lambda: False, ANSWER_TIMEOUT / 3)  # The account should show the request's effect.
+        self.wait(lambda: False, ANSWER_TIMEOUT / 3)  # The account should show the request's effect.
         return ""
 
     def account(self) -> Iterator[str]:
@@ -71,7 +77,12 @@ class Operator(BaseNode):
                 words = "; ".join(dict.fromkeys(filter(None, (state.detail, state.fault))))
                 yield f"{name}: {state.phase.value}{place}{': ' if words else ''}{words}"
 
-    def _wait(self, until: Callable[[], object], timeout: float) -> bool:
+    def catch_up(self) -> None:
+        """Read what has come since the last wait."""
+        self.wait(lambda: False, LISTENING_PERIOD)
+
+    def wait(self, until: Callable[[], object], timeout: float) -> bool:
+        """Read messages until a condition holds, for ``timeout`` [s] at most, and return whether it does."""
         deadline = time.monotonic() + timeout
         while not (until() or self._interrupts or time.monotonic() > deadline):
             self._own_executor.spin_once()
@@ -81,7 +92,7 @@ class Operator(BaseNode):
         return [name for index, name in self._watched.items() if index not in self.team.states]
 
     def _find_flight(self) -> str:
-        self._wait(lambda: self.team.mismatched_node or not self._unheard(), DISCOVERY_TIMEOUT)
+        self.wait(lambda: self.team.mismatched_node or not self._unheard(), DISCOVERY_TIMEOUT)
         if self.team.mismatched_node:
             return (
                 f"{self.team.mismatched_node} runs a different scenario. "
@@ -103,7 +114,7 @@ class Operator(BaseNode):
                     calls[name] = client.call_async(Trigger.Request())
             return len(calls) == len(names) and all(call.done() for call in calls.values())
 
-        self._wait(all_answered, DISCOVERY_TIMEOUT)
+        self.wait(all_answered, DISCOVERY_TIMEOUT)
         # Told by the monitor, a pilot on the ground may have left before it was found.
         gone = [
             self._watched[i] for i, each in self.team.states.items() if each.phase in PARKED and None in names
@@ -131,7 +142,7 @@ class Operator(BaseNode):
                 self.team.silent(i, now) or states[i].phase in PARKED | OUT_OF_HAND for i in lagging()
             )
 
-        self._wait(lambda: not lagging() or hopeless(), ACTION_TIMEOUT)
+        self.wait(lambda: not lagging() or hopeless(), ACTION_TIMEOUT)
         if self._interrupts:
             return f"interrupted. The request to {request} stands."
         return (

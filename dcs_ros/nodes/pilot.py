@@ -9,7 +9,7 @@ from nav_msgs.msg import Odometry
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from dcs_ros.links.opening import open_link
-from dcs_ros.msg import Command, DroneStatus, PlannedDistribution, Presence, VehicleStatus
+from dcs_ros.msg import Command, DroneStatus, Heading, PlannedDistribution, Presence, VehicleStatus
 from dcs_ros.ros import convert, topics, vehicle_topics
 from dcs_ros.ros.node import BaseNode
 from dcs_ros.ros.one_shot import OneShotTimer
@@ -45,6 +45,7 @@ class PilotNode(BaseNode):
         self._plans = PolledSubscription(self, PlannedDistribution, "plan", topics.RELIABLE)
         self.subscribe(Command, "command", self._on_command, topics.BEST_EFFORT)
         self._reports = PolledSubscription(self, DroneStatus, "status", topics.BEST_EFFORT)
+        self._headings = PolledSubscription(self, Heading, "heading", topics.LATEST)
         self._odometry = self.advertise(Odometry, "odom", topics.RELIABLE)
         self._status = self.advertise(
             VehicleStatus, self.in_team(vehicle_topics.status_topic(name)), topics.LATEST
@@ -95,6 +96,8 @@ class PilotNode(BaseNode):
             self._odometry.publish(odometry)
         if step != self._step:
             self._step = step
+            for heading in self._headings.messages():
+                convert.point_nose(pilot.nose, heading)
             self._report(pilot.vehicle_state(origin + step * dt))
         elif pilot.adrift and not (self._said_adrift and pilot.phase is self._said):
             self._report(pilot.vehicle_state(now))

@@ -1,4 +1,4 @@
-"""The viewer node: markers for RViz and the page, and TF. It listens only while someone is watching."""
+"""The viewer node: markers for RViz and the page, paths and TF. It listens only while someone is watching."""
 
 from contextlib import suppress
 from functools import partial
@@ -8,26 +8,22 @@ from typing import TYPE_CHECKING
 import numpy as np
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import PoseStamped, TransformStamped
-from nav_msgs.msg import Odometry
+from nav_msgs.msg import Odometry, Path
 from rclpy.qos import QoSProfile
 from visualization_msgs.msg import MarkerArray
 
-from dcs_ros.arrays import Vector
+from dcs_ros.arrays import Matrix, Vector
 from dcs_ros.geometry.tube import tube_of
 from dcs_ros.msg import DroneStatus, PlannedDistribution
 from dcs_ros.ros import convert, topics
 from dcs_ros.ros.markers import from_markers, to_markers
 from dcs_ros.ros.node import BaseNode
+from dcs_ros.ros.transforms import TFMessage
 from dcs_ros.scenario import Scenario
 from dcs_ros.view.scene import Track, draw_scene, trail_length
 
 if TYPE_CHECKING:
     from dcs_ros.view.page.live import LivePage
-
-try:
-    from tf2_msgs.msg import TFMessage
-except ImportError:  # There is no wheel of it.
-    TFMessage = None
 
 PERIOD = 0.1  # s between frames, at least
 DRAWING_SHARE = 0.3  # of this node's time, at most: a large team gets fewer frames, and its drones the CPU
@@ -53,6 +49,10 @@ class ViewerNode(BaseNode):
         self._time: float | None = None
         self._markers = self.advertise(MarkerArray, self.in_team(topics.MARKERS), topics.LATEST)
         self._tf = self.advertise(TFMessage, "/tf", QoSProfile(depth=100)) if TFMessage else None
+        self._paths = [
+            self.advertise(Path, self.in_team(f"{drone.name}/path"), topics.RELIABLE)
+            for drone in scenario.drones
+        ]
         self._goals = [
             self.advertise(PoseStamped, self.in_team(f"{drone.name}/goal"), topics.RELIABLE)
             for drone in (scenario.drones if page else ())
@@ -74,7 +74,8 @@ class ViewerNode(BaseNode):
     def _on_timer(self) -> None:
         page = self._page
         subscribed = self._markers.get_subscription_count()
-        if not self._listening and (page or subscribed or (self._tf and self._tf.get_subscription_count())):
+        others = (each.get_subscription_count() for each in (self._tf, *self._paths) if each)
+        if not self._listening and (page or subscribed or any(others)):
             self._listen()
         for index, goal in page.take_goals() if page else ():
             self._send_goal(index, goal)
@@ -115,6 +116,17 @@ class ViewerNode(BaseNode):
             self._tracks[index].tube = tube_of(
                 plan.step, plan.mean, plan.covariance, self._scenario.dimension
             )
+            if self._paths[index].get_subscription_count():
+                self._send_path(index, self._scenario.drones[index].position(plan.mean), message.header.stamp)
+
+    def _send_path(self, index: int, means: Matrix, start: Time) -> None:
+        timeline = topics.Timeline(topics.from_stamp(start), self._scenario.dt)
+        path = Path(header=self.header(start))
+        for step, mean in enumerate(means.tolist()):
+            stamped = PoseStamped(header=self.header(timeline.stamp(step)))
+            stamped.pose.position.x, stamped.pose.position.y, stamped.pose.position.z = mean
+            path.poses.append(stamped)
+        self._paths[index].publish(path)
 
     def _on_status(self, index: int, message: DroneStatus) -> None:
         track = self._tracks[index]

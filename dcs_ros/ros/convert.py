@@ -7,9 +7,10 @@ from transforms3d.euler import euler2quat, mat2euler
 from transforms3d.quaternions import quat2mat
 
 from dcs_ros.arrays import Vector
+from dcs_ros.models.heading import Nose
 from dcs_ros.models.linear import LinearModel
 from dcs_ros.models.obstacles import in_space
-from dcs_ros.msg import DroneStatus, PlannedDistribution
+from dcs_ros.msg import DroneStatus, Heading, PlannedDistribution
 from dcs_ros.planners.base import FlightPlan, Report, State
 from dcs_ros.ros.topics import doubles
 from dcs_ros.scenario import Scenario
@@ -27,17 +28,21 @@ def fits_odometry(scenario: Scenario, index: int) -> bool:
     return has_attitude(scenario, index) or scenario.drones[index].model.states == 2 * scenario.dimension
 
 
-def to_odometry(name: str, state: Vector, dimension: int, attitude: bool) -> Odometry:
-    """Convert a state. The twist is in the body frame, as nav_msgs/Odometry prescribes."""
+def to_odometry(name: str, state: Vector, dimension: int, attitude: bool, yaw: float = 0.0) -> Odometry:
+    """Convert a state, which is turned by ``yaw`` [rad] if it has no attitude of its own.
+
+    The twist is in the body frame, as nav_msgs/Odometry prescribes.
+    """
     message = Odometry(child_frame_id=name)
     pose = message.pose.pose
     twist = message.twist.twist
     velocity = in_space(state[dimension : 2 * dimension])
-    if attitude:
-        quaternion = euler2quat(*state[6:9])
+    if attitude or yaw:
+        quaternion = euler2quat(*(state[6:9] if attitude else (0.0, 0.0, yaw)))
         pose.orientation.w, pose.orientation.x, pose.orientation.y, pose.orientation.z = quaternion.tolist()
-        twist.angular.x, twist.angular.y, twist.angular.z = state[9:12].tolist()
         velocity = quat2mat(quaternion).T @ velocity
+    if attitude:
+        twist.angular.x, twist.angular.y, twist.angular.z = state[9:12].tolist()
     pose.position.x, pose.position.y, pose.position.z = in_space(state[:dimension]).tolist()
     twist.linear.x, twist.linear.y, twist.linear.z = velocity.tolist()
     return message
@@ -53,6 +58,13 @@ def from_odometry(message: Odometry, dimension: int, attitude: bool) -> Vector:
         )
         parts = [position[:dimension], (rotation @ velocity)[:dimension]]
     return np.concatenate([*parts, mat2euler(rotation), rate] if attitude else parts)
+
+
+def point_nose(nose: Nose, heading: Heading) -> None:
+    if heading.mode == Heading.FORWARD:
+        nose.point(None)
+    elif heading.mode == Heading.FIXED and np.isfinite(heading.yaw):
+        nose.point(heading.yaw)
 
 
 def to_distribution(plan: FlightPlan, dt: float) -> PlannedDistribution:

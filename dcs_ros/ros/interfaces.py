@@ -1,4 +1,4 @@
-"""Makes ``dcs_ros.msg`` importable, generating it if no colcon workspace has."""
+"""Makes ``dcs_ros.msg`` and ``dcs_ros.action`` importable, generating them if no colcon workspace has."""
 
 import ctypes
 import hashlib
@@ -75,7 +75,7 @@ def missing_tools() -> list[str]:
 def compile_package(
     package: str, definitions: Mapping[str, bytes], on_progress: Callable[[float], None] | None = None
 ) -> Path:
-    """Compile ``msg/*.msg`` and ``srv/*.srv`` once, load the libraries, and return the Python package."""
+    """Compile the definitions, by path, once, load the libraries, and return the Python package."""
     require_ros()
     prefix = _prefix(definitions)
     if not prefix.is_dir():
@@ -89,7 +89,10 @@ def compile_package(
 
 
 def _own_messages() -> dict[str, bytes]:
-    return {f"msg/{path.name}": path.read_bytes() for path in shipped("msg").glob("*.msg")}
+    kinds = "msg", "action"
+    return {
+        f"{kind}/{path.name}": path.read_bytes() for kind in kinds for path in shipped(kind).glob(f"*.{kind}")
+    }
 
 
 def _with_recipe(definitions: Mapping[str, bytes]) -> dict[str, bytes]:

@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from dcs_ros.arrays import Vector
+from dcs_ros.models.heading import Nose
 from dcs_ros.scenario import Scenario
 from dcs_ros.vehicles import preflight, procedures
 from dcs_ros.vehicles.estimate_check import EstimateCheck
@@ -69,7 +70,7 @@ class Pilot:
         self._outcome = ""
         self._flight: Generator[Setpoint | None, None, None] | None = None
         self._setpoint: Setpoint | None = None
-        self._yaw = 0.0
+        self.nose = Nose()
         self._order: Order | None = None
         self._cleared = False
         self._held = False
@@ -311,8 +312,10 @@ class Pilot:
         return (step, state) if flying else None
 
     def _send(self, now: float) -> None:
-        if self._setpoint is None:  # The nose stays as it was when the stream began.
-            self._yaw = self._tracker.yaw
+        if self._setpoint is None:  # The nose stays as it was when the stream began, until told otherwise.
+            self.nose.yaw = self._tracker.yaw
+        else:
+            self.nose.turn(now, self._setpoint.velocity, free=self.phase is Phase.FLYING)
         self._setpoint = next(self._flight, None) if self._flight else None
         if self._setpoint:
             position = self._setpoint.position
@@ -320,7 +323,7 @@ class Pilot:
             if self._context.located:
                 position = here + within(position - here, MAX_SETPOINT_ERROR)
             position = position + np.array([0.0, 0.0, self._trimming(self._setpoint)])
-            self._link.send(replace(self._setpoint, position=position, yaw=self._yaw), now)
+            self._link.send(replace(self._setpoint, position=position, yaw=self.nose.yaw), now)
         self._tracker.push(now, self._setpoint.acceleration if self._setpoint else np.zeros(3))
 
     def _trimming(self, setpoint: Setpoint) -> float:

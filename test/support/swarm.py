@@ -7,15 +7,38 @@ import subprocess
 import sys
 import time
 from collections import defaultdict
+from importlib.util import find_spec
 
 import numpy as np
 
 import dcs_ros
 from dcs_ros.bringup.description import claim_domain
+from dcs_ros.ros.interfaces import compile_package
 from dcs_ros.scenario import save_scenario
 
 DCS = [sys.executable, "-m", "dcs_ros"]
 TEST_TIMEOUT = 120  # s; reached only when a test fails
+_TF = {}
+
+
+def with_tf_messages():
+    """Make ``tf2_msgs``, which has no wheel, importable here. Return the variables that do so for a node."""
+    if find_spec("tf2_msgs"):
+        return _TF
+    package = compile_package(
+        "tf2_msgs", {"msg/TFMessage.msg": b"geometry_msgs/TransformStamped[] transforms"}
+    )
+    sys.path.append(str(package.parent))
+    libraries = (
+        next(package.parents[i] for i in range(5) if package.parents[i].name.startswith("messages-")) / "lib"
+    )
+    _TF.update(
+        {
+            name: os.pathsep.join(filter(None, (os.environ.get(name), str(folder))))
+            for name, folder in (("PYTHONPATH", package.parent), ("LD_LIBRARY_PATH", libraries))
+        }
+    )
+    return _TF
 
 
 class Swarm:

@@ -8,7 +8,6 @@ from contextlib import contextmanager
 import numpy as np
 from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry
 
 from dcs_ros.arrays import Vector
@@ -17,6 +16,7 @@ from dcs_ros.errors import InputError
 from dcs_ros.models.obstacles import in_space
 from dcs_ros.msg import Command, DroneStatus, ModelState, PlannedDistribution
 from dcs_ros.network import Receiver
+from dcs_ros.nodes.planner.goals import GoalReader
 from dcs_ros.nodes.planner.radio import BEACON_PERIOD, Radio
 from dcs_ros.nodes.planner.subscriptions import BEFORE_ALL, PeerSubscriptions
 from dcs_ros.planners.base import FlightPlan, Report
@@ -76,7 +76,7 @@ class DroneNode(BaseNode):
             self.subscribe(Odometry, "odom", self._on_odometry, topics.BEST_EFFORT)
         else:
             self.subscribe(ModelState, "state", self._on_model_state, topics.BEST_EFFORT)
-        self.create_subscription(PoseStamped, "goal", self._on_goal, topics.RELIABLE)
+        self._goals = GoalReader(self, self._on_goal)
         self.subscribe(Time, self.in_team(topics.START), self._on_start, topics.LATEST)
         self._turn_due = OneShotTimer(self, self._on_turn_due)
         self._step_due = OneShotTimer(self, self._on_step_due)
@@ -253,12 +253,5 @@ class DroneNode(BaseNode):
                 )
                 self._diagnostics.publish(DiagnosticArray(header=status.header, status=[entry]))
 
-    def _on_goal(self, message: PoseStamped) -> None:
-        point = message.pose.position
-        frame = message.header.frame_id
-        try:
-            if frame not in ("", self.world_frame):
-                raise InputError(f'it is in the frame "{frame}". Give it in "{self.world_frame}".')
-            self._planner.set_goal(in_space([point.x, point.y, point.z][: self._scenario.dimension]))
-        except InputError as error:
-            self.get_logger().warning(f"goal refused: {error}")
+    def _on_goal(self, position: Vector) -> None:
+        self._planner.set_goal(in_space(position[: self._scenario.dimension]))

@@ -9,6 +9,8 @@ from builtin_interfaces.msg import Time
 from nav_msgs.msg import Odometry
 
 from dcs_ros.arrays import Vector
+from dcs_ros.models.heading import Nose
+from dcs_ros.models.obstacles import in_space
 from dcs_ros.msg import Command, DroneStatus, ModelState, PlannedDistribution
 from dcs_ros.planners.base import FlightPlan, Report, State
 from dcs_ros.ros import convert, topics
@@ -42,6 +44,7 @@ class DroneTopics:
         self._plans: deque[FlightPlan] = deque(maxlen=2)
         self._report = Report()
         self._reported = -1
+        self.nose = Nose()
         self.goal = scenario.goals[index]
         self.cpu_seconds = 0.0
 
@@ -51,7 +54,9 @@ class DroneTopics:
         return bool(listeners and self._commands.has_publisher)
 
     def publish(self, state: Vector, stamp: Time) -> None:
-        odometry = convert.to_odometry(self._frame, state, self._scenario.dimension, self._attitude)
+        d = self._scenario.dimension
+        yaw = self.nose.turn(topics.from_stamp(stamp) * 1e-9, in_space(state[d : 2 * d]))
+        odometry = convert.to_odometry(self._frame, state, d, self._attitude, yaw)
         odometry.header.stamp = stamp
         odometry.header.frame_id = self._node.world_frame
         self._odometry.publish(odometry)

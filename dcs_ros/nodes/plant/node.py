@@ -10,7 +10,10 @@ from rclpy.qos import QoSProfile
 from rosgraph_msgs.msg import Clock
 
 from dcs_ros.bringup.description import Options
+from dcs_ros.missions.trip import Snapshot
+from dcs_ros.models.obstacles import in_space
 from dcs_ros.msg import Presence
+from dcs_ros.nodes.plant.dispatcher import DispatcherNode
 from dcs_ros.nodes.plant.drone_topics import DroneTopics
 from dcs_ros.nodes.plant.real_vehicles import RealVehicles
 from dcs_ros.planners.base import Report
@@ -19,6 +22,7 @@ from dcs_ros.ros.node import BaseNode
 from dcs_ros.ros.one_shot import OneShotTimer
 from dcs_ros.scenario import Scenario
 from dcs_ros.sim.referee import Referee
+from dcs_ros.sim.result import Flight
 from dcs_ros.sim.world import World
 
 COUNTDOWN = 0.5  # s from the start being announced to the first step, in real time
@@ -44,6 +48,8 @@ class PlantNode(BaseNode):
         self._drones = [
             DroneTopics(self, scenario, index, options.lockstep) for index in range(len(scenario.drones))
         ]
+        noses = {index: drone.nose for index, drone in enumerate(self._drones) if drone.simulated}
+        self._dispatcher = DispatcherNode(scenario, options.namespace, noses)
         self._awaited = {index for index, drone in enumerate(scenario.drones) if drone.name not in absent}
         self._heard_by: dict[str, set[str]] = {}
         self._timeline: topics.Timeline | None = None
@@ -64,7 +70,22 @@ class PlantNode(BaseNode):
 
     @property
     def done(self) -> bool:
-        return self.world.over and (self.real_vehicles is None or self.real_vehicles.told_to_land)
+        if self.real_vehicles:
+            return self.world.over and self.real_vehicles.told_to_land
+        return self.world.over or self._dispatcher.told_to_land
+
+    def finish(self) -> Flight:
+        """End the flight, and with it any trips that are under way."""
+        world = self.world
+        flight = (
+            world.finish("the team was ordered to land.") if self._dispatcher.told_to_land else world.finish()
+        )
+        self._dispatcher.close(f"the flight is over: {flight.reason or 'the team has arrived.'}")
+        return flight
+
+    def destroy_node(self) -> None:
+        self._dispatcher.destroy_node()
+        super().destroy_node()
 
     def _look_again(self, seconds: float = 0.1) -> None:
         """Set the timer. In lockstep this node is the clock, and so cannot wait for it."""
@@ -145,6 +166,8 @@ class PlantNode(BaseNode):
         reports = [each.report(step) for each in drones]
         if self.real_vehicles:
             reports = self.real_vehicles.measure(plans, reports)
+        positions = in_space(np.array([plant.state[: self._scenario.dimension] for plant in world.plants]))
+        self._dispatcher.observe(Snapshot(step, positions, world.referee.goals.copy(), reports, plans))
         world.advance([drone.control(step) for drone in drones], plans, reports, cpu_seconds)
         if self.real_vehicles:
             self.real_vehicles.judge()
