@@ -6,6 +6,7 @@ import shutil
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
+from importlib.util import find_spec
 from pathlib import Path
 from typing import IO, Literal
 
@@ -126,6 +127,12 @@ def check_hardware(scenario: Scenario, options: Options) -> None:
             "a real vehicle cannot wait for the clock. Leave out --lockstep, or use sim.",
         )
     check_vehicles(scenario)
+    for index, spec in scenario.vehicles.items():
+        if spec.from_tf and not find_spec("tf2_msgs"):
+            raise scenario.error(
+                ("drones", index, "vehicle", "feedback"),
+                "TF needs tf2_msgs, which has no wheel. Source a ROS 2 that has it, or use a topic.",
+            )
 
 
 def prepare_flight(scenario: Scenario, options: Options, out: Path | None, overwrite: bool) -> ResultFolder:

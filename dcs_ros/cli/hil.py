@@ -10,6 +10,7 @@ import typer
 
 from dcs_ros.cli import options as shared
 from dcs_ros.cli.console import complain, progress
+from dcs_ros.cli.node import full_namespace
 from dcs_ros.errors import InputError
 from dcs_ros.hil.faults import Fault, PlannedFault
 from dcs_ros.system.signals import catch_signals
@@ -47,6 +48,7 @@ def hil(
         float | None, typer.Option(metavar="SECONDS", help="Stop after this long. By default, at Ctrl-C.")
     ] = None,
     overwrite: shared.Overwrite = False,
+    namespace: shared.Namespace = "",
 ) -> None:
     """Stand in for a scenario's real vehicles, on this machine and in real time."""
     from dcs_ros.hil.fleet import make_fleet
@@ -56,15 +58,19 @@ def hil(
     if duration is not None and not duration > 0:
         raise InputError(f"--duration must be a positive number of seconds, and is {duration:g}.")
     loaded = load_scenario(scenario, settings or ())
+    for index, spec in loaded.vehicles.items():
+        if spec.from_tf:
+            raise loaded.error(("drones", index, "vehicle", "feedback"), "the rig publishes no TF. Use pose.")
+    namespace = full_namespace(namespace)
     check_free(out, overwrite)
     fleet = make_fleet(loaded, seed, [PlannedFault.parse(text) for text in faults or ()], parameters or ())
     _prepare_ros({vehicle.spec.link for vehicle in fleet.values()})
     stopping = catch_signals(signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-    with Rig(loaded, fleet) as rig:
+    with Rig(loaded, fleet, namespace) as rig:
         rig.start()
         folder = make_folder(loaded, out)
         for vehicle in fleet.values():
-            complain(_introduce(vehicle))
+            complain(_introduce(vehicle, namespace))
         complain(f"The rig is running in {folder}. Ctrl-C stops it.")
         verdict = rig.run(folder, complain, lambda: bool(stopping), duration or math.inf)
     _conclude(verdict, folder)
@@ -98,12 +104,13 @@ def _prepare_ros(links: set[str]) -> None:
             load_crazyflie_interfaces(update)
 
 
-def _introduce(vehicle: "Vehicle") -> str:
+def _introduce(vehicle: "Vehicle", namespace: str) -> str:
     spec = vehicle.spec
     if spec.address:
         return f"{vehicle.name}: {vehicle.KIND}, system {spec.system_id}; connect to {spec.address}"
     domain = os.environ.get("ROS_DOMAIN_ID") or 0
-    return f"{vehicle.name}: {vehicle.KIND}, under {spec.prefix(vehicle.name)} with ROS_DOMAIN_ID={domain}"
+    prefix = spec.prefix(f"{namespace}/{vehicle.name}".lstrip("/"))
+    return f"{vehicle.name}: {vehicle.KIND}, under {prefix} with ROS_DOMAIN_ID={domain}"
 
 
 def _conclude(verdict: dict[str, Any], folder: Path) -> None:

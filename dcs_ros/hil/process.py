@@ -35,7 +35,9 @@ def receive(pipe: Connection) -> Any:
     return json.loads(pipe.recv_bytes())
 
 
-def run_vehicle(vehicle: Vehicle, port: Port | None, rig: Connection, ticks_per_sample: int) -> None:
+def run_vehicle(
+    vehicle: Vehicle, port: Port | None, rig: Connection, ticks_per_sample: int, namespace: str
+) -> None:
     """Step a vehicle in real time, until it is told to stop or the rig dies.
 
     Over the pipe ``rig`` it reports that it is ready and receives the start time. Then it sends samples and
@@ -44,7 +46,7 @@ def run_vehicle(vehicle: Vehicle, port: Port | None, rig: Connection, ticks_per_
     stopping = catch_signals(signal.SIGTERM)
     parent = os.getppid()
     os.setsid()  # Linux shares the CPU out by session. And Ctrl-C is for the rig, which ends its vehicles.
-    with _connected(vehicle, port) as driver, suppress(EOFError, ConnectionError):
+    with _connected(vehicle, port, namespace) as driver, suppress(EOFError, ConnectionError):
         gc.freeze()
         send(rig, "ready")
         while not rig.poll(TICK):
@@ -64,7 +66,7 @@ def run_vehicle(vehicle: Vehicle, port: Port | None, rig: Connection, ticks_per_
 
 
 @contextmanager
-def _connected(vehicle: Vehicle, port: Port | None) -> Iterator[Driver]:
+def _connected(vehicle: Vehicle, port: Port | None, namespace: str) -> Iterator[Driver]:
     if port:
         yield MavlinkDriver(cast(Any, vehicle), port)
         return
@@ -75,7 +77,7 @@ def _connected(vehicle: Vehicle, port: Port | None) -> Iterator[Driver]:
 
     context = Context()
     context.init(args=[])
-    driver = ros_driver(vehicle, context)
+    driver = ros_driver(vehicle, context, namespace)
     try:
         yield driver
     finally:

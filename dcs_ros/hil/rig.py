@@ -34,10 +34,11 @@ class Rig(ExitStack):
     Leaving it as a context manager ends them and frees their ports.
     """
 
-    def __init__(self, scenario: Scenario, fleet: dict[int, Vehicle]) -> None:
+    def __init__(self, scenario: Scenario, fleet: dict[int, Vehicle], namespace: str = "") -> None:
         super().__init__()
         self._scenario = scenario
         self._fleet = fleet
+        self._namespace = namespace
         self._pipes: dict[int, Connection] = {}
 
     def start(self) -> None:
@@ -97,7 +98,7 @@ class Rig(ExitStack):
         # Forked, so that the libraries are loaded once. Neither ROS nor any thread has started yet.
         context = multiprocessing.get_context("fork")
         self._pipes[index], theirs = context.Pipe()
-        arguments = self._fleet[index], port, theirs, round(SAMPLE_PERIOD / TICK)
+        arguments = self._fleet[index], port, theirs, round(SAMPLE_PERIOD / TICK), self._namespace
         process = context.Process(target=run_vehicle, args=arguments, name=self._fleet[index].name)
         process.start()
         theirs.close()

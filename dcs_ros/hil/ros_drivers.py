@@ -43,19 +43,21 @@ class RosDriver(ABC):
         self,
         vehicle: Vehicle,
         context: Context,
+        namespace: str,
         qos: QoSProfile,
         setpoint_type: Any,
         setpoint_qos: QoSProfile,
     ) -> None:
         self._vehicle = vehicle
-        self._prefix = vehicle.spec.prefix(vehicle.name)
-        self._node: Any = BaseNode("hil", f"/{vehicle.name}", context)
+        self._node: Any = BaseNode("hil", vehicle.name, context, namespace=namespace)
+        name = self._node.qualified(vehicle.name)
+        self._prefix = vehicle.spec.prefix(name)
         self._executor = SingleThreadedExecutor(context=context)
         self._executor.add_node(self._node)
         kind = PoseStamped if vehicle.spec.poses_only else Odometry
-        self._feedback = self._node.advertise(kind, vehicle.spec.feedback_on(vehicle.name), qos)
+        self._feedback = self._node.advertise(kind, vehicle.spec.feedback_on(name), qos)
         self._poses_sent = 0
-        topic = vehicle.spec.setpoints_on(vehicle.name)
+        topic = vehicle.spec.setpoints_on(name)
         self._setpoints = PolledSubscription(self._node, setpoint_type, topic, setpoint_qos)
         self._joystick = self._node.advertise(setpoint_type, topic, RELIABLE)
         self._held: Any = None
@@ -125,8 +127,10 @@ class PlainDriver(RosDriver):
 
     _vehicle: GenericVehicle
 
-    def __init__(self, vehicle: GenericVehicle, context: Context) -> None:
-        super().__init__(vehicle, context, qos_profile_sensor_data, MultiDOFJointTrajectory, RELIABLE)
+    def __init__(self, vehicle: GenericVehicle, context: Context, namespace: str) -> None:
+        super().__init__(
+            vehicle, context, namespace, qos_profile_sensor_data, MultiDOFJointTrajectory, RELIABLE
+        )
         self._node.create_service(
             SetBool, f"{self._prefix}/arm", lambda request, reply: _answer(reply, vehicle.arm(request.data))
         )
@@ -178,11 +182,11 @@ class CrazyswarmDriver(RosDriver):
 
     _vehicle: Crazyflie
 
-    def __init__(self, vehicle: Crazyflie, context: Context) -> None:
+    def __init__(self, vehicle: Crazyflie, context: Context, namespace: str) -> None:
         load_crazyflie_interfaces()
         from crazyflie_interfaces import msg, srv
 
-        super().__init__(vehicle, context, RELIABLE, msg.FullState, qos_profile_sensor_data)
+        super().__init__(vehicle, context, namespace, RELIABLE, msg.FullState, qos_profile_sensor_data)
         if vehicle.parameters["status_frequency"]:
             self._status = self._node.advertise(msg.Status, f"{self._prefix}/status", RELIABLE)
         self._statuses_sent = 0
@@ -266,11 +270,11 @@ class CrazyswarmDriver(RosDriver):
         odometry.twist.twist.linear = _message(Vector3, velocity)
 
 
-def ros_driver(vehicle: Vehicle, context: Context) -> RosDriver:
+def ros_driver(vehicle: Vehicle, context: Context, namespace: str = "") -> RosDriver:
     if isinstance(vehicle, Crazyflie):
-        return CrazyswarmDriver(vehicle, context)
+        return CrazyswarmDriver(vehicle, context, namespace)
     assert isinstance(vehicle, GenericVehicle)
-    return PlainDriver(vehicle, context)
+    return PlainDriver(vehicle, context, namespace)
 
 
 def _count_due(vehicle: Vehicle, frequency: str) -> int:

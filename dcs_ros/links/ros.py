@@ -15,6 +15,7 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectory
 from dcs_ros.arrays import Vector
 from dcs_ros.links.frames import Frame, yaw_of
 from dcs_ros.links.takeover import TakeoverDetector
+from dcs_ros.links.tf_poses import TfPoses
 from dcs_ros.ros import convert
 from dcs_ros.ros.node import BaseNode
 from dcs_ros.ros.polled import PolledSubscription
@@ -52,7 +53,11 @@ class DriverLink(Link):
         self._spec = spec
         self._frame = Frame.of(spec)
         kind = PoseStamped if spec.poses_only else Odometry
-        self._feedback = PolledSubscription(node, kind, spec.feedback_on(name), FEEDBACK)
+        self._feedback = (
+            TfPoses(node, spec.frame_of(name))
+            if spec.from_tf
+            else PolledSubscription(node, kind, spec.feedback_on(name), FEEDBACK)
+        )
         self._setpoints = node.create_publisher(setpoint_type, spec.setpoints_on(name), _SETPOINTS)
         self._takeover = TakeoverDetector(node)
         self._takeover.listen(setpoint_type, spec.setpoints_on(name))
@@ -70,6 +75,8 @@ class DriverLink(Link):
         return [self._sample(message, came) for message, came in self._feedback.take(now)]
 
     def missing(self, now: float) -> str:
+        if not self._heard and isinstance(self._feedback, TfPoses):
+            return self._feedback.failure
         if not self._heard:
             kind = "PoseStamped" if self._spec.poses_only else "Odometry"
             return f"no {kind} has come on {self._spec.feedback_on(self._name)}"

@@ -103,7 +103,12 @@ class ViewerNode(BaseNode):
         self._stamp = message.header.stamp
         if not track.trail or np.linalg.norm(position - track.trail[-1]) > TRAIL_SPACING:
             track.trail = [*track.trail[1 - trail_length(len(self._tracks)) :], position]
-        if self._tf:
+        vehicle = self._scenario.vehicles.get(index)
+        # A pilot that reads this very frame must not be fed its own estimate.
+        read = (
+            vehicle and vehicle.from_tf and vehicle.frame_of(message.child_frame_id) == message.child_frame_id
+        )
+        if self._tf and not read:
             transform = TransformStamped(header=message.header, child_frame_id=message.child_frame_id)
             translation = transform.transform.translation
             transform.transform.rotation = pose.orientation

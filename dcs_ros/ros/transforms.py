@@ -27,7 +27,7 @@ _STATIC = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 @dataclass(frozen=True, eq=False)
 class Placement:
-    """One frame within another. ``stamp`` [ns] is that of the newest moving transform between them, or 0."""
+    """One frame within another. ``stamp`` [ns] is that of the innermost moving transform, or 0."""
 
     rotation: Matrix
     origin: Vector
@@ -41,7 +41,7 @@ class Placement:
         return float(np.arctan2(y, x))
 
     def within(self, outer: "Placement") -> "Placement":
-        return Placement(outer.rotation @ self.rotation, outer.of(self.origin), max(self.stamp, outer.stamp))
+        return Placement(outer.rotation @ self.rotation, outer.of(self.origin), self.stamp or outer.stamp)
 
     def inverse(self) -> "Placement":
         return Placement(self.rotation.T, -self.origin @ self.rotation, self.stamp)

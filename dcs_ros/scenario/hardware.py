@@ -12,8 +12,8 @@ GO_TO_RATE = 10.0  # Hz
 GO_TO_SPEED = 1.5  # m/s
 GO_TO_ACCELERATION = 2.5  # m/s²
 _KEYS_OF_LINK = {
-    "ros": {"namespace", "feedback", "feedback_topic", "setpoint_topic"},
-    "crazyswarm2": {"namespace", "feedback", "feedback_topic", "setpoints"},
+    "ros": {"namespace", "feedback", "feedback_topic", "feedback_frame", "setpoint_topic"},
+    "crazyswarm2": {"namespace", "feedback", "feedback_topic", "feedback_frame", "setpoints"},
     "mavlink": {"autopilot", "address", "baud", "system", "setpoint_timeout"},
 }
 
@@ -56,8 +56,9 @@ class VehicleSpec(Block):
     follow_tolerance: Positive | None = None  # m from where its last half second of setpoints should take it
 
     namespace: Topic | None = None
-    feedback: Literal["odometry", "pose"] | None = None
+    feedback: Literal["odometry", "pose", "tf"] | None = None
     feedback_topic: Topic | None = None
+    feedback_frame: Annotated[str, Field(pattern=r"^\w[\w/.-]*$")] | None = None
     setpoint_topic: Topic | None = None
     setpoints: Literal["cmd_full_state", "go_to"] | None = None
 
@@ -78,7 +79,15 @@ class VehicleSpec(Block):
         for key in ("autopilot", "address") if self.link == "mavlink" else ():
             if getattr(self, key) is None:
                 raise ValueError(f"a mavlink link needs the key {key}. Add it")
+        if getattr(self, key := "feedback_topic" if self.from_tf else "feedback_frame") is not None:
+            raise ValueError(
+                f"{key} means nothing {'with' if self.from_tf else 'without'} feedback: tf. Remove it"
+            )
         return self
+
+    @property
+    def from_tf(self) -> bool:
+        return self.feedback == "tf"
 
     @property
     def system_id(self) -> int:
@@ -102,7 +111,7 @@ class VehicleSpec(Block):
 
     @property
     def poses_only(self) -> bool:
-        return self.feedback == "pose" or (self.feedback is None and self.link == "crazyswarm2")
+        return self.feedback in ("pose", "tf") or (self.feedback is None and self.link == "crazyswarm2")
 
     def prefix(self, name: str) -> str:
         """The namespace of the driver of the drone called ``name``."""
@@ -110,6 +119,9 @@ class VehicleSpec(Block):
 
     def feedback_on(self, name: str) -> str:
         return self.feedback_topic or f"{self.prefix(name)}/{'pose' if self.poses_only else 'odom'}"
+
+    def frame_of(self, name: str) -> str:
+        return self.feedback_frame or name
 
     def setpoints_on(self, name: str) -> str:
         last = "cmd_full_state" if self.link == "crazyswarm2" else "setpoint"

@@ -22,9 +22,9 @@ PAGE = Path(__file__).parents[2] / "docs" / "missions.md"
 PRINTED = ["arrived", "arrived", "('cf2', 'cf1')"]
 
 
-def run_the_manuals_script(folder, domain, *flags):
+def run_the_manuals_script(folder, domain):
     environment = os.environ | {"ROS_DOMAIN_ID": str(domain)}
-    with subprocess.Popen([*DCS, "launch", "room.yaml", "--out=run", *flags], env=environment) as launch:
+    with subprocess.Popen([*DCS, "launch", "room.yaml", "--out=run"], env=environment) as launch:
         try:
             script = [sys.executable, "mission.py"]
             printed = subprocess.check_output(script, env=environment, text=True, timeout=2 * TEST_TIMEOUT)

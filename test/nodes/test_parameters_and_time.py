@@ -1,6 +1,8 @@
 """Parameters, and flying by a simulator's clock."""
 
 import math
+import os
+import subprocess
 import time
 
 import numpy as np
@@ -9,6 +11,7 @@ import pytest
 from dcs_ros import InputError
 from dcs_ros.ros.outside_clock import OutsideClock
 from dcs_ros.sim.flight import Simulation
+from support.swarm import DCS, with_tf_messages
 
 MS = 1_000_000
 
@@ -108,3 +111,64 @@ def test_a_flight_follows_a_coarse_clock_at_half_speed(swarm_of):
     assert simulated() - 0.5 < last.header.stamp.sec + 1e-9 * last.header.stamp.nanosec < simulated()
     summary = swarm.outcome()
     assert summary["status"] == "arrived" and summary["uncertified_steps"] < summary["steps"] / 2
+
+
+@pytest.mark.ros
+def test_a_pilot_and_the_monitor_fly_a_simulators_vehicle_by_its_clock_and_its_tf(swarm_of):
+    """The vehicle is a point mass with a position controller, and its clock runs at 0.7 of real time."""
+    from geometry_msgs.msg import TransformStamped
+    from rosgraph_msgs.msg import Clock
+    from trajectory_msgs.msg import MultiDOFJointTrajectory
+
+    from dcs_ros.ros.topics import LATEST, to_stamp
+
+    vehicle = {"vehicle": {"link": "ros", "feedback": "tf", "rate": 20}}
+    monitor = {"stale_after": 1, "vertical_speed": 0.7, "clock_tolerance": 0.1}
+    swarm = swarm_of([([1, 0, 0.5], [1.5, 0, 0.5], vehicle)], dt=0.2, horizon=10, monitor=monitor)
+    environment = with_tf_messages()
+    from tf2_msgs.msg import TFMessage
+
+    node = swarm.probe()
+    setpoints = swarm.listen(MultiDOFJointTrajectory, "/red/cf1/vehicle/setpoint")
+    ticks = node.create_publisher(Clock, "/clock", 1)
+    tf = node.create_publisher(TFMessage, "/tf", 10)
+    pad, body = TransformStamped(child_frame_id="pad"), TransformStamped(child_frame_id="red/cf1")
+    pad.header.frame_id, body.header.frame_id = "world", "pad"
+    pad.transform.translation.x = 1.0
+    node.create_publisher(TFMessage, "/tf_static", LATEST).publish(TFMessage(transforms=[pad]))
+    position, velocity = np.array([1.0, 0, 0]), np.zeros(3)
+    now = 300.0
+
+    def step():
+        nonlocal now
+        now += 0.02
+        if setpoints:
+            (point,) = setpoints[-1].points
+            parts = point.transforms[0].translation, point.velocities[0].linear, point.accelerations[0].linear
+            wanted = np.array([(part.x, part.y, part.z) for part in parts])
+            velocity[:] += 0.02 * (wanted[2] + 6 * (wanted[1] - velocity) + 9 * (wanted[0] - position))
+            position[:] += 0.02 * velocity
+            if position[2] <= 0:
+                position[2] = velocity[2] = 0
+        shift = body.transform.translation
+        shift.x, shift.y, shift.z = position - [1, 0, 0]
+        body.header.stamp = to_stamp(round(1e9 * now))
+        ticks.publish(Clock(clock=body.header.stamp))
+        tf.publish(TFMessage(transforms=[body]))
+
+    node.create_timer(0.02 / 0.7, step)
+    command = [
+        *DCS,
+        "launch",
+        swarm.file,
+        "--out",
+        swarm.folder,
+        "--arm",
+        "--use-sim-time",
+        "--namespace=red",
+    ]
+    launch = subprocess.Popen(command, env=os.environ | environment | {"ROS_DOMAIN_ID": str(swarm.domain)})
+    swarm.processes["plant"] = launch
+    assert swarm.outcome()["status"] == "arrived" and launch.returncode == 0
+    assert position == pytest.approx([1.5, 0, 0], abs=0.12)
+    assert 300 < setpoints[0].header.stamp.sec < now
