@@ -35,9 +35,11 @@ class Airframe:
         spec = scenario.vehicles[index]
         drone = scenario.drones[index]
         cos, sin = math.cos(spec.heading), math.sin(spec.heading)
-        self._origin = np.array(spec.origin)
+        ground = np.array(spec.ground_below(scenario.starts[index].tolist()))
+        # An autopilot with a satellite receiver puts its origin where it was switched on.
+        self.origin = ground if scenario.site and spec.link == "mavlink" else np.array(spec.origin)
         self._to_world = np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]])
-        self.home = (spec.ground_below(scenario.starts[index].tolist()) - self._origin) @ self._to_world
+        self.home = (ground - self.origin) @ self._to_world
         self.body = RotorpyVehicle(self.home, yaw=-spec.heading, ground=self.home[2])
         self.hardest_touchdown = 0.0  # m/s
         self._command = np.zeros(3)
@@ -71,7 +73,7 @@ class Airframe:
     def motion(self) -> Vector:
         """The true position and velocity, and the commanded acceleration, in the world frame."""
         rows = np.array([self.body.position, self.body.velocity, self._command]) @ self._to_world.T
-        rows[0] += self._origin
+        rows[0] += self.origin
         return rows.ravel()
 
     def advance(self, acceleration: Vector | None, yaw: float | None, thrust_ratio: float = 1.0) -> None:

@@ -14,7 +14,8 @@ EVERYONE = "all"
 def make_vehicle(scenario: Scenario, index: int, seed: int = 0) -> Vehicle:
     spec = scenario.vehicles[index]
     if spec.link == "mavlink":
-        require("pymavlink", "mavlink", "A MAVLink vehicle")
+        for module in ("pymap3d", "pymavlink"):
+            require(module, "mavlink", "A MAVLink vehicle")
         from dcs_ros.hil.arducopter import ArduCopter
         from dcs_ros.hil.px4 import Px4
 

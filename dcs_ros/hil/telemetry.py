@@ -5,21 +5,22 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from pymap3d import enu2geodetic
 from pymavlink.dialects.v20 import ardupilotmega as mav
 from transforms3d.euler import quat2euler
 
 from dcs_ros.arrays import Vector
 from dcs_ros.hil.airframe import Measurement
 from dcs_ros.hil.faults import Fault
+from dcs_ros.scenario.hardware import SiteSpec
 
 if TYPE_CHECKING:
     from dcs_ros.hil.mavlink import MavlinkVehicle
 
 Report = Callable[["MavlinkVehicle"], Any]
 
-# Where the world's origin is said to be. Not at sea level, so that a height taken for an altitude shows.
-LATITUDE, LONGITUDE, ALTITUDE = 47.0, 8.0, 400.0
-METRES_PER_DEGREE = 111_195.0
+# This serves where the scenario has none. It is not at sea level, so a height taken for an altitude shows.
+USUAL_SITE = SiteSpec(latitude=47.0, longitude=8.0, altitude=400.0)
 _SENSORS = (
     mav.MAV_SYS_STATUS_SENSOR_3D_GYRO
     | mav.MAV_SYS_STATUS_SENSOR_3D_ACCEL
@@ -37,13 +38,13 @@ def swap_frame(vector: Vector) -> Vector:
 
 def altitude(vehicle: "MavlinkVehicle", height: float) -> float:
     """Return the altitude above sea level [m] of a height in the vehicle's own frame."""
-    return ALTITUDE + vehicle.spec.origin[2] + height
+    return float(vehicle.site.altitude + vehicle.airframe.origin[2] + height)
 
 
 def _on_globe(vehicle: "MavlinkVehicle", position: Vector) -> tuple[int, int, int]:
-    east, north, _ = position + vehicle.spec.origin
-    latitude = LATITUDE + north / METRES_PER_DEGREE
-    longitude = LONGITUDE + east / METRES_PER_DEGREE / math.cos(math.radians(LATITUDE))
+    site = vehicle.site
+    east, north, _ = position + vehicle.airframe.origin
+    latitude, longitude, _ = enu2geodetic(east, north, 0.0, site.latitude, site.longitude, site.altitude)
     return _whole(latitude * 1e7), _whole(longitude * 1e7), _whole(altitude(vehicle, position[2]) * 1e3)
 
 

@@ -34,7 +34,7 @@ class PilotNode(BaseNode):
         self._scenario = scenario
         self._drone = scenario.drones[index]
         self._interrupts = interrupts
-        self._link = open_link(self, self.qualified(name), scenario.vehicles[index])
+        self._link = open_link(self, self.qualified(name), scenario.vehicles[index], scenario.site)
         self.pilot = pilot = Pilot(scenario, index, self._link)
         self._team_subscriber = vehicle_topics.TeamSubscriber(
             self, scenario, pilot.team, set(range(len(scenario.drones))) - {index}

@@ -131,6 +131,14 @@ class VehicleSpec(Block):
         return self.ground or [start[0], start[1], 0.0]
 
 
+class SiteSpec(Block):
+    """Where on the Earth the world's origin is. The world's x axis then points east, and its y axis north."""
+
+    latitude: Annotated[float, Field(allow_inf_nan=False, ge=-90, le=90), READ]  # degrees, WGS 84
+    longitude: Annotated[float, Field(allow_inf_nan=False, ge=-180, le=180), READ]  # degrees
+    altitude: Number  # m above mean sea level
+
+
 class MonitorSpec(Block):
     """The limits of the pre-flight checks and of the monitor, for flights with real vehicles."""
 

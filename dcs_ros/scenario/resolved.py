@@ -16,7 +16,7 @@ from dcs_ros.models.sensing import Sensor, Wind
 from dcs_ros.models.separation import downwash_scale
 from dcs_ros.scenario.arrival import default_tolerance
 from dcs_ros.scenario.document import Document, Key
-from dcs_ros.scenario.hardware import MonitorSpec, VehicleSpec
+from dcs_ros.scenario.hardware import MonitorSpec, SiteSpec, VehicleSpec
 from dcs_ros.scenario.schema import NetworkSpec, PlannerSpec, ScenarioSpec
 
 USUAL_RADIUS = 0.15  # m, of a drone at the default safety.distance
@@ -129,6 +129,10 @@ class Scenario:
     @cached_property
     def monitor(self) -> MonitorSpec:
         return self._spec.monitor or MonitorSpec()
+
+    @property
+    def site(self) -> SiteSpec | None:
+        return self._spec.site
 
     @cached_property
     def vehicles(self) -> dict[int, VehicleSpec]:

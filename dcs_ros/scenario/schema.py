@@ -21,7 +21,7 @@ from dcs_ros.scenario.fields import (
     Text,
     fold_type,
 )
-from dcs_ros.scenario.hardware import MonitorSpec, VehicleSpec
+from dcs_ros.scenario.hardware import MonitorSpec, SiteSpec, VehicleSpec
 from dcs_ros.scenario.parser import MAX_DRONES
 from dcs_ros.scenario.sensing import InnerLoopSpec, SensorSpec, WindSpec
 
@@ -208,6 +208,7 @@ class ScenarioSpec(Block):
     inner_loop: InnerLoopSpec | None = None
     wind: WindSpec | None = None
     monitor: MonitorSpec | None = None
+    site: SiteSpec | None = None
     obstacles: list[ObstacleSpec] = Field(default_factory=list)
     formation: Table | None = None
     drones: Annotated[list[DroneSpec], Field(min_length=1, max_length=MAX_DRONES)]

@@ -31,6 +31,12 @@ def check_vehicles(scenario: Scenario) -> None:
             raise scenario.error(
                 ("drones", index, "start"), "a vehicle starts from a hover. Give a position alone."
             )
+        if scenario.site and spec.link == "mavlink" and (any(spec.origin) or spec.heading):
+            raise scenario.error(
+                (*key, "origin" if any(spec.origin) else "heading"),
+                "with a site, the world's axes point east and north, and each autopilot gives its own "
+                "origin. Remove this key, or the site.",
+            )
         limits = drone.limits
         if spec.by_go_to and (
             limits.speed.max() > GO_TO_SPEED or limits.acceleration.max() > GO_TO_ACCELERATION
@@ -88,7 +94,7 @@ def objections(scenario: Scenario, index: int, team: TeamView, position: Vector)
     if (off := math.dist(position, stated)) > limits.start_tolerance:
         yield (
             f"it is at {position.round(2).tolist()}, {off:.2f} m from its place, {stated.tolist()}: "
-            "move it, or correct vehicle.ground or vehicle.origin"
+            f"move it, or correct vehicle.ground or {'site' if scenario.site else 'vehicle.origin'}"
         )
     low, high = scenario.drones[index].limits.workspace[:, :2]
     if (position[:2] < low).any() or (position[:2] > high).any():

@@ -46,7 +46,7 @@ class Airfield(Bench):
         for index, spec in scenario.vehicles.items():
             name = scenario.drones[index].name
             if spec.link == "mavlink":
-                link = MavlinkLink(spec, transport=Wire(self.vehicles[name]))
+                link = MavlinkLink(spec, scenario.site, transport=Wire(self.vehicles[name]))
             else:
                 self._drivers.append(link := direct_link_to(self.vehicles[name]))
             self.pilots[name] = Pilot(scenario, index, self.enter_context(closing(link)))

@@ -2,7 +2,11 @@
 
 import numpy as np
 import pytest
+from pymavlink.dialects.v20 import ardupilotmega as mav
 
+from dcs_ros import InputError
+from dcs_ros.hil.telemetry import REPORTS
+from dcs_ros.vehicles.preflight import check_vehicles
 from dcs_ros.vehicles.status import Order, Phase, Refused
 from support.airfield import ROOM, Airfield, mavlink
 
@@ -227,6 +231,24 @@ def test_a_ground_station_that_keeps_lowering_arducopters_rates_does_not_hold_th
     field.inject("cf1", "ground-station")
     field.run(4.5)
     assert field.arrived() and {phase for _, phase in field.history["cf1"][-44:]} == {Phase.FLYING}
+
+
+def test_outdoors_each_vehicles_origin_is_read_from_its_autopilot(scenario_of):
+    site = {"latitude": -33.9, "longitude": 151.2, "altitude": 30}
+    places = {"px4": (40, -25, 2), "ardupilot": (0, 110.92, 0)}
+    drones = [
+        ((x, y, z + 1), (x, y, z + 1), mavlink(kind, ground=[x, y, z])) for kind, (x, y, z) in places.items()
+    ]
+    with Airfield(scenario_of(drones, site=site)) as field:
+        # At this latitude, a degree of the meridian is 110.92 km long.
+        origin = REPORTS[mav.MAVLINK_MSG_ID_GPS_GLOBAL_ORIGIN](field.vehicles["cf2"])
+        assert (origin.latitude, origin.longitude, origin.altitude) == (-338_990_000, 1_512_000_000, 30_000)
+        field.until(lambda: field.monitor.connected)
+        field.monitor.check()
+        for name, place in zip(field.pilots, places.values(), strict=True):
+            assert field.vehicle_state(name).position == pytest.approx(place, abs=0.04)
+    with pytest.raises(InputError, match="each autopilot gives its own origin"):
+        check_vehicles(scenario_of([(HERE, HERE, mavlink(origin=[1, 0, 0]))], site=site))
 
 
 def test_a_vehicle_with_a_low_battery_lands_and_the_other_goes_on(scenario_of):

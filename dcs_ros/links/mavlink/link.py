@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from pymap3d import geodetic2enu
 from pymavlink.dialects.v20 import ardupilotmega as mav
 
 from dcs_ros.arrays import Vector
@@ -16,16 +17,33 @@ from dcs_ros.links.mavlink.connection import AUTOPILOT, Command, Connection
 from dcs_ros.links.mavlink.estimator import SOURCE_PARAMETER, EstimatorHealth
 from dcs_ros.links.mavlink.streams import Streams
 from dcs_ros.links.mavlink.transport import Transport, open_transport
-from dcs_ros.scenario.hardware import VehicleSpec
+from dcs_ros.scenario.hardware import SiteSpec, VehicleSpec
 from dcs_ros.vehicles.link import Link, Sample, Setpoint
 
 LONGEST_TIMEOUT = 1.0  # s for which a vehicle may run on along its last setpoint
 FORCE = 21196  # MAVLink's code for disarming even in flight
 HEARTBEAT_RATE = 10.0  # Hz. A take-over shows as a change of the heartbeat's mode.
+ORIGIN_RATE = 1.0  # Hz
 _MESSAGE_RATES = {"ATTITUDE_QUATERNION": 2, "EXTENDED_SYS_STATE": 4, "SYS_STATUS": 1}  # Hz
 # PX4 takes off as soon as a position is above its estimate, which may drift. So it idles on a velocity alone.
 _NO_POSITION = 0b111  # of a setpoint's type mask
 _SINKING = np.array([0.0, 0.0, -0.5])  # m/s
+
+
+def _in_world(origin: Any, site: SiteSpec) -> Vector:
+    """Return where a GPS_GLOBAL_ORIGIN is [m].
+
+    Its height is the difference of the altitudes, as in the autopilots' own frames, whose ground is flat.
+    """
+    east, north, _ = geodetic2enu(
+        origin.latitude * 1e-7,
+        origin.longitude * 1e-7,
+        site.altitude,
+        site.latitude,
+        site.longitude,
+        site.altitude,
+    )
+    return np.array([east, north, origin.altitude * 1e-3 - site.altitude])
 
 
 class MavlinkLink(Link):
@@ -33,15 +51,20 @@ class MavlinkLink(Link):
 
     learns_thrust = True
 
-    def __init__(self, spec: VehicleSpec, *, transport: Transport | None = None) -> None:
+    def __init__(
+        self, spec: VehicleSpec, site: SiteSpec | None = None, *, transport: Transport | None = None
+    ) -> None:
         self._spec = spec
+        self._site = site
         self._frame = Frame.of(spec)
+        self._placed = site is None  # whether the frame's origin is known
         self._autopilot = AUTOPILOTS[str(spec.autopilot)]
         self._connection = Connection(
             spec.system_id, transport or open_transport(str(spec.address), spec.baud_rate)
         )
         rates = {"LOCAL_POSITION_NED": spec.rate, **_MESSAGE_RATES, **self._autopilot.estimator_rates}
-        self._streams = Streams(self._connection, rates, {"HEARTBEAT": HEARTBEAT_RATE})
+        polled = {"HEARTBEAT": HEARTBEAT_RATE} | ({"GPS_GLOBAL_ORIGIN": ORIGIN_RATE} if site else {})
+        self._streams = Streams(self._connection, rates, polled)
         self._estimator = EstimatorHealth()
         self._killed = False
         self._idling = False
@@ -64,10 +87,10 @@ class MavlinkLink(Link):
         samples = []
         for message in self._connection.receive():
             self._streams.hear(kind := message.get_type(), now)
-            if kind == "LOCAL_POSITION_NED":
-                samples.append(self._sample(message))
-            else:
+            if kind != "LOCAL_POSITION_NED":
                 self._note(kind, message)
+            elif self._placed:
+                samples.append(self._sample(message))
         if self._streams.fresh("HEARTBEAT", now):
             self._streams.maintain(now)
             self._ask_for_parameters()
@@ -85,6 +108,8 @@ class MavlinkLink(Link):
             return f"no heartbeat from system {spec.system_id} on {spec.address}{instead}"
         if self._heartbeat.autopilot != self._autopilot.kind:
             return f"system {spec.system_id} does not run {self._autopilot.name}: correct vehicle.autopilot"
+        if not self._placed:
+            return "its autopilot has no origin on the Earth yet: wait for a satellite fix"
         if lacking := self._streams.lacking(now):
             return f"the vehicle does not send {', '.join(lacking)}"
         return "" if self._timeout_settled else f"no answer about {self._autopilot.timeout_parameter}"
@@ -181,6 +206,9 @@ class MavlinkLink(Link):
             self.landed = (
                 None if state == mav.MAV_LANDED_STATE_UNDEFINED else state == mav.MAV_LANDED_STATE_ON_GROUND
             )
+        elif kind == "GPS_GLOBAL_ORIGIN" and self._site:
+            self._frame = replace(self._frame, origin=_in_world(message, self._site))
+            self._placed = True
         elif kind == "SYS_STATUS":
             self.charge = message.battery_remaining / 100 if message.battery_remaining >= 0 else None
             in_use = message.onboard_control_sensors_present & message.onboard_control_sensors_enabled
