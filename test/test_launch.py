@@ -37,6 +37,13 @@ def test_lockstep_over_dds_gives_the_simulators_log_even_on_a_lossy_network(tmp_
     assert read_log(tmp_path / "ros") == read_log(tmp_path / "sim")
 
 
+def test_a_disturbed_drone_says_so_in_the_terminal_once(scenario_of, tmp_path):
+    pytest.importorskip("rotorpy")
+    scenario_of([([0, 0, 1], [3, 0, 1])], noise={"position": 1e-4, "velocity": 1e-3}, duration=1.5)
+    flags = "--lockstep", "--plant", "rotorpy-stock", "--out", tmp_path / "run"
+    assert dcs("launch", tmp_path / "made.yaml", *flags).stderr.count("planner]: disturbed: its disturb") == 1
+
+
 def test_drones_that_share_a_process_give_the_simulators_log_too(tmp_path):
     flight = scenes.field(20), "--set", "planner.replan_every=2", "--set", "network.range=4.5"
     assert dcs("launch", *flight, "--lockstep", "--out", tmp_path / "ros").returncode == 0

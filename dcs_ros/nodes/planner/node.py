@@ -19,7 +19,7 @@ from dcs_ros.network import Receiver
 from dcs_ros.nodes.planner.goals import GoalReader
 from dcs_ros.nodes.planner.radio import BEACON_PERIOD, Radio
 from dcs_ros.nodes.planner.subscriptions import BEFORE_ALL, PeerSubscriptions
-from dcs_ros.planners.base import FlightPlan, Report
+from dcs_ros.planners.base import FlightPlan, Report, State
 from dcs_ros.planners.methods import make_planner
 from dcs_ros.ros import convert, topics
 from dcs_ros.ros.node import BaseNode
@@ -243,6 +243,8 @@ class DroneNode(BaseNode):
         self._cpu_seconds = 0.0
         self._status.publish(status)
 
+        if report.state is State.DISTURBED:
+            self.get_logger().warning(f"disturbed: {report.detail}", throttle_duration_sec=30)
         self._uncertified_steps += not report.certified
         step, last = self._diagnosed
         if last is None or last.state is not report.state or (self._step - step) * self._scenario.dt >= 1:
