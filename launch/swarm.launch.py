@@ -62,10 +62,11 @@ def start_flight(context: LaunchContext) -> list[Action]:
     )
     scenario = load_for_launch(given["scenario"], list(filter(str.strip, given["set"].split(";"))), options)
     environment = flight_environment(options, scenario)
-    folder = prepare_flight(scenario, options, Path(given["out"]) if given["out"] else None, overwrite)
+    logger = get_logger(options.namespace or "dcs_ros")
+    out = Path(given["out"]) if given["out"] else None
+    folder = prepare_flight(scenario, options, out, overwrite, logger.warning)
 
     def conclude() -> None:
-        logger = get_logger(options.namespace or "dcs_ros")
         if scenario.vehicles:
             account_for_vehicles(scenario, folder, logger.warning)
         tell_outcome(folder, logger.info, logger.warning)

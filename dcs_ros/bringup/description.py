@@ -4,7 +4,7 @@ import math
 import os
 import shutil
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
@@ -135,10 +135,14 @@ def check_hardware(scenario: Scenario, options: Options) -> None:
             )
 
 
-def prepare_flight(scenario: Scenario, options: Options, out: Path | None, overwrite: bool) -> ResultFolder:
-    """Compile the kernels once for all the nodes, and make the folder."""
+def prepare_flight(
+    scenario: Scenario, options: Options, out: Path | None, overwrite: bool, warn: Callable[[str], None]
+) -> ResultFolder:
+    """Refuse a hopeless flight, compile the kernels once for all the nodes, and make the folder."""
+    from dcs_ros.planners.reachability import clear_for_flight
     from dcs_ros.sim.flight import Simulation
 
+    clear_for_flight(scenario, options.method, warn)
     Simulation(scenario, options.seed, options.method, options.plant)
     return ResultFolder.create(scenario, out, overwrite)
 

@@ -8,7 +8,13 @@ from dcs_ros.cli.options import Method, ScenarioName, Settings
 
 def check(scenario: ScenarioName, settings: Settings = None, method: Method = "steering") -> None:
     """Validate a scenario, and say what is wrong or cannot be reached."""
-    from dcs_ros.planners.reachability import is_for_planning, unreachable_in_flight, unreachable_in_plan
+    from dcs_ros.planners.reachability import (
+        abridged,
+        is_for_planning,
+        missing_floor,
+        unreachable_in_flight,
+        unreachable_in_plan,
+    )
     from dcs_ros.scenario import load_scenario
 
     loaded = load_scenario(scenario, settings or ())
@@ -19,8 +25,10 @@ def check(scenario: ScenarioName, settings: Settings = None, method: Method = "s
     planning = is_for_planning(loaded)
     with progress("Checking"):
         problems = list(unreachable_in_plan(loaded) if planning else unreachable_in_flight(loaded, method))
-    for problem in problems[:10]:
+    for problem in abridged(problems):
         complain(problem)
+    for warning in missing_floor(loaded):
+        complain(f"warning: {warning}")
     if problems:
         raise typer.Exit(1)
     count = len(loaded.drones)

@@ -84,7 +84,7 @@ def launch(
 
             load_crazyflie_interfaces()
     with progress(COMPILING):
-        folder = prepare_flight(loaded, options, out, overwrite)
+        folder = prepare_flight(loaded, options, out, overwrite, complain)
     complain(f"Launching {len(loaded.drones)} drones with ROS_DOMAIN_ID={environment['ROS_DOMAIN_ID']}.")
     waiting = "waiting for the vehicles to take off" if loaded.vehicles else "starting the nodes"
     with progress("Flying") as update:
@@ -121,6 +121,7 @@ def sim(
 ) -> None:
     """Fly a scenario in one process, without ROS, as fast as it can go."""
     from dcs_ros.planners.methods import check_flight
+    from dcs_ros.planners.reachability import clear_for_flight, missing_floor
     from dcs_ros.results import ResultFolder
     from dcs_ros.scenario import load_scenario
     from dcs_ros.sim.flight import make_simulation
@@ -134,6 +135,7 @@ def sim(
         require("rosbags", "bag", "--bag")
     ResultFolder.check_free(out, overwrite)
     with progress(COMPILING):
+        clear_for_flight(loaded, method, complain)
         simulation = make_simulation(
             loaded, seed, method, plant, stay=stay, workers=workers or usable_cores()
         )
@@ -145,7 +147,10 @@ def sim(
         while not (world.over or stopping):
             simulation.step()
             update(world.referee.share_flown, f"{world.step * loaded.dt:.1f} s")
-    folder.save_flight(loaded, world.finish(), method=method, plant=plant)
+    flight = world.finish()
+    for warning in missing_floor(loaded, flight.positions):
+        complain(f"warning: {warning}")
+    folder.save_flight(loaded, flight, method=method, plant=plant)
     if bag:
         save_bag(folder)
     conclude(folder)

@@ -29,9 +29,9 @@ _BY_SUFFIX = {
 }
 _BY_CONTENT = {
     "plan": r"""\bfileType["']?\s*:\s*["']?Plan""",
-    "grid": r"^\s*type +octile\s*$",
+    "grid": r"^type +octile\b",
     "tasks": r"\A\s*version +[\d.]+\s*\n\d+\s.*\.map\s",
-    "document": r"""^[^\w\n]*(drones|robots|crazyflies|agents|quadrotors|image)["']?\s*:""",
+    "document": r"""^[^\w\n]{0,80}(drones|robots|crazyflies|agents|quadrotors|image)["']?\s*:""",
 }
 _NOT_TO_IMPORT = {
     **dict.fromkeys(

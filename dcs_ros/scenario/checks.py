@@ -4,22 +4,24 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dcs_ros.arrays import Matrix, Vector
+from dcs_ros.arrays import Mask, Matrix, Vector
 from dcs_ros.errors import InputError
 from dcs_ros.models.separation import SMALL_TEAM
 from dcs_ros.scenario.document import Key
 from dcs_ros.scenario.radio_range import stopping_range
-from dcs_ros.scenario.resolved import Drone, Scenario
+from dcs_ros.scenario.resolved import Drone, Scenario, Waypoint
 
 Problems = Iterator[tuple[Key, str]]
 
 
 def find_problems(scenario: Scenario) -> Problems:
     yield from _repeated_names(scenario)
+    suspects = _suspects(scenario)
     for index, drone in enumerate(scenario.drones):
         yield from _outside_limits(drone, drone.start, ("drones", index, "start"))
         yield from _outside_limits(drone, drone.goal, ("drones", index, "goal"))
-        for number, waypoint in enumerate(drone.waypoints):
+        for number in np.flatnonzero(suspects[index][2:]).tolist():
+            waypoint = drone.waypoints[number]
             key = ("drones", index, "waypoints", number)
             yield from _outside_limits(drone, drone.model.at_rest(waypoint.position), key)
             yield from _inside_obstacle(scenario, drone, waypoint.position, waypoint.time, key)
@@ -29,8 +31,38 @@ def find_problems(scenario: Scenario) -> Problems:
     yield from _too_close(scenario, scenario.starts, "start", "start")
     yield from _too_close(scenario, scenario.goals, "goal", "end")
     for index, drone in enumerate(scenario.drones):
+        if not suspects[index][:2].any():
+            continue
         yield from _inside_obstacle(scenario, drone, scenario.starts[index], 0.0, ("drones", index, "start"))
         yield from _inside_obstacle(scenario, drone, scenario.goals[index], None, ("drones", index, "goal"))
+
+
+def _suspects(scenario: Scenario) -> list[Mask]:
+    """For each drone, mark those of its start, goal and waypoints that may be unusable.
+
+    This takes all places at once. Only the marked ones need be looked at singly, which is far slower.
+    """
+    drones = scenario.drones
+    counts = [2 + len(drone.waypoints) for drone in drones]
+    if not scenario.dimension or (not scenario.obstacles and max(counts) == 2):
+        return [np.zeros(count, bool) for count in counts]
+    stops = [
+        stop
+        for drone, start, goal in zip(drones, scenario.starts, scenario.goals, strict=True)
+        for stop in (Waypoint(0.0, start), Waypoint(0.0, goal), *drone.waypoints)
+    ]
+    places = np.array([stop.position for stop in stops])
+    times = np.array([stop.time for stop in stops])
+    radii = np.repeat(scenario.radii, counts)
+    marked = np.zeros(len(stops), bool)
+    for obstacle in scenario.obstacles:
+        marked |= obstacle.distance(places, times if obstacle.moves else 0.0) < radii
+    splits = np.cumsum(counts)[:-1]
+    suspects = np.split(marked, splits)
+    d = scenario.dimension
+    for drone, own, marks in zip(drones, np.split(places, splits), suspects, strict=True):
+        marks |= (own[:, :d] @ drone.limits.directions[:, :d].T > drone.limits.bounds).any(axis=1)
+    return suspects
 
 
 def _repeated_names(scenario: Scenario) -> Problems:

@@ -200,7 +200,10 @@ def _range(spec: schema.RangeSpec | schema.WorkspaceSpec | None, size: int, key:
             end[:] = vector([end[0] if value is None else value for value in given], [size], (*key, name))
     if (empty := np.flatnonzero(ends[0] >= ends[1])).size:
         low, high = ends[:, empty[0]]
-        raise KeyProblem((*key, "min", int(empty[0])), f"{low:g} is not below the max, {high:g}. Widen it.")
+        problem = f"{low:g} is not below the max, {high:g}. Widen it."
+        if low == high and empty[0] == 2 and isinstance(spec, schema.WorkspaceSpec):
+            problem += " To fly at one height, set model.dimension: 2 and give places as [x, y]."
+        raise KeyProblem((*key, "min", int(empty[0])), problem)
     return ends
 
 
