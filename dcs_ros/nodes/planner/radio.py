@@ -7,7 +7,7 @@ from typing import Any
 from dcs_ros.arrays import Vector
 from dcs_ros.msg import Presence
 from dcs_ros.network import Receiver
-from dcs_ros.nodes.planner.codecs import codec_for
+from dcs_ros.nodes.planner.codecs import OCCASIONAL, codec_for
 from dcs_ros.nodes.planner.subscriptions import PeerSubscriptions, Turn
 from dcs_ros.planners.base import Message, Planner
 from dcs_ros.ros import topics
@@ -62,7 +62,10 @@ class Radio:
             envelope.step = message.step
             envelope.round = message.round
             envelope.position[:] = message.position
-        for channel in self._sent if passing else [message.channel for message in messages]:
+        channels = [message.channel for message in messages]
+        if passing:
+            channels += sorted(self._sent.keys() - OCCASIONAL - set(channels))
+        for channel in channels:
             self._publishers[channel].publish(self._sent[channel])
 
     def inbox(self, turn: Turn) -> list[Message]:

@@ -10,7 +10,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from dcs_ros.arrays import Vector
 from dcs_ros.msg import Presence
-from dcs_ros.nodes.planner.codecs import Codec, codec_for
+from dcs_ros.nodes.planner.codecs import OCCASIONAL, Codec, codec_for
 from dcs_ros.planners.base import Message, Planner
 from dcs_ros.ros import topics
 from dcs_ros.ros.node import BaseNode
@@ -55,6 +55,7 @@ class PeerSubscriptions:
         self._scenario = scenario
         self._rounds = planner.rounds
         self._codecs = list(map(codec_for, planner.channels))
+        self._occasional = list(map(codec_for, OCCASIONAL.intersection(planner.channels)))
         self._range = scenario.network.range or np.inf
         # In real time a resent message would come too late, and a node that fell behind must not queue them.
         fresh = QoSProfile(depth=min(self._rounds + 1, 3), reliability=ReliabilityPolicy.BEST_EFFORT)
@@ -133,7 +134,8 @@ class PeerSubscriptions:
         return [stream for streams in self._streams.values() for stream in streams]
 
     def _behind(self, turn: Turn) -> list[_Stream]:
-        return [stream for stream in self._all() if stream.awaited and stream.taken < turn]
+        behind = (stream for stream in self._all() if stream.awaited and stream.taken < turn)
+        return [stream for stream in behind if stream.codec not in self._occasional]
 
     def _subscribe(self, other: int) -> Sequence[_Stream]:
         if other not in self._streams:

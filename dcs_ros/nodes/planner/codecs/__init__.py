@@ -8,6 +8,8 @@ from dcs_ros.arrays import Vector
 from dcs_ros.planners.base import Message
 
 Header = tuple[int, int, int, Vector]  # a Message's sender, step, round and position
+# These channels are silent most of the time. Nobody waits for them in lockstep, and they repeat nothing.
+OCCASIONAL = frozenset({"guidance"})
 
 
 class Codec(Protocol):
