@@ -5,7 +5,7 @@ drone's receiver, in a node, meets the same network as it does in the simulator.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -84,12 +84,13 @@ class Receiver(_Network):
 class Air(_Network):
     """The receivers of all drones at once, for the batch simulator.
 
-    A message is known by an integer ticket.
+    A message is known by an integer ticket. The few of a rare kind travel as objects instead.
     """
 
     def __init__(self, scenario: Scenario, seed: int, rounds: int) -> None:
         super().__init__(scenario, seed, rounds)
         self._waiting: dict[int, list[tuple[Indices, Indices]]] = defaultdict(list)  # receivers and tickets
+        self._objects: dict[int, list[tuple[int, Any]]] = defaultdict(list)  # each with its receiver
 
     def move_to(self, positions: Matrix) -> None:
         """Work out which drones are within range of each other at ``positions`` [m]."""
@@ -119,6 +120,23 @@ class Air(_Network):
         receivers, tickets = np.hstack([np.zeros((2, 0), np.int64), *parts])
         order = receivers.argsort(kind="stable")
         return receivers[order], tickets[order]
+
+    def broadcast_objects(self, messages: Sequence[Message]) -> None:
+        """Send messages of one round, at most one from each drone."""
+        if not messages:
+            return
+        slot = messages[0].step * self._slots + messages[0].round
+        by_sender = {message.sender: message for message in messages}
+        sending = np.isin(self._senders, list(by_sender))
+        links = self._receivers[sending], self._senders[sending]
+        for receiver, sender, delay in np.column_stack([*links, self._delays(*links, slot)]).tolist():
+            if delay != LOST:
+                self._objects[slot + delay].append((receiver, by_sender[sender]))
+
+    def deliver_objects(self, step: int, round_: int) -> list[tuple[int, Any]]:
+        """Return each message that is now due, after its receiver."""
+        due = sorted(slot for slot in self._objects if slot <= step * self._slots + round_)
+        return [each for slot in due for each in self._objects.pop(slot)]
 
     def in_flight(self) -> Indices:
         """Return the tickets of the messages that are still to be delivered."""

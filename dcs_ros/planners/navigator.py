@@ -3,56 +3,78 @@
 import numpy as np
 
 from dcs_ros.arrays import Array, Matrix, Vector
-from dcs_ros.geometry.guidance import Map, Route, map_around
+from dcs_ros.planners.guidance.space.free_space import free_space_of, has_map
+from dcs_ros.planners.guidance.space.needs import bare_needs, lead_of, team_needs
+from dcs_ros.planners.guidance.space.obstacle_tree import tree_of_boxes
+from dcs_ros.planners.guidance.space.routes import Route, begin_route, headings, search, way_from
 from dcs_ros.scenario import Drone, Scenario
 
-# The reference is never further off than this [m], so that a far goal pulls no harder than a near one.
-LEAD = 3.0
-# Nor further than this many times the way to the next corner, or plans would swing from side to side.
+# The reference is never further off than this many times the way to the next corner, or plans would swing
+# from side to side.
 OVERSHOOT = 2.0
+EDGES_PER_SECOND = 1_500_000  # of flight, that a search for a route may look at
+ALL_EDGES = 2**62
 
 
-def straight_reference(targets: Array, paths: Array) -> tuple[Array, Array]:
+def straight_reference(targets: Array, paths: Array, lead: float) -> tuple[Array, Array]:
     """The reference with nothing in the way, and the distance to go, for one drone or for a stack of them."""
     legs = targets[..., None, :] - paths
     remaining = np.sqrt((legs**2).sum(axis=-1))
-    return paths + legs * (LEAD / np.maximum(remaining, LEAD))[..., None], remaining[..., 0]
+    return paths + legs * (lead / np.maximum(remaining, lead))[..., None], remaining[..., 0]
+
+
+def reference_along(path: Matrix, legs: Matrix, remaining: Vector, lead: float) -> Matrix:
+    """The reference that draws each point of ``path`` along its leg, the harder the further it has to go."""
+    lengths = np.maximum(np.linalg.norm(legs, axis=1), 1e-12)
+    return path + legs * np.minimum(np.minimum(remaining, lead) / lengths, OVERSHOOT)[:, None]
 
 
 class Navigator:
-    """Gives one drone's reference: towards its next waypoint or its goal, and round fixed obstacles."""
+    """Gives one drone's reference: towards its next waypoint or its goal, and round fixed obstacles.
+
+    The first route is searched before the flight. A later one is searched a part at each step, and the drone
+    holds until the search has reached it.
+    """
 
     def __init__(self, scenario: Scenario, drone: Drone) -> None:
         self._scenario = scenario
-        self._drone = drone
-        self._fixed = [obstacle for obstacle in scenario.obstacles if not obstacle.moves]
         self._waypoints = drone.waypoints
-        waypoints = (waypoint.position for each in scenario.drones for waypoint in each.waypoints)
-        self._places = np.vstack([scenario.starts, scenario.goals, *waypoints]) if self._fixed else None
-        self._map: Map | None = None
-        self._routes: dict[bytes, Route] = {}
+        self._lead = lead_of(scenario, drone)
         self.goal = drone.position(drone.goal)
+        self.target = self._waypoints[0].position if self._waypoints else self.goal
         self.remaining = 0.0  # m to the present target; infinite if there is no way
         self.final = not self._waypoints  # whether that target is the goal
         self.changed_target = False  # in the latest call of ``reference``
-        self._target = self.goal
-        self._search()
+        self.searching = False  # whether it then held, as the search had not reached it
+        self._route: Route | None = None
+        if has_map(scenario):
+            index = scenario.indices[drone.name]
+            self._needs = team_needs(scenario)[index]
+            self._space = free_space_of(scenario, index, self._needs)
+            self.avoid(np.zeros((0, 6)))
+            self.finish_search()
+            self.reference(0, scenario.starts[[index]])  # These two load their kernels before the flight.
+            self.way(scenario.starts[index], 0.0)
 
     def set_goal(self, position: Vector) -> None:
         self.goal = position
         self._waypoints = ()
-        if self._places is not None:
-            self._places = np.vstack([self._places, position])
-        self._search()
 
-    def _search(self) -> None:
-        if self._places is None:
-            return
-        drone = self._drone
-        dimension = self._scenario.dimension
-        self._map = map_around(self._fixed, drone.limits.workspace, self._places, dimension, drone.radius)
-        targets = [self.goal, *(waypoint.position for waypoint in self._waypoints)]
-        self._routes = {target.tobytes(): self._map.route_to(target) for target in targets}
+    def avoid(self, boxes: Matrix) -> None:
+        """Route round these boxes too, where there is another way. Each row is a centre and a half size."""
+        if has_map(self._scenario):
+            self._route = begin_route(self._space, self._needs, self.target, tree_of_boxes(boxes))
+
+    def finish_search(self) -> None:
+        """Search the whole route at once, which is for callers with no deadline."""
+        if self._route is not None:
+            search(self._space, self._needs, self._route, ALL_EDGES)
+
+    def way(self, position: Vector, length: float = np.inf) -> Matrix | None:
+        """The points of the route from ``position`` on, for ``length`` [m]. None if none is known."""
+        return (
+            None if self._route is None else way_from(self._space, self._needs, self._route, position, length)
+        )
 
     def reference(self, step: int, path: Matrix) -> Matrix:
         """Return the reference position [m] for each point of ``path``, which starts at ``step``.
@@ -61,16 +83,44 @@ class Navigator:
         a plan that looked ahead to it would leave early.
         """
         now = step * self._scenario.dt
-        due = [waypoint.position for waypoint in self._waypoints if waypoint.time > now - 1e-9]
-        target, self.final = (due[0], False) if due else (self.goal, True)
-        self.changed_target = target is not self._target
-        self._target = target
-        if self._map is None:
-            reference, remaining = straight_reference(target, path)
-            self.remaining = float(remaining)
+        due = next((waypoint for waypoint in self._waypoints if waypoint.time > now - 1e-9), None)
+        target = due.position if due else self.goal
+        self.final = due is None
+        self.changed_target = target is not self.target
+        self.target = target
+        reference, straight = straight_reference(target, path, self._lead)
+        self.remaining = float(straight)
+        if self._route is None:
             return reference
-        legs, remaining = self._map.headings(self._routes[target.tobytes()], path)
-        self.remaining = float(remaining[0])
-        lengths = np.maximum(np.linalg.norm(legs, axis=1), 1e-12)
-        lead = np.where(np.isfinite(remaining), np.minimum(remaining, LEAD), 0.0)
-        return path + legs * np.minimum(lead / lengths, OVERSHOOT)[:, None]
+        if self.changed_target:
+            self._route = begin_route(self._space, self._needs, target, self._route.closed)
+        legs, remaining = headings(self._space, self._needs, self._route, path)
+        if not (self._route.finished or np.isfinite(remaining).all()):
+            search(self._space, self._needs, self._route, int(EDGES_PER_SECOND * self._scenario.dt))
+            legs, remaining = headings(self._space, self._needs, self._route, path)
+        known = np.isfinite(remaining)
+        self.searching = not (known[0] or self._route.finished)
+        if known[0] or (self._space.resolved and not self.searching):
+            self.remaining = float(remaining[0])
+        elif not self.searching:
+            return reference  # The map is too large to be sure that there is no way.
+        return reference_along(path, legs, np.where(known, remaining, 0.0), self._lead)
+
+
+def corners_to_goal(scenario: Scenario, drone: Drone, start: Vector) -> Matrix | None:
+    """The corners of the way from ``start`` to the drone's goal round fixed obstacles, if there is one.
+
+    It is for a whole flight's plan, which may use gaps that are too narrow for a drone to hold station in.
+    """
+    index = scenario.indices[drone.name]
+    needs = bare_needs(scenario, drone)
+    space = free_space_of(scenario, index, needs)
+    route = begin_route(space, needs, scenario.goals[index], tree_of_boxes(np.zeros((0, 6))))
+    search(space, needs, route, ALL_EDGES)
+    corners = [start]
+    for _ in range(len(space.points) + 1):
+        (leg,), (remaining,) = headings(space, needs, route, corners[-1][None].copy())
+        corners.append(corners[-1] + leg)
+        if remaining == np.inf or np.allclose(corners[-1], route.target):
+            break
+    return np.array(corners) if remaining < np.inf else None

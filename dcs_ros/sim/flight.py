@@ -129,9 +129,14 @@ class BatchSimulation(Stepper):
         self.air.move_to(world.measured_positions())
         for round_ in range(swarm.rounds + 1 if swarm.replanning else 0):
             delivered = self.air.deliver(step, round_)
+            parcels = self.air.deliver_objects(step, round_)
             with _timed(seconds):
+                for receiver, message in parcels:
+                    swarm.hear(receiver, message)
                 tickets = swarm.take_turn(round_, *delivered)
+                guidance = swarm.speak() if round_ == 0 else []
             self.broadcast(round_, tickets)
+            self.air.broadcast_objects(guidance)
         world.advance(controls, plans, swarm.reports, seconds / len(plans))
 
     def broadcast(self, round_: int, tickets: Indices) -> None:

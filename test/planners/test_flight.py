@@ -153,8 +153,9 @@ def test_with_no_way_through_the_flight_ends_early_and_says_who_and_why(scenario
 
 
 def test_drones_that_block_each_other_name_each_other(scenario_of):
-    corridor = {"velocity": 1.5, "acceleration": 4, "workspace": {"min": [-3, -0.12], "max": [3, 0.12]}}
-    flight = simulate(scenario_of(swap([[2, 0], [-2, 0]]), limits=corridor, duration=12))
+    """Their goals are too near each other for the margins of the ordinary gains."""
+    ends = [([2, 0], [0.151, 0]), ([-2, 0], [-0.151, 0])]
+    flight = simulate(scenario_of(ends, goal_tolerance=0.01, planner={"gains": "fixed"}, duration=12))
     assert flight.status == "timeout"
     assert "blocked: held back by its distance from cf" in flight.reason
 

@@ -7,10 +7,10 @@ import numpy as np
 from dcs_ros.arrays import Array, Matrix, Vector
 from dcs_ros.errors import InfeasibleError
 from dcs_ros.geometry.clearance import in_sight, obstacle_table
-from dcs_ros.geometry.guidance import map_around
 from dcs_ros.geometry.tube import Tube, tube_of
 from dcs_ros.jit.decorators import kernel
 from dcs_ros.planners.constraints import Constraints
+from dcs_ros.planners.navigator import corners_to_goal
 from dcs_ros.planners.systems import system_of
 from dcs_ros.scenario import Scenario
 from dcs_ros.solvers.interior_point.row_barrier import room_at
@@ -44,9 +44,7 @@ class Member:
             in_sight(table, tuple(a), tuple(b), drone.radius / 2) for a, b in itertools.pairwise(path)
         ):
             return path
-        places = np.vstack([self.scenario.starts, self.scenario.goals])
-        space = map_around(fixed, drone.limits.workspace, places, self.scenario.dimension, drone.radius)
-        corners = space.path(space.route_to(drone.position(drone.goal)), path[0])
+        corners = corners_to_goal(self.scenario, drone, path[0])
         if corners is None:
             raise InfeasibleError(f"{drone.name} has no way to its goal past the obstacles in its workspace.")
         pace, along = (np.r_[0, np.linalg.norm(np.diff(p, axis=0), axis=1).cumsum()] for p in (path, corners))

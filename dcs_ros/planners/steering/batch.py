@@ -9,6 +9,7 @@ from dcs_ros.distributed.agreement import NONE
 from dcs_ros.geometry.clearance import obstacle_table
 from dcs_ros.models.linear import LinearModel
 from dcs_ros.planners.base import FlightPlan, Report, saturate_all
+from dcs_ros.planners.guidance.messages import GuidanceMessage
 from dcs_ros.planners.steering import step as kernels
 from dcs_ros.planners.steering.allocate import Tables, around_starts, crowd, post_guesses
 from dcs_ros.planners.steering.messages.pool import MessagePool
@@ -69,6 +70,15 @@ class BatchPlanner:
         self.reporter.weigh(step, states, batch.plans.start)
         self.reports = self.reporter.reports(batch, self.references, self._neighbourhood, range(len(states)))
         return np.where(batch.drones["measured"][:, None], controls, np.nan)
+
+    def speak(self) -> list[GuidanceMessage]:
+        """Return the step's messages for guidance. Call this once, after round 0."""
+        return self.references.speak(self._tables.batch.drones["position"])
+
+    def hear(self, i: int, message: GuidanceMessage) -> None:
+        """Give the drone at place ``i`` a message for its guidance."""
+        if fault := self.references.hear(i, message):
+            self.reporter.reject(i, message.sender, fault)
 
     def make_room(self, inbox: Inbox) -> None:
         """Make sure that every sender in the inbox can have a slot. Call this before ``take_turn``."""

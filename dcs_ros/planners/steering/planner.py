@@ -7,6 +7,8 @@ import numpy as np
 from dcs_ros.arrays import Indices, Vector
 from dcs_ros.distributed.agreement import NONE
 from dcs_ros.planners.base import Message, Planner, Report, State
+from dcs_ros.planners.guidance.guide import has_passages
+from dcs_ros.planners.guidance.messages import GuidanceMessage
 from dcs_ros.planners.steering.allocate import crowd
 from dcs_ros.planners.steering.batch import BatchPlanner
 from dcs_ros.planners.steering.messages.message import SteeringMessage, read, write
@@ -21,8 +23,6 @@ _FIRST = np.zeros(1, np.int64)
 
 
 class SteeringPlanner(Planner):
-    channels = (SteeringMessage.channel,)
-
     def __init__(self, scenario: Scenario, index: int) -> None:
         self._scenario = scenario
         self._index = index
@@ -33,6 +33,7 @@ class SteeringPlanner(Planner):
         self._batch = BatchPlanner(scenario, [index], self._pool)
         self._pool.page_in(crowd(scenario) + 1, crowd(scenario))
         self._speed_limit = SpeedLimit(self._drone, self._batch.limits, scenario.horizon)
+        self.channels = (SteeringMessage.channel, *[GuidanceMessage.channel] * has_passages(scenario))
         self.rounds = scenario.planner.rounds
         self.replanning = False
         self.report = Report()
@@ -55,9 +56,10 @@ class SteeringPlanner(Planner):
 
     def negotiate(self, inbox: Sequence[Message]) -> Sequence[Message]:
         (row,) = self._turn(self._round, inbox)
+        guidance = self._batch.speak() if self._round == 0 else []
         self._round += 1
         self.report = self._batch.reports[0]
-        return [] if row == NONE else [read(self._pool.messages, row)]
+        return guidance if row == NONE else [*guidance, read(self._pool.messages, row)]
 
     def solve(self, inbox: Sequence[Message]) -> None:
         self._turn(self.rounds, inbox)
@@ -97,9 +99,12 @@ class SteeringPlanner(Planner):
         return outbox
 
     def _checked(self, message: Message) -> SteeringMessage | None:
-        """The message, if its method, sender, step and round are valid. Otherwise it is rejected by name."""
+        """The message, if its method, sender, step and round are valid. Otherwise it is rejected by name.
+
+        One for guidance is passed on to that.
+        """
         step = self._batch.step
-        if not isinstance(message, SteeringMessage):
+        if not isinstance(message, SteeringMessage | GuidanceMessage):
             fault = "a message of another method"
         elif not 0 <= message.sender < len(self._scenario.drones) or message.sender == self._index:
             fault = "a message under a wrong name"
@@ -107,6 +112,9 @@ class SteeringPlanner(Planner):
             fault = f"a stale message, of step {message.step} at step {step}"
         elif not 0 <= message.round <= self.rounds:
             fault = "a message of an unknown round"
+        elif isinstance(message, GuidanceMessage):
+            self._batch.hear(0, message)
+            return None
         else:
             return message
         self.reject(message.sender, fault)

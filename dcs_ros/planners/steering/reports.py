@@ -86,7 +86,8 @@ class Reporter:
         for i in which:
             stranger, count, troubled, primal_residual, dual_residual = summaries[i]
             neighbours = everyone[i * width : i * width + count]
-            if remaining[i] < np.inf and stranger == NONE and not troubled and i not in self._rejected:
+            told = i in self._rejected or i in references.findings
+            if remaining[i] < np.inf and stranger == NONE and not troubled and not told:
                 there = remaining[i] < self._scenario.goal_tolerance and references.final(i)
                 reports.append(Report(_PLAIN[there], True, "", neighbours, primal_residual, dual_residual))
                 continue
@@ -95,6 +96,7 @@ class Reporter:
                 fault
                 or self._bad_message(i, batch.params[0].silence_timeout)
                 or (troubled and neighbourhood(i).trouble(self._scenario))
+                or references.findings.get(i)
                 or self._progress(drones[i], references.final(i))
             )
             report = Report(state, fault is None, detail, neighbours, primal_residual, dual_residual)

@@ -9,6 +9,7 @@ import numpy as np
 from dcs_ros.arrays import Indices, Mask, Vector
 from dcs_ros.errors import InfeasibleError
 from dcs_ros.planners.base import FlightPlan, Message, Report
+from dcs_ros.planners.guidance.messages import GuidanceMessage
 from dcs_ros.planners.methods import cannot_hold_station
 from dcs_ros.planners.steering.allocate import crowd, kinds
 from dcs_ros.planners.steering.batch import BatchPlanner
@@ -45,6 +46,7 @@ class Swarm:
                     raise cannot_hold_station(scenario.drones[kind[0]], error) from None
         self._pool.page_in(len(scenario.drones), crowd(scenario))
         self._places = np.concatenate([batch.members for batch in self._batches]).argsort()
+        self._seats = self._in_order([(each, i) for each in self._batches for i in range(len(each.members))])
         self._threads = (
             ThreadPoolExecutor(workers) if min(workers, len(self._places) // LEAST_SHARE) > 1 else None
         )
@@ -85,6 +87,14 @@ class Swarm:
 
         list((self._threads.map if self._threads else map)(turn, self._batches, inboxes))
         return tickets
+
+    def speak(self) -> list[GuidanceMessage]:
+        """The step's messages for guidance, which are objects and have no tickets."""
+        return [message for batch in self._batches for message in batch.speak()]
+
+    def hear(self, receiver: int, message: GuidanceMessage) -> None:
+        batch, i = self._seats[receiver]
+        batch.hear(i, message)
 
     def message(self, ticket: int) -> Message:
         return read(self._pool.messages, ticket)

@@ -1,28 +1,42 @@
-"""The reference of each drone of a batch: its route, changed to lead round the places of lost drones."""
+"""The reference of each drone of a batch, from its guidance, and changed to lead round lost drones."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
-from dcs_ros.arrays import Vector
+from dcs_ros.arrays import Matrix, Vector
+from dcs_ros.planners.base import State
+from dcs_ros.planners.guidance.guide import Guide
+from dcs_ros.planners.guidance.messages import GuidanceMessage
+from dcs_ros.planners.guidance.space.free_space import has_map
+from dcs_ros.planners.guidance.space.needs import lead_of
 from dcs_ros.planners.navigator import Navigator, straight_reference
+from dcs_ros.planners.steering.messages.pool import COMMITTED, tube_in
+from dcs_ros.planners.steering.neighbours.keep_out import keep_out_box
 from dcs_ros.planners.steering.neighbours.silence import Neighbourhood
 from dcs_ros.planners.steering.tables import Batch
 from dcs_ros.scenario import Scenario
 
+_NO_BOXES = np.zeros((0, 6))
+
 
 class References:
-    """The drones' goals and routes. A drone has a navigator only if it does more than fly straight at its
-    first goal.
+    """The drones' goals and routes, by their places in the batch.
+
+    A drone has a guide only among obstacles or in a passage. In the open it has a navigator only if it does
+    more than fly straight at its first goal.
     """
 
     def __init__(self, scenario: Scenario, members: Sequence[int]) -> None:
         self._scenario = scenario
         self._drones = [scenario.drones[index] for index in members]
+        self._lead = lead_of(scenario, self._drones[0])
         self.goals = scenario.goals[list(members)]
-        mapped = any(not obstacle.moves for obstacle in scenario.obstacles)
-        self._navigators = {
-            i: Navigator(scenario, drone) for i, drone in enumerate(self._drones) if mapped or drone.waypoints
+        self.findings: dict[int, tuple[State, str]] = {}  # what guidance has to report
+        self._guides = {i: Guide(scenario, index) for i, index in enumerate(members) if has_map(scenario)}
+        self._navigators = {i: guide.navigator for i, guide in self._guides.items()} or {
+            i: Navigator(scenario, drone) for i, drone in enumerate(self._drones) if drone.waypoints
         }
 
     def set_goal(self, i: int, position: Vector) -> None:
@@ -35,17 +49,50 @@ class References:
         """Whether the drone's present target is its goal."""
         return i not in self._navigators or self._navigators[i].final
 
+    def hear(self, i: int, message: GuidanceMessage) -> str | None:
+        """Give the drone a message, or return why it cannot be used."""
+        group = self._guides[i].group if self._guides else None
+        return group.hear(message) if group else "a message of another method"
+
+    def speak(self, positions: Matrix) -> list[GuidanceMessage]:
+        """Let each leader search, and return the messages of drones at these measured positions."""
+        return [message for i, guide in self._guides.items() if (message := guide.speak(positions[i]))]
+
     def draw(self, step: int, batch: Batch, neighbourhood: Callable[[int], Neighbourhood]) -> None:
         """Replace each reference, which holds the flown plan from ``step`` on, by the positions that the next
         plan should follow.
         """
         references = batch.plans.reference
+        drones = batch.drones
         paths = batch.plans.reference.copy()
-        references[:], batch.drones["remaining"] = straight_reference(self.goals, paths)
+        troubled = np.flatnonzero(batch.summaries["troubled"]).tolist()
+        references[:], drones["remaining"] = straight_reference(self.goals, paths, self._lead)
+        self.findings.clear()
         for i, navigator in self._navigators.items():
-            references[i] = navigator.reference(step, paths[i])
-            drone = batch.drones[i]
-            drone.remaining = navigator.remaining
-            drone.changed_target |= navigator.changed_target
-        for i in np.flatnonzero(batch.summaries["troubled"]).tolist():
+            if guide := self._guides.get(i):
+                lost = _lost_boxes(neighbourhood(i)) if i in troubled else _NO_BOXES
+                references[i] = guide.reference(step - 1, paths[i], partial(_places, neighbourhood, i), lost)
+                drones["changed_target"][i] |= guide.guided
+                drones["guided"][i] = guide.guided
+                if guide.finding:
+                    self.findings[i] = guide.finding
+            else:
+                references[i] = navigator.reference(step, paths[i])
+            drones["remaining"][i] = navigator.remaining
+            drones["changed_target"][i] |= navigator.changed_target
+        for i in troubled:
             references[i] = neighbourhood(i).steer(paths[i], references[i], self._drones[i].limits.workspace)
+
+
+def _places(neighbourhood: Callable[[int], Neighbourhood], i: int) -> Matrix:
+    return np.reshape([each.place for each in neighbourhood(i).known.values() if not each.lost], (-1, 3))
+
+
+def _lost_boxes(around: Neighbourhood) -> Matrix:
+    """The centre and the half size of each box that a lost neighbour may fill."""
+    boxes = []
+    for lost in (each for each in around.known.values() if each.lost):
+        tube = tube_in(around.pool.messages, lost.message, COMMITTED)
+        center, half = keep_out_box(around.params, around.drone, lost, tube)
+        boxes.append([*center, *np.add(half, lost.radius)])
+    return np.reshape(boxes, (-1, 6))
