@@ -39,7 +39,10 @@ def wheel_from_a_source_archive(folder):
 def test_the_installed_package_has_every_module_asset_scenario_and_message(tmp_path):
     package = wheel_from_a_source_archive(tmp_path) if INSTALLED == ROOT / "dcs_ros" else INSTALLED
     places = {name: package.parent / name for name in files_in("dcs_ros")}
-    places |= {n: package / "share" / n for n in {*files_in("config"), *files_in("msg"), "pyproject.toml"}}
+    places |= {
+        n: package / "share" / n
+        for n in {*files_in("action"), *files_in("config"), *files_in("msg"), "pyproject.toml"}
+    }
     assert "dcs_ros/view/report/report.html" in places and "config/scenario.schema.json" in places
     assert [name for name, place in places.items() if not place.is_file()] == []
     assert [name for name, place in places.items() if place.read_bytes() != (ROOT / name).read_bytes()] == []

@@ -25,6 +25,7 @@ class Snapshot:
     goals: Matrix
     reports: Sequence[Report]
     plans: Sequence[FlightPlan | None]
+    held: frozenset[int] = frozenset()  # the drones that have been told to hold
 
 
 class Trip:
@@ -65,8 +66,7 @@ class Trip:
         elapsed = 0.0 if self._time is None else time - self._time
         self._time = time
         self.distances = {i: math.dist(team.positions[i], target) for i, target in self.targets.items()}
-        states = [team.reports[index].state for index in self.targets]
-        if State.NO_ODOMETRY in states:
+        if not team.held.isdisjoint(self.targets):
             return
         deaf = [i for i, target in self.targets.items() if not np.array_equal(team.goals[i], target)]
         lagging = sorted({*self.away, *deaf})

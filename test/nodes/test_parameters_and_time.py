@@ -36,6 +36,12 @@ def test_a_lower_speed_limit_holds_within_a_horizon_and_costs_no_certificate(sce
     assert flight.velocities[slow, 0, 0].mean() > least / 5
 
 
+def test_a_speed_limit_that_is_set_before_the_flight_holds_from_its_first_step(scenario_of):
+    simulation = Simulation(scenario_of([([0, 0], [40, 9])], duration=2), 0, "steering", "model")
+    simulation.planners[0].limit_speed(0.6)
+    assert 0.3 < np.abs(simulation.run().velocities).max() < 0.6
+
+
 @pytest.mark.parametrize(("speed", "tick"), [(0.5, 100 * MS), (0.5, MS), (4, 10 * MS)])
 def test_time_runs_evenly_between_ticks_and_stops_with_the_simulator(speed, tick):
     now = read = 0

@@ -20,6 +20,7 @@ class Puppets:
         self.goals = scenario.goals.copy()
         self.report = Report(State.BLOCKED, True, "held back by a wall")
         self.losses = 0
+        self.held = frozenset()
         self.step = 0
         self.dispatcher = Dispatcher(scenario, self.send)
 
@@ -34,7 +35,7 @@ class Puppets:
             if path:
                 self.positions[0] = path(0.1 * self.step)
             team = Snapshot(
-                self.step, self.positions.copy(), self.goals.copy(), [self.report] * 2, [None] * 2
+                self.step, self.positions.copy(), self.goals.copy(), [self.report] * 2, [None] * 2, self.held
             )
             self.dispatcher.watch(team)
 
@@ -67,13 +68,16 @@ def test_a_detour_is_progress_and_circling_is_not(team):
     assert team.goals[0, 0] < 1.1 and not team.dispatcher.busy
 
 
-def test_a_hold_does_not_use_up_the_patience(team):
+def test_a_hold_does_not_use_up_the_patience_and_having_landed_does(team):
     trip = team.dispatcher.fly(FAR, patience=1)
-    team.report = Report(State.NO_ODOMETRY, False)
+    team.held = frozenset({0})
+    team.report = Report(State.NO_ODOMETRY, False, "landed")
     team.fly(50)
-    team.report = Report()
+    team.held = frozenset()
     team.fly(5)
     assert trip.status is None
+    team.fly(10)
+    assert trip.status == "blocked" and "landed" in trip.reason
 
 
 def test_the_rest_of_a_formation_goes_on_when_one_drone_is_taken_from_it(team):

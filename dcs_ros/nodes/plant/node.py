@@ -167,7 +167,8 @@ class PlantNode(BaseNode):
         if self.real_vehicles:
             reports = self.real_vehicles.measure(plans, reports)
         positions = in_space(np.array([plant.state[: self._scenario.dimension] for plant in world.plants]))
-        self._dispatcher.observe(Snapshot(step, positions, world.referee.goals.copy(), reports, plans))
+        held = self.real_vehicles.held if self.real_vehicles else frozenset()
+        self._dispatcher.observe(Snapshot(step, positions, world.referee.goals.copy(), reports, plans, held))
         world.advance([drone.control(step) for drone in drones], plans, reports, cpu_seconds)
         if self.real_vehicles:
             self.real_vehicles.judge()

@@ -62,6 +62,13 @@ class RealVehicles:
         return self._team.in_force.order is Order.FLY and not self._unmonitored
 
     @property
+    def held(self) -> frozenset[int]:
+        """The drones that are holding, alone or with the whole team."""
+        if not self.cleared:
+            return frozenset(range(len(self._scenario.drones)))
+        return frozenset(index for index, state in self._states.items() if state.phase is Phase.HOLDING)
+
+    @property
     def told_to_land(self) -> bool:
         """Whether the vehicles know that they are to land."""
         return self._team.in_force.order in FINAL or self._unmonitored

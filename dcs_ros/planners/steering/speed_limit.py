@@ -32,7 +32,9 @@ class SpeedLimit:
         self._sizes = np.linalg.norm(self._rows.direction, axis=1)
         self._speeds = np.full(horizon + 1, math.inf)  # m/s, at each step of the horizon
         self._wanted = math.inf
-        self._step = 0
+        self._step = (
+            -horizon - 1
+        )  # No plan binds the first step, so a limit that is set before it holds at once.
 
     def ask(self, speed: float) -> None:
         """Ask for a limit [m/s], which is infinite to lift it. Another thread may call this."""
