@@ -153,7 +153,7 @@ def test_the_buffer_keeps_a_drone_certified_when_one_step_cannot_undo_the_noise(
 
 def test_a_swap_takes_as_long_at_any_size(tmp_path):
     times = []
-    for size in (1, 0.1):
+    for size in (1, 0.1, 40):
         starts = (size * np.array([[2, 0, 1], [0, 2, 1], [-2, 0, 1], [0, -2, 1.0]])).tolist()
         keys = {
             "goal_tolerance": 0.1 * size,
@@ -166,4 +166,4 @@ def test_a_swap_takes_as_long_at_any_size(tmp_path):
         flight = simulate(load_scenario(tmp_path / "swap.yaml"), method="cbf")
         assert (flight.status, flight.uncertified_steps) == ("arrived", 0)
         times.append(flight.arrival_time)
-    assert times == pytest.approx([times[0]] * 2, abs=0.11)
+    assert times == pytest.approx([times[0]] * 3, abs=0.11)
