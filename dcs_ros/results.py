@@ -106,7 +106,9 @@ class ResultFolder:
         figures = {
             name: getattr(plan, name) for name in ("status", "reason", "cost", "rounds", "solver_seconds")
         }
-        self._save_summary({**figures, **settings, "residuals": plan.residuals})
+        self._save_summary(
+            {**figures, **_risks(scenario.for_one_plan()), **settings, "residuals": plan.residuals}
+        )
         if plan.status == "solved":
             from dcs_ros.view.picture import draw_plan
 
@@ -114,7 +116,9 @@ class ResultFolder:
 
     def save_flight(self, scenario: Scenario, flight: "Flight", **settings: Any) -> None:
         figures = {name: getattr(flight, name) for name in _FLIGHT_FIGURES}
-        self._save_summary({**figures, "goal_tolerance": scenario.goal_tolerance, **settings})
+        self._save_summary(
+            {**figures, "goal_tolerance": scenario.goal_tolerance, **_risks(scenario), **settings}
+        )
         if len(flight.times):
             from dcs_ros.view.picture import draw_flight
 
@@ -203,6 +207,10 @@ class ResultFolder:
     def _save_summary(self, figures: dict[str, Any]) -> None:
         with written_whole(self.summary) as draft:
             draft.write_text(json.dumps({"format": FORMAT, **figures}, indent=2) + "\n", encoding="utf-8")
+
+
+def _risks(scenario: Scenario) -> dict[str, float | None]:
+    return {"risk": scenario.risk, "flight_risk": scenario.flight_risk}
 
 
 def check_free(files: Iterable[Path], overwrite: bool) -> None:

@@ -16,6 +16,7 @@ def check(scenario: ScenarioName, settings: Settings = None, method: Method = "s
         unreachable_in_plan,
     )
     from dcs_ros.scenario import load_scenario
+    from dcs_ros.scenario.flight_risk import describe_risk
 
     loaded = load_scenario(scenario, settings or ())
     if loaded.vehicles:
@@ -34,3 +35,5 @@ def check(scenario: ScenarioName, settings: Settings = None, method: Method = "s
     count = len(loaded.drones)
     use = "plan" if planning else "fly"
     print(f"{loaded.name} is valid, with {count} drone{'s' * (count != 1)}, and ready to {use}.")
+    if risk := describe_risk(loaded, one_plan=planning):
+        print(risk)

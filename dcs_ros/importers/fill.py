@@ -23,7 +23,7 @@ USUAL: Keys = {
     "noise": {"position": 0.002, "velocity": 0.03},
     "cost": {"position": 1.0, "velocity": 0.3, "input": 0.1},
     "limits": {"velocity": 1.5, "acceleration": 4.0},
-    "safety": {"distance": 0.3, "risk": 1e-5},
+    "safety": {"distance": 0.3, "flight_risk": 1e-3},
 }
 _UNITS = {"velocity": " m/s", "acceleration": " m/s²", "distance": " m", "position": " m"}
 
@@ -33,6 +33,8 @@ def fill_in(given: Keys) -> tuple[Keys, list[str]]:
     keys = USUAL | {
         name: USUAL[name] | value if name in ("limits", "safety") else value for name, value in given.items()
     }
+    if "risk" in given.get("safety", {}):
+        del keys["safety"]["flight_risk"]
     keys["limits"] = limits = dict(keys["limits"])
     if "velocity" not in given.get("limits", {}):
         # Twice the fastest leg's mean speed leaves time to speed up and to brake.

@@ -59,6 +59,7 @@ class Constraints:
             scenario.dimension,
             self.width,
         )
+        rows.quantile[rows.extra_variance > 0] = scenario.pair_quantile
         return rows._replace(source=rows.source + self.first_obstacle)
 
     def halves(self, tables: Iterable[tuple[int, Matrix]]) -> Rows:
@@ -69,7 +70,7 @@ class Constraints:
             np.array([planes for _, planes in entries]).reshape(len(entries), scenario.horizon, COLUMNS),
             np.array([self.drone_source(index) for index, _ in entries], np.int64),
             self._drone.radius,
-            scenario.quantile,
+            scenario.pair_quantile,
             scenario.dimension,
             self.width,
         )

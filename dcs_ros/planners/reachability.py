@@ -46,7 +46,7 @@ def unreachable_in_plan(scenario: Scenario) -> Iterator[str]:
     from dcs_ros.solvers.problem import Problem
 
     for index in range(len(scenario.drones)):
-        member = Member(scenario, index)
+        member = Member(scenario.for_one_plan(), index)
         problem = Problem((member.system,), scenario.horizon, member.constraints.limits)
         solution = solve_riccati(problem)
         if solution.status != "solved":

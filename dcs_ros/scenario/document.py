@@ -13,6 +13,8 @@ from dcs_ros.scenario.parser import parse
 
 __all__ = ["Document", "Key", "entry_of", "read_document"]
 
+_ALTERNATIVES: dict[Key, str] = {("safety", "risk"): "flight_risk", ("safety", "flight_risk"): "risk"}
+
 
 @dataclass(frozen=True)
 class Document:
@@ -47,7 +49,7 @@ class Document:
     def override(self, setting: str, defaults: dict[str, Any]) -> None:
         """Apply ``key.path=value``. A list is entered by index, or by the name of one of its drones.
 
-        A block that the file leaves out starts from its ``defaults``.
+        A block that the file leaves out starts from its ``defaults``. A key removes its alternative.
         """
         path, equals, text = setting.partition("=")
         parts = [part for part in re.split(r"[.\[\]]", path.strip()) if part]
@@ -62,6 +64,8 @@ class Document:
             key = (*key, entry)
             if depth == len(parts):
                 parent[entry], _ = parse(text, f"--set {path}")
+                if (other := _ALTERNATIVES.get(folded(key))) and parent[entry] is not None:
+                    parent.pop(entry_of(parent, other), None)
             elif isinstance(parent, dict) and parent.get(entry) is None:
                 parent[entry] = dict(defaults.get(part.lower(), {}) if depth == 1 else {})
                 self.overrides[folded(key)] = setting

@@ -18,6 +18,7 @@ GLOSSARY = {
     "safety.distance": "The least distance between centres [m]; half of it from obstacles",
     "safety.downwash": "Height differences between drones are divided by this",
     "safety.risk": "The largest probability of breaking one constraint at one step",
+    "safety.flight_risk": "The largest probability that anything touches anything in the whole flight",
     "safety.centroid": "Where the team's centroid may be [m]",
     "network": "The radio between drones; perfect if left out",
     "network.range": "How far a drone is heard [m]",

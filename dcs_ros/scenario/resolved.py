@@ -1,7 +1,8 @@
 """What a valid scenario stands for: matrices, limits and geometry, with every default filled in."""
 
 import hashlib
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from functools import cached_property
 from statistics import NormalDist
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from dcs_ros.arrays import Indices, Matrix, Vector
 from dcs_ros.errors import InputError
+from dcs_ros.models.gaussian import beyond
 from dcs_ros.models.linear import LinearModel
 from dcs_ros.models.obstacles import Obstacle, in_space
 from dcs_ros.models.quadrotor import Quadrotor
@@ -16,6 +18,7 @@ from dcs_ros.models.sensing import Sensor, Wind
 from dcs_ros.models.separation import downwash_scale
 from dcs_ros.scenario.arrival import default_tolerance
 from dcs_ros.scenario.document import Document, Key
+from dcs_ros.scenario.flight_risk import excursion_deviations
 from dcs_ros.scenario.hardware import MonitorSpec, SiteSpec, VehicleSpec
 from dcs_ros.scenario.schema import NetworkSpec, PlannerSpec, ScenarioSpec
 
@@ -96,6 +99,9 @@ class Scenario:
     obstacles: tuple[Obstacle, ...]
     _spec: ScenarioSpec
     _document: Document
+    _quantile: float | None = (
+        None  # set in a copy whose margins do not follow from its own drones and duration
+    )
 
     @property
     def dt(self) -> float:
@@ -110,8 +116,18 @@ class Scenario:
         return self._spec.duration
 
     @property
+    def steps(self) -> int:
+        """The number of steps after which a flight gives up."""
+        return max(math.ceil(self.duration / self.dt - 1e-9), 1)
+
+    @property
     def risk(self) -> float:
-        return self._spec.safety.risk
+        """The largest probability of breaking one constraint at one step, given or from ``flight_risk``."""
+        return self._spec.safety.risk or beyond(self.quantile)
+
+    @property
+    def flight_risk(self) -> float | None:
+        return self._spec.safety.flight_risk
 
     @property
     def awaits_orders(self) -> bool:
@@ -146,12 +162,24 @@ class Scenario:
     @cached_property
     def quantile(self) -> float:
         """z, the number of standard deviations that leaves ``risk`` in one tail."""
-        return -NormalDist().inv_cdf(self.risk)
+        if self.flight_risk is None:
+            return -NormalDist().inv_cdf(self.risk)
+        return self._quantile or excursion_deviations(self, self.flight_risk, one_plan=False)
+
+    def for_one_plan(self) -> "Scenario":
+        """Return the scenario with its ``flight_risk`` spent on a single plan over the horizon."""
+        if self.flight_risk is None:
+            return self
+        return replace(self, _quantile=excursion_deviations(self, self.flight_risk, one_plan=True))
 
     @cached_property
     def pair_quantile(self) -> float:
-        """z for a margin between two uncertain things, where it multiplies √(σᵢ² + σⱼ²)."""
-        return self.quantile
+        """z for a margin between two uncertain things, where it multiplies √(σᵢ² + σⱼ²).
+
+        That root times √2 is at least σᵢ + σⱼ. With this factor each of the two keeps ``quantile`` of its own
+        deviations, and the bound holds whatever their correlation.
+        """
+        return self.quantile * (math.sqrt(2) if self.flight_risk else 1.0)
 
     @cached_property
     def goal_tolerance(self) -> float:

@@ -110,8 +110,17 @@ class LimitsSpec(Block):
 class SafetySpec(Block):
     distance: NonNegative = 0.3
     downwash: Positive = 1.0
-    risk: Annotated[float, Field(allow_inf_nan=False, ge=1e-15, lt=0.5), READ] = 1e-3
+    risk: Annotated[float, Field(allow_inf_nan=False, ge=1e-15, lt=0.5), READ] | None = 1e-3
+    flight_risk: Annotated[float, Field(allow_inf_nan=False, ge=1e-15, lt=0.5), READ] | None = None
     centroid: WorkspaceSpec | None = None
+
+    @model_validator(mode="after")
+    def _one_risk(self) -> "SafetySpec":
+        if self.flight_risk is None:
+            return self
+        if self.risk and "risk" in self.model_fields_set:
+            raise ValueError("both risk and flight_risk are given. Keep one of them")
+        return self.model_copy(update={"risk": None})
 
 
 class ObstacleBase(Block):

@@ -118,4 +118,5 @@ def as_planned(scenario: Scenario, *, error_apart: bool) -> Scenario:
             start_covariance=response.lifted(drone.start_covariance),
             goal=response.lifted(drone.goal),
         )
-    return replace(scenario, drones=tuple(drones))
+    spec = scenario._spec.model_copy(update={"goal_tolerance": scenario.goal_tolerance})
+    return replace(scenario, drones=tuple(drones), _spec=spec, _quantile=scenario.quantile)

@@ -48,7 +48,7 @@ def plan(
         raise scenario.error(
             ("safety", "centroid"), "only flights with barriers keep it. Use sim --method cbf."
         )
-    run = _Run(scenario, solver, on_round)
+    run = _Run(scenario.for_one_plan(), solver, on_round)
     try:
         policies, witnesses = run.centralized() if centralized else run.distributed()
         if breach := next(find_breaches(run.members, policies, witnesses), None):

@@ -83,7 +83,7 @@ def _settings(recording: Recording) -> Iterator[str]:
     summary = recording.summary
     yield f"{len(scenario.drones)} drone{'s' * (len(scenario.drones) > 1)}"
     yield from (f"{key} {summary[key]}" for key in ("method", "plant", "solver", "seed") if key in summary)
-    yield f"risk {scenario.risk:g}"
+    yield f"flight risk {scenario.flight_risk:g}" if scenario.flight_risk else f"risk {scenario.risk:g}"
     yield f"{recording.steps - 1} steps of {scenario.dt:g} s"
 
 
