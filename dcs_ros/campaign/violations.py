@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dcs_ros.models.clearance import ClearanceWatch
 from dcs_ros.models.separation import closest_approach
 from dcs_ros.scenario import Scenario
 from dcs_ros.sim.plant import true_obstacles
@@ -48,12 +49,9 @@ def _close_pairs(scenario: Scenario, flight: Flight) -> int:
 
 
 def _obstacles_hit(scenario: Scenario, flight: Flight) -> int:
-    hits = sum(
-        int((obstacle.distance(flight.positions[-1], flight.times[-1]) < scenario.radii - ROUNDING).sum())
-        for obstacle in true_obstacles(scenario, flight.seed)
-    )
-    passed_through = flight.min_clearance is not None and flight.min_clearance < 0
-    return max(hits, int(passed_through))
+    watch = ClearanceWatch(true_obstacles(scenario, flight.seed), scenario.radii)
+    last = [watch.advance(*each) for each in zip(flight.times[-2:], flight.positions[-2:], strict=True)]
+    return len(last[-1].drones)
 
 
 def _limits(scenario: Scenario, flight: Flight) -> Count:

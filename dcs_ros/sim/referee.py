@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dcs_ros.arrays import Matrix
+from dcs_ros.models.clearance import ClearanceWatch
 from dcs_ros.models.separation import closest_approach
 from dcs_ros.planners.base import Report, State
 from dcs_ros.scenario import Scenario
@@ -24,7 +25,7 @@ class Referee:
         """With ``stay``, the flight goes on after the team has arrived, until ``duration``."""
         self._scenario = scenario
         self._stay = stay
-        self._obstacles = true_obstacles(scenario, seed)
+        self._clearance = ClearanceWatch(true_obstacles(scenario, seed), scenario.radii)
         self._previous: Matrix | None = None
         self._steps_without_route = 0
         self.goals = scenario.goals.copy()
@@ -32,10 +33,14 @@ class Referee:
         self.reason = ""
         self.arrival_time: float | None = None
         self.separations = Series()
-        self.clearance = np.inf
         self.share_flown = 0.0
         self.missed_waypoints: list[str] = []
         self._due = [list(drone.waypoints) for drone in scenario.drones]
+
+    @property
+    def clearance(self) -> float:
+        """The least distance [m] so far from a centre to an obstacle, between steps too."""
+        return self._clearance.least
 
     def move_goal(self, index: int, goal: Matrix) -> None:
         if not np.array_equal(goal, self.goals[index]):
@@ -98,23 +103,10 @@ class Referee:
         collision = None
         before = positions if self._previous is None else self._previous
         self._previous = positions
-        travel = np.linalg.norm(positions - before, axis=1)
-        for index, obstacle in enumerate(self._obstacles):
-            distances = obstacle.distance(positions, time)
-            # Between steps only a pass through the obstacle itself counts, as the margins are for the steps.
-            for near in np.flatnonzero(distances < travel + np.linalg.norm(obstacle.velocity) * scenario.dt):
-                path = np.linspace(before[near], positions[near], 101)
-                if (
-                    deepest := obstacle.distance(
-                        path, np.linspace(max(time - scenario.dt, 0), time, 101)
-                    ).min()
-                ) < 0:
-                    distances[near] = deepest
-            self.clearance = min(self.clearance, distances.min())
-            if distances[worst := (distances - scenario.radii).argmin()] < scenario.radii[worst] - 1e-9:
-                collision = (
-                    f"{scenario.drones[worst].name} came {distances[worst]:.3f} m from obstacles[{index}]"
-                )
+        if scenario.obstacles and len((hits := self._clearance.advance(time, positions)).drones):
+            worst = (hits.distances - scenario.radii[hits.drones]).argmin()
+            name = scenario.drones[hits.drones[worst]].name
+            collision = f"{name} came {hits.distances[worst]:.3f} m from obstacles[{hits.obstacles[worst]}]"
         if len(positions) > 1:
             approach = closest_approach(before * scenario.scale, positions * scenario.scale, scenario.radii)
             self.separations.append(approach.separation)
