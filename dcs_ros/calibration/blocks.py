@@ -31,6 +31,8 @@ def blocks_of(fit: Fit, log: Log) -> Blocks:
         wind = (fit.of("push") / drag).round(2) + 0.0
         allowance = round(max(HEADROOM * float(np.abs(wind).max()), LEAST_ALLOWANCE), 1)
         blocks["wind"] = {"velocity": wind.tolist(), "drag": round(drag, 3), "allowance": allowance}
+        if time := fit.axes[0].gust_time:
+            blocks["wind"]["gusts"] = {"std": _rounded(fit.of("gust") / drag), "time": _rounded([time])}
     return blocks
 
 
@@ -43,6 +45,8 @@ def flow(block: dict[str, Any]) -> str:
     """A block as one line of YAML. Numbers have no exponent, which some readers of YAML take for text."""
 
     def written(value: Any) -> str:
+        if isinstance(value, dict):
+            return flow(value)
         if isinstance(value, list):
             return f"[{', '.join(map(written, value))}]"
         return np.format_float_positional(value, trim="-")

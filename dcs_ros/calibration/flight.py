@@ -90,6 +90,10 @@ def calibrate_flight(
     wind = scenario.drones[0].wind if scenario and simulated else None
     if wind and wind.velocity.any() and "wind" in blocks:
         blocks["wind"]["velocity"] = wind.velocity.tolist()  # A simulated wind is known, and stays as it was.
+    if scenario and "sensor" in blocks:
+        sensor = scenario.drones[scenario.indices.get(drone or "", 0)].sensor
+        if sensor and sensor.bias:  # No log shows a bias without the truth beside it, so it stays as it was.
+            blocks["sensor"]["bias"] = {"position": sensor.bias.deviations.tolist(), "time": sensor.bias.time}
     return Calibration(log, blocks, drone)
 
 

@@ -17,7 +17,7 @@ from dcs_ros.jit.decorators import kernel
 from dcs_ros.models.kalman import Observed, observed
 from dcs_ros.models.linear import double_integrator
 from dcs_ros.models.response import Response, response_of
-from dcs_ros.models.sensing import Sensor
+from dcs_ros.models.sensing import GaussMarkov, Sensor, Wind
 
 SETTLING = 4  # steps at the start of each stretch that only bring the filter up to speed
 
@@ -34,6 +34,8 @@ class AxisModel(NamedTuple):
     drag: float  # 1/s
     latency: float  # s
     correlation: float  # of the two noises; a force that acts within the step changes both
+    gust: float = 0.0  # m/s², that is, drag times the gusts' standard deviation
+    gust_time: float = 0.0  # s
 
 
 def settled(log: Log) -> Mask:
@@ -84,7 +86,14 @@ class AxisLikelihood:
         sensor = Sensor(self._measured, deviations, model.latency)
         sizes = np.array([model.position_noise, model.velocity_noise])
         noise = np.outer(sizes, sizes) * [[1, model.correlation], [model.correlation, 1]]
-        systems = [observed(each, noise, sensor, None) for each in self._responses(model.lag, model.drag)]
+        wind = None
+        if model.gust:
+            gusts = GaussMarkov(np.array([model.gust / model.drag]), model.gust_time)
+            wind = Wind(np.zeros(1), model.drag, np.zeros(1), 0.0, gusts)
+        systems = [
+            _without_steady_wind(observed(each, noise, sensor, wind))
+            for each in self._responses(model.lag, model.drag)
+        ]
         pushes = [point.B[:, 0] * model.push for point in self._points]
         transitions = np.array(list(map(_transition, systems, pushes)))
         system = systems[0]
@@ -92,6 +101,12 @@ class AxisLikelihood:
         starts = self._states[np.r_[0, self._ends[:-1]]] @ system.at_rest.T
         arrays = transitions, self._weights, system.C, np.ascontiguousarray(steady.gain)
         return _innovations(*arrays, starts, self._ends, self._states, self._commands), steady.innovation
+
+
+def _without_steady_wind(system: Observed) -> Observed:
+    """The fit has the steady push as a parameter, so the filter must not estimate it too."""
+    system.A[:, system.wind] = 0.0
+    return system
 
 
 def _transition(system: Observed, push: Vector) -> Matrix:

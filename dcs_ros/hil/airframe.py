@@ -14,6 +14,7 @@ from dcs_ros.models.quadrotor import GRAVITY
 from dcs_ros.scenario import Scenario
 from dcs_ros.scenario.resolved import Drone
 from dcs_ros.sim.rotorpy_vehicle import RotorpyVehicle
+from dcs_ros.sim.wander import true_bias, true_wind
 
 WEIGHT = np.array([0.0, 0.0, GRAVITY])  # m/s², the thrust that a hover needs
 
@@ -43,7 +44,8 @@ class Airframe:
         self.body = RotorpyVehicle(self.home, yaw=-spec.heading, ground=self.home[2])
         self.hardest_touchdown = 0.0  # m/s
         self._command = np.zeros(3)
-        self._wind = in_space(drone.wind.velocity) @ self._to_world if drone.wind else np.zeros(3)
+        self._air = true_wind(drone, TICK, seed)
+        self._bias = true_bias(drone, TICK, index, seed)
 
         self._random = np.random.default_rng([seed, index])
         self.estimator = Estimator(self._random)
@@ -85,7 +87,9 @@ class Airframe:
         velocity = self.body.velocity
         if acceleration is not None:
             acceleration = thrust_ratio * (acceleration + WEIGHT) - WEIGHT
-        self.body.step(acceleration, TICK, yaw=yaw, wind=self._wind)
+        self.body.step(acceleration, TICK, yaw=yaw, wind=in_space(self._air.value) @ self._to_world)
+        self._air.step()
+        self._bias.step()
         if self.body.on_ground:
             self.hardest_touchdown = max(self.hardest_touchdown, math.hypot(*velocity))
         self._readings.append(self._measure())
@@ -95,6 +99,7 @@ class Airframe:
         noise = (
             np.maximum(self._deviations, self.noise) * self._random.standard_normal((2, 3)) @ self._to_world
         )
+        noise[0] += in_space(self._bias.value) @ self._to_world
         return Measurement(self.position + noise[0], body.velocity + noise[1], body.orientation, body.rate)
 
 

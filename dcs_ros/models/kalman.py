@@ -7,7 +7,7 @@ import numpy as np
 from dcs_ros.arrays import Matrix, Vector
 from dcs_ros.models.response import Response
 from dcs_ros.models.riccati import doubling
-from dcs_ros.models.sensing import Sensor
+from dcs_ros.models.sensing import Sensor, Wind
 
 LEAST_VARIANCE = 1e-14  # keeps the equations regular where a measurement or a model is exact
 
@@ -25,7 +25,8 @@ class Correction:
 class Observed:
     """z⁺ = Az + Bu + w and y = Cz + v, where w and v have the covariances ``noise`` and ``sensor_noise``.
 
-    z is the vehicle's state, then its earlier states as far back as the latency reaches, then the wind.
+    z is the vehicle's state, then its earlier states as far back as the latency reaches, then the sensor's
+    bias, the steady wind and the gust. Each of those three slices is empty if there is none.
     """
 
     A: Matrix
@@ -34,6 +35,9 @@ class Observed:
     noise: Matrix
     sensor_noise: Matrix
     at_rest: Matrix  # takes the state of a vehicle that has not moved lately to z
+    prior: Vector  # the variances of z before any measurement, if the vehicle's own state is known
+    wind: slice
+    gust: slice
 
     def corrected(self, predicted: Matrix) -> Correction:
         """Return the update for a prediction with error covariance ``predicted``.
@@ -59,33 +63,46 @@ class Observed:
             return self.corrected(doubling(self.A.T, information, self.noise))
 
 
-def observed(response: Response, noise: Matrix, sensor: Sensor, wind_variance: float | None) -> Observed:
-    """Build the system that the filter estimates.
-
-    ``wind_variance`` [m²/s²] is that of the wind's change in a step. With None, z has no wind.
-    """
+def observed(response: Response, noise: Matrix, sensor: Sensor, wind: Wind | None) -> Observed:
+    """Build the system that the filter estimates."""
     reading = sensor.reading(response.base)
     n = response.base.states
     own = response.states
+    d = response.dimension
+    dt = response.dt
+    gusts = wind.gusts if wind else None
     # The vehicle's own state, without its inner loop's, and then each earlier one.
     history = np.r_[:n, own : own + reading.shape[1] - n]
-    air = own + len(history) - n
-    size = air + (0 if wind_variance is None else response.dimension)
+    ends = np.cumsum([own + len(history) - n, *(d * bool(each) for each in (sensor.bias, wind, gusts))])
+    bias, steady, gust = map(slice, ends[:-1].tolist(), ends[1:].tolist())
+    size = gust.stop
     A, B = np.zeros((size, size)), np.zeros((size, response.inputs))
     A[:own, :own] = response.A
     B[:own] = response.B
     A[history[n:], history[:-n]] = 1.0
+    C = np.zeros((len(reading), size))
+    C[:, history] = reading
     process = LEAST_VARIANCE * np.eye(size)
     process[:n, :n] += noise
-    if wind_variance is not None:
-        A[:own, air:] = response.by_wind
-        A[air:, air:] = np.eye(size - air)
-        process[air:, air:] += wind_variance * np.eye(size - air)
-    C = np.zeros((len(reading), size))
+    prior = np.full(size, LEAST_VARIANCE)
+    if wind:
+        A[:own, steady] = response.by_wind
+        A[steady, steady] = np.eye(d)
+        process[steady, steady] += wind.drift**2 * dt * np.eye(d)
+        prior[steady] += wind.allowance**2
+    if gusts:
+        A[:own, gust] = response.by_wind
+    if sensor.bias:
+        C[:d, bias] = np.eye(d)
+    for part, wander in ((bias, sensor.bias), (gust, gusts)):
+        if wander:
+            A[part, part] = wander.decay(dt) * np.eye(d)
+            process[part, part] += np.diag(wander.renewal(dt) ** 2)
+            prior[part] += wander.deviations**2
     at_rest = np.zeros((size, n))
-    C[:, history] = reading
     at_rest[history] = np.tile(np.eye(n), (len(history) // n, 1))
-    return Observed(A, B, C, process, np.diag(sensor.deviations**2 + LEAST_VARIANCE), at_rest)
+    sensor_noise = np.diag(sensor.deviations**2 + LEAST_VARIANCE)
+    return Observed(A, B, C, process, sensor_noise, at_rest, prior, steady, gust)
 
 
 class KalmanFilter:

@@ -13,6 +13,7 @@ class Response(LinearModel):
     """x⁺ = Ax + Bu + by_wind · wind.
 
     The state is that of ``base``. With a lag, the acceleration that the inner loop has reached follows it.
+    With a limit on jerk, the previous command comes last.
     """
 
     base: LinearModel
@@ -32,15 +33,25 @@ class Response(LinearModel):
         lifted[(slice(self.base.states),) * array.ndim] = array
         return lifted
 
-    def trim(self) -> tuple[Matrix, Matrix]:
-        """The state and the input, for each m/s of wind, that keep the vehicle still and in its place."""
+    def trim(self, decay: float = 1.0) -> tuple[Matrix, Matrix]:
+        """The state and the input, for each m/s of wind, that keep the vehicle in its place.
+
+        The wind is multiplied by ``decay`` at each step, and so are they.
+        """
         d = self.dimension
         n = self.states
-        moving = np.hstack([(self.A - np.eye(n))[:, 2 * d :], self.B])
+        moving = np.hstack([(self.A - decay * np.eye(n))[:, d:], self.B])
         balance = np.linalg.lstsq(moving, -self.by_wind, rcond=None)[0]
         if not np.allclose(moving @ balance, -self.by_wind, atol=1e-9):
-            raise np.linalg.LinAlgError("no steady input balances the wind")
-        return np.vstack([np.zeros((2 * d, d)), balance[: n - 2 * d]]), balance[n - 2 * d :]
+            raise np.linalg.LinAlgError("no input balances the wind")
+        return np.vstack([np.zeros((d, d)), balance[: n - d]]), balance[n - d :]
+
+    def with_previous_command(self) -> "Response":
+        """Return the same response, with the input of the step before as the last states."""
+        m = self.inputs
+        B = np.vstack([self.B, np.eye(m)])
+        by_wind = np.pad(self.by_wind, ((0, m), (0, 0)))
+        return Response(np.pad(self.A, (0, m)), B, self.dt, self.dimension, self.base, by_wind)
 
 
 def response_of(base: LinearModel, lag: Vector | None, drag: float) -> Response:

@@ -10,6 +10,24 @@ from dcs_ros.models.linear import LinearModel
 
 
 @dataclass(frozen=True, eq=False)
+class GaussMarkov:
+    """A first-order Gauss-Markov process on each axis. It forgets its past with the time constant ``time``
+    [s].
+    """
+
+    deviations: Vector
+    time: float
+
+    def decay(self, dt: float) -> float:
+        """The share of its value that is left after ``dt`` seconds."""
+        return math.exp(-dt / self.time)
+
+    def renewal(self, dt: float) -> Vector:
+        """The standard deviations of what is added in ``dt`` seconds."""
+        return self.deviations * math.sqrt(-math.expm1(-2 * dt / self.time))
+
+
+@dataclass(frozen=True, eq=False)
 class Wind:
     """The air accelerates a drone by drag · (wind − velocity)."""
 
@@ -17,6 +35,7 @@ class Wind:
     drag: float  # 1/s
     allowance: Vector  # m/s on each axis, that a drone expects and keeps input in reserve for
     drift: float  # m/s per √s, of the random walk that a drone takes the wind for
+    gusts: GaussMarkov | None = None  # m/s, added to the velocity, and the same for the whole team
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,10 +45,15 @@ class Sensor:
     measured: Indices
     deviations: Vector
     latency: float = 0.0
+    bias: GaussMarkov | None = None  # m, added to the measured position
 
     @classmethod
     def exact(cls, states: int) -> "Sensor":
         return cls(np.arange(states), np.zeros(states))
+
+    def is_exact(self, states: int) -> bool:
+        """Whether it reports all ``states`` as they are."""
+        return len(self.measured) == states and not (self.deviations.any() or self.latency or self.bias)
 
     def reading(self, model: LinearModel) -> Matrix:
         """Takes the latest states, end to end and the newest first, to the measurement without its noise.

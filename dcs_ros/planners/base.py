@@ -37,6 +37,7 @@ class State(str, Enum):
     NO_ROUTE = "no_route"
     DISTURBED = "disturbed"
     JOINING = "joining"
+    SETTLING = "settling"
     NEIGHBOUR_SILENT = "neighbour_silent"
     NEIGHBOUR_LOST = "neighbour_lost"
     CUT_OFF = "cut_off"
@@ -139,6 +140,14 @@ def saturate_all(drone: Drone, states: Matrix, controls: Matrix) -> Matrix:
     return controls
 
 
+def limit_jerk(drone: Drone, previous: Array, control: Array) -> Array:
+    """Bring a control, or each of a stack of them, within ``limits.jerk`` of the ``previous`` one."""
+    if drone.limits.jerk is None:
+        return control
+    change = drone.limits.jerk * drone.model.dt
+    return np.clip(control, previous - change, previous + change)
+
+
 class Planner(ABC):
     """One drone's logic. It does no I/O, so it runs unchanged in a node, in the simulator and in a test."""
 
@@ -182,6 +191,13 @@ class Planner(ABC):
     @abstractmethod
     def set_goal(self, position: Vector) -> None:
         """Head for a new position. Raises InputError if the drone cannot be there."""
+
+    def inflate(self, noise: float, error: float) -> bool:
+        """Plan from now on for these factors on the covariances of the noise and of the estimation error.
+
+        Returns whether this method can.
+        """
+        return False
 
     def limit_speed(self, speed: float) -> None:
         """Keep below this speed [m/s] as soon as is safe, or raise InputError. Any thread may call this."""

@@ -57,16 +57,23 @@ def planned_scenario(scenario: Scenario, method: Method) -> Scenario:
         return scenario
     from dcs_ros.planners.estimation.belief import as_planned
 
-    return as_planned(scenario, error_apart=method == "steering" and not _filtered(scenario, method))
+    return as_planned(scenario, error_apart=_error_apart(scenario, method))
+
+
+def _error_apart(scenario: Scenario, method: Method) -> bool:
+    """Whether ``method`` has a place for the estimation error, apart from the noise."""
+    return method == "steering" and not _filtered(scenario, method)
 
 
 def _check_response(scenario: Scenario, method: Method) -> None:
-    """Raise InputError if a drone has lag or drag and ``method`` cannot plan with them."""
+    """Raise InputError if a drone has lag, drag or a limit on jerk and ``method`` cannot plan with them."""
     barriers = method == "cbf" or _filtered(scenario, method)
     for drone in scenario.drones:
-        if drone.lag is None and drone.wind is None:
+        if not drone.responds_otherwise:
             continue
         key = ("wind",) if drone.lag is None else scenario.key_of(drone, "inner_loop")
+        if drone.limits.jerk is not None:
+            key = scenario.jerk_key(drone)
         if barriers:
             problem = "the barriers of cbf and planner.safety_filter do not allow for it"
         elif method != "steering" and isinstance(drone.model, QuadrotorModel):
@@ -106,7 +113,9 @@ def make_planner(scenario: Scenario, index: int, method: Method) -> Planner:
         raise cannot_hold_station(scenario.drones[index], error) from None
     if _filtered(scenario, method):
         planner = _load(_SAFETY_FILTER)(planned, index, planner)
-    return _load(_ESTIMATOR)(scenario, index, planner) if scenario.drones[index].estimated else planner
+    if scenario.drones[index].estimated:
+        planner = _load(_ESTIMATOR)(scenario, index, planner, error_apart=_error_apart(scenario, method))
+    return planner
 
 
 def warm_up(method: Method, obstacles: bool = True) -> None:

@@ -7,10 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dcs_ros.models.gaussian import deviations_for, outside
-from dcs_ros.models.kalman import observed
-from dcs_ros.models.response import response_of
 from dcs_ros.models.riccati import regulator
-from dcs_ros.models.sensing import Sensor
 
 if TYPE_CHECKING:
     from dcs_ros.scenario.resolved import Drone
@@ -19,6 +16,7 @@ USUAL_TOLERANCE = 0.1  # m
 # The usual tolerance stands if a team that holds station is all inside it at this share of the steps.
 LEAST_SHARE = 0.05
 WANTED_SHARE = 0.5  # The same share, for a tolerance that has to be wider.
+BIASED_SHARE = 0.999  # A bias does not pass soon, so it must be inside at the first try.
 
 
 def default_tolerance(drones: Sequence["Drone"]) -> float:
@@ -32,9 +30,12 @@ def default_tolerance(drones: Sequence["Drone"]) -> float:
     def radius(share: float) -> float:
         return spread * deviations_for(1 - share ** (1 / len(drones)), lambda z: outside(z, d))
 
-    if radius(LEAST_SHARE) <= USUAL_TOLERANCE:
+    least, wanted = (
+        (BIASED_SHARE,) * 2 if any(each.biased for each in drones) else (LEAST_SHARE, WANTED_SHARE)
+    )
+    if radius(least) <= USUAL_TOLERANCE:
         return USUAL_TOLERANCE
-    return math.ceil(100 * radius(WANTED_SHARE)) / 100
+    return math.ceil(100 * radius(wanted)) / 100
 
 
 def _holding_deviation(drone: "Drone") -> float:
@@ -43,15 +44,12 @@ def _holding_deviation(drone: "Drone") -> float:
     It is zero for a drone that cannot, which the planners refuse with the reason.
     """
     d = drone.model.dimension
-    wind = drone.wind
-    response = response_of(drone.model, drone.lag, wind.drag if wind else 0.0)
+    response = drone.response()
     noise = response.lifted(drone.noise)
     error = np.zeros_like(noise)
     try:
         if drone.estimated:
-            sensor = drone.sensor or Sensor.exact(drone.model.states)
-            drift = wind.drift**2 * drone.model.dt if wind else None
-            steady = observed(response, drone.noise, sensor, drift).steady()
+            steady = drone.observed().steady()
             own = slice(response.states)
             noise = steady.gain[own] @ steady.innovation @ steady.gain[own].T
             error = steady.error[own, own]

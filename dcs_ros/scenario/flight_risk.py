@@ -22,7 +22,13 @@ def excursion_deviations(scenario: "Scenario", flight_risk: float, *, one_plan: 
     combinations = steps + 1 if one_plan else steps * (steps + 1) // 2
     uncertain = sum(bool(each.position_std or each.velocity_std) for each in scenario.obstacles)
     ellipsoids = combinations * len(scenario.drones) + (steps + 1) * uncertain
-    rows = combinations * sum(len(drone.limits.bounds) for drone in scenario.drones)
+    sides = sum(
+        len(drone.limits.bounds) + (0 if drone.limits.jerk is None else 2 * len(drone.limits.jerk))
+        for drone in scenario.drones
+    )
+    # In gusts, each side of a limit also has a reserve for the trim, which may be passed at any step.
+    wind = scenario.drones[0].wind
+    rows = sides * (combinations + steps * bool(wind and wind.gusts))
     d = scenario.dimension
 
     def excursions(deviations: float) -> float:

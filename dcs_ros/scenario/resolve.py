@@ -55,7 +55,7 @@ def resolve_drones(spec: schema.ScenarioSpec) -> tuple[Drone, ...]:
                 "give every model the same dimension.",
             )
     goals = _goals(spec, members[0].vehicle.model.dimension)
-    wind = resolve_wind(spec.wind, members[0].vehicle.model.dimension, ("wind",)) if spec.wind else None
+    wind = resolve_wind(spec.wind, members[0].vehicle.model, ("wind",)) if spec.wind else None
     return tuple(
         _drone(entry, kind, goal, spec.safety.distance / 2, wind, ("drones", index))
         for index, (entry, kind, goal) in enumerate(zip(spec.drones, members, goals, strict=True))

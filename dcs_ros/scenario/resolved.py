@@ -11,9 +11,11 @@ import numpy as np
 from dcs_ros.arrays import Indices, Matrix, Vector
 from dcs_ros.errors import InputError
 from dcs_ros.models.gaussian import beyond
+from dcs_ros.models.kalman import Observed, observed
 from dcs_ros.models.linear import LinearModel
 from dcs_ros.models.obstacles import Obstacle, in_space
 from dcs_ros.models.quadrotor import Quadrotor
+from dcs_ros.models.response import Response, response_of
 from dcs_ros.models.sensing import Sensor, Wind
 from dcs_ros.models.separation import downwash_scale
 from dcs_ros.scenario.arrival import default_tolerance
@@ -49,6 +51,9 @@ class Limits:
     speed: Vector  # m/s on each world axis; infinite where free
     acceleration: Vector  # m/s², likewise
     workspace: Matrix  # the least and the greatest position, likewise
+    jerk: Vector | None = (
+        None  # m/s³ on each input. Its rows need the previous command, so a filter adds them
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +88,27 @@ class Drone:
     @property
     def estimated(self) -> bool:
         """Whether it needs a Kalman filter between its measurements and its planner."""
-        return not (self.sensor is None and self.lag is None and self.wind is None)
+        return self.sensor is not None or self.responds_otherwise
+
+    @property
+    def responds_otherwise(self) -> bool:
+        """Whether its ``response`` differs from its ``model``."""
+        return not (self.lag is None and self.wind is None and self.limits.jerk is None)
+
+    @property
+    def biased(self) -> bool:
+        return bool(self.sensor and self.sensor.bias)
+
+    def response(self) -> Response:
+        """Return its model with the lag, the drag, and the previous command if its jerk is limited."""
+        response = response_of(self.model, self.lag, self.wind.drag if self.wind else 0.0)
+        return response if self.limits.jerk is None else response.with_previous_command()
+
+    def observed(self) -> Observed:
+        """Return the system that its filter estimates."""
+        return observed(
+            self.response(), self.noise, self.sensor or Sensor.exact(self.model.states), self.wind
+        )
 
     def position(self, state: Vector) -> Vector:
         """The position in a state, or in each of a stack of states, in three dimensions."""
@@ -179,7 +204,8 @@ class Scenario:
         That root times √2 is at least σᵢ + σⱼ. With this factor each of the two keeps ``quantile`` of its own
         deviations, and the bound holds whatever their correlation.
         """
-        return self.quantile * (math.sqrt(2) if self.flight_risk else 1.0)
+        lasting = any(drone.biased or (drone.wind and drone.wind.gusts) for drone in self.drones)
+        return self.quantile * (math.sqrt(2) if self.flight_risk or lasting else 1.0)
 
     @cached_property
     def goal_tolerance(self) -> float:
@@ -230,12 +256,18 @@ class Scenario:
         return (block,) if getattr(self._spec.drones[index], block) is None else ("drones", index, block)
 
     def refuse_estimation(self, problem: str) -> None:
-        """Raise InputError at the first ``sensor``, ``inner_loop`` or ``wind`` block that has an effect."""
+        """Raise InputError at the first ``sensor``, ``inner_loop``, ``wind`` or ``limits.jerk`` in effect."""
         for drone in self.drones:
             if drone.sensor or drone.lag is not None:
                 raise self.error(self.key_of(drone, "sensor" if drone.sensor else "inner_loop"), problem)
             if drone.wind:
                 raise self.error(("wind",), problem)
+            if drone.limits.jerk is not None:
+                raise self.error(self.jerk_key(drone), problem)
+
+    def jerk_key(self, drone: Drone) -> Key:
+        own = self._spec.drones[self.indices[drone.name]].limits
+        return (*self.key_of(drone, "limits"), "jerk") if own and own.jerk else ("limits", "jerk")
 
     def error(self, key: Key, problem: str) -> InputError:
         """An error that points at the line of ``key`` in the file."""

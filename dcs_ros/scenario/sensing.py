@@ -4,15 +4,30 @@ from typing import Annotated
 
 from pydantic import Field
 
-from dcs_ros.scenario.fields import READ, Block, NonNegative, Numbers, PerAxis, StateBlocks
+from dcs_ros.scenario.fields import READ, Block, NonNegative, Numbers, PerAxis, Positive, StateBlocks
 
 USUAL_DRAG = 0.25  # 1/s, about a hovering Crazyflie's
+
+
+class BiasSpec(Block):
+    """A slowly wandering error in the position: its standard deviation [m] and correlation time [s]."""
+
+    position: PerAxis
+    time: Positive
+
+
+class GustsSpec(Block):
+    """Gusts that the whole team shares: their standard deviation [m/s] and correlation time [s]."""
+
+    std: PerAxis
+    time: Positive
 
 
 class SensorSpec(StateBlocks):
     """The standard deviation of each measured part of the state, and the age [s] of a measurement."""
 
     latency: NonNegative = 0.0
+    bias: BiasSpec | None = None
 
 
 class InnerLoopSpec(Block):
@@ -28,3 +43,4 @@ class WindSpec(Block):
     drag: Annotated[float, Field(allow_inf_nan=False, gt=0, le=10), READ] = USUAL_DRAG
     allowance: PerAxis = Field(default_factory=lambda: [2.0])
     drift: Annotated[float, Field(allow_inf_nan=False, ge=0, le=10), READ] = 0.15
+    gusts: GustsSpec | None = None

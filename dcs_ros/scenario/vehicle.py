@@ -8,7 +8,7 @@ import numpy as np
 from dcs_ros.arrays import Matrix, Vector
 from dcs_ros.models.linear import LinearModel, double_integrator
 from dcs_ros.models.quadrotor import GRAVITY, Quadrotor, QuadrotorModel
-from dcs_ros.models.sensing import Sensor, Wind
+from dcs_ros.models.sensing import GaussMarkov, Sensor, Wind
 from dcs_ros.scenario import schema, sensing
 from dcs_ros.scenario.document import Key
 from dcs_ros.scenario.resolved import Limits
@@ -19,6 +19,7 @@ DEFAULT_COST = schema.ScenarioSpec.model_fields["cost"].default
 # Seconds in which a quadrotor is expected to change its tilt. It sets the weights on rates and torques.
 TILT_TIME = 0.1
 MAX_LATENCY = 20  # steps; the filter keeps a copy of the state for each
+LONGEST_CORRELATION = 1e6  # s; a step would round a slower decay away
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,13 +103,31 @@ def resolve_sensor(spec: sensing.SensorSpec, vehicle: Vehicle, key: Key) -> Sens
             f"{spec.latency:g} s is over {MAX_LATENCY} steps. Give it in seconds, or raise dt.",
         )
     measured = np.flatnonzero(~np.isnan(deviations))
-    return Sensor(measured, deviations[measured], spec.latency)
+    bias = None
+    if spec.bias:
+        bias = _gauss_markov(spec.bias.position, spec.bias.time, model, (*key, "bias", "position"))
+    return Sensor(measured, deviations[measured], spec.latency, bias)
+
+
+def _gauss_markov(deviations: list[float], time: float, model: LinearModel, key: Key) -> GaussMarkov | None:
+    """Return the process whose ``deviations`` are at ``key``, or None if they are all zero."""
+    if not model.dt <= time <= LONGEST_CORRELATION:
+        raise KeyProblem(
+            (*key[:-1], "time"),
+            f"{time:g} s is not between a step, {model.dt:g} s, and {LONGEST_CORRELATION:g} s. "
+            "An error that is over within a step is noise.",
+        )
+    return GaussMarkov(per_axis(deviations, model.dimension, key), time) if any(deviations) else None
+
+
+def _is_point(model: LinearModel) -> bool:
+    point = double_integrator(model.dt, model.dimension)
+    return model.B.shape == point.B.shape and np.allclose(np.c_[model.A, model.B], np.c_[point.A, point.B])
 
 
 def resolve_lag(spec: sensing.InnerLoopSpec, vehicle: Vehicle, key: Key) -> Vector | None:
     model = vehicle.model
-    point = double_integrator(model.dt, model.dimension)
-    if model.B.shape != point.B.shape or not np.allclose(np.c_[model.A, model.B], np.c_[point.A, point.B]):
+    if not _is_point(model):
         raise KeyProblem(
             key, "only a double_integrator has an inner loop. Remove it, or give it to those drones alone."
         )
@@ -116,11 +135,16 @@ def resolve_lag(spec: sensing.InnerLoopSpec, vehicle: Vehicle, key: Key) -> Vect
     return lag if lag.any() else None
 
 
-def resolve_wind(spec: sensing.WindSpec, dimension: int, key: Key) -> Wind:
+def resolve_wind(spec: sensing.WindSpec, model: LinearModel, key: Key) -> Wind:
+    dimension = model.dimension
     if not dimension:
         raise KeyProblem(key, "a linear model with no dimension feels no wind. Set model.dimension.")
     velocity = vector(spec.velocity or [0.0] * dimension, [dimension], (*key, "velocity"))
-    return Wind(velocity, spec.drag, per_axis(spec.allowance, dimension, (*key, "allowance")), spec.drift)
+    allowance = per_axis(spec.allowance, dimension, (*key, "allowance"))
+    gusts = None
+    if spec.gusts:
+        gusts = _gauss_markov(spec.gusts.std, spec.gusts.time, model, (*key, "gusts", "std"))
+    return Wind(velocity, spec.drag, allowance, spec.drift, gusts)
 
 
 def resolve_cost(spec: schema.CostSpec, vehicle: Vehicle, key: Key) -> tuple[Matrix, Matrix]:
@@ -166,6 +190,11 @@ def resolve_limits(spec: schema.LimitsSpec, vehicle: Vehicle, key: Key) -> Limit
         acceleration[:size] = per_axis(spec.acceleration, size, (*key, "acceleration"))
     if spec.workspace is not None:
         workspace[:, :size] = _range(spec.workspace, size, (*key, "workspace"))
+    if spec.jerk is not None and not _is_point(model):
+        raise KeyProblem(
+            (*key, "jerk"),
+            "only a double_integrator is commanded an acceleration. Use limits.state or .input.",
+        )
     states = _range(spec.state, model.states, (*key, "state"))
     inputs = _range(spec.input, model.inputs, (*key, "input"))
     if frame := vehicle.airframe:
@@ -190,6 +219,7 @@ def resolve_limits(spec: schema.LimitsSpec, vehicle: Vehicle, key: Key) -> Limit
         speed=speed,
         acceleration=acceleration,
         workspace=workspace,
+        jerk=None if spec.jerk is None else per_axis(spec.jerk, size, (*key, "jerk")),
     )
 
 

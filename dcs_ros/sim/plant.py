@@ -13,6 +13,7 @@ from dcs_ros.models.response import Response, response_of
 from dcs_ros.scenario import Drone, Scenario
 from dcs_ros.sim.autopilot import Autopilot
 from dcs_ros.sim.sensor import SimulatedSensor
+from dcs_ros.sim.wander import true_wind
 
 
 def _root(covariance: Matrix) -> Matrix:
@@ -23,7 +24,7 @@ def _root(covariance: Matrix) -> Matrix:
 class ModelPlant:
     """A drone that obeys its own model, with the scenario's noise, lag, wind and sensor.
 
-    Its noise depends on no other drone.
+    Its noise depends on no other drone. Its gusts are those of the whole team.
     """
 
     def __init__(self, drone: Drone, index: int, seed: int) -> None:
@@ -32,6 +33,7 @@ class ModelPlant:
         self._noise = _root(drone.noise)
         self.state = drone.start + self._draw(_root(drone.start_covariance))
         self._sensor = SimulatedSensor(drone, self.state, index, seed) if drone.sensor else None
+        self.air = true_wind(drone, drone.model.dt, seed)
         self._response: Response | None = None
         if drone.lag is not None or drone.wind:
             self._response = response_of(drone.model, drone.lag, drone.wind.drag if drone.wind else 0.0)
@@ -47,6 +49,7 @@ class ModelPlant:
 
     def step(self, control: Vector) -> None:
         self.state = self._move(control) + self._draw(self._noise)
+        self.air.step()
         if self._sensor:
             self._sensor.record(self.state)
 
@@ -55,7 +58,7 @@ class ModelPlant:
             return self.drone.model.step(self.state, control)
         following = self._response.step(np.concatenate([self.state, self._inner_loop]), control)
         if self.drone.wind:
-            following += self._response.by_wind @ self.drone.wind.velocity
+            following += self._response.by_wind @ self.air.value
         state, self._inner_loop = np.split(following, [len(self.state)])
         return state
 
@@ -66,7 +69,7 @@ class ModelPlant:
         d = self.drone.model.dimension
         if not (wind and self._response):
             return np.zeros(n)
-        return self._response.by_wind[:n] @ (wind.velocity - self.state[d : 2 * d])
+        return self._response.by_wind[:n] @ (self.air.value - self.state[d : 2 * d])
 
 
 class QuadrotorPlant(ModelPlant):
@@ -112,7 +115,6 @@ class StockRotorpyPlant(ModelPlant):
             )
         super().__init__(drone, index, seed)
         self._vehicle = RotorpyVehicle(drone.position(self.state))
-        self._wind = in_space(drone.wind.velocity) if drone.wind else np.zeros(3)
 
     def _move(self, control: Vector) -> Vector:
         model = self.drone.model
@@ -124,14 +126,14 @@ class StockRotorpyPlant(ModelPlant):
         return np.concatenate([vehicle.position[:d], vehicle.velocity[:d]])
 
     def _fly(self, acceleration: Vector, dt: float) -> None:
-        self._vehicle.step(acceleration, dt, wind=self._wind)
+        self._vehicle.step(acceleration, dt, wind=in_space(self.air.value))
 
 
 class RotorpyPlant(StockRotorpyPlant):
     """The same Crazyflie under our inner loop, which lags a third as much."""
 
     def _fly(self, acceleration: Vector, dt: float) -> None:
-        self._vehicle.track(acceleration, dt, self._wind)
+        self._vehicle.track(acceleration, dt, in_space(self.air.value))
 
 
 def _quadrotor(drone: Drone, index: int, seed: int) -> ModelPlant:

@@ -4,6 +4,7 @@ import numpy as np
 
 from dcs_ros.arrays import Vector
 from dcs_ros.scenario import Drone
+from dcs_ros.sim.wander import true_bias
 
 
 class SimulatedSensor:
@@ -17,6 +18,7 @@ class SimulatedSensor:
         self._sensor = drone.sensor
         self._reading = drone.sensor.reading(drone.model)
         self._random = np.random.default_rng([seed, 7, index])
+        self._bias = true_bias(drone, drone.model.dt, index, seed)
         self._history = np.resize(start, self._reading.shape[1])
         self.measurement = np.zeros_like(start)
         self.record(start)
@@ -25,3 +27,5 @@ class SimulatedSensor:
         self._history = np.concatenate([state, self._history[: -len(state)]])
         noise = self._random.normal(0.0, self._sensor.deviations)
         self.measurement[self._sensor.measured] = self._reading @ self._history + noise
+        self.measurement[: len(self._bias.value)] += self._bias.value
+        self._bias.step()

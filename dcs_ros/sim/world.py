@@ -9,7 +9,7 @@ import numpy as np
 from dcs_ros.arrays import Matrix, Vector
 from dcs_ros.logs.trajectory import TrajectoryLog
 from dcs_ros.models.obstacles import in_space
-from dcs_ros.planners.base import FlightPlan, Report, saturate_all
+from dcs_ros.planners.base import FlightPlan, Report, limit_jerk, saturate_all
 from dcs_ros.planners.systems import system_of
 from dcs_ros.scenario import Scenario
 from dcs_ros.sim.plant import make_plant
@@ -36,6 +36,7 @@ class World:
             alike[drone.model, drone.limits].append(index)
         self._alike = list(alike.values())
         self._log: TrajectoryLog | None = None
+        self._applied: dict[int, Vector] = {}  # each drone's latest command
         self._hover_gains: dict[int, Matrix] = {}
         self._motion = Series(len(scenario.drones), 3, 3)
         self._covariances = Series(len(scenario.drones), 3, 3)
@@ -68,12 +69,14 @@ class World:
         d = self.scenario.dimension
         count = len(self.plants)
         motion, covariances = np.zeros((2, count, 3, 3))
-        applied: dict[int, Vector] = {}
+        applied = self._applied
         for members in self._alike:
             drone = self.scenario.drones[members[0]]
             states = np.array([self.plants[i].state for i in members])
             given = [self._failsafe(i, plans[i]) if controls[i] is None else controls[i] for i in members]
             inputs = saturate_all(drone, states, np.array(given))
+            if drone.limits.jerk is not None:
+                inputs = limit_jerk(drone, np.array([applied.get(i, np.zeros(d)) for i in members]), inputs)
             applied |= zip(members, inputs, strict=True)
             motion[members, :2, :d] = states[:, : 2 * d].reshape(-1, 2, d)
             motion[members, 2, :d] = np.hstack([states, inputs]) @ drone.model.acceleration_map.T

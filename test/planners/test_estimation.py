@@ -63,8 +63,14 @@ def test_the_filter_settles_where_scipy_solves_its_riccati_equation(scenario_of)
         {"sensor": ODOMETRY},
         {"sensor": {"position": 0.02}},
         {"sensor": ODOMETRY, "inner_loop": {"lag": 0.15}, "wind": WIND | {"drift": 0.02}},
+        {
+            "sensor": {"position": 0.02, "velocity": 0.05, "bias": {"position": 0.05, "time": 1}},
+            "inner_loop": {"lag": 0.1},
+            "wind": WIND | {"drift": 0.02, "gusts": {"std": 1.5, "time": 1}},
+            "limits": {"acceleration": 8},
+        },
     ],
-    ids=["late odometry", "position alone", "with lag and wind"],
+    ids=["late odometry", "position alone", "with lag and wind", "with gusts and a bias"],
 )
 def test_the_sampled_error_of_the_true_state_matches_the_planned_covariance(scenario_of, keys):
     """Each plan is flown for eight steps, so that its feedback is tested too."""
@@ -179,6 +185,10 @@ def test_the_warning_never_rings_for_the_models_noise_and_soon_does_for_twice_th
         (["inner_loop.lag=0.1", "model.type=quadrotor"], "steering", "only a double_integrator"),
         (["wind.velocity=[1, 2]"], "steering", "wind.velocity"),
         (["wind.allowance=20"], "steering", "would break limits.acceleration"),
+        (["wind.gusts={std: 5, time: 2}"], "steering", "wind.gusts: to hover .* limits.acceleration"),
+        (["sensor.bias={position: 1, time: 0.01}"], "steering", "sensor.bias.time: .* is noise"),
+        (["limits.jerk=20"], "cbf", "limits.jerk: the barriers"),
+        (["limits.jerk=20", "model.type=quadrotor"], "steering", "limits.jerk: only a double_integrator"),
         (["wind.drag=0.2"], "cbf", "wind: the barriers"),
         (
             ["drones.cf2.inner_loop.lag=0.1", "planner.safety_filter=true"],

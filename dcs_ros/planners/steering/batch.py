@@ -12,6 +12,7 @@ from dcs_ros.planners.base import FlightPlan, Report, saturate_all
 from dcs_ros.planners.guidance.messages import GuidanceMessage
 from dcs_ros.planners.steering import step as kernels
 from dcs_ros.planners.steering.allocate import Tables, around_starts, crowd, post_guesses
+from dcs_ros.planners.steering.inflation import Inflation
 from dcs_ros.planners.steering.messages.pool import MessagePool
 from dcs_ros.planners.steering.neighbours.silence import Neighbourhood
 from dcs_ros.planners.steering.progress.reference import References
@@ -36,6 +37,7 @@ class BatchPlanner:
         self.limits = self._tables.limits  # Their bounds may be changed between steps.
         self.references = References(scenario, members)
         self.reporter = Reporter(scenario, members, self._tables.constraints)
+        self.inflation = Inflation(self._drone, self._tables)
         self.step = NONE
         self.replanning = False
         self.reports: list[Report] = []

@@ -76,6 +76,10 @@ class SteeringPlanner(Planner):
         self.goal = position
         self._batch.references.set_goal(0, position)
 
+    def inflate(self, noise: float, error: float) -> bool:
+        self._batch.inflation.set(noise, error)
+        return True
+
     def limit_speed(self, speed: float) -> None:
         self._speed_limit.ask(speed)
 
