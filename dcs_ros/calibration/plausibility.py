@@ -17,7 +17,10 @@ from dcs_ros.errors import InputError
 
 GREATEST_CORRELATION = 0.5
 GREATEST_SHARE = 0.5  # of the squared residuals, in the worst hundredth of the steps; 0.08 if Gaussian
-NEGLIGIBLE = 1e-4  # m or m/s; residuals this small are rounding
+# With little noise, the residuals are the vehicle's own nonlinearity, which is neither white nor Gaussian.
+# The fit is still the best of its kind, so residuals under these sizes [m, m/s] are not held against it.
+LEAST_JUMP = (0.03, 0.3)
+LEAST_DEVIATION = (0.003, 0.03)
 LEAST_EXCITATION = 0.1  # m/s², the deviation of the commands below which a lag over USUAL_LAG is not believed
 USUAL_LAG = 0.3  # s
 GREATEST_LAG = 1.0  # s
@@ -83,10 +86,10 @@ def _of_values(model: AxisModel, log: Log, axis: int) -> Iterator[str]:
 
 
 def _of_jumps(residuals: Matrix, log: Log, axis: int) -> Iterator[str]:
-    for part, errors in zip(("", "v"), residuals.T, strict=False):
+    for part, errors, least in zip(("", "v"), residuals.T, LEAST_JUMP, strict=False):
         squares = np.where(settled(log), errors**2, 0.0)
         worst = np.sort(squares)[-max(1, log.steps // 100) :]
-        if squares.mean() > NEGLIGIBLE**2 and worst.sum() > GREATEST_SHARE * squares.sum():
+        if worst[-1] > least**2 and worst.sum() > GREATEST_SHARE * squares.sum():
             row = int(squares.argmax())
             name = part + "xyz"[axis]
             yield (
@@ -102,7 +105,7 @@ def _of_patterns(residuals: Matrix, log: Log, axis: int) -> Iterator[str]:
     rows = np.flatnonzero(settled(log))
     _, velocities, commands = np.concatenate(log.stretches)[rows - 1, :, axis].T
     threshold = max(GREATEST_CORRELATION, 5 / np.sqrt(len(rows)))
-    for part, errors in zip(("", "v"), residuals.T, strict=False):
+    for part, errors, least in zip(("", "v"), residuals.T, LEAST_DEVIATION, strict=False):
         suspects = {
             f"a{name}": (commands, _CHECK_COMMANDS),
             f"v{name}": (velocities, "Check that the velocities are in the positions' frame and units."),
@@ -113,7 +116,7 @@ def _of_patterns(residuals: Matrix, log: Log, axis: int) -> Iterator[str]:
         }
         for suspect, (values, advice) in suspects.items():
             correlation = _correlation(errors[rows], values)
-            if errors[rows].std() > NEGLIGIBLE and abs(correlation) > threshold:
+            if errors[rows].std() > least and abs(correlation) > threshold:
                 yield (
                     f"the error in {part}{name} is not noise: its correlation with {suspect} is "
                     f"{correlation:.2f}. {advice}"

@@ -284,3 +284,11 @@ def test_a_damaged_ulog_is_read_or_refused(tmp_path_factory, at, damage, truncat
         assert 50 <= cut(read_ulog(path), path).steps <= 69
     except InputError as error:
         assert str(error).startswith(f"{path}: ")
+
+
+def test_a_small_misfit_is_no_reason_to_refuse_a_quiet_flight(scenario_of, tmp_path):
+    quiet = scenario_of([([0, 0], [0, 0])], noise={"position": 1e-4, "velocity": 2e-3})
+    rows = flown(quiet, steps=80)
+    rows[40:, 1] += 0.008
+    blocks = calibrate_flight(write_csv(tmp_path / "log.csv", rows, "t,x,y,vx,vy,ax,ay")).blocks
+    assert blocks["noise"]["velocity"] == pytest.approx([2e-3] * 2, rel=0.3)
