@@ -196,7 +196,7 @@ def _move(context: FlightContext, leg: Leg) -> Procedure:
 
 def _give_up(context: FlightContext, leg: Leg) -> str:
     """Say why a leg was not finished. The vehicle then lands from no higher than it is seen to be."""
-    if context.seen_up and context.position[2] < context.rest[2]:
+    if context.left_ground and context.located and context.position[2] < context.rest[2]:
         context.rest = np.append(context.rest[:2], context.position[2])
     context.settled = True
     cause = context.landing_reason or context.link.refusal or context.tracker.fault(context.now)

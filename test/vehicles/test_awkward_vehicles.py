@@ -96,6 +96,21 @@ def test_a_landing_sends_nothing_upward_to_a_vehicle_that_has_not_left_the_groun
     assert field.path("cf1")[:, 2].max() == 0
 
 
+def test_a_vehicle_that_has_dropped_back_to_the_ground_is_not_lifted_again_to_land(alone):
+    field = alone("plain")
+    vehicle = field.vehicles["cf1"]
+    start(field)
+    field.until(lambda: field.position("cf1")[2] > 0.2)
+    vehicle.set_parameter("thrust_ratio", 0.5)
+    field.run(1.5)
+    field.pilots["cf1"].land()
+    field.run(0.1)
+    vehicle.set_parameter("thrust_ratio", 0.7)
+    field.history.clear()
+    field.until(lambda: not vehicle.armed, timeout=6)
+    assert vehicle.landed and field.path("cf1")[:, 2].max() < 0.15
+
+
 def test_a_crazyflie_whose_pose_froze_on_the_ground_is_landed_and_not_dropped(alone):
     field = alone("go_to")
     start(field)
@@ -226,7 +241,7 @@ def test_an_arducopter_that_stops_short_by_its_rangefinder_finishes_on_setpoints
 
 
 def test_a_ground_station_that_keeps_lowering_arducopters_rates_does_not_hold_the_flight(alone):
-    field = alone("ardupilot")
+    field = alone("ardupilot", rangefinder=0)
     field.launch()
     field.inject("cf1", "ground-station")
     field.run(4.5)
