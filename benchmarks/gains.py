@@ -47,11 +47,10 @@ def draw(path: Path) -> None:
         for wall in scenario.obstacles:
             for grown, opacity in ((scenario.drones[0].radius, 0.3), (0.0, 1.0)):
                 corner = tuple(wall.center[:2] - wall.half_size[:2])
+                width, height = 2 * wall.half_size[:2]
                 style = f"round,pad={grown}"
                 axes.add_patch(
-                    FancyBboxPatch(
-                        corner, *2 * wall.half_size[:2], boxstyle=style, color=OBSTACLE, alpha=opacity, lw=0
-                    )
+                    FancyBboxPatch(corner, width, height, boxstyle=style, color=OBSTACLE, alpha=opacity, lw=0)
                 )
         ahead = scenario.horizon // 2 + 1
         centres = flight.positions[ahead:, 0, :2]

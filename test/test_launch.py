@@ -119,14 +119,14 @@ def test_a_drone_takes_a_new_goal_subscribes_only_to_neighbours_and_is_drawn(swa
         return {info.node_namespace for info in node.get_subscriptions_info_by_topic(topic)}
 
     assert swarm.wait_for_state("cf1", "at_goal").neighbours == ["cf2"]
-    swarm.wait_for(lambda: listeners("/cf1/negotiation") == {"/cf2"} and goals.get_subscription_count())
+    swarm.wait_for(lambda: listeners("/cf1/packets") == {"/cf2"} and goals.get_subscription_count())
     swarm.wait_for(lambda: markers and plans)
     for position in ([0.0, 3.0], [1.0, 0.0]):  # The first is inside the pillar, and is refused.
         goal = PoseStamped()
         goal.pose.position.x, goal.pose.position.y, goal.pose.position.z = *position, 1.0
         goals.publish(goal)
     swarm.wait_for(lambda: np.linalg.norm(swarm.position("cf3") - [1, 0, 1]) < 0.1)
-    assert listeners("/cf1/negotiation") == {"/cf2", "/cf3"}
+    assert listeners("/cf1/packets") == {"/cf2", "/cf3"}
     assert {entry.hardware_id for each in diagnostics for entry in each.status} == {"cf1", "cf2", "cf3"}
 
     frame = markers[-2].markers

@@ -3,6 +3,7 @@
 import numpy as np
 
 from dcs_ros.arrays import Matrix
+from dcs_ros.geometry.lattice import snapped
 from dcs_ros.geometry.planes import (
     OFFSET,
     SPREAD,
@@ -34,18 +35,26 @@ class Extent(Record):
 @routine
 def measure(tube: Tube, extent: Extent) -> None:
     """Fill in ``extent`` from the tube. Its variance is Gershgorin's bound on the largest eigenvalue."""
-    variance = 0.0
-    mean = shaped(tube.mean, len(tube.mean), 3)
+    measure_box(tube.mean, extent)
     covariance = shaped(tube.covariance, 3, 3)
-    for axis in range(3):
-        low, high = np.inf, -np.inf
-        for k in range(len(tube.mean)):
-            low, high = min(low, mean[k, axis]), max(high, mean[k, axis])
+    variance = 0.0
+    for k in range(len(covariance)):
+        for axis in range(3):
             total = abs(covariance[k, axis, 0]) + abs(covariance[k, axis, 1]) + abs(covariance[k, axis, 2])
             variance = max(variance, total)
+    extent.variance = variance
+
+
+@routine
+def measure_box(mean: Matrix, extent: Extent) -> None:
+    """Fill in the box of ``extent``."""
+    mean = shaped(mean, len(mean), 3)
+    for axis in range(3):
+        low, high = np.inf, -np.inf
+        for k in range(len(mean)):
+            low, high = min(low, mean[k, axis]), max(high, mean[k, axis])
         extent.low[axis] = low
         extent.high[axis] = high
-    extent.variance = variance
 
 
 @routine
@@ -99,9 +108,13 @@ def _nearest(extent: Extent, normal: Triple, side: float) -> float:
 
 
 @routine
-def put_wall(own: Extent, other: Extent, pair: Pair, planes: Matrix) -> None:
-    """Make the first row the wall midway between the two boxes."""
+def put_wall(own: Extent, other: Extent, pair: Pair, planes: Matrix, on_lattice: bool) -> None:
+    """Make the first row the wall midway between the two boxes. One that is to be sent must be
+    ``on_lattice``.
+    """
     normal = times(unit(_gap(own, other, pair)), (1.0, 1.0, pair.height_scale))
+    if on_lattice:
+        normal = snapped(normal, pair.height_scale)
     ours, theirs = own.variance * dot(normal, normal), other.variance * dot(normal, normal)
     spread = spread_of(ours + theirs, pair)
     high = _nearest(own, normal, 1.0) - pair.own_radius - margin(ours, spread, pair.quantile)

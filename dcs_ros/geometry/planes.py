@@ -18,6 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dcs_ros.arrays import Array, Indices, Matrix
+from dcs_ros.geometry.lattice import snapped
 from dcs_ros.geometry.tube import Tube
 from dcs_ros.geometry.vectors import (
     Triple,
@@ -37,8 +38,9 @@ from dcs_ros.jit.intrinsics import shaped, unsigned
 from dcs_ros.solvers.rows import Rows, blank_rows
 
 OFFSET, SPREAD, COLUMNS = 3, 5, 7
-# Shares of a pair's safety distance: the least spread, and the room that a fitted plane leaves to each tube.
-LEAST_SPREAD = CLEARANCE = 1 / 3000
+# Shares of a pair's safety distance: the least spread, and the room that a fit leaves for rounding.
+LEAST_SPREAD = 1 / 3000
+CLEARANCE = 1 / 1000
 
 
 class Pair(NamedTuple):
@@ -100,16 +102,6 @@ def plane_at(planes: Matrix, k: int, end: int) -> tuple[Triple, float, float]:
         k = len(planes) - 1
         end = 1
     return plane_in(planes, max(k, 0), end)
-
-
-@routine
-def mirror(planes: Matrix, out: Matrix) -> None:
-    """Write the same planes, as the other drone sees them, into ``out``."""
-    planes = shaped(planes, len(planes), COLUMNS)
-    out = shaped(out, len(out), COLUMNS)
-    for k in range(len(planes)):
-        for column in range(COLUMNS):
-            out[k, column] = -planes[k, column] if column < SPREAD else planes[k, column]
 
 
 @routine
@@ -243,7 +235,7 @@ def fit_contract(
     scale = (1.0, 1.0, pair.height_scale)
     unscale = (1.0, 1.0, 1 / pair.height_scale)
     for k in range(len(wanted)):
-        normal = normal_in(wanted, k)
+        normal = snapped(normal_in(wanted, k), pair.height_scale)
         rooms = put_midway(own, other, pair, step + k, normal, planes, k)
         if min(rooms) < 0:
             start, end = relative(own, other, step + k, scale), relative(own, other, step + k + 1, scale)
@@ -252,7 +244,7 @@ def fit_contract(
             turn = plus(times(normal, unscale), -1.0, facing)
             for share in (0.5, 0.25, 0.0, -1.0):
                 turned = times(unit(plus(facing, share, turn)), scale)
-                trial = turned if share >= 0 else plane_at(present, k + age, 0)[0]
+                trial = snapped(turned if share >= 0 else plane_at(present, k + age, 0)[0], pair.height_scale)
                 room = min(put_midway(own, other, pair, step + k, trial, planes, k))
                 if room > widest:
                     normal = trial

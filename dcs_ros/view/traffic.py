@@ -7,11 +7,14 @@ from typing import Any
 import numpy as np
 
 from dcs_ros.planners.base import Message
+from dcs_ros.planners.steering.messages.message import SteeringMessage
 from dcs_ros.sim.flight import Simulation
 
 
 def payload(value: Any) -> int:
     """The bytes of the numbers in a message, at 8 each. A part that two of its fields share counts once."""
+    if isinstance(value, SteeringMessage):
+        return len(value.packet)
     if is_dataclass(value):
         parts = [getattr(value, field.name) for field in fields(value)]
         shared = {id(part) if _is_whole(part) else -place: part for place, part in enumerate(parts)}

@@ -4,8 +4,8 @@ import math
 import os
 import shutil
 import signal
+import struct
 import subprocess
-from array import array
 
 import numpy as np
 import pytest
@@ -86,25 +86,26 @@ def test_each_kind_of_bad_message_is_named_and_survived(swarm_of):
     swarm = swarm_of(HOVERING)
     node = swarm.probe()
     spoil = None
-    from dcs_ros.msg import Negotiation
+    from dcs_ros.msg import Packet
 
-    relayed = node.create_publisher(Negotiation, "/cf2/relayed", 5)
+    relayed = node.create_publisher(Packet, "/cf2/relayed", 5)
 
     def relay(message):
         if spoil:
             spoil(message)
         relayed.publish(message)
 
-    node.create_subscription(Negotiation, "/cf2/negotiation", relay, 5)
-    swarm.start("cf1", "--ros-args", "-r", "/cf2/negotiation:=/cf2/relayed")
+    node.create_subscription(Packet, "/cf2/packets", relay, 5)
+    swarm.start("cf1", "--ros-args", "-r", "/cf2/packets:=/cf2/relayed")
     swarm.start("cf2")
     swarm.start("plant", "--stay")
     swarm.wait_for_state("cf1", "at_goal")
     for cause, spoil in {  # noqa: B007
-        "the wrong shape": lambda m: m.committed.mean.pop(),
-        "not finite": lambda m: setattr(m.committed, "mean", array("d", [math.nan]) * len(m.committed.mean)),
-        "stale": lambda m: setattr(m.envelope, "step", m.envelope.step - 1000),
-        "a different scenario": lambda m: setattr(m.envelope, "scenario", "another"),
+        "the wrong shape": lambda m: m.data.pop(),
+        "not finite": lambda m: struct.pack_into("<d", m.data, 13, math.nan),
+        "stale": lambda m: struct.pack_into("<i", m.data, 9, -1000),
+        "a different scenario": lambda m: struct.pack_into("<i", m.data, 3, 0),
+        "another release": lambda m: struct.pack_into("<B", m.data, 0, 2),
     }.items():
         assert swarm.wait_for_state("cf1", "bad_message", cause).detail.startswith("cf2 sent")
     spoil = None

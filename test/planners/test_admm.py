@@ -11,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dcs_ros import load_scenario
+from dcs_ros.geometry.lattice import snapped
 from dcs_ros.geometry.planes import COLUMNS, Pair, fit_contract
 from dcs_ros.geometry.tube import Tube
 from dcs_ros.jit.records import Record, blank, dtype_of
@@ -100,11 +101,12 @@ compiled_duals = numba.njit(lambda admm, on_news: update_duals(admm, on_news))
 @given(seeds)
 def test_a_fitted_contract_is_the_nearest_to_the_wanted_that_both_tubes_keep(seed):
     admm, rng = random_negotiation(seed), np.random.default_rng(seed)
+    admm.normals[:] = [snapped(tuple(normal), 1.0) for normal in admm.normals]
     own = admm.own._replace(mean=admm.own.mean + np.array([2, 0, 0]))
     update_planes(admm._replace(own=own))
     wanted, fitted = admm.planes.copy(), np.zeros((T, COLUMNS))
     wanted[:, 3:5] += rng.uniform(-2, 2, (T, 2))
-    latitude = room_at(admm.planes, own, 1, PAIR.own_radius, PAIR.quantile) - 1e-4
+    latitude = room_at(admm.planes, own, 1, PAIR.own_radius, PAIR.quantile) - 3e-4
     expected = np.clip(wanted[:, 3:5], admm.planes[:, 3:5] - latitude, admm.planes[:, 3:5] + latitude)
 
     fit_contract(own, admm.other, PAIR, 0, wanted, wanted, 0, fitted)

@@ -19,7 +19,7 @@ from dcs_ros.jit.records import blank
 from dcs_ros.planners import methods
 from dcs_ros.planners.steering import step
 from dcs_ros.planners.steering.allocate import Tables
-from dcs_ros.planners.steering.messages.packets import PARTS
+from dcs_ros.planners.steering.messages.contents import ContentsReader
 from dcs_ros.planners.steering.tables import held_by, own_tube, plans_of, table_of
 from dcs_ros.sim.flight import BatchSimulation, Simulation
 
@@ -67,8 +67,8 @@ def test_a_team_at_rest_sends_one_message_a_step_and_offers_nothing():
     simulation.broadcast = note
     simulation.step()
     assert [each.round for each in sent] == [2] * 8
-    for _, partial, parts in (each.parts() for each in sent):
-        assert not (partial or parts[PARTS.index("planes")] or parts[PARTS.index("walls")])
+    reader = ContentsReader(simulation.world.scenario)
+    assert all(each.complete and not reader.read(each, each).offers for each in sent)
 
 
 def test_skipping_cuts_the_traffic():
@@ -127,7 +127,7 @@ def test_room_at_a_contract_is_what_a_look_at_every_plane_finds(seed, age, rows)
         assert not has_room(tube, extent, planes, age, age, side, pair, least + 1e-9)
 
 
-@pytest.mark.parametrize("name", ["make_room", "follow_plans", "begin_step", "summarise", "take_turn"])
+@pytest.mark.parametrize("name", ["follow_plans", "begin_step", "summarise", "take_turn"])
 def test_the_warm_up_leaves_no_kernel_of_a_step_to_be_compiled_in_flight(monkeypatch, name):
     kernel, calls = getattr(step, name), []
     monkeypatch.setattr(step, name, lambda *arguments: calls.append(name) or kernel(*arguments))
@@ -156,7 +156,7 @@ def test_the_bounds_from_boxes_never_claim_more_room_than_a_wall_leaves(seed, he
         tubes.append(Tube(0, place + rng.uniform(-0.6, 0.6, (6, 3)), roots @ roots.swapaxes(1, 2)))
         measure(tubes[-1], extent)
     pair, wall = Pair(0.1, 0.2, 4.0, height_scale), np.zeros((1, COLUMNS))
-    put_wall(*extents, pair, wall)
+    put_wall(*extents, pair, wall, False)
     for tube, extent, side, radius in zip(tubes, extents, (1.0, -1.0), pair[:2], strict=True):
         bound = room_at_wall(extent, wall, side, radius, pair.quantile)
         assert room_between_boxes(*extents, pair) - 1e-9 <= bound

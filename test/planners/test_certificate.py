@@ -1,6 +1,7 @@
 """Safety on any network: the agreement, the certificate that rests on it, and the faults."""
 
 import itertools
+import struct
 from dataclasses import replace
 
 import numpy as np
@@ -13,8 +14,7 @@ from dcs_ros import load_scenario, simulate
 from dcs_ros.distributed.agreement import Agreement, Contract
 from dcs_ros.planners.base import State
 from dcs_ros.planners.methods import make_planner
-from dcs_ros.planners.steering.messages.message import packet_of
-from dcs_ros.planners.steering.messages.packets import PARTS
+from dcs_ros.planners.steering.messages.packet import CLAIM, HEAD, VERSION
 from dcs_ros.sim.flight import Simulation
 
 SQUARE = [([1.5, 0], [-1.5, 0]), ([0, 1.5], [0, -1.5]), ([-1.5, 0], [1.5, 0]), ([0, -1.5], [0, 1.5])]
@@ -242,36 +242,37 @@ def test_a_drone_that_restarts_rejoins(scenario_of):
     assert State.JOINING in simulation.states[0]
 
 
-def changed(name, change):
+def with_head(place, value):
+    """Changes one field of a packet's head."""
+
     def spoil(message):
-        steps, partial, parts = message.parts()
-        parts = [np.frombuffer(part) for part in parts]
-        parts[PARTS.index(name)] = change(parts[PARTS.index(name)])
-        return replace(message, packet=packet_of(steps, partial, parts))
+        head = list(HEAD.unpack_from(message.packet))
+        head[place] = value
+        return replace(message, packet=HEAD.pack(*head) + message.packet[HEAD.size :])
 
     return spoil
 
 
-def with_a_wall_of_no_spread(message):
-    parts = {"neighbour": [1], "whereabouts": np.zeros(3), "walled_to": [1], "walls": np.eye(7)[0]}
-    for name, part in (parts | dict.fromkeys(("held", "latest", "heard", "acknowledged"), (0,))).items():
-        message = changed(name, lambda _, part=part: np.array(part))(message)
-    return message
+def with_a_claim_by_nobody(message):
+    """A message of no tubes, no terms and no offers, whose claim is owned by drone 99."""
+    head = with_head(1, CLAIM)(message).packet[: HEAD.size]
+    return replace(message, packet=head + struct.pack("<ihbhh", 0, 99, 0, 0, 0))
 
 
 @pytest.mark.parametrize(
     ("spoil", "cause"),
     [
-        (changed("committed.mean", lambda mean: mean * np.nan), "not finite"),
-        (changed("committed.mean", lambda mean: mean[:12]), "wrong shape"),
-        (lambda m: replace(m, step=m.step - 500), "stale"),
-        (lambda m: replace(m, round=65535), "round"),
-        (changed("claim", lambda _: np.array([0, 99, 0])), "claim"),
-        (changed("claim", lambda _: np.array([0, 1])), "claim"),
-        (changed("wish.covariance", lambda _: np.ones(9)), "tube of the wrong shape"),
-        (changed("heard", lambda heard: np.r_[heard, 0]), "terms of the wrong shape"),
-        (changed("walled_to", lambda to: np.r_[to, 0]), "planes of the wrong shape"),
-        (with_a_wall_of_no_spread, "planes that are not valid"),
+        (with_head(0, VERSION + 1), "another release"),
+        (with_head(1, 128), "wrong shape"),
+        (with_a_claim_by_nobody, "claim"),
+        (with_head(2, 200), "round"),
+        (with_head(3, 12345), "different scenario"),
+        (with_head(4, 99), "wrong name"),
+        (with_head(5, -500), "stale"),
+        (with_head(6, np.nan), "not finite"),
+        (lambda m: replace(m, packet=m.packet[:60]), "wrong shape"),
+        (lambda m: replace(m, packet=m.packet + bytes(1)), "wrong shape"),
+        (lambda m: replace(m, packet=b""), "wrong shape"),
     ],
 )
 def test_a_bad_message_is_named_and_has_no_effect(scenario_of, spoil, cause):

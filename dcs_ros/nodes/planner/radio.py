@@ -7,9 +7,11 @@ from typing import Any
 from dcs_ros.arrays import Vector
 from dcs_ros.msg import Presence
 from dcs_ros.network import Receiver
-from dcs_ros.nodes.planner.codecs import OCCASIONAL, codec_for
+from dcs_ros.nodes.planner.codecs import Codec
+from dcs_ros.nodes.planner.plain_topic import PlainTopic
 from dcs_ros.nodes.planner.subscriptions import PeerSubscriptions, Turn
 from dcs_ros.planners.base import Message, Planner
+from dcs_ros.planners.steering.messages.message import SteeringMessage
 from dcs_ros.ros import topics
 from dcs_ros.ros.node import BaseNode
 from dcs_ros.scenario import Scenario
@@ -32,16 +34,17 @@ class Radio:
         wake: Callable[[], None],
     ) -> None:
         self._name = scenario.drones[index].name
-        self._fingerprint = scenario.fingerprint
         self._planner = planner
         self._receiver = receiver
         self._peers = peers
         self._wake = wake
-        self._codecs = {channel: codec_for(channel) for channel in planner.channels}
+        self._codecs = {channel: Codec(channel, scenario) for channel in planner.channels}
         self._publishers = {
-            channel: node.advertise(codec.TYPE, codec.TOPIC, topics.turns(planner.rounds))
+            channel: node.advertise(codec.kind, codec.topic, topics.turns(planner.rounds))
             for channel, codec in self._codecs.items()
         }
+        steering = self._codecs.get(SteeringMessage.channel)
+        self._plain = PlainTopic(node, scenario, steering) if steering else None
         self._beacon = node.advertise(Presence, node.in_team(topics.PRESENCE), topics.RELIABLE)
         self._sent: dict[str, Any] = {}  # the latest on each channel
         self._arrived: dict[int, list[Message]] = defaultdict(list)  # by step
@@ -55,18 +58,17 @@ class Radio:
         With ``passing``, a channel that has none repeats its last, so that nobody waits for it in lockstep.
         """
         for message in messages:
-            encoded = self._sent[message.channel] = self._codecs[message.channel].encode(message)
-            envelope = encoded.envelope
-            envelope.sender = self._name
-            envelope.scenario = self._fingerprint
-            envelope.step = message.step
-            envelope.round = message.round
-            envelope.position[:] = message.position
+            self._sent[message.channel] = self._codecs[message.channel].encode(message)
         channels = [message.channel for message in messages]
         if passing:
-            channels += sorted(self._sent.keys() - OCCASIONAL - set(channels))
+            channels += [
+                name for name in self._sent if name not in channels and not self._codecs[name].occasional
+            ]
         for channel in channels:
             self._publishers[channel].publish(self._sent[channel])
+        for message in messages:
+            if self._plain and isinstance(message, SteeringMessage):
+                self._plain.publish(message)
 
     def inbox(self, turn: Turn) -> list[Message]:
         """Return what the scenario's network delivers by this turn.

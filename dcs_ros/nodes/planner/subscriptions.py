@@ -1,6 +1,7 @@
 """The listening half of a radio. The drones of one process share it, so each message is read once."""
 
 import math
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -10,8 +11,9 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from dcs_ros.arrays import Vector
 from dcs_ros.msg import Presence
-from dcs_ros.nodes.planner.codecs import OCCASIONAL, Codec, codec_for
+from dcs_ros.nodes.planner.codecs import Codec
 from dcs_ros.planners.base import Message, Planner
+from dcs_ros.planners.steering.messages.packet import FAULTS, RELEASE
 from dcs_ros.ros import topics
 from dcs_ros.ros.node import BaseNode
 from dcs_ros.ros.polled import PolledSubscription
@@ -19,6 +21,7 @@ from dcs_ros.scenario import Scenario
 
 # Subscribe this far beyond the range [m], to be connected in time, and keep on for as far again.
 RANGE_MARGIN = 2.5
+DISCOVERY_TIMEOUT = 3.0  # s within which all of a node's topics are found, once one is
 
 Turn = tuple[int, int]  # step and round
 BEFORE_ALL: Turn = (-1, 0)
@@ -45,6 +48,10 @@ class _Stream:
     said: Turn = BEFORE_ALL  # the turn of its latest message
     taken: Turn = BEFORE_ALL  # the latest turn that it has taken, with a message or without
     awaited: bool = False
+    unreadable_since: float = (
+        math.inf
+    )  # s on the steady clock, since it has had only an older release's topic
+    named: bool = False  # whether that has been said
 
 
 class PeerSubscriptions:
@@ -54,8 +61,7 @@ class PeerSubscriptions:
         self._node = node
         self._scenario = scenario
         self._rounds = planner.rounds
-        self._codecs = list(map(codec_for, planner.channels))
-        self._occasional = list(map(codec_for, OCCASIONAL.intersection(planner.channels)))
+        self._codecs = [Codec(channel, scenario) for channel in planner.channels]
         self._range = scenario.network.range or np.inf
         # In real time a resent message would come too late, and a node that fell behind must not queue them.
         fresh = QoSProfile(depth=min(self._rounds + 1, 3), reliability=ReliabilityPolicy.BEST_EFFORT)
@@ -127,6 +133,8 @@ class PeerSubscriptions:
         """Return the names of the drones whose every channel has a publisher."""
         for stream in self._all():
             stream.found = stream.found or stream.subscription.has_publisher
+            if not stream.found:
+                self._name_older_release(stream)
         drones = self._scenario.drones
         return [drones[i].name for i, streams in self._streams.items() if all(each.found for each in streams)]
 
@@ -135,7 +143,7 @@ class PeerSubscriptions:
 
     def _behind(self, turn: Turn) -> list[_Stream]:
         behind = (stream for stream in self._all() if stream.awaited and stream.taken < turn)
-        return [stream for stream in behind if stream.codec not in self._occasional]
+        return [stream for stream in behind if not stream.codec.occasional]
 
     def _subscribe(self, other: int) -> Sequence[_Stream]:
         if other not in self._streams:
@@ -144,7 +152,7 @@ class PeerSubscriptions:
                 _Stream(
                     other,
                     codec,
-                    PolledSubscription(self._node, codec.TYPE, f"{drone}/{codec.TOPIC}", self._qos),
+                    PolledSubscription(self._node, codec.kind, f"{drone}/{codec.topic}", self._qos),
                 )
                 for codec in self._codecs
             ]
@@ -166,35 +174,38 @@ class PeerSubscriptions:
             self._on_wire(stream, encoded)
 
     def _on_wire(self, stream: _Stream, encoded: Any) -> None:
-        sender = stream.sender
         self._message_read = True
-        envelope = encoded.envelope
-        others = [each for i, each in self._listeners.items() if i != sender]
-        turn: Turn = envelope.step, envelope.round
-        if (
-            self._lockstep and turn == stream.said
-        ):  # A drone with nothing to say repeats itself, to pass its turn.
+        try:
+            message = stream.codec.decode(encoded, stream.sender)
+        except ValueError as error:
+            self._refuse(stream.sender, str(error))
+            return
+        turn = message.step, message.round
+        if self._lockstep and turn == stream.said:  # A drone with nothing to say repeats itself, to pass.
             step, round_ = stream.taken
             last = round_ >= self._rounds
             stream.taken = (step + self._scenario.planner.replan_every, 0) if last else (step, round_ + 1)
             return
-        try:
-            message = self._decode(sender, stream.codec, encoded)
-        except ValueError as error:
-            for listener in others:
-                listener.refuse(sender, str(error))
-            return
-        stream.said = turn
-        stream.taken = turn
+        stream.said = stream.taken = turn
         stream.awaited = True
-        for listener in others:
-            listener.hear(message)
+        for index, listener in self._listeners.items():
+            if index != stream.sender:
+                listener.hear(message)
 
-    def _decode(self, sender: int, codec: Codec, encoded: Any) -> Message:
-        envelope = encoded.envelope
-        if envelope.scenario != self._scenario.fingerprint:
-            raise ValueError("a message from a different scenario")
-        try:
-            return codec.decode(encoded, (sender, envelope.step, envelope.round, envelope.position))
-        except ValueError:
-            raise ValueError("a message of the wrong shape") from None
+    def _refuse(self, sender: int, reason: str) -> None:
+        for index, listener in self._listeners.items():
+            if index != sender:
+                listener.refuse(sender, reason)
+
+    def _name_older_release(self, stream: _Stream) -> None:
+        """Say so, once, if a drone publishes only the plain topic, by which the first release negotiated."""
+        name = self._scenario.drones[stream.sender].name
+        plain = getattr(stream.codec.module, "PLAIN_TOPIC", None)
+        if plain and self._node.count_publishers(f"{self._node.in_team(name)}/{plain}"):
+            stream.unreadable_since = min(stream.unreadable_since, time.monotonic())
+            if not stream.named and time.monotonic() - stream.unreadable_since > DISCOVERY_TIMEOUT:
+                stream.named = True
+                self._refuse(stream.sender, FAULTS[RELEASE])
+                self._node.get_logger().error(
+                    f"{name} runs an older release of dcs_ros, which this one cannot read. Upgrade it."
+                )

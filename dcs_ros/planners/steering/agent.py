@@ -3,12 +3,13 @@
 from typing import NamedTuple
 
 from dcs_ros.arrays import Array, Indices, Matrix, Vector
+from dcs_ros.distributed.agreement import NONE
 from dcs_ros.geometry.clearance import ObstacleTable
 from dcs_ros.geometry.tube import Tube
 from dcs_ros.jit.decorators import inlined
 from dcs_ros.jit.records import Table
 from dcs_ros.planners.steering.local.rowset import Rowset
-from dcs_ros.planners.steering.messages.pool import COMMITTED, MessageTable, tube_in
+from dcs_ros.planners.steering.messages.pool import COMMITTED, ITERATE, MessageTable, plan_in
 from dcs_ros.planners.steering.state import DroneState, NeighbourState, Parameters, Peer
 from dcs_ros.planners.steering.tables import NeighbourTable, Plans, own_tube
 from dcs_ros.solvers.receding.mean_qp import ActiveSet
@@ -47,14 +48,15 @@ class Agent(NamedTuple):
 @inlined
 def flown_tubes(agent: Agent, neighbour: NeighbourState) -> tuple[Tube, Tube]:
     """The tubes of the plans that the drone and, as far as it has heard, the neighbour are flying."""
-    return own_tube(agent.drone, agent.plans, COMMITTED), tube_in(
-        agent.messages, neighbour.message, COMMITTED
-    )
+    return own_tube(agent.drone, agent.plans, COMMITTED), plan_in(agent.messages, neighbour.message)
 
 
 @inlined
 def iterates(agent: Agent, neighbour: NeighbourState) -> tuple[Tube, Tube]:
     """The two drones' latest iterates. Before its first local update of a step, a drone's is its flown
     plan."""
-    theirs = tube_in(agent.messages, neighbour.message, agent.messages.headers[neighbour.message].iterate)
+    theirs = plan_in(agent.messages, neighbour.message)
+    if neighbour.iterate_message != NONE:
+        step = agent.messages.headers[neighbour.iterate_message].step + 1
+        theirs = Tube(step, agent.messages.means[neighbour.iterate_message, ITERATE], theirs.covariance)
     return own_tube(agent.drone, agent.plans, agent.drone.iterate), theirs

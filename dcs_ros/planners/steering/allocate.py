@@ -16,8 +16,7 @@ from dcs_ros.planners.steering import settings
 from dcs_ros.planners.steering.agent import Workspace
 from dcs_ros.planners.steering.local.rowset import RowContext, Rowset, rows_needed
 from dcs_ros.planners.steering.messages.pool import COMMITTED, Header, MessagePool, measure_rows
-from dcs_ros.planners.steering.progress.right_of_way import NO_CLAIM
-from dcs_ros.planners.steering.state import DroneState, NeighbourSummary, Parameters, Peer
+from dcs_ros.planners.steering.state import NO_CLAIM, DroneState, NeighbourSummary, Parameters, Peer
 from dcs_ros.planners.steering.step import mark_held
 from dcs_ros.planners.steering.tables import Batch, blank_plans, blank_table, widened
 from dcs_ros.planners.systems import limits_of, system_of
@@ -81,10 +80,12 @@ def crowd(scenario: Scenario) -> int:
     return int(np.diff(first).max())
 
 
-def _parameters(scenario: Scenario, drone: Drone, constraints: Constraints) -> Table[Parameters]:
+def parameters_for(scenario: Scenario, drone: Drone) -> Table[Parameters]:
+    constraints = Constraints(scenario, drone)
     params = blank(Parameters, 1)
     (each,) = params
     reach = scenario.network.range or np.inf
+    each.fingerprint = int.from_bytes(bytes.fromhex(scenario.fingerprint[:8]), "little", signed=True)
     each.dt = scenario.dt
     each.quantile = scenario.quantile
     each.pair_quantile = scenario.pair_quantile
@@ -130,7 +131,7 @@ class Tables:
         table = blank_table(count, T)
         summaries = blank(NeighbourSummary, count)
         present = np.zeros((count, 0), np.int32)
-        params = _parameters(scenario, drone, constraints)
+        params = parameters_for(scenario, drone)
         slots = np.zeros(len(peers) + 1, np.int64)
         self.batch = Batch(params, peers, drones, summaries, present, slots, plans, table)
 
@@ -215,5 +216,5 @@ def post_guesses(scenario: Scenario, indices: Indices, pool: MessagePool, rows: 
     headers["claim"] = NO_CLAIM
     pool.messages.headers[rows] = headers
     pool.messages.means[rows, COMMITTED] = scenario.starts[indices, None]
-    pool.messages.covariances[rows, COMMITTED] = _peers(scenario)["covariance"][indices, None]
+    pool.messages.covariances[rows] = _peers(scenario)["covariance"][indices, None]
     measure_rows(pool.messages, rows)

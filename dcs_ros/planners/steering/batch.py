@@ -13,6 +13,7 @@ from dcs_ros.planners.guidance.messages import GuidanceMessage
 from dcs_ros.planners.steering import step as kernels
 from dcs_ros.planners.steering.allocate import Tables, around_starts, crowd, post_guesses
 from dcs_ros.planners.steering.inflation import Inflation
+from dcs_ros.planners.steering.messages.packet import FAULTS, longest_packet, read_packets
 from dcs_ros.planners.steering.messages.pool import MessagePool
 from dcs_ros.planners.steering.neighbours.silence import Neighbourhood
 from dcs_ros.planners.steering.progress.reference import References
@@ -82,9 +83,37 @@ class BatchPlanner:
         if fault := self.references.hear(i, message):
             self.reporter.reject(i, message.sender, fault)
 
+    def read(self, packets: Sequence[bytes], rows: Indices) -> tuple[int, dict[int, str]]:
+        """For a batch of one, parse the valid ``packets`` into ``rows``, in turn.
+
+        Returns how many those are, and what is wrong with each of the rest, by its place in ``packets``.
+        """
+        if not packets:
+            return 0, {}
+        batch = self._tables.batch
+        lengths = list(map(len, packets))
+        if max(lengths) > self._pool.messages.packets.shape[1]:
+            self._pool.widen(longest_packet(self._scenario.horizon, len(batch.peers) - 1))
+        data = np.frombuffer(b"".join(packets), np.uint8)
+        faults = np.empty(len(packets), np.int64)
+        count = read_packets(
+            self._pool.messages,
+            batch.params,
+            len(batch.peers),
+            batch.drones,
+            data,
+            np.array(lengths),
+            rows,
+            faults,
+        )
+        invalid = [] if count == len(packets) else faults.nonzero()[0].tolist()
+        return count, {i: FAULTS[faults[i]] for i in invalid}
+
     def make_room(self, inbox: Inbox) -> None:
         """Make sure that every sender in the inbox can have a slot. Call this before ``take_turn``."""
         tables = self._tables
+        if tables.slots >= len(self._scenario.drones) - 1:
+            return
         needed = kernels.make_room(tables.batch, inbox, self._pool.messages)
         if needed > tables.slots:
             self._widen(needed)
@@ -158,7 +187,7 @@ class BatchPlanner:
     def _widen(self, neighbours: int) -> None:
         """Make slots for this many neighbours and some to spare, as widening takes longer than a step."""
         self._tables.widen(max(min(2 * neighbours + 8, len(self._scenario.drones) - 1), 1))
-        self._pool.widen(self._tables.slots)
+        self._pool.widen(longest_packet(self._scenario.horizon, self._tables.slots))
 
     def _neighbourhood(self, i: int) -> Neighbourhood:
         batch = self._tables.batch

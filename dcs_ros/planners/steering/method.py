@@ -17,14 +17,22 @@ from dcs_ros.planners.steering.local.leash import remember
 from dcs_ros.planners.steering.local.norms import update_range_radius
 from dcs_ros.planners.steering.local.solve import shift_problem
 from dcs_ros.planners.steering.local.update import update_local
-from dcs_ros.planners.steering.messages.packets import SOUND
 from dcs_ros.planners.steering.messages.pool import COMMITTED
 from dcs_ros.planners.steering.neighbours.admm import negotiation_with, note_duals
 from dcs_ros.planners.steering.neighbours.contracts import close_candidate, renew_contract
+from dcs_ros.planners.steering.neighbours.exchange import may_keep_quiet, receive, send
 from dcs_ros.planners.steering.neighbours.pair import needs_admm, penalty_could_bind, select_pairs
-from dcs_ros.planners.steering.neighbours.table import enter, may_keep_quiet, receive, send, start_agreed
+from dcs_ros.planners.steering.neighbours.table import enter, start_agreed
 from dcs_ros.planners.steering.progress.right_of_way import giving_way, resolve_claims, start_afresh
-from dcs_ros.planners.steering.state import CERTIFIED, INFEASIBLE, JOINING, RECOVERING, UNSOLVED, DroneState
+from dcs_ros.planners.steering.state import (
+    CERTIFIED,
+    INFEASIBLE,
+    JOINING,
+    RECOVERING,
+    SOUND,
+    UNSOLVED,
+    DroneState,
+)
 from dcs_ros.planners.steering.tables import own_tube, policy_of, put_path, put_positions
 
 
@@ -49,7 +57,7 @@ def take_round(agent: Agent, round_: int, inbox: Indices, outbox: int) -> bool:
         return False
     if _can_plan(agent.drone) and penalty_could_bind(agent):
         update_local(agent)
-    elif may_keep_quiet(agent):
+    elif may_keep_quiet(agent, round_):
         return False
     send(agent, round_, outbox)
     return True

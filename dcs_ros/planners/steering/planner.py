@@ -11,7 +11,8 @@ from dcs_ros.planners.guidance.guide import has_passages
 from dcs_ros.planners.guidance.messages import GuidanceMessage
 from dcs_ros.planners.steering.allocate import crowd
 from dcs_ros.planners.steering.batch import BatchPlanner
-from dcs_ros.planners.steering.messages.message import SteeringMessage, read, write
+from dcs_ros.planners.steering.messages.message import SteeringMessage, read
+from dcs_ros.planners.steering.messages.packet import FAULTS, NAME, STALE
 from dcs_ros.planners.steering.messages.pool import MessagePool
 from dcs_ros.planners.steering.settings import silence_timeout
 from dcs_ros.planners.steering.speed_limit import SpeedLimit
@@ -31,7 +32,7 @@ class SteeringPlanner(Planner):
         self._silence_timeout = silence_timeout(scenario)
         self._round = 0
         self._batch = BatchPlanner(scenario, [index], self._pool)
-        self._pool.page_in(crowd(scenario) + 1, crowd(scenario))
+        self._pool.page_in(crowd(scenario) + 1)
         self._speed_limit = SpeedLimit(self._drone, self._batch.limits, scenario.horizon)
         self.channels = (SteeringMessage.channel, *[GuidanceMessage.channel] * has_passages(scenario))
         self.rounds = scenario.planner.rounds
@@ -88,38 +89,31 @@ class SteeringPlanner(Planner):
 
     def _turn(self, round_: int, received: Sequence[Message]) -> Indices:
         """Copy the messages into the table, and take a round. Returns the row of the answer, or NONE."""
-        pool = self._pool
-        usable = [each for message in received if (each := self._checked(message))]
-        reserved = pool.reserve(len(usable) + 1)
+        # A packet is checked by its parser.
+        usable = [each for each in received if type(each) is SteeringMessage]
+        if len(usable) < len(received):
+            for message in received:
+                if type(message) is not SteeringMessage:
+                    self._hear_other(message)
+        reserved = self._pool.reserve(len(usable) + 1)
         outbox = reserved[:1].copy()
         rows = reserved[1:]
-        if faults := write(pool, rows, usable, self._index, len(self._scenario.drones)):
-            rows = np.delete(rows, list(faults))
+        count, faults = self._batch.read([each.packet for each in usable], rows)
         for place, fault in faults.items():
-            self.reject(usable[place].sender, fault)
-        inbox = Inbox(_FIRST, np.array([len(rows)]), rows)
+            self.reject(usable[place].sender, fault.format(step=usable[place].step, now=self._batch.step))
+        inbox = Inbox(_FIRST, np.array([count]), rows)
         self._batch.make_room(inbox)
         self._batch.take_turn(round_, inbox, outbox)
         return outbox
 
-    def _checked(self, message: Message) -> SteeringMessage | None:
-        """The message, if its method, sender, step and round are valid. Otherwise it is rejected by name.
-
-        One for guidance is passed on to that.
-        """
+    def _hear_other(self, message: Message) -> None:
+        """Pass a message on to guidance, if it is for that and its sender and step are valid. Reject any other."""
         step = self._batch.step
-        if not isinstance(message, SteeringMessage | GuidanceMessage):
-            fault = "a message of another method"
+        if not isinstance(message, GuidanceMessage):
+            self.reject(message.sender, "a message of another method")
         elif not 0 <= message.sender < len(self._scenario.drones) or message.sender == self._index:
-            fault = "a message under a wrong name"
+            self.reject(message.sender, FAULTS[NAME])
         elif abs(message.step - step) > self._silence_timeout:
-            fault = f"a stale message, of step {message.step} at step {step}"
-        elif not 0 <= message.round <= self.rounds:
-            fault = "a message of an unknown round"
-        elif isinstance(message, GuidanceMessage):
-            self._batch.hear(0, message)
-            return None
+            self.reject(message.sender, FAULTS[STALE].format(step=message.step, now=step))
         else:
-            return message
-        self.reject(message.sender, fault)
-        return None
+            self._batch.hear(0, message)

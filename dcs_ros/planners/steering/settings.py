@@ -16,9 +16,13 @@ EDGE = 0.9  # of the range; a neighbour that falls silent beyond this has simply
 
 
 def leash_length(scenario: Scenario, drone: Drone) -> float:
-    """How far [m], on each axis, a plan may be from an acknowledged one: a few steps at full speed."""
+    """How far [m], on each axis, a plan may be from an acknowledged one.
+
+    That is a few steps at full speed, and those that an acknowledgement takes. Any shorter, it would slow the
+    drone.
+    """
     speed = drone.limits.speed[: scenario.dimension].max()
-    steps = 3 + scenario.planner.replan_every
+    steps = 3 + 2 * latency(scenario) - scenario.planner.replan_every
     return float(max((speed if np.isfinite(speed) else ASSUMED_SPEED) * scenario.dt * steps, drone.radius))
 
 

@@ -8,7 +8,7 @@ from typing import Annotated
 import numpy as np
 
 from dcs_ros.arrays import Indices, Integers, Matrix, Vector
-from dcs_ros.distributed.agreement import End
+from dcs_ros.distributed.agreement import NONE, End
 from dcs_ros.geometry.extent import Extent
 from dcs_ros.jit.records import Float32, Int32, Point, Record
 
@@ -17,11 +17,13 @@ MAX_REMEMBERED = 16  # plans on the leash; during a longer silence the oldest ar
 SOUND, JOINING, OVERRUN, NO_ODOMETRY, INFEASIBLE = range(5)
 # What ``certify`` came to: nothing yet, a new certified plan, the flown one kept, or a recovery.
 UNSOLVED, CERTIFIED, KEPT, RECOVERING = range(4)
+NO_CLAIM = (2**62, NONE, 0)  # to the right of way
 
 
 class Parameters(Record):
     """The scenario's constants, which are the same for every drone of a batch."""
 
+    fingerprint: int  # 32 bits of the scenario's
     dt: float  # s
     quantile: float  # z, the standard deviations of margin that the risk needs
     pair_quantile: float  # the same between two things that are both uncertain
@@ -158,9 +160,9 @@ class NeighbourState(End):
     primal_residual: Float32
     dual_residual: Float32
 
-    message: Int32  # the row of its latest message; or of a guess, if it has not spoken
-    complete_message: Int32  # the row of its latest with terms for all; NONE if it has not spoken
-    our_place: Int32  # where our terms were in that one
+    message: Int32  # the row of its latest complete message; or of a guess, if it has not spoken
+    iterate_message: Int32  # the row of its latest message, if that has an iterate; or NONE
+    our_place: Int32  # where our terms were in the complete one
     heard: Int32  # the step of its latest message, or from which one is due
     heard_us: Int32  # the step of our latest message that it has had
     acknowledged: Int32  # the first step of our latest plan that it has taken note of
@@ -171,6 +173,8 @@ class NeighbourState(End):
     candidate: Int32  # the contract in the spare buffer that awaits the hard solve, or NONE
     walled: Annotated[Integers, (np.uint8, 2)]  # whether the contract in each buffer is a wall
 
+    spoken: bool  # whether it has sent a complete message
+    asks: bool  # whether that one asks where we take its silent neighbours to be
     located: bool  # whether its tube is more than a guess
     responsive: bool  # False from when it is declared lost until it is heard again
     lost: bool  # it is avoided as an obstacle, until there is a contract again

@@ -78,7 +78,7 @@ def mark_held(drones: Table[DroneState], table: NeighbourTable, held: Mask) -> N
         for slot in range(drones[i].slots):
             if table.indices[i, slot] != NONE:
                 neighbour = table.neighbours[i, slot]
-                held[neighbour.message] = held[neighbour.complete_message] = True
+                held[neighbour.message] = held[neighbour.iterate_message] = True
 
 
 @batch_kernel

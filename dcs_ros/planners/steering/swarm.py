@@ -8,12 +8,12 @@ import numpy as np
 
 from dcs_ros.arrays import Indices, Mask, Vector
 from dcs_ros.errors import InfeasibleError
-from dcs_ros.planners.base import FlightPlan, Message, Report
+from dcs_ros.planners.base import FlightPlan, Report
 from dcs_ros.planners.guidance.messages import GuidanceMessage
 from dcs_ros.planners.methods import cannot_hold_station
-from dcs_ros.planners.steering.allocate import crowd, kinds
+from dcs_ros.planners.steering.allocate import kinds
 from dcs_ros.planners.steering.batch import BatchPlanner
-from dcs_ros.planners.steering.messages.message import read
+from dcs_ros.planners.steering.messages.message import SteeringMessage, read
 from dcs_ros.planners.steering.messages.pool import MessagePool
 from dcs_ros.planners.steering.tables import Inbox
 from dcs_ros.scenario import Scenario
@@ -44,7 +44,7 @@ class Swarm:
                     self._batches.append(BatchPlanner(scenario, members.tolist(), self._pool))
                 except InfeasibleError as error:
                     raise cannot_hold_station(scenario.drones[kind[0]], error) from None
-        self._pool.page_in(len(scenario.drones), crowd(scenario))
+        self._pool.page_in(len(scenario.drones))
         self._places = np.concatenate([batch.members for batch in self._batches]).argsort()
         self._seats = self._in_order([(each, i) for each in self._batches for i in range(len(each.members))])
         self._threads = (
@@ -96,7 +96,7 @@ class Swarm:
         batch, i = self._seats[receiver]
         batch.hear(i, message)
 
-    def message(self, ticket: int) -> Message:
+    def message(self, ticket: int) -> SteeringMessage:
         return read(self._pool.messages, ticket)
 
     def _mark_held(self, held: Mask) -> None:

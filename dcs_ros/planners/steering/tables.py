@@ -16,6 +16,8 @@ from dcs_ros.geometry.tube import Tube
 from dcs_ros.geometry.vectors import at, put
 from dcs_ros.jit.decorators import assign, inlined, routine
 from dcs_ros.jit.records import Table, blank
+from dcs_ros.planners.steering.messages.coding import Bytes
+from dcs_ros.planners.steering.messages.offers import offer_size
 from dcs_ros.planners.steering.state import (
     MAX_REMEMBERED,
     DroneState,
@@ -35,6 +37,7 @@ class NeighbourTable(NamedTuple):
     neighbours: Table[NeighbourState]  # (D, S)
     buffers: Array  # (D, S, 2, T, COLUMNS) the planes of the held contract, and of the offer
     walls: Array  # (D, S, 2, 1, COLUMNS) the same for a wall, so that far pairs never page in the buffers
+    offers: Bytes  # (D, S, offer_size(T)) the leader's candidate or offer, as it is sent
     planes: Array  # (D, S, T, COLUMNS) ADMM's consensus
     duals: Array  # (D, S, T, 2) ADMM's scaled duals [m], at each end of each step
     normals: Array  # (D, S, T, 3) between the flown plans
@@ -89,6 +92,7 @@ def blank_table(drones: int, horizon: int) -> NeighbourTable:
         neighbours=blank(NeighbourState, drones, 0),
         buffers=np.zeros((drones, 0, 2, horizon, COLUMNS)),
         walls=np.zeros((drones, 0, 2, 1, COLUMNS)),
+        offers=np.zeros((drones, 0, offer_size(horizon)), np.uint8),
         planes=np.zeros((drones, 0, horizon, COLUMNS)),
         duals=np.zeros((drones, 0, horizon, 2)),
         normals=np.zeros((drones, 0, horizon, 3)),
@@ -133,6 +137,7 @@ def table_of(r: NeighbourTable, i: int) -> NeighbourTable:
         r.neighbours[i, :],
         r.buffers[i],
         r.walls[i],
+        r.offers[i],
         r.planes[i],
         r.duals[i],
         r.normals[i],

@@ -1,27 +1,57 @@
-"""Covariance steering's messages on the wire."""
+"""Covariance steering's messages on the wire: packets for the drones, and plain fields for anyone else."""
 
-from operator import attrgetter
+import array
 
 from dcs_ros import msg
-from dcs_ros.nodes.planner.codecs import Header
-from dcs_ros.planners.steering.messages.message import SteeringMessage, packet_of
-from dcs_ros.planners.steering.messages.packets import PARTS
+from dcs_ros.planners.steering.messages.contents import ContentsReader
+from dcs_ros.planners.steering.messages.message import SteeringMessage
+from dcs_ros.planners.steering.messages.packet import FAULTS, NAME
+from dcs_ros.ros.topics import doubles
+from dcs_ros.scenario import Scenario
 
-TOPIC = "negotiation"
-TYPE = msg.Negotiation
-_arrays = attrgetter(*PARTS)
-
-
-def encode(message: SteeringMessage) -> msg.Negotiation:
-    wire = TYPE()
-    (wire.committed.step, wire.wish.step), wire.partial, parts = message.parts()
-    for array, part in zip(_arrays(wire), parts, strict=True):
-        array.frombytes(part)
-    return wire
+TOPIC = "packets"
+TYPE = msg.Packet
+PLAIN_TOPIC = "negotiation"
+PLAIN_TYPE = msg.Negotiation
 
 
-def decode(wire: msg.Negotiation, header: Header) -> SteeringMessage:
-    """Wrap the arrays without checking them, which the planner does."""
-    return SteeringMessage(
-        *header, packet_of((wire.committed.step, wire.wish.step), wire.partial, _arrays(wire))
-    )
+def encode(message: SteeringMessage) -> msg.Packet:
+    return TYPE(data=array.array("B", message.packet))
+
+
+def decode(wire: msg.Packet, sender: int) -> SteeringMessage:
+    """Read the packet's head alone. The planner checks the rest."""
+    message = SteeringMessage.of(wire.data.tobytes())
+    if message.sender != sender:
+        raise ValueError(FAULTS[NAME])
+    return message
+
+
+class PlainEncoder:
+    """Spells out one drone's packets. A partial one has no flown plan, so that of the last complete one is
+    repeated.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._reader = ContentsReader(scenario)
+
+    def encode(self, message: SteeringMessage, last_complete: SteeringMessage) -> msg.Negotiation:
+        contents = self._reader.read(message, last_complete)
+        wire = PLAIN_TYPE(claim=contents.claim, partial=not message.complete)
+        for part, tube in ((wire.committed, contents.flown), (wire.wish, contents.iterate)):
+            if tube:
+                part.step = int(tube.step)
+                part.mean = doubles(tube.mean)
+                part.covariance = doubles(tube.covariance)
+        for neighbour, terms in contents.terms.items():
+            wire.neighbour.append(neighbour)
+            for column, value in zip(
+                (wire.held, wire.latest, wire.heard, wire.acknowledged), terms, strict=True
+            ):
+                column.append(value)
+            wire.whereabouts.extend(contents.places[neighbour])
+        for neighbour, planes in contents.offers.items():
+            to, rows = (wire.walled_to, wire.walls) if len(planes) == 1 else (wire.offered_to, wire.planes)
+            to.append(neighbour)
+            rows.extend(planes.flat)
+        return wire

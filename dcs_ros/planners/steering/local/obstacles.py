@@ -8,7 +8,6 @@ from dcs_ros.jit.decorators import inlined, routine
 from dcs_ros.planners.steering.agent import Agent
 from dcs_ros.planners.steering.local.constraints import first_point_keeps
 from dcs_ros.planners.steering.local.rowset import add_row, travel
-from dcs_ros.planners.steering.messages.pool import COMMITTED, tube_in
 from dcs_ros.planners.steering.neighbours.keep_out import keep_out_box
 from dcs_ros.planners.steering.tables import busy_with
 
@@ -34,8 +33,7 @@ def add_lost_neighbours(agent: Agent) -> None:
     for slot in range(agent.drone.slots):
         neighbour = table.neighbours[slot]
         if busy_with(table, slot) and neighbour.lost and not neighbour.inside_keep_out:
-            tube = tube_in(agent.messages, neighbour.message, COMMITTED)
-            center, half = keep_out_box(agent.params, agent.drone, neighbour, tube)
+            center, half = keep_out_box(agent.params, agent.drone, neighbour, agent.messages)
             deviations = np.sqrt(agent.messages.headers[neighbour.message].variance), 0.0
             source = agent.params.drone_source + table.indices[slot]
             _add_box(agent, (center, half, (0.0, 0.0, 0.0)), neighbour.radius, deviations, source)

@@ -17,7 +17,7 @@ from dcs_ros.planners.steering.local.constraints import add_contracts, add_leash
 from dcs_ros.planners.steering.local.obstacles import add_lost_neighbours, add_obstacles
 from dcs_ros.planners.steering.local.rowset import Rowset, add_row, axis_vector, travel
 from dcs_ros.planners.steering.local.solve import solve_rows
-from dcs_ros.planners.steering.messages.pool import COMMITTED, tube_in
+from dcs_ros.planners.steering.messages.pool import plan_in
 from dcs_ros.planners.steering.tables import present
 from dcs_ros.solvers.receding.distribution import PolicyArrays
 from dcs_ros.solvers.receding.qp_rows import put_excess
@@ -103,7 +103,7 @@ def _add_neighbours(agent: Agent) -> None:
         if not present(agent.table, slot):
             continue
         neighbour = agent.table.neighbours[slot]
-        theirs = tube_in(agent.messages, neighbour.message, COMMITTED)
+        theirs = plan_in(agent.messages, neighbour.message)
         distance = agent.drone.radius + neighbour.radius
         source = agent.params.drone_source + agent.table.indices[slot]
         for k in range(len(rowset.path) - 1):

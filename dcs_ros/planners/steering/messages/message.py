@@ -1,71 +1,37 @@
-"""What drones tell each other, outside the tables. msg/Negotiation.msg has the same parts."""
+"""A drone's packet as an object, outside the tables."""
 
-import struct
-from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import accumulate, pairwise
-from typing import Any
 
 import numpy as np
 
-from dcs_ros.arrays import Indices
 from dcs_ros.planners.base import Message
-from dcs_ros.planners.steering.messages.packets import FAULTS, HEAD, PARTS, pack, packed_size, unpack
-from dcs_ros.planners.steering.messages.pool import MessagePool, MessageTable
-
-_HEAD, _ENVELOPE = struct.Struct(f"{HEAD}q"), struct.Struct("4q")
+from dcs_ros.planners.steering.messages.packet import COMPLETE, FAULTS, HEAD, RELEASE, SHAPE, VERSION
+from dcs_ros.planners.steering.messages.pool import MessageTable
 
 
 @dataclass(frozen=True, eq=False)
 class SteeringMessage(Message):
-    """A message whose parts are in one block of bytes, which kernels check and read far faster than Python
-    could.
-    """
+    """The packet is the whole message. The other fields repeat its head, for the network to go by."""
 
     channel = "steering"
 
-    packet: bytes  # see packets.py
+    packet: bytes  # see packet.py
 
-    def parts(self) -> tuple[tuple[int, int], bool, list[bytes]]:
-        """The arguments from which ``packet_of`` made the packet."""
-        first, second, partial, *lengths = _HEAD.unpack_from(self.packet)
-        ends = accumulate((8 * length for length in lengths), initial=_HEAD.size)
-        return (first, second), bool(partial), [self.packet[start:end] for start, end in pairwise(ends)]
+    @property
+    def complete(self) -> bool:
+        return bool(HEAD.unpack_from(self.packet)[1] & COMPLETE)
 
-
-def packet_of(tube_steps: tuple[int, int], partial: bool, parts: Sequence[Any]) -> bytes:
-    """Join a packet. ``parts`` has a flat array of 8-byte numbers for each of PARTS."""
-    assert len(parts) == len(PARTS)
-    return b"".join((_HEAD.pack(*tube_steps, partial, *map(len, parts)), *parts))
+    @classmethod
+    def of(cls, packet: bytes) -> "SteeringMessage":
+        """Raises ValueError, in words that follow "sent", if the packet has no head that this release can
+        read.
+        """
+        if len(packet) < HEAD.size or packet[0] != VERSION:
+            raise ValueError(FAULTS[RELEASE if packet and packet[0] != VERSION else SHAPE])
+        _, _, round_, _, sender, step, *position = HEAD.unpack_from(packet)
+        return cls(sender, step, round_, np.array(position), packet)
 
 
 def read(messages: MessageTable, row: int) -> SteeringMessage:
-    """The message in one row of the table, as an object."""
-    header = messages.headers[row]
-    words = np.empty(packed_size(messages), np.int64)
-    size = pack(messages, row, words, words.view(float))
-    sent = int(header["sender"]), int(header["step"]), int(header["round_"])
-    return SteeringMessage(*sent, header["position"].copy(), words[:size].tobytes())
-
-
-def write(
-    pool: MessagePool, rows: Indices, received: Sequence[SteeringMessage], receiver: int, drones: int
-) -> dict[int, str]:
-    """Put each message in its row, with only the planes that are for ``receiver``.
-
-    Returns why each that cannot be used cannot, by its place in ``received``.
-    """
-    blocks = [
-        block
-        for each in received
-        for block in (
-            _ENVELOPE.pack(each.sender, each.step, each.round, len(each.packet) // 8),
-            each.position.tobytes(),
-            each.packet,
-        )
-    ]
-    words = np.frombuffer(b"".join(blocks), np.int64)
-    faults = np.zeros(len(rows), np.int64)
-    while terms := unpack(pool.messages, rows, words, words.view(float), receiver, drones, faults):
-        pool.widen(min(2 * terms, drones - 1))
-    return {place: FAULTS[faults[place]] for place in faults.nonzero()[0].tolist()}
+    """The message in one row of the table."""
+    return SteeringMessage.of(messages.packets[row, : messages.headers[row]["length"]].tobytes())

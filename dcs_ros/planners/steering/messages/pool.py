@@ -8,71 +8,50 @@ import numpy as np
 from dcs_ros.arrays import Array, Indices, Integers, Mask, grown, page_in
 from dcs_ros.distributed.agreement import NONE
 from dcs_ros.geometry.extent import Extent, measure
-from dcs_ros.geometry.planes import COLUMNS
 from dcs_ros.geometry.tube import Tube
-from dcs_ros.jit.decorators import assign, batch_kernel, inlined, routine
-from dcs_ros.jit.records import Int8, Int32, Point, Record, Table, blank
+from dcs_ros.jit.decorators import batch_kernel, inlined
+from dcs_ros.jit.records import Int32, Point, Table, blank
+from dcs_ros.planners.steering.messages.coding import Bytes
 
 COMMITTED, ITERATE = 0, 1
 SWEEP_AFTER = 100  # rows, beyond two turns' worth
 TURNS_KEPT = 5  # about this many messages of each sender are in use at a time
-MAX_OFFERS = 32  # full tables of planes in one message; any more wait for the next
 
 
 class Header(Extent):
-    """The part of a message that is for everyone. The extent is the committed tube's, and is not sent."""
+    """What was read from a message, apart from its tubes. The extent is that of its flown plan."""
 
     sender: int
     step: int
     round_: int
     position: Point
-    count: Int32  # of its terms
-    iterate: Int8  # which tube is the iterate: ITERATE, or COMMITTED if it has no other
-    complete: bool  # whether it has terms for every drone that the sender knows, or only those with news
+    complete: bool  # whether it has the flown plan and terms for all, or only terms for those with news
+    has_iterate: bool
+    asks: bool  # whether the sender wants to know where the others take its silent neighbours to be
+    plan_step: int
+    rounding: float  # m on each axis, by which the flown plan's true mean may differ from the one read
     claim: Annotated[Indices, (int, 3)]  # to the right of way
-    tube_step: Annotated[Indices, (int, 2)]  # at which each tube starts
-
-
-class Terms(Record):
-    """The part of a message that is meant for one neighbour."""
-
-    held: Int32  # these two are the sender's Stance
-    latest: Int32
-    heard: Int32  # the step of the latest message from that neighbour
-    acknowledged: Int32  # the first step of that neighbour's latest plan that the sender has taken note of
-    place: Point  # where the sender takes that neighbour to be; NaN if it has no idea
-    first: Int32  # where the offer starts in the message's planes, which are as the sender sees them
-    length: Int32  # of the offer; 0 if its body is not in this message
+    count: Int32  # of its terms
+    # Places in its packet, in bytes.
+    terms: Int32
+    places: Int32  # NONE if it has none
+    offers: Int32
+    length: Int32
 
 
 class MessageTable(NamedTuple):
-    """A row for each of M messages, with room for terms to S neighbours."""
+    """A row for each of M messages."""
 
+    packets: Bytes  # (M, B) as they were sent
     headers: Table[Header]  # (M,)
-    means: Array  # (M, 2, T+1, 3) of the committed tube, and of the iterate
-    covariances: Array  # (M, 2, T+1, 3, 3)
-    addressees: Integers  # (M, S) the neighbour that each entry of the terms is for
-    terms: Table[Terms]  # (M, S)
-    planes: Array  # (M, offer_rows(S, T), COLUMNS) the bodies of the offers, one after another
+    means: Array  # (M, 2, T+1, 3) of the flown plan, and of the iterate
+    covariances: Array  # (M, T+1, 3, 3) of the flown plan
 
 
 @inlined
-def tube_in(messages: MessageTable, row: int, which: int) -> Tube:
-    return Tube(
-        messages.headers[row].tube_step[which], messages.means[row, which], messages.covariances[row, which]
-    )
-
-
-@routine
-def put_tube(messages: MessageTable, row: int, which: int, tube: Tube) -> None:
-    """Write one of the two tubes of a message. The committed tube must go in first."""
-    header = messages.headers[row]
-    header.tube_step[which] = tube.step
-    header.iterate = which
-    assign(messages.means[row, which], tube.mean)
-    assign(messages.covariances[row, which], tube.covariance)
-    if which == COMMITTED:
-        measure(tube, header)
+def plan_in(messages: MessageTable, row: int) -> Tube:
+    """The tube of the flown plan in a complete message."""
+    return Tube(messages.headers[row].plan_step, messages.means[row, COMMITTED], messages.covariances[row])
 
 
 @inlined
@@ -89,15 +68,9 @@ def find(indices: Integers, count: int, index: int, guess: int) -> int:
 
 @batch_kernel
 def measure_rows(messages: MessageTable, rows: Indices) -> None:
-    """Fill in the extents of messages that were written from outside."""
+    """Fill in the extents of guesses, which come from no packet."""
     for row in rows:
-        measure(tube_in(messages, row, COMMITTED), messages.headers[row])
-
-
-@routine
-def offer_rows(terms: int, horizon: int) -> int:
-    """The most rows of planes that go with this many terms."""
-    return min(terms, MAX_OFFERS) * horizon
+        measure(plan_in(messages, row), messages.headers[row])
 
 
 class MessagePool:
@@ -105,15 +78,12 @@ class MessagePool:
 
     def __init__(self, horizon: int) -> None:
         self.messages = MessageTable(
-            blank(Header, 0),
-            np.zeros((0, 2, horizon + 1, 3)),
-            np.zeros((0, 2, horizon + 1, 3, 3)),
-            np.zeros((0, 0), np.int32),
-            blank(Terms, 0, 0),
-            np.zeros((0, 0, COLUMNS)),
+            packets=np.zeros((0, 0), np.uint8),
+            headers=blank(Header, 0),
+            means=np.zeros((0, 2, horizon + 1, 3)),
+            covariances=np.zeros((0, horizon + 1, 3, 3)),
         )
         self.holders: list[Callable[[Mask], None]] = []  # each marks its rows; there is an entry for NONE
-        self._horizon = horizon
         self._free = np.zeros(0, np.int64)
         self._since_sweep = 0
         self._used = 0  # No row past this many has been written to.
@@ -128,13 +98,12 @@ class MessagePool:
         self._used = max(self._used, int(rows.max(initial=NONE)) + 1)
         return rows
 
-    def page_in(self, senders: int, terms: int) -> None:
+    def page_in(self, senders: int) -> None:
         """Allocate and touch the rows that this many senders will use, so that no step has to."""
         self._sweep(senders)
         messages = self.messages
         rows = min(TURNS_KEPT * senders + SWEEP_AFTER, len(self.messages.headers))
-        page_in(messages.means[:rows], messages.covariances[:rows], messages.addressees[:rows])
-        page_in(messages.terms[:rows, :terms], messages.planes[:rows, :1])
+        page_in(messages.means[:rows], messages.covariances[:rows], messages.packets[:rows, :1])
 
     def _sweep(self, count: int) -> None:
         """Find the free rows, and grow the table if there are fewer than ``count``. The lowest are used
@@ -151,14 +120,8 @@ class MessagePool:
             self.messages = MessageTable._make(grown(table[: self._used], larger) for table in self.messages)
             self._free = np.r_[self._free, size:larger]
 
-    def widen(self, terms: int) -> None:
-        """Make room for this many terms in a message."""
-        messages = self.messages
-        size = len(self.messages.headers)
-        used = self._used
-        if terms > messages.terms.shape[1]:
-            self.messages = messages._replace(
-                addressees=grown(messages.addressees[:used], size, terms),
-                terms=grown(messages.terms[:used], size, terms),
-                planes=grown(messages.planes[:used], size, offer_rows(terms, self._horizon)),
-            )
+    def widen(self, length: int) -> None:
+        """Make room for packets of this ``length``."""
+        packets = self.messages.packets
+        if length > packets.shape[1]:
+            self.messages = self.messages._replace(packets=grown(packets[: self._used], len(packets), length))

@@ -7,11 +7,13 @@ its candidate, and accepts it on the same condition.
 
 from dcs_ros.distributed.agreement import NONE, answer
 from dcs_ros.geometry.extent import Extent, has_room, put_wall, room_between_boxes
+from dcs_ros.geometry.lattice import snapped
 from dcs_ros.geometry.planes import Pair, fit_contract, put_midway, separating_normals
 from dcs_ros.geometry.tube import Tube
 from dcs_ros.geometry.vectors import at
 from dcs_ros.jit.decorators import inlined, routine
 from dcs_ros.planners.steering.agent import Agent, flown_tubes
+from dcs_ros.planners.steering.messages.offers import put_offer, read_offer
 from dcs_ros.planners.steering.messages.pool import COMMITTED
 from dcs_ros.planners.steering.neighbours.admm import TILT
 from dcs_ros.planners.steering.neighbours.pair import AMPLE, done_for_step
@@ -35,12 +37,7 @@ def renew_contract(agent: Agent, slot: int, round_: int) -> None:
     if not neighbour.leads:
         # An offer from a drone whose clock is ahead has planes beyond this drone's horizon, and must wait.
         neighbour.candidate = neighbour.offer if neighbour.offer <= step else NONE
-    elif (
-        in_time
-        and neighbour.complete_message != NONE
-        and neighbour.offer == NONE
-        and neighbour.offered < step
-    ):
+    elif in_time and neighbour.spoken and neighbour.offer == NONE and neighbour.offered < step:
         neighbour.candidate = NONE
         due = not neighbour.common or neighbour.moving_near
         if due or (neighbour.newly_classified and not neighbour.resting and _is_worn(agent, slot)):
@@ -109,9 +106,11 @@ def _draft(agent: Agent, slot: int) -> None:
         present = Contract(step, wanted) if neighbour.held == NONE else held_by(table, slot)
         fit_contract(own, theirs, pair, step, wanted, present.planes, int(step - present.number), draft)
     elif walled:
-        put_wall(drone, header, pair, draft)
+        put_wall(drone, header, pair, draft, True)
     else:
         normals = agent.workspace.normals
         separating_normals(own, theirs, pair, step, TILT, normals)
         for k in range(len(draft)):
-            put_midway(own, theirs, pair, step + k, at(normals, k), draft, k)
+            put_midway(own, theirs, pair, step + k, snapped(at(normals, k), pair.height_scale), draft, k)
+    put_offer(table.offers[slot], draft, drone.position, agent.params)
+    read_offer(table.offers[slot], 0, draft, 1.0, agent.params)

@@ -6,10 +6,10 @@ import numpy as np
 
 from dcs_ros.arrays import Array, Mask, Matrix, Vector
 from dcs_ros.geometry.planes import index_of
-from dcs_ros.geometry.tube import Tube
 from dcs_ros.geometry.vectors import Triple, at, plus, scaled
 from dcs_ros.jit.decorators import routine
 from dcs_ros.models.obstacles import ENDLESS
+from dcs_ros.planners.steering.messages.pool import MessageTable, plan_in
 from dcs_ros.planners.steering.state import DroneState, NeighbourState, Parameters
 
 DETOUR_CLEARANCE = 0.2  # m, at the usual size
@@ -17,17 +17,19 @@ DETOUR_CLEARANCE = 0.2  # m, at the usual size
 
 @routine
 def keep_out_box(
-    params: Parameters, drone: DroneState, neighbour: NeighbourState, tube: Tube
+    params: Parameters, drone: DroneState, neighbour: NeighbourState, messages: MessageTable
 ) -> tuple[Triple, Triple]:
     """The centre and half size of the box in which a lost neighbour must be: the rest of its last known plan,
     grown by its leash.
     """
+    tube = plan_in(messages, neighbour.message)
+    leash = neighbour.leash + messages.headers[neighbour.message].rounding
     low = high = at(tube.mean, len(tube.mean) - 1)
     for k in range(index_of(tube, drone.step + 1), len(tube.mean)):
         x, y, z = at(tube.mean, k)
         low = min(low[0], x), min(low[1], y), min(low[2], z)
         high = max(high[0], x), max(high[1], y), max(high[2], z)
-    x, y, z = plus(scaled(0.5, plus(high, -1.0, low)), neighbour.leash, (1.0, 1.0, 1.0))
+    x, y, z = plus(scaled(0.5, plus(high, -1.0, low)), leash, (1.0, 1.0, 1.0))
     # Obstacles are measured without the downwash, so the box takes it on.
     z += (drone.radius + neighbour.radius) * max(1 / params.height_scale - 1, 0.0)
     return scaled(0.5, plus(low, 1.0, high)), (x, y, z if params.positions == 3 else ENDLESS)

@@ -52,7 +52,7 @@ def select_pairs(agent: Agent) -> int:
 @inlined
 def is_iterating(agent: Agent, neighbour: NeighbourState) -> bool:
     """Whether either drone has an iterate that is not its flown plan."""
-    return agent.drone.iterate != COMMITTED or agent.messages.headers[neighbour.message].iterate != COMMITTED
+    return agent.drone.iterate != COMMITTED or neighbour.iterate_message != NONE
 
 
 @inlined

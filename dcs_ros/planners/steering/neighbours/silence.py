@@ -5,10 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dcs_ros.arrays import Matrix
+from dcs_ros.arrays import Matrix, Vector
 from dcs_ros.distributed.agreement import NONE
+from dcs_ros.geometry.extent import measure
 from dcs_ros.planners.base import State
-from dcs_ros.planners.steering.messages.pool import COMMITTED, MessagePool, Terms, find, put_tube, tube_in
+from dcs_ros.planners.steering.messages.packet import find_terms, place_in, terms_in
+from dcs_ros.planners.steering.messages.pool import COMMITTED, MessagePool, find, plan_in
 from dcs_ros.planners.steering.neighbours.keep_out import (
     DETOUR_CLEARANCE,
     enters,
@@ -49,8 +51,7 @@ class Neighbourhood:
         escape = None
         clearance = DETOUR_CLEARANCE * self.params.scale
         for index, lost in ((index, each) for index, each in self.known.items() if each.lost):
-            tube = tube_in(messages, lost.message, COMMITTED)
-            center, half = np.array(keep_out_box(self.params, self.drone, lost, tube))
+            center, half = np.array(keep_out_box(self.params, self.drone, lost, messages))
             half += lost.radius + self.drone.radius
             margin = self.params.pair_quantile * math.sqrt(
                 self.drone.variance + messages.headers[lost.message].variance
@@ -81,59 +82,56 @@ class Neighbourhood:
     def _resolve_silence(self, index: int, neighbour: NeighbourState) -> None:
         """Declare a silent neighbour lost, forget it, or wait, by what the other neighbours know of it."""
         params = self.params
-        latest = max(self._sightings(index), key=lambda terms: terms.heard, default=None)
-        if (
-            latest is not None
-            and latest.heard != NONE
-            and self.drone.step - latest.heard <= params.silence_timeout
-        ):
-            if math.dist(latest.place, self.drone.position) > params.edge:
+        sightings = self._sightings(index)
+        heard, place = max(sightings, key=lambda sighting: sighting[0], default=(NONE, None))
+        if heard != NONE and self.drone.step - heard <= params.silence_timeout:
+            if place is not None and math.dist(place, self.drone.position) > params.edge:
                 self._forget(index)
         elif neighbour.located:
             if self._in_majority():
                 declare_lost(neighbour, self.pool.messages)
                 if not neighbour.common:
                     drop_contracts(neighbour)
-        elif latest is not None:
-            self._locate(index, neighbour, latest)
-        elif params.edge < np.inf:
+        elif place is not None:
+            self._locate(neighbour, place)
+        elif not sightings and params.edge < np.inf:
             self._forget(index)
 
-    def _sightings(self, index: int) -> list[Terms]:
-        """What each witness last said of the drone ``index``, if it knew where that one is."""
+    def _sightings(self, index: int) -> list[tuple[int, Vector | None]]:
+        """When each witness last heard the drone ``index``, and where it takes that one to be, if it has
+        said.
+
+        Those that have no idea are left out.
+        """
         messages = self.pool.messages
-        rows = [each.complete_message for each in self._witnesses().values()]
-        places = [
-            (row, find(messages.addressees[row], messages.headers[row].count, index, 0)) for row in rows
-        ]
-        terms = [messages.terms[row, place] for row, place in places if place != NONE]
-        return [each for each in terms if not np.isnan(each.place).any()]
+        sightings = []
+        for witness in self._witnesses().values():
+            if (entry := find_terms(messages, witness.message, index, 0)) != NONE:
+                place = place_in(messages, witness.message, entry, self.params.scale)
+                if place is None or not np.isnan(place).any():
+                    sightings.append((terms_in(messages, witness.message, entry).heard, place))
+        return sightings
 
     def _forget(self, index: int) -> None:
         self.table.indices[self.table.indices == index] = NONE
 
-    def _locate(self, index: int, neighbour: NeighbourState, sighting: Terms) -> None:
+    def _locate(self, neighbour: NeighbourState, place: Vector) -> None:
         """Take another drone's word for where one that was never heard has stopped."""
-        neighbour.place = sighting.place
+        neighbour.place = place
         neighbour.located = True
         (row,) = self.pool.reserve(1)
         messages = self.pool.messages
-        guess = tube_in(messages, neighbour.message, COMMITTED)
         messages.headers[row] = messages.headers[neighbour.message]
-        put_tube(
-            messages, row, COMMITTED, guess._replace(mean=np.tile(neighbour.place, (len(guess.mean), 1)))
-        )
+        messages.covariances[row] = messages.covariances[neighbour.message]
+        messages.means[row, COMMITTED] = place
+        measure(plan_in(messages, row), messages.headers[row])
         neighbour.message = row
 
     def _witnesses(self) -> dict[int, NeighbourState]:
         """The neighbours that this drone hears, and that hear it."""
         recent = self.drone.step - self.params.silence_timeout // 2
         known = self.known.items()
-        return {
-            i: each
-            for i, each in known
-            if each.complete_message != NONE and min(each.heard, each.heard_us) >= recent
-        }
+        return {i: each for i, each in known if each.spoken and min(each.heard, each.heard_us) >= recent}
 
     def _in_majority(self) -> bool:
         """Whether this side of a split network may fly on. In a tie, the side with the first drone may."""

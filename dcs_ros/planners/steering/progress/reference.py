@@ -12,7 +12,6 @@ from dcs_ros.planners.guidance.messages import GuidanceMessage
 from dcs_ros.planners.guidance.space.free_space import has_map
 from dcs_ros.planners.guidance.space.needs import lead_of
 from dcs_ros.planners.navigator import Navigator, straight_reference
-from dcs_ros.planners.steering.messages.pool import COMMITTED, tube_in
 from dcs_ros.planners.steering.neighbours.keep_out import keep_out_box
 from dcs_ros.planners.steering.neighbours.silence import Neighbourhood
 from dcs_ros.planners.steering.tables import Batch
@@ -92,7 +91,6 @@ def _lost_boxes(around: Neighbourhood) -> Matrix:
     """The centre and the half size of each box that a lost neighbour may fill."""
     boxes = []
     for lost in (each for each in around.known.values() if each.lost):
-        tube = tube_in(around.pool.messages, lost.message, COMMITTED)
-        center, half = keep_out_box(around.params, around.drone, lost, tube)
+        center, half = keep_out_box(around.params, around.drone, lost, around.pool.messages)
         boxes.append([*center, *np.add(half, lost.radius)])
     return np.reshape(boxes, (-1, 6))

@@ -10,7 +10,7 @@ import numpy as np
 from dcs_ros.distributed.agreement import NONE
 from dcs_ros.jit.decorators import routine
 from dcs_ros.planners.steering.agent import Agent
-from dcs_ros.planners.steering.state import DroneState
+from dcs_ros.planners.steering.state import NO_CLAIM, DroneState
 from dcs_ros.planners.steering.tables import present
 
 PROGRESS_TIMEOUT = 1.0  # s without progress before a drone claims, and s in the clear before it lets go
@@ -22,7 +22,6 @@ PARKED = 10**9  # steps added to the claim of a drone that was pushed off its go
 MAX_HOPS = 3
 SINCE, OWNER, HOPS = range(3)
 LATELY, EVER = range(2)
-NO_CLAIM = (2**62, NONE, 0)
 
 
 @routine
