@@ -36,7 +36,7 @@ def real_packets(seed: int) -> list[bytes]:
     """Every packet of a flight in which a drone falls silent, so that some have claims, offers and places."""
     simulation = BatchSimulation(load_scenario("circle8"), seed, "model")
     broadcast = simulation.broadcast
-    packets = []
+    packets: list[bytes] = []
 
     def note(round_: int, tickets: Indices) -> None:
         tickets[0] = tickets[0] if simulation.world.step < 8 else -1
@@ -56,7 +56,7 @@ def mutations(packets: Sequence[bytes], count: int, seed: int) -> Iterator[bytes
         packet, other = (bytearray(packets[i]) for i in random.integers(len(packets), size=2))
         for kind in random.choice(5, random.integers(1, 4), p=[0.45, 0.4, 0.05, 0.05, 0.05]):
             place = random.integers(len(packet) + 1)
-            size = random.integers(1, 5)
+            size = int(random.integers(1, 5))
             if kind == 0:
                 packet[place : place + size] = random.bytes(size)
             elif kind == 1:
@@ -64,7 +64,7 @@ def mutations(packets: Sequence[bytes], count: int, seed: int) -> Iterator[bytes
             elif kind == 2:
                 del packet[place : place + random.integers(1, 200)]
             elif kind == 3:
-                packet[place:place] = random.bytes(random.integers(1, 200))
+                packet[place:place] = random.bytes(int(random.integers(1, 200)))
             else:
                 packet[place:] = other[random.integers(len(other)) :]
         yield bytes(packet)

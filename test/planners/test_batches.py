@@ -127,7 +127,7 @@ def test_room_at_a_contract_is_what_a_look_at_every_plane_finds(seed, age, rows)
         assert not has_room(tube, extent, planes, age, age, side, pair, least + 1e-9)
 
 
-@pytest.mark.parametrize("name", ["follow_plans", "begin_step", "summarise", "take_turn"])
+@pytest.mark.parametrize("name", ["begin_step", "summarise", "take_turn"])
 def test_the_warm_up_leaves_no_kernel_of_a_step_to_be_compiled_in_flight(monkeypatch, name):
     kernel, calls = getattr(step, name), []
     monkeypatch.setattr(step, name, lambda *arguments: calls.append(name) or kernel(*arguments))

@@ -134,7 +134,7 @@ def test_the_mean_programme_matches_osqp_from_any_guess(seed):
     unconstrained_trajectory(mean, start, forces, active.y, free)
     for guess in (np.zeros(rows.size), 1.0 * (rng.random(rows.size) < 0.1)):
         programme.multipliers[:] = guess
-        assert solve_mean(mean, free, programme, rows.size, active, trajectory) > 0
+        assert solve_mean(mean, free, programme, rows.size, active, trajectory, np.inf) > 0
         assert np.allclose(trajectory, expected, atol=1e-4)
         assert programme.multipliers.any()
 

@@ -12,6 +12,7 @@ from dcs_ros.planners.base import FlightPlan, Report, saturate_all
 from dcs_ros.planners.guidance.messages import GuidanceMessage
 from dcs_ros.planners.steering import step as kernels
 from dcs_ros.planners.steering.allocate import Tables, around_starts, crowd, post_guesses
+from dcs_ros.planners.steering.following import follow_plans
 from dcs_ros.planners.steering.inflation import Inflation
 from dcs_ros.planners.steering.messages.packet import FAULTS, longest_packet, read_packets
 from dcs_ros.planners.steering.messages.pool import MessagePool
@@ -159,10 +160,10 @@ class BatchPlanner:
         batch = self._tables.batch
         known = np.empty_like(states)
         controls = np.empty((len(states), self._drone.model.inputs))
-        if kernels.follow_plans(batch, step, states, known, controls):
+        if follow_plans(batch, step, states, known, controls):
             batch.plans.start[:] = known
             self.take_turn(kernels.REPLAN, self._nothing, self._nothing.rows)
-            kernels.follow_plans(batch, step, states, known, controls)
+            follow_plans(batch, step, states, known, controls)
         return known, controls
 
     def _take_off(self, step: int, states: Matrix) -> None:

@@ -107,7 +107,9 @@ class SteeringPlanner(Planner):
         return outbox
 
     def _hear_other(self, message: Message) -> None:
-        """Pass a message on to guidance, if it is for that and its sender and step are valid. Reject any other."""
+        """Pass a message on to guidance, if it is for that and its sender and step are valid. Reject any
+        other.
+        """
         step = self._batch.step
         if not isinstance(message, GuidanceMessage):
             self.reject(message.sender, "a message of another method")

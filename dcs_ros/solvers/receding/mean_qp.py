@@ -241,6 +241,16 @@ def _project(model: MeanModel, active: ActiveSet, size: int, unconstrained: Vect
     add_scaled(points, 1.0, unconstrained, len(unconstrained))
 
 
+@inlined
+def _conflict(active: ActiveSet, size: int, programme: Programme, give: float) -> bool:
+    """Whether the active rows alone press a hard one more than ``give`` past its bound."""
+    conflict = False
+    for i in range(size):
+        row = programme.rows[unsigned(active.rows[i])]
+        conflict |= row.hard and active.multipliers[i] * row.compliance > give
+    return conflict
+
+
 @routine
 def solve_mean(
     model: MeanModel,
@@ -249,11 +259,13 @@ def solve_mean(
     count: int,
     active: ActiveSet,
     trajectory: Matrix,
+    give: float,
 ) -> int:
     """Find the ``trajectory`` that is best for the first ``count`` rows, given the best for none.
 
-    A tiny compliance makes a row hard, and rows that cannot all hold give the least violating answer. It
-    starts from the rows' multipliers, and leaves theirs and their excess. Returns how many rows are active.
+    A tiny compliance makes a row hard. Hard rows that conflict would take many iterations to weigh against
+    each other, so the solve stops once one is pressed more than ``give`` past its bound. It starts from the
+    rows' multipliers, and leaves theirs and their excess. Returns how many rows are active.
     """
     rows = programme.rows
     watched = active.watched
@@ -275,7 +287,7 @@ def solve_mean(
         # Most rows are far from binding. Only those last seen violated are tested at every iteration.
         worst = TOLERANCE
         entering = -1
-        exhausted = size == capacity or not iterations_left
+        exhausted = size == capacity or not iterations_left or _conflict(active, size, programme, give)
         suspects = watched[: 0 if exhausted else watching]
         watching = 0
         for index in suspects:

@@ -24,7 +24,7 @@ from dcs_ros.solvers.receding.feasibility import UNBROKEN
 
 INSET = 0.01  # the share of the radius by which a tangent is moved in, so that one serves for 8° to each side
 NEAR_BOUND = 0.85  # of the radius, beyond which the flown plan gets a tangent
-MAX_CUTS = 6  # solves
+MAX_CUTS = 5  # solves after the first
 
 
 @routine

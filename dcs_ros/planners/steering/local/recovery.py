@@ -49,7 +49,7 @@ def recover(agent: Agent, policy: PolicyArrays) -> None:
         plans.unconstrained,
     )
     _begin_braking(agent, policy, False)
-    solve_rows(agent, policy.trajectory)
+    solve_rows(agent, policy.trajectory, np.inf)
 
     context.screening_radius = drone.leash
     for k in range(len(rowset.path)):
@@ -65,7 +65,7 @@ def recover(agent: Agent, policy: PolicyArrays) -> None:
     add_contracts(agent, False)
     _add_neighbours(agent)
     _relax(rowset, policy.trajectory)
-    solve_rows(agent, policy.trajectory)
+    solve_rows(agent, policy.trajectory, np.inf)
 
 
 @routine

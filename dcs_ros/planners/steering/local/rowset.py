@@ -43,7 +43,7 @@ def rows_needed(horizon: int, slots: int, obstacles: int) -> int:
     Each step has rows for the leash, the workspace, braking and cuts; and at both of its ends, one for each
     obstacle and four for each neighbour.
     """
-    return 2 * horizon * (24 + 2 * obstacles + 8 * slots)
+    return 2 * horizon * (28 + 2 * obstacles + 8 * slots)
 
 
 @inlined

@@ -31,6 +31,7 @@ LEAST_SCREENING, FIRST_SCREENING = 0.1, 0.5
 # Which rows a solve has, besides the limits, the obstacles and ADMM's penalties: no more; the leash and the
 # contracts; or those and the candidate contracts too.
 PENALTIES_ONLY, WITH_CONTRACTS, WITH_CANDIDATES = range(3)
+CONFLICT = 10.0  # A solve gives up once a hard row is pressed this many times its inside aim past its bound.
 
 
 @routine
@@ -80,20 +81,16 @@ def solve_for_mean(agent: Agent, policy: PolicyArrays, rows: int) -> Feasibility
     while True:
         context.screening_radius = radius
         _gather_rows(agent, policy, rows)
-        solve_rows(agent, policy.trajectory)
-        uncut = UNBROKEN if rows == PENALTIES_ONLY else _solve_with_cuts(agent, policy)
-        if (
-            rows == PENALTIES_ONLY
-            or radius >= drone.leash
-            or _within_screening_radius(workspace.rowset, policy.trajectory)
-        ):
+        outcome = _solve_with_cuts(agent, policy, 0 if rows == PENALTIES_ONLY else MAX_CUTS)
+        final = rows == PENALTIES_ONLY or outcome.broken != UNBROKEN or radius >= drone.leash
+        if final or _within_screening_radius(workspace.rowset, policy.trajectory):
             break
         radius = min(2 * radius, drone.leash)
 
-    outcome = check_feasibility(workspace.regulator, programme, context.count, policy.trajectory[-1])
     if outcome.broken == UNBROKEN:
         assign(plans.limit_multipliers, programme.multipliers[: len(plans.limit_multipliers)])
-        outcome = Feasibility(context.first_broken if uncut == UNBROKEN else uncut, 0)
+        if rows != PENALTIES_ONLY:
+            outcome = Feasibility(context.first_broken, 0)
     drone.penalised = False
     for index in workspace.active.rows[: context.active]:
         drone.penalised |= (
@@ -103,7 +100,7 @@ def solve_for_mean(agent: Agent, policy: PolicyArrays, rows: int) -> Feasibility
 
 
 @routine
-def solve_rows(agent: Agent, trajectory: Matrix) -> None:
+def solve_rows(agent: Agent, trajectory: Matrix, give: float) -> None:
     """Find the ``trajectory`` that is best for the rows gathered so far."""
     workspace = agent.workspace
     context = workspace.rowset.context[0]
@@ -114,19 +111,26 @@ def solve_rows(agent: Agent, trajectory: Matrix) -> None:
         context.count,
         workspace.active,
         trajectory,
+        give,
     )
 
 
 @inlined
-def _solve_with_cuts(agent: Agent, policy: PolicyArrays) -> int:
-    """Solve again until the plan keeps every norm. Returns the source of one that it does not, or
-    UNBROKEN."""
-    for _ in range(MAX_CUTS):
-        source = add_cuts(agent, policy, policy.trajectory, 0, 1.0)
-        if source == UNBROKEN:
+def _solve_with_cuts(agent: Agent, policy: PolicyArrays, cuts: int) -> Feasibility:
+    """Solve, and while the plan breaks a norm, cut it off and solve again, up to this many times."""
+    rowset = agent.workspace.rowset
+    context = rowset.context[0]
+    for _ in range(cuts + 1):
+        solve_rows(agent, policy.trajectory, CONFLICT * context.aim_inside)
+        outcome = check_feasibility(
+            agent.workspace.regulator, rowset.programme, context.count, policy.trajectory[-1]
+        )
+        if outcome.broken != UNBROKEN or not cuts:
             break
-        solve_rows(agent, policy.trajectory)
-    return source
+        outcome = Feasibility(add_cuts(agent, policy, policy.trajectory, 0, 1.0), 1)
+        if outcome.broken == UNBROKEN:
+            break
+    return outcome
 
 
 @inlined
