@@ -73,7 +73,7 @@ def _check_response(scenario: Scenario, method: Method) -> None:
             continue
         key = ("wind",) if drone.lag is None else scenario.key_of(drone, "inner_loop")
         if drone.limits.jerk is not None:
-            key = scenario.jerk_key(drone)
+            key = scenario.limit_key(drone, "jerk")
         if barriers:
             problem = "the barriers of cbf and planner.safety_filter do not allow for it"
         elif method != "steering" and isinstance(drone.model, QuadrotorModel):
@@ -88,6 +88,8 @@ def check_flight(scenario: Scenario, method: Method) -> None:
     found = _find(method)
     check_flyable(scenario)
     _check_response(scenario, method)
+    if method != "steering" or _filtered(scenario, method):
+        scenario.refuse_norm_speed("only steering with no safety filter keeps it.")
     if (planned := planned_scenario(scenario, method)) is not scenario:
         check_flyable(scenario := planned)
     found.check(scenario)

@@ -13,6 +13,7 @@ GLOSSARY = {
     "limits": "Each side of each limit is a chance constraint",
     "limits.velocity": "On each axis [m/s]",
     "limits.acceleration": "On each axis [m/s²]",
+    "limits.speed": "In any direction [m/s]",
     "limits.jerk": "The change of the commanded acceleration, on each axis [m/s³]",
     "limits.workspace": "Where a drone's centre may be [m]",
     "safety": "How far apart, and how surely",

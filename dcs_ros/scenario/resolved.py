@@ -51,9 +51,9 @@ class Limits:
     speed: Vector  # m/s on each world axis; infinite where free
     acceleration: Vector  # m/s², likewise
     workspace: Matrix  # the least and the greatest position, likewise
-    jerk: Vector | None = (
-        None  # m/s³ on each input. Its rows need the previous command, so a filter adds them
-    )
+    # m/s³ on each input. Its rows need the previous command, so a filter adds them
+    jerk: Vector | None = None
+    norm_speed: float = np.inf  # m/s, on the velocity's norm. It has no row, and ``speed`` is no more than it
 
 
 @dataclass(frozen=True, eq=False)
@@ -263,11 +263,19 @@ class Scenario:
             if drone.wind:
                 raise self.error(("wind",), problem)
             if drone.limits.jerk is not None:
-                raise self.error(self.jerk_key(drone), problem)
+                raise self.error(self.limit_key(drone, "jerk"), problem)
 
-    def jerk_key(self, drone: Drone) -> Key:
+    def refuse_norm_speed(self, problem: str) -> None:
+        """Raise InputError at the first ``limits.speed``."""
+        for drone in self.drones:
+            if drone.limits.norm_speed < np.inf:
+                raise self.error(
+                    self.limit_key(drone, "speed"), f"{problem} Use limits.velocity, which is per axis."
+                )
+
+    def limit_key(self, drone: Drone, name: str) -> Key:
         own = self._spec.drones[self.indices[drone.name]].limits
-        return (*self.key_of(drone, "limits"), "jerk") if own and own.jerk else ("limits", "jerk")
+        return (*self.key_of(drone, "limits"), name) if own and getattr(own, name) else ("limits", name)
 
     def error(self, key: Key, problem: str) -> InputError:
         """An error that points at the line of ``key`` in the file."""

@@ -102,6 +102,7 @@ class RangeSpec(Block):
 class LimitsSpec(Block):
     velocity: PositivePerAxis | None = None
     acceleration: PositivePerAxis | None = None
+    speed: Positive | None = None
     jerk: PositivePerAxis | None = None
     workspace: WorkspaceSpec | None = None
     state: RangeSpec | None = None

@@ -176,7 +176,7 @@ def resolve_cost(spec: schema.CostSpec, vehicle: Vehicle, key: Key) -> tuple[Mat
 def resolve_limits(spec: schema.LimitsSpec, vehicle: Vehicle, key: Key) -> Limits:
     model = vehicle.model
     size = vehicle.model.dimension
-    for name in ("velocity", "acceleration", "workspace"):
+    for name in ("velocity", "speed", "acceleration", "workspace"):
         if getattr(spec, name) is not None and not size:
             raise KeyProblem(
                 (*key, name), f"a linear model with no dimension has no {name}. Use limits.state or .input."
@@ -216,7 +216,8 @@ def resolve_limits(spec: schema.LimitsSpec, vehicle: Vehicle, key: Key) -> Limit
         names=tuple(name for name, _, _ in rows),
         directions=np.array([direction for _, direction, _ in rows]).reshape(len(rows), len(entries)),
         bounds=np.array([bound for _, _, bound in rows]),
-        speed=speed,
+        speed=np.minimum(speed, np.where(np.arange(3) < size, spec.speed or np.inf, np.inf)),
+        norm_speed=spec.speed or np.inf,
         acceleration=acceleration,
         workspace=workspace,
         jerk=None if spec.jerk is None else per_axis(spec.jerk, size, (*key, "jerk")),

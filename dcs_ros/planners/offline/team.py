@@ -40,6 +40,7 @@ def plan(
     ``centralized``. ``on_round`` is told each round's number, and its primal and dual residuals [m].
     A plan that cannot be found is a status, not an exception.
     """
+    scenario.refuse_norm_speed("only flights keep it.")
     scenario.refuse_estimation("only flights allow for it. Remove it, or use sim.")
     for index, drone in enumerate(scenario.drones):
         if drone.waypoints:

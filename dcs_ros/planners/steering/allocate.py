@@ -11,6 +11,7 @@ from dcs_ros.errors import InfeasibleError
 from dcs_ros.geometry.clearance import ObstacleTable
 from dcs_ros.geometry.nearby import within_range
 from dcs_ros.jit.records import Table, blank
+from dcs_ros.models.gaussian import deviations_for, outside
 from dcs_ros.planners.constraints import Constraints
 from dcs_ros.planners.steering import settings
 from dcs_ros.planners.steering.agent import Workspace
@@ -91,7 +92,10 @@ def parameters_for(scenario: Scenario, drone: Drone) -> Table[Parameters]:
     each.pair_quantile = scenario.pair_quantile
     each.scale = scenario.length_scale
     each.steered = scenario.planner.gains == "steered"
-    each.speed = np.inf
+    each.speed = drone.limits.norm_speed
+    each.speed_quantile = deviations_for(
+        scenario.risk, lambda deviations: outside(deviations, scenario.dimension)
+    )
     each.half_range = settings.half_range(scenario, drone)
     each.height_scale = scenario.scale[2]
     each.positions = scenario.dimension
