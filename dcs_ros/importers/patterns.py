@@ -15,29 +15,34 @@ from dcs_ros.scenario.document import Document
 from dcs_ros.scenario.schema import MAX_DRONES
 
 HEIGHT = 1.5  # m
+APART = 1.5  # m between places. Nearer, the margins of a flight_risk keep a team from settling at its goals.
 
 
 def _level(points: Matrix) -> Matrix:
     return np.c_[points, np.full(len(points), HEIGHT)]
 
 
+def _cells(count: int) -> Matrix:
+    return grid(count) * APART / SPACING
+
+
 def _circle(count: int, _: np.random.Generator) -> tuple[Matrix, Matrix]:
     angles = 2 * np.pi * np.arange(count) / count
-    points = max(2.0, 0.8 * count / (2 * math.pi)) * np.c_[np.cos(angles), np.sin(angles)]
+    points = max(2.0, APART * count / (2 * math.pi)) * np.c_[np.cos(angles), np.sin(angles)]
     return _level(points), _level(-points)
 
 
 def _grid(count: int, _: np.random.Generator) -> tuple[Matrix, Matrix]:
-    points = grid(count)
-    half = np.array([points[:, 0].max() + SPACING, 0])
+    points = _cells(count)
+    half = np.array([points[:, 0].max() + APART, 0])
     return _level(points - half), _level(points * [-1, 1] + half)
 
 
 def _random(count: int, random: np.random.Generator) -> tuple[Matrix, Matrix]:
     """Draw random starts and goals. Each lies in a cell of its own, which keeps any two apart."""
-    cells = _level(grid(max(2 * count, 9)))
+    cells = _level(_cells(max(2 * count, 9)))
     starts, goals = (
-        random.permutation(cells)[:count] + random.uniform(-1, 1, (count, 3)) * [0.2, 0.2, 0.7]
+        random.permutation(cells)[:count] + random.uniform(-1, 1, (count, 3)) * [0.1, 0.1, 0.7]
         for _ in range(2)
     )
     return starts, goals
