@@ -25,6 +25,8 @@ from support.command import DCS, dcs, dcs_here, wait_for
 ROOT = Path(__file__).parents[1]
 RELEASES = sorted((ROOT / "test" / "stored_interfaces").iterdir())
 EXAMPLES = [page for release in RELEASES for page in sorted((release / "examples").iterdir())]
+# Limits whose default has been raised since a release. The lower one closed the doors of an ordinary map.
+RAISED = {"dcs import": {"--max-boxes": "value, by default 5000"}}
 
 
 def each_released(part):
@@ -128,7 +130,7 @@ def commands():
 def test_a_released_command_keeps_its_arguments_and_flags(name, released, commands):
     arguments, flags = commands[name]["arguments"], commands[name]["flags"]
     assert arguments[: len(released["arguments"])] == released["arguments"]
-    assert {flag: flags.get(flag) for flag in released["flags"]} == released["flags"]
+    assert {flag: flags.get(flag) for flag in released["flags"]} == released["flags"] | RAISED.get(name, {})
     added = [*arguments[len(released["arguments"]) :], *map(flags.get, flags.keys() - released["flags"])]
     assert [usage for usage in added if usage.endswith("required")] == []
 

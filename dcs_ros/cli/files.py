@@ -44,7 +44,9 @@ def import_files(
         bool, typer.Option("--vehicles", help="Link a fleet's drones to the real ones, through Crazyswarm2.")
     ] = False,
     ceiling: Annotated[float, typer.Option(help="Metres from a map's floor to its ceiling.")] = 2.5,
-    max_boxes: Annotated[int, typer.Option(min=1, max=10_000, help="The most boxes to make of a map.")] = 200,
+    max_boxes: Annotated[
+        int, typer.Option(min=1, max=10_000, help="The most boxes to make of a map.")
+    ] = 5000,
     unknown_is_free: Annotated[
         bool, typer.Option("--unknown-is-free", help="Let drones fly through a map's unknown cells.")
     ] = False,

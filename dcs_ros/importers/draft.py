@@ -30,7 +30,7 @@ class Options:
 
     height: float = 1.0  # m above the floor at which to fly
     ceiling: float = 2.5  # m, over a map
-    max_boxes: int = 200
+    max_boxes: int = 5000
     unknown_is_free: bool = False
     vehicles: bool = False  # whether a fleet's drones get a link to the real ones
     cell_size: float = 1.0  # m, of a MovingAI map

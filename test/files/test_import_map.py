@@ -105,6 +105,12 @@ def test_a_very_long_map_is_coarsened_without_losing_a_single_blocked_cell(mappe
     assert footprints(mapped(pixels)) == [[99, 1.8, 99.2, 2]]
 
 
+def test_a_map_with_hundreds_of_things_in_it_is_not_coarsened(mapped):
+    pixels = np.pad(np.full((100, 140), FREE, np.uint8), 1, constant_values=WALL)
+    pixels[5:100:5, 5:100:5] = WALL
+    assert "361 boxes cover the blocked cells exactly." in "\n".join(mapped(pixels).notes)
+
+
 def test_a_ragged_wall_is_one_box():
     blocked = np.zeros((200, 20), bool)
     blocked[np.arange(200), 9 + np.random.default_rng(0).integers(0, 2, 200)] = True

@@ -42,6 +42,14 @@ def test_two_starts_that_must_collide_are_found(scenario_of, speed, stops):
     assert ("cf1 cannot stop in time for cf2" not in findings(scenario_of(pair, limits=LIMITS))) == stops
 
 
+@pytest.mark.parametrize(("gap", "fits"), [(0.32, False), (0.8, True)])
+def test_a_gap_must_hold_the_drone_and_its_margins(scenario_of, gap, fits):
+    walls = [box([0, side * (gap / 2 + 1.5), 1], [0.2, 3, 3]) for side in (-1, 1)]
+    assert (
+        "no gap is wide enough" not in findings(scenario_of(ACROSS, limits=ROOM, obstacles=walls))
+    ) == fits
+
+
 def test_the_waypoint_that_is_walled_off_is_named(scenario_of, tmp_path):
     waypoints = [{"time": 3, "position": [-1, 1, 1]}, {"time": 9, "position": [2, 0, 1]}]
     scenario_of([([-2, 0, 1], [-2, 1, 1])], limits=ROOM, obstacles=[box([0, 0, 1], [0.2, 5, 3])])
