@@ -8,6 +8,7 @@ from dcs_ros.errors import InputError
 from dcs_ros.importers.draft import Draft, Keys, Options
 from dcs_ros.importers.fill import fill_in
 from dcs_ros.importers.recognise import read_drafts
+from dcs_ros.importers.stiffness import firmer_weight
 from dcs_ros.importers.team import assemble
 from dcs_ros.scenario import Scenario
 from dcs_ros.scenario.document import Document
@@ -47,26 +48,41 @@ def convert(paths: Sequence[Path], options: Options, overrides: Sequence[str] = 
     """
     drafts = read_drafts(paths, options)
     source, drones, assumed = assemble(drafts, options)
-    keys = _merged(drafts) | {"drones": drones}
+    keys: Keys = _merged(drafts) | {"drones": drones}
     if source.heading is None:
         keys, usual = fill_in(keys)
         assumed += usual
 
-    notes = [f"Read {Path(draft.origin).name}, {draft.kind}." for draft in drafts]
-    for title, lines in (
-        ("Assumed:", [line for draft in drafts for line in draft.assumed] + assumed),
-        ("Left out:", [line for draft in drafts for line in draft.left_out]),
-    ):
-        notes += [title, *(f"- {line}" for line in lines)] if lines else []
+    def converted(keys: Keys, assumed: list[str]) -> Conversion:
+        document = Document(source.origin, dict(keys), source.lines)
+        return Conversion.of(
+            document, paths[0].stem, overrides, _notes(drafts, assumed), source.heading or ()
+        )
+
     try:
-        document = Document(source.origin, keys, source.lines)
-        return Conversion.of(document, paths[0].stem, overrides, notes, source.heading or ())
+        conversion = converted(keys, assumed)
+        if source.heading is None and (weight := firmer_weight(conversion.scenario)):
+            note = (
+                f"The goals are close together, so cost.position is raised to {weight:g} to hold them firmly."
+            )
+            return converted(keys | {"cost": keys["cost"] | {"position": weight}}, [*assumed, note])
+        return conversion
     except InputError as error:
         if source.heading is not None:
             raise
         advice = "Nothing was written. Mend the file, or change a key of the scenario with --set KEY=VALUE."
         readings = [f"{draft.origin} was read as {draft.kind}. {draft.hint}".strip() for draft in drafts]
         raise InputError("\n".join([str(error), *readings, advice])) from None
+
+
+def _notes(drafts: Sequence[Draft], assumed: list[str]) -> list[str]:
+    notes = [f"Read {Path(draft.origin).name}, {draft.kind}." for draft in drafts]
+    for title, lines in (
+        ("Assumed:", [line for draft in drafts for line in draft.assumed] + assumed),
+        ("Left out:", [line for draft in drafts for line in draft.left_out]),
+    ):
+        notes += [title, *(f"- {line}" for line in lines)] if lines else []
+    return notes
 
 
 def _merged(drafts: Sequence[Draft]) -> Keys:

@@ -198,6 +198,15 @@ def test_files_that_do_not_fit_are_refused(imported, names, expected):
         imported(*names)
 
 
+def test_a_tight_fleet_holds_its_places_firmly_enough_to_arrive(imported):
+    places = [[x / 2, y / 2, 0] for x in range(4) for y in range(4)]
+    fleet = {"crazyflies": [{"id": i, "initialPosition": place} for i, place in enumerate(places)]}
+    scenario, notes = imported(("tight.yaml", yaml.safe_dump(fleet)))
+    assert "cost.position is raised to 16" in notes
+    assert simulate(scenario).arrival_time < 3
+    assert "cost.position" not in imported("fleet1.yaml")[1]
+
+
 def test_set_mends_what_the_file_cannot_say(imported):
     tight = ("shape.csv", "x,y,z\n0,0,1\n0.25,0,1\n")
     assert imported(tight, overrides=["safety.distance=0.2"])[0].radii.tolist() == [0.1, 0.1]
