@@ -10,7 +10,7 @@ from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from dcs_ros.jit.cache import kernel_folder
-from dcs_ros.jit.linking import ROUTINE_OPTIONS
+from dcs_ros.jit.linking import INLINED_OPTIONS, ROUTINE_OPTIONS
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -49,7 +49,7 @@ def routine(function: _Function) -> _Function:
 
 def inlined(function: _Function) -> _Function:
     """A routine that is always inlined, as a call would cost more than its work."""
-    return register_jitable(forceinline=True, **ROUTINE_OPTIONS)(function)
+    return register_jitable(**INLINED_OPTIONS)(function)
 
 
 @inlined

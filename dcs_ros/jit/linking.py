@@ -15,6 +15,9 @@ from numba.core.compiler import Compiler
 
 
 class _RoutineLibrary(JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
     def _optimize_final_module(self) -> None:
         pass
 
@@ -33,14 +36,30 @@ class _RoutineLibrary(JITCodeLibrary):
         return SimpleNamespace(set_env=lambda *_: None) if self._finalized else self._codegen
 
 
-class _RoutineCompiler(Compiler):
-    def __init__(self, typing: Any, target: Any, _library: Any, *rest: Any) -> None:
-        super().__init__(typing, target, _RoutineLibrary(target.codegen(), "routine"), *rest)
+class _InlinedLibrary(_RoutineLibrary):
+    """Numba's own ``forceinline`` would pass to every callee, and have each compiled a second time."""
+
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if not function.is_declaration and function.linkage in ("", "external"):
+                function.attributes.add("alwaysinline")
+        super().add_ir_module(module)
 
 
-_PRIVATE = ("_optimize_final_module", "_finalize_final_module", "_finalize_dynamic_globals")
-ROUTINE_OPTIONS = (
-    {"pipeline_class": _RoutineCompiler, "no_cfunc_wrapper": True}
-    if all(hasattr(JITCodeLibrary, name) for name in _PRIVATE)
-    else {}
+def _options(library: type[JITCodeLibrary]) -> dict[str, Any]:
+    class RoutineCompiler(Compiler):
+        def __init__(self, typing: Any, target: Any, _library: Any, *rest: Any) -> None:
+            super().__init__(typing, target, library(target.codegen(), "routine"), *rest)
+
+    return {"pipeline_class": RoutineCompiler, "no_cfunc_wrapper": True}
+
+
+_PRIVATE = (
+    "_optimize_functions",
+    "_optimize_final_module",
+    "_finalize_final_module",
+    "_finalize_dynamic_globals",
 )
+_KNOWN = all(hasattr(JITCodeLibrary, name) for name in _PRIVATE)
+ROUTINE_OPTIONS = _options(_RoutineLibrary) if _KNOWN else {}
+INLINED_OPTIONS = _options(_InlinedLibrary) if _KNOWN else {"forceinline": True}

@@ -89,13 +89,13 @@ class MessagePool:
         self._used = 0  # No row past this many has been written to.
 
     def reserve(self, count: int) -> Indices:
-        """Returns this many free rows. They must be given to a holder before the next call."""
+        """Returns this many free rows, in order. They must be given to a holder before the next call."""
         if len(self._free) < count or self._since_sweep > 2 * count + SWEEP_AFTER:
             self._sweep(count)
         self._since_sweep += count
         rows = self._free[:count]
         self._free = self._free[count:]
-        self._used = max(self._used, int(rows.max(initial=NONE)) + 1)
+        self._used = max(self._used, int(rows[-1]) + 1 if count else 0)
         return rows
 
     def page_in(self, senders: int) -> None:
