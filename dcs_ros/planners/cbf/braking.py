@@ -31,7 +31,7 @@ class Braking:
         dt = scenario.dt
         z = scenario.quantile
         _check_model(scenario, drone)
-        self.workspace, velocities, self._inputs = _split_limits(drone, d)
+        self.workspace, velocities, self._inputs = _split_limits(drone, d, scenario.length_scale)
         velocity_std = np.sqrt(drone.noise.diagonal()[d:])
         self.velocities = velocities + np.outer([1, -1], z * velocity_std)  # bounds on the mean [m/s]
         if (self.velocities[0] >= 0).any() or (self.velocities[1] <= 0).any():
@@ -179,7 +179,7 @@ def _check_model(scenario: Scenario, drone: Drone) -> None:
         )
 
 
-def _split_limits(drone: Drone, d: int) -> tuple[Walls, Matrix, Matrix]:
+def _split_limits(drone: Drone, d: int, length_scale: float) -> tuple[Walls, Matrix, Matrix]:
     """Split the limits into walls for the position and ranges for the velocity and the input.
 
     Each limit is on one entry of (x, u).
@@ -194,5 +194,6 @@ def _split_limits(drone: Drone, d: int) -> tuple[Walls, Matrix, Matrix]:
     walls = fixed_walls(
         (limits.names[row] for row in rows), in_space(-limits.directions[rows, :d]), -limits.bounds[rows]
     )
-    velocities = np.nan_to_num(ranges[:, d : 2 * d], posinf=ASSUMED_SPEED, neginf=-ASSUMED_SPEED)
+    speed = ASSUMED_SPEED * length_scale
+    velocities = np.nan_to_num(ranges[:, d : 2 * d], posinf=speed, neginf=-speed)
     return walls, velocities, ranges[:, 2 * d :]

@@ -8,7 +8,7 @@ import numpy as np
 from dcs_ros.scenario import Drone, Scenario
 from dcs_ros.scenario.radio_range import stopping_range
 
-ASSUMED_SPEED = 2.0  # m/s, for a drone with no speed limit
+ASSUMED_SPEED = 2.0  # m/s, for a drone of the usual size with no speed limit
 LEAST_SILENCE = 1.0  # s before a neighbour can count as lost
 FALSE_ALARM = 1e-9  # the chance that the network's stated loss alone makes so long a silence
 MAX_HEARING_STEPS = 1_000
@@ -22,8 +22,10 @@ def leash_length(scenario: Scenario, drone: Drone) -> float:
     drone.
     """
     speed = drone.limits.speed[: scenario.dimension].max()
+    if not np.isfinite(speed):
+        speed = ASSUMED_SPEED * scenario.length_scale
     steps = 3 + 2 * latency(scenario) - scenario.planner.replan_every
-    return float(max((speed if np.isfinite(speed) else ASSUMED_SPEED) * scenario.dt * steps, drone.radius))
+    return float(max(speed * scenario.dt * steps, drone.radius))
 
 
 def latency(scenario: Scenario) -> int:

@@ -86,15 +86,15 @@ def add_cuts(agent: Agent, policy: PolicyArrays, trajectory: Matrix, age: int, s
         position = _part(trajectory[min(k + age, T)], 0, params.positions)
         if _cut(agent, k, 0, here, position, agent.drone.range_radius - margin, share, params.range_source):
             source = params.range_source
+        if share < 1.0:
+            continue
         # The drone may keep this plan, and meet a stranger anywhere along it.
         furthest = position
         for earlier in range(k):
             point = _part(trajectory[min(earlier + age, T)], 0, params.positions)
             if _square_distance(point, position) > _square_distance(furthest, position):
                 furthest = point
-        if share == 1.0 and _cut(
-            agent, k, 0, furthest, position, params.half_range - 2 * margin, 1.0, params.range_source
-        ):
+        if _cut(agent, k, 0, furthest, position, params.half_range - 2 * margin, 1.0, params.range_source):
             source = params.range_source
     return source
 
