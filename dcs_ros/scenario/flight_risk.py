@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 from dcs_ros.models.gaussian import beyond, deviations_for, outside
 
 if TYPE_CHECKING:
-    from dcs_ros.scenario.resolved import Scenario
+    from dcs_ros.scenario.resolved import Limits, Scenario
 
 
 def excursion_deviations(scenario: "Scenario", flight_risk: float, *, one_plan: bool) -> float:
@@ -22,10 +22,7 @@ def excursion_deviations(scenario: "Scenario", flight_risk: float, *, one_plan: 
     combinations = steps + 1 if one_plan else steps * (steps + 1) // 2
     uncertain = sum(bool(each.position_std or each.velocity_std) for each in scenario.obstacles)
     ellipsoids = combinations * len(scenario.drones) + (steps + 1) * uncertain
-    sides = sum(
-        len(drone.limits.bounds) + (0 if drone.limits.jerk is None else 2 * len(drone.limits.jerk))
-        for drone in scenario.drones
-    )
+    sides = sum(_sides(drone.limits) for drone in scenario.drones)
     # In gusts, each side of a limit also has a reserve for the trim, which may be passed at any step.
     wind = scenario.drones[0].wind
     rows = sides * (combinations + steps * bool(wind and wind.gusts))
@@ -35,6 +32,12 @@ def excursion_deviations(scenario: "Scenario", flight_risk: float, *, one_plan: 
         return (ellipsoids * outside(deviations, d) if d else 0.0) + rows * beyond(deviations)
 
     return deviations_for(flight_risk, excursions)
+
+
+def _sides(limits: "Limits") -> int:
+    """The number of chance constraints at a step. That on the speed has the same risk as one row."""
+    jerk = 0 if limits.jerk is None else 2 * len(limits.jerk)
+    return len(limits.bounds) + jerk + math.isfinite(limits.norm_speed)
 
 
 def describe_risk(scenario: "Scenario", *, one_plan: bool) -> str | None:

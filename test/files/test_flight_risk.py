@@ -18,10 +18,14 @@ def test_the_probabilities_of_all_excursions_add_up_to_the_flights_risk(scenario
     ball = {"type": "sphere", "center": [5] * d, "radius": 1}
     drones = [([i] * d, [i] * d) for i in range(3)]
     scenario = scenario_of(
-        drones, duration=0.4, safety={"flight_risk": 0.01}, obstacles=[ball, ball | {"velocity_std": 0.1}]
+        drones,
+        duration=0.4,
+        limits={"velocity": 2, "speed": 2, "jerk": 30},
+        safety={"flight_risk": 0.01},
+        obstacles=[ball, ball | {"velocity_std": 0.1}],
     )
     beta = scenario.quantile
-    each = chi2.sf(beta**2, d) + 4 * d * norm.sf(beta)
+    each = chi2.sf(beta**2, d) + (4 * d + 1) * norm.sf(beta)
     assert 3 * 10 * each + 5 * chi2.sf(beta**2, d) == pytest.approx(0.01)
     assert scenario.risk == pytest.approx(norm.sf(beta))
     assert scenario.pair_quantile == pytest.approx(np.sqrt(2) * beta)
