@@ -148,6 +148,17 @@ def test_noisy_late_measurements_in_closed_loop_give_back_every_parameter(scenar
     assert blocks["wind"]["velocity"] == pytest.approx([2, -1, 0], abs=0.2)
 
 
+def test_gusts_are_told_from_noise_and_from_a_steady_wind(scenario_of, tmp_path):
+    wind = {"velocity": [2, 0], "drag": 0.4, "gusts": {"std": [1.5, 0.8], "time": 1.5}}
+    scenario = scenario_of([([0, 0], [0, 0])], noise=NOISE, wind=wind)
+    calibration = calibrate_flight(write_csv(tmp_path / "log.csv", flown(scenario), "t,x,y,vx,vy,ax,ay"))
+    fitted = yaml.safe_load(calibration.text)
+    assert fitted["noise"]["velocity"] == pytest.approx([0.03] * 2, rel=0.15)
+    assert fitted["wind"]["gusts"]["std"] == pytest.approx([1.5, 0.8], rel=0.25)
+    assert fitted["wind"]["gusts"]["time"] == pytest.approx(1.5, rel=0.35)
+    assert fitted["wind"]["velocity"] == pytest.approx([2, 0], abs=0.6)
+
+
 def test_a_flight_on_the_plain_model_shows_its_noise_and_nothing_else(scenario_of, tmp_path):
     rows = flown(scenario_of(HOVER, noise=NOISE), steps=600)
     rows[300:310, 7:] = np.nan
