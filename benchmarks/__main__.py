@@ -9,7 +9,7 @@ from pathlib import Path
 for name in ("OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS"):
     os.environ.setdefault(name, "1")
 
-from benchmarks import commands, flights, gains, plan_speed, radio, risk, steps  # noqa: E402
+from benchmarks import commands, flights, gains, plan_speed, radio, risk, soak, steps  # noqa: E402
 from benchmarks.scaling import draw_scaling  # noqa: E402
 
 
@@ -33,6 +33,7 @@ def main() -> None:
         "launch": lambda: print(commands.real_time(), commands.lockstep(), sep="\n"),
         "flights": lambda: flights.main(list(flights.SCENARIOS)),
         "risk": risk.main,
+        "soak": lambda: soak.main(3 if options.quick else 30),
         "gains": lambda: compare_gains(options.picture.with_name("tunnel.png")),
     }
     parser = argparse.ArgumentParser(description=__doc__)

@@ -96,6 +96,10 @@ class Swarm:
         batch, i = self._seats[receiver]
         batch.hear(i, message)
 
+    def set_goal(self, index: int, position: Vector) -> None:
+        batch, i = self._seats[index]
+        batch.references.set_goal(i, position)
+
     def message(self, ticket: int) -> SteeringMessage:
         return read(self._pool.messages, ticket)
 
