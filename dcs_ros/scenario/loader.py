@@ -9,6 +9,7 @@ from pathlib import Path
 from dcs_ros.errors import InputError
 from dcs_ros.scenario.checks import find_problems
 from dcs_ros.scenario.document import Document, read_document
+from dcs_ros.scenario.horizon import steps_to_stop
 from dcs_ros.scenario.resolve import resolve_drones, resolve_obstacle
 from dcs_ros.scenario.resolved import Scenario
 from dcs_ros.scenario.schema import ScenarioSpec
@@ -50,6 +51,8 @@ def build_scenario(document: Document, default_name: str, overrides: Iterable[st
         )
     except KeyProblem as problem:
         raise document.error(problem.key, str(problem)) from None
+    if "horizon" not in spec.model_fields_set:
+        spec = spec.model_copy(update={"horizon": max(spec.horizon, steps_to_stop(drones, spec.dt))})
     scenario = Scenario(spec.name or default_name, drones, obstacles, spec, document)
     problems = find_problems(scenario)
     if first := next(problems, None):
