@@ -14,11 +14,12 @@ from dcs_ros.planners.guidance.space.obstacle_tree import clearances_at
 from dcs_ros.planners.navigator import Navigator, reference_along
 from dcs_ros.scenario import Scenario
 
+PULL = 1.5  # times the way to where a drone has to wait. With 1 it would creep up to there
 STALL_TIME = 2.0  # s without progress after which a drone acts, besides the time that a pitch takes it
+CROWD = 8  # drones around, up to which each adds half of that time
 LOOK_PERIOD = 0.3  # s between looks ahead for passages and for strangers
 STOPPING_TIME = 0.3  # s along its plan, to where a drone stops to wait
 CLOSED_TIME = 30.0  # s for which a gap that has proved closed is avoided
-PULL = 1.5  # times the way to where a drone has to wait. With 1 it would creep up to there
 TOUCHING = 2.0  # pitches, within which another drone may be what holds this one back
 
 
@@ -152,9 +153,13 @@ class Guide:
     def _resolve_stall(self, now: float, stop: Vector, others: Matrix) -> None:
         """Call for an order if another drone is in the way. Otherwise the gap ahead has proved closed."""
         needs = self._needs
+        distances = np.linalg.norm(others - self._position, axis=1) / needs.pitch
+        crowd = min((distances < 2 * TOUCHING).sum(), CROWD)
+        if not self.guided and now - self._progressed < self._patience * crowd / 2:
+            return  # A crowd that flows is quicker than an order, even if each drone waits a while.
         self._progressed = now
         self._failures += 1
-        alone = not (np.linalg.norm(others - self._position, axis=1) < TOUCHING * needs.pitch).any()
+        alone = not (distances < TOUCHING).any()
         way = self.navigator.way(self._position, needs.pitch) if alone else None
         if way is not None:
             clearances = clearances_at(self._obstacles, way, needs.ample)

@@ -70,7 +70,7 @@ class BatchPlanner:
         if missing.any():
             kernels.summarise(batch)
         if self.replanning:
-            self.references.draw(step + 1, batch, self._neighbourhood)
+            self.references.draw(step + 1, batch, self._pool.messages.means, self._neighbourhood)
         self.reporter.weigh(step, states, batch.plans.start)
         self.reports = self.reporter.reports(batch, self.references, self._neighbourhood, range(len(states)))
         return np.where(batch.drones["measured"][:, None], controls, np.nan)

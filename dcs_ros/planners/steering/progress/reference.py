@@ -5,12 +5,14 @@ from functools import partial
 
 import numpy as np
 
-from dcs_ros.arrays import Matrix, Vector
+from dcs_ros.arrays import Array, Matrix, Vector
+from dcs_ros.distributed.agreement import NONE
 from dcs_ros.planners.base import State
+from dcs_ros.planners.guidance.crowd import flow
 from dcs_ros.planners.guidance.guide import Guide
 from dcs_ros.planners.guidance.messages import GuidanceMessage
 from dcs_ros.planners.guidance.space.free_space import has_map
-from dcs_ros.planners.guidance.space.needs import lead_of
+from dcs_ros.planners.guidance.space.needs import team_needs
 from dcs_ros.planners.navigator import Navigator, straight_reference
 from dcs_ros.planners.steering.neighbours.keep_out import keep_out_box
 from dcs_ros.planners.steering.neighbours.silence import Neighbourhood
@@ -30,7 +32,10 @@ class References:
     def __init__(self, scenario: Scenario, members: Sequence[int]) -> None:
         self._scenario = scenario
         self._drones = [scenario.drones[index] for index in members]
-        self._lead = lead_of(scenario, self._drones[0])
+        self._needs = team_needs(scenario)[members[0]]
+        height = np.ptp(self._drones[0].limits.workspace[:, 2]) * scenario.scale[2]
+        self._planar = bool(scenario.dimension < 3 or height < self._needs.pitch)
+        self._held = np.zeros(len(members))
         self.goals = scenario.goals[list(members)]
         self.findings: dict[int, tuple[State, str]] = {}  # what guidance has to report
         self._guides = {i: Guide(scenario, index) for i, index in enumerate(members) if has_map(scenario)}
@@ -57,30 +62,56 @@ class References:
         """Let each leader search, and return the messages of drones at these measured positions."""
         return [message for i, guide in self._guides.items() if (message := guide.speak(positions[i]))]
 
-    def draw(self, step: int, batch: Batch, neighbourhood: Callable[[int], Neighbourhood]) -> None:
+    def draw(
+        self, step: int, batch: Batch, plans: Array, neighbourhood: Callable[[int], Neighbourhood]
+    ) -> None:
         """Replace each reference, which holds the flown plan from ``step`` on, by the positions that the next
-        plan should follow.
+        plan should follow. ``plans`` has the means of the message table.
         """
         references = batch.plans.reference
         drones = batch.drones
         paths = batch.plans.reference.copy()
         troubled = np.flatnonzero(batch.summaries["troubled"]).tolist()
-        references[:], drones["remaining"] = straight_reference(self.goals, paths, self._lead)
+        references[:], drones["remaining"] = straight_reference(self.goals, paths, self._needs.lead)
+        drones["guided"] = True  # So it makes no claims, which would only hold a crowd still.
+        ordered = np.zeros(len(drones), bool)
         self.findings.clear()
         for i, navigator in self._navigators.items():
             if guide := self._guides.get(i):
                 lost = _lost_boxes(neighbourhood(i)) if i in troubled else _NO_BOXES
                 references[i] = guide.reference(step - 1, paths[i], partial(_places, neighbourhood, i), lost)
                 drones["changed_target"][i] |= guide.guided
-                drones["guided"][i] = guide.guided
+                ordered[i] = guide.guided
                 if guide.finding:
                     self.findings[i] = guide.finding
             else:
                 references[i] = navigator.reference(step, paths[i])
             drones["remaining"][i] = navigator.remaining
             drones["changed_target"][i] |= navigator.changed_target
+        self._keep_flowing(batch, plans, paths, np.where(ordered, 0.0, drones["remaining"]))
         for i in troubled:
             references[i] = neighbourhood(i).steer(paths[i], references[i], self._drones[i].limits.workspace)
+
+    def _keep_flowing(self, batch: Batch, plans: Array, paths: Array, remaining: Vector) -> None:
+        scenario = self._scenario
+        neighbours = batch.table.neighbours
+        heard = (batch.table.indices != NONE) & neighbours["near"] & ~neighbours["out_of_range"]
+        rows = np.ascontiguousarray(neighbours["message"])
+        dt = float(scenario.dt)
+        references = batch.plans.reference
+        flow(
+            self._needs,
+            self._planar,
+            dt,
+            tuple(scenario.scale),
+            paths,
+            references,
+            remaining,
+            heard,
+            rows,
+            plans,
+            self._held,
+        )
 
 
 def _places(neighbourhood: Callable[[int], Neighbourhood], i: int) -> Matrix:
