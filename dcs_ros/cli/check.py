@@ -10,8 +10,8 @@ def check(scenario: ScenarioName, settings: Settings = None, method: Method = "s
     """Validate a scenario, and say what is wrong or cannot be reached."""
     from dcs_ros.planners.reachability import (
         abridged,
+        advice,
         is_for_planning,
-        missing_floor,
         unreachable_in_flight,
         unreachable_in_plan,
     )
@@ -28,7 +28,7 @@ def check(scenario: ScenarioName, settings: Settings = None, method: Method = "s
         problems = list(unreachable_in_plan(loaded) if planning else unreachable_in_flight(loaded, method))
     for problem in abridged(problems):
         complain(problem)
-    for warning in missing_floor(loaded):
+    for warning in advice(loaded, method):
         complain(f"warning: {warning}")
     if problems:
         raise typer.Exit(1)

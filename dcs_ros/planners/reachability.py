@@ -1,4 +1,4 @@
-"""What each drone could not reach even alone. Whether a team gets past itself shows only in flying it.
+"""What each drone could not reach even alone, and whether it is certain that the team cannot get past itself.
 
 ``dcs check`` reports these findings, and ``dcs sim`` and ``dcs launch`` look for the same before they fly.
 """
@@ -12,6 +12,7 @@ import numpy as np
 from dcs_ros.arrays import Matrix
 from dcs_ros.errors import InfeasibleError
 from dcs_ros.geometry.clearance import obstacle_table
+from dcs_ros.planners.guidance.verdicts import is_unsolvable
 from dcs_ros.planners.methods import Method, check_flight, planned_scenario
 from dcs_ros.planners.navigator import Navigator
 from dcs_ros.planners.steering.allocate import Tables, kinds
@@ -21,6 +22,7 @@ from dcs_ros.planners.steering.step import TAKE_OFF, take_turn
 from dcs_ros.planners.steering.tables import Inbox
 from dcs_ros.planners.stopping import unavoidable
 from dcs_ros.scenario import Drone, Scenario
+from dcs_ros.scenario.horizon import capped_speed
 from dcs_ros.solvers.receding.feasibility import UNBROKEN
 
 MOST_TOLD = 10  # findings
@@ -71,12 +73,19 @@ def clear_for_flight(scenario: Scenario, method: Method, warn: Callable[[str], N
     findings = list(_findings(scenario, method))
     if hopeless := [finding.text for finding in findings if finding.hopeless]:
         raise InfeasibleError("\n".join(hopeless[:MOST_TOLD]))
-    for text in [*abridged([finding.text for finding in findings], 3), *missing_floor(scenario)]:
+    for text in [*abridged([finding.text for finding in findings], 3), *advice(scenario, method)]:
         warn(f"warning: {text}")
 
 
 def abridged(lines: list[str], most: int = MOST_TOLD) -> list[str]:
     return lines[:most] + [f"... and {len(lines) - most} more."] * (len(lines) > most)
+
+
+def advice(scenario: Scenario, method: Method) -> Iterator[str]:
+    """Warn of what does not stop a flight, but is seldom meant."""
+    yield from missing_floor(scenario)
+    if method == "steering" and not is_for_planning(scenario):
+        yield from capped_speed(scenario)
 
 
 def missing_floor(scenario: Scenario, flown: Matrix | None = None) -> Iterator[str]:
@@ -111,10 +120,18 @@ def _findings(scenario: Scenario, method: Method) -> Iterator[Finding]:
     # The margins are those of steering. Another method has its own, and may get by with less room.
     steering = method == "steering"
     planned = planned_scenario(scenario, method)
+    each_can = True
     for kind in kinds(planned):
         restless = _cannot_hover(planned, kind) if steering else []
         for index, why in restless or _cut_off(planned, kind):
+            each_can = False
             yield Finding(f"{scenario.drones[index].name} {why}", steering)
+    if steering and each_can and is_unsolvable(planned):
+        yield Finding(
+            "no order of passage lets every drone arrive: they cannot get past each other. "
+            "Widen a passage, or add a place to wait in.",
+            True,
+        )
     for drone in scenario.drones:
         for why in _too_slow(scenario, drone):
             yield Finding(f"{drone.name} {why}", False)

@@ -17,7 +17,8 @@ from dcs_ros.planners.guidance.order.problem import Problem, fill_distances
 from dcs_ros.planners.guidance.order.refine import blank_timetable, refine
 from dcs_ros.planners.guidance.space.needs import team_needs
 from dcs_ros.planners.guidance.space.obstacle_tree import clearances_at, obstacle_tree, widths
-from dcs_ros.planners.guidance.verdicts import has_route, is_unsolvable
+from dcs_ros.planners.navigator import Navigator
+from dcs_ros.planners.reachability import advice, unreachable_in_flight
 from dcs_ros.sim.flight import Simulation
 
 QUIET = {"noise": {"position": 0.002, "velocity": 0.011}}
@@ -71,7 +72,8 @@ def test_there_is_a_route_just_when_the_gap_has_room_for_the_margins(scenario_of
         walls = [box([x, y + side * (30 + half), 1.5], [0.15, 60, 4]) for side in (1, -1)]
         walls += [box([x, y, z + side * (2 + half)], [0.15, 1, 4]) for side in (1, -1) if seed % 2]
         scenario = scenario_of(ends, obstacles=walls, **hall)
-        assert has_route(scenario, 0, scenario.starts[0], scenario.goals[0]) == expected
+        navigator = Navigator(scenario, scenario.drones[0])
+        assert np.isfinite(navigator.remaining) == expected
 
 
 def test_a_drone_flies_round_a_gap_that_only_its_margins_close(scenario_of):
@@ -170,8 +172,25 @@ def test_a_swap_in_a_corridor_is_called_unsolvable_only_if_it_is(scenario_of, ha
     ends = [([2, 0], [-2, 0]), ([-2, 0], [2, 0])]
     scenario = scenario_of(ends, **QUIET, **room([-3, -half_width], [3, half_width]))
     flight = simulate(scenario)
-    assert is_unsolvable(scenario) != solvable == (flight.status == "arrived")
+    refused = "no order of passage" in "".join(unreachable_in_flight(scenario, "steering"))
+    assert refused != solvable == (flight.status == "arrived")
     assert solvable or ("no order of passage" in flight.reason and flight.times[-1] < 5)
+
+
+def test_a_planar_swap_of_forty_turns_as_a_ring(scenario_of):
+    angles = np.arange(40) * np.pi / 20
+    ring = 4 * np.c_[np.cos(angles), np.sin(angles)]
+    positions = arrives(scenario_of(list(zip(ring, -ring, strict=True))), by=12).positions
+    turned = np.unwrap(np.arctan2(positions[..., 1], positions[..., 0]), axis=0)
+    assert (turned[-1] > turned[0]).mean() > 0.8
+
+
+def test_a_horizon_that_is_left_out_holds_a_stop_and_a_given_one_that_does_not_is_named(scenario_of):
+    ends, fast = [([0, 0], [60, 0])], {"velocity": 8, "acceleration": 4}
+    free, capped = scenario_of(ends, limits=fast), scenario_of(ends, limits=fast, horizon=15)
+    assert scenario_of(ends).horizon == 15 and not list(advice(free, "steering"))
+    assert "below 75% of its speed limit" in next(advice(capped, "steering"))
+    assert simulate(capped).velocities.max() < 6 < 7.5 < simulate(free).velocities.max()
 
 
 def overheard(name, steps):
@@ -215,6 +234,7 @@ def test_a_malformed_message_is_refused_by_name():
     planner = simulation.planners[3]
     group = planner._batch.references._guides[0].group
     assert group.hear(good) is None and all(group.hear(each) for each in bad)
-    planner.negotiate(bad[:1])
+    simulation.broadcast(bad[:1])
+    simulation.step()
     simulation.step()
     assert (planner.report.state, planner.report.detail) == (State.BAD_MESSAGE, "cf1 sent a malformed status")

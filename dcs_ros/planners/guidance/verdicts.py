@@ -1,26 +1,11 @@
-"""What ``dcs check`` asks of guidance. The answers come from the same searches as in a flight."""
+"""What ``dcs check`` asks about a team. The answer comes from the same search as in a flight."""
 
 import numpy as np
 
-from dcs_ros.arrays import Vector
 from dcs_ros.planners.guidance.group import MAX_MEMBERS, solver_of
 from dcs_ros.planners.guidance.guide import has_passages
 from dcs_ros.planners.guidance.order.solver import finish
-from dcs_ros.planners.guidance.space.free_space import has_map
-from dcs_ros.planners.navigator import Navigator
 from dcs_ros.scenario import Scenario
-
-
-def has_route(scenario: Scenario, index: int, here: Vector, there: Vector) -> bool:
-    """Whether the drone has a way between two places, with the margins that its risk needs."""
-    if not has_map(scenario):
-        return True
-    navigator = Navigator(scenario, scenario.drones[index])
-    navigator.set_goal(there)
-    while True:
-        navigator.reference(0, np.array([here]))
-        if not navigator.searching:
-            return navigator.remaining < np.inf
 
 
 def is_unsolvable(scenario: Scenario) -> bool:
