@@ -56,25 +56,36 @@ class Receiver(_Network):
         super().__init__(scenario, seed, rounds)
         self._index = index
         self._waiting: list[tuple[int, Message]] = []
+        network = scenario.network
+        # With nothing to draw, every message takes as long.
+        drawn = network.loss or network.jitter
+        self._delay = None if drawn else int(self._delays(index, np.array([index]), 0)[0])
+        self._foresight = self._slots * 2 + (network.delay + network.jitter) / self._slot_seconds
 
     def hear(self, messages: Iterable[Message], position: Vector) -> None:
         """Queue the messages that reach a drone at ``position`` [m], each for the slot when it arrives."""
-        if not (heard := list(messages)):
-            return
-        gaps = np.array([message.position for message in heard]) - position
-        beyond = ((gaps**2).sum(axis=1) > self._range**2).tolist()
+        heard = list(messages)
+        if heard and self._network.range:
+            gaps = np.array([message.position for message in heard]) - position
+            beyond = ((gaps**2).sum(axis=1) > self._range**2).tolist()
+            heard = [message for message, unheard in zip(heard, beyond, strict=True) if not unheard]
         slots = [message.step * self._slots + message.round for message in heard]
-        senders = np.array([message.sender for message in heard])
-        delays = self._delays(self._index, senders, np.array([slot % 2**63 for slot in slots])).tolist()
-        for message, slot, delay, unheard in zip(heard, slots, delays, beyond, strict=True):
-            if delay != LOST and not unheard:
+        delays = [self._delay] * len(heard) if self._delay else self._draw(heard, slots)
+        for message, slot, delay in zip(heard, slots, delays, strict=True):
+            if delay != LOST:
                 self._waiting.append((slot + delay, message))
+
+    def _draw(self, messages: Sequence[Message], slots: Sequence[int]) -> list[int]:
+        if not messages:
+            return []
+        senders = np.array([message.sender for message in messages])
+        return list(self._delays(self._index, senders, np.array([slot % 2**63 for slot in slots])).tolist())
 
     def deliver(self, step: int, round_: int) -> list[Message]:
         """Remove and return the messages that are due by this round, in order of arrival."""
         now = step * self._slots + round_
         # What claims to come from far in the future is delivered too, for the planner to refuse.
-        horizon = now + self._slots * 2 + (self._network.delay + self._network.jitter) / self._slot_seconds
+        horizon = now + self._foresight
         due = [(slot, message) for slot, message in self._waiting if not now < slot <= horizon]
         self._waiting = [(slot, message) for slot, message in self._waiting if now < slot <= horizon]
         due.sort(key=lambda entry: (entry[0], entry[1].step, entry[1].round, entry[1].sender))

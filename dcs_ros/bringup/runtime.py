@@ -27,6 +27,8 @@ def _follow_launcher() -> None:
 def start_ros(arguments: Sequence[str], network: bool) -> Callable[..., None]:
     """Start rclpy and return ``spin(nodes, until=None)``. A signal only ends the spin, so results get saved.
 
+    With ``direct``, ``spin`` is cheaper, and serves only subscriptions and timers.
+
     The nodes are destroyed when the command ends, and no sooner, because Fast DDS can hang in that: its
     ``DomainParticipant::set_listener`` may spin for ever if a peer comes or goes at the same moment.
     """
@@ -39,13 +41,15 @@ def start_ros(arguments: Sequence[str], network: bool) -> Callable[..., None]:
     from rclpy.executors import SingleThreadedExecutor
     from rclpy.signals import SignalHandlerOptions
 
-    def spin(nodes: Sequence[Any], until: Callable[[], bool] | None = None) -> None:
-        executor = SingleThreadedExecutor()
+    from dcs_ros.ros.executor import DirectExecutor
+
+    def spin(nodes: Sequence[Any], until: Callable[[], bool] | None = None, direct: bool = False) -> None:
+        executor = DirectExecutor() if direct else SingleThreadedExecutor()
         for node in nodes:
             executor.add_node(node)
             add_cleanup(node.destroy_node)
-        # Python handles a signal only between waits. One timer is cheaper than a timeout on each.
-        nodes[0].every(0.25, lambda: None)
+        if not direct:  # Python handles a signal only between waits. One timer is cheaper than timeouts.
+            nodes[0].every(0.25, lambda: None)
         gc.freeze()  # A full collection over Numba's objects would take most of a step.
         with when_set_back(executor.wake) if nodes[0].flight_clock.steady else nullcontext():
             while not stopping and not (until and until()):

@@ -45,11 +45,8 @@ def drone(
     check_names(loaded, names)
     check_flight(loaded, method)
     warm_up(method, bool(loaded.obstacles))
-    spin(
-        make_drone_nodes(
-            loaded, names, Options(seed, method, lockstep=lockstep, namespace=full_namespace(namespace))
-        )
-    )
+    options = Options(seed, method, lockstep=lockstep, namespace=full_namespace(namespace))
+    spin(make_drone_nodes(loaded, names, options), direct=True)
 
 
 @app.command()
