@@ -9,10 +9,11 @@ from nav_msgs.msg import Odometry
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from dcs_ros.links.opening import open_link
-from dcs_ros.msg import Command, DroneStatus, Heading, PlannedDistribution, Presence, VehicleStatus
+from dcs_ros.msg import Command, DroneStatus, Heading, Presence, VehicleStatus
 from dcs_ros.ros import convert, topics, vehicle_topics
 from dcs_ros.ros.node import BaseNode
 from dcs_ros.ros.one_shot import OneShotTimer
+from dcs_ros.ros.plan_topics import PlanSubscriber
 from dcs_ros.ros.polled import PolledSubscription
 from dcs_ros.scenario import Scenario
 from dcs_ros.vehicles.pilot import Pilot
@@ -42,7 +43,7 @@ class PilotNode(BaseNode):
         everyone = QoSProfile(depth=2 * len(scenario.drones), reliability=ReliabilityPolicy.BEST_EFFORT)
         self._beacons = PolledSubscription(self, Presence, self.in_team(topics.PRESENCE), everyone)
         self._start = PolledSubscription(self, Time, self.in_team(topics.START), topics.LATEST)
-        self._plans = PolledSubscription(self, PlannedDistribution, "plan", topics.RELIABLE)
+        self._plans = PlanSubscriber(self, scenario, index, topics.RELIABLE)
         self.subscribe(Command, "command", self._on_command, topics.BEST_EFFORT)
         self._reports = PolledSubscription(self, DroneStatus, "status", topics.BEST_EFFORT)
         self._headings = PolledSubscription(self, Heading, "heading", topics.LATEST)
@@ -122,11 +123,8 @@ class PilotNode(BaseNode):
                 team.planner(came, frozenset(beacon.hearing))
         for _, came in self._reports.take(now):
             team.planner(came)
-        for plan, _ in self._plans.take(now):
-            try:
-                streamer.take_plan(convert.from_distribution(plan, self._drone.model))
-            except ValueError as error:
-                self.get_logger().warning(f"a plan was refused: {error}", throttle_duration_sec=5)
+        for plan in self._plans.take():
+            streamer.take_plan(plan)
 
     def _report(self, state: VehicleState) -> None:
         self._status.publish(vehicle_topics.to_status(state, self._scenario, self.world_frame))

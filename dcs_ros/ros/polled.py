@@ -34,8 +34,12 @@ class PolledSubscription:
         self._delivered: list[Any] = []
 
     @property
+    def publishers(self) -> int:
+        return int(self._node.count_publishers(self._subscription.topic_name))
+
+    @property
     def has_publisher(self) -> bool:
-        return bool(self._node.count_publishers(self._subscription.topic_name))
+        return bool(self.publishers)
 
     def take(self, now: float) -> Iterator[tuple[Any, float]]:
         """Yield each waiting message and when it came [s], or ``now`` if the middleware does not say."""

@@ -14,16 +14,17 @@ from dcs_ros.arrays import Vector
 from dcs_ros.bringup.description import Options
 from dcs_ros.errors import InputError
 from dcs_ros.models.obstacles import in_space
-from dcs_ros.msg import Command, DroneStatus, ModelState, PlannedDistribution
+from dcs_ros.msg import Command, DroneStatus, ModelState
 from dcs_ros.network import Receiver
 from dcs_ros.nodes.planner.goals import GoalReader
 from dcs_ros.nodes.planner.radio import BEACON_PERIOD, Radio
 from dcs_ros.nodes.planner.subscriptions import BEFORE_ALL, PeerSubscriptions
-from dcs_ros.planners.base import FlightPlan, Report, State
+from dcs_ros.planners.base import Report, State
 from dcs_ros.planners.methods import make_planner
 from dcs_ros.ros import convert, topics
 from dcs_ros.ros.node import BaseNode
 from dcs_ros.ros.one_shot import OneShotTimer
+from dcs_ros.ros.plan_topics import PlanPublisher
 from dcs_ros.scenario import Scenario
 
 # These deadlines apply in real time, and are shares of a step.
@@ -63,13 +64,12 @@ class DroneNode(BaseNode):
         self._step = -1
         self._round: int | None = None  # the next to take; None between steps
         self._last_turn = BEFORE_ALL
-        self._published_plan: FlightPlan | None = None
         self._diagnosed: tuple[int, Report | None] = (0, None)
         self._cpu_seconds = 0.0
         self._uncertified_steps = 0
 
         self._command = self.advertise(Command, "command", topics.KEPT)
-        self._plan = self.advertise(PlannedDistribution, "plan", topics.KEPT)
+        self._plans = PlanPublisher(self, scenario, options.lockstep)
         self._status = self.advertise(DroneStatus, "status", topics.KEPT)
         self._diagnostics = self.advertise(DiagnosticArray, self.in_team("diagnostics"), topics.RELIABLE)
         if convert.fits_odometry(scenario, index):
@@ -198,7 +198,9 @@ class DroneNode(BaseNode):
                 in_time = self._lockstep or self._seconds_until(self._step + COMMIT_DUE) > 0
                 messages = planner.commit() if in_time else ()
         if last:
-            self._send_plan()  # The vehicle must have a plan before any neighbour relies on it.
+            assert self._timeline
+            # The vehicle must have a plan before any neighbour relies on it.
+            self._plans.publish(planner.plan, self._timeline)
         self._radio.send(messages, passing=self._lockstep)
         if last:
             self._finish()
@@ -219,15 +221,6 @@ class DroneNode(BaseNode):
         vector = command.acceleration
         vector.x, vector.y, vector.z = in_space(self._drone.model.acceleration(state, control)).tolist()
         self._command.publish(command)
-
-    def _send_plan(self) -> None:
-        assert self._timeline
-        if (plan := self._planner.plan) is not self._published_plan:
-            message = convert.to_distribution(plan, self._scenario.dt)
-            message.header.stamp = self._timeline.stamp(plan.step)
-            message.header.frame_id = self.world_frame
-            self._published_plan = plan
-            self._plan.publish(message)
 
     def _finish(self) -> None:
         """End the step's work, complete or not, and publish the drone's status."""

@@ -11,10 +11,11 @@ from nav_msgs.msg import Odometry
 from dcs_ros.arrays import Vector
 from dcs_ros.models.heading import Nose
 from dcs_ros.models.obstacles import in_space
-from dcs_ros.msg import Command, DroneStatus, ModelState, PlannedDistribution
+from dcs_ros.msg import Command, DroneStatus, ModelState
 from dcs_ros.planners.base import FlightPlan, Report, State
 from dcs_ros.ros import convert, topics
 from dcs_ros.ros.node import BaseNode
+from dcs_ros.ros.plan_topics import PlanSubscriber
 from dcs_ros.ros.polled import PolledSubscription
 from dcs_ros.scenario import Scenario
 
@@ -38,7 +39,7 @@ class DroneTopics:
         if not convert.fits_odometry(scenario, index):
             self._state = node.advertise(ModelState, f"{name}/state", topics.RELIABLE)
         self._commands = PolledSubscription(node, Command, f"{name}/command", qos)
-        self._planned = PolledSubscription(node, PlannedDistribution, f"{name}/plan", topics.KEPT)
+        self._planned = PlanSubscriber(node, scenario, index, topics.KEPT, lockstep)
         self._statuses = PolledSubscription(node, DroneStatus, f"{name}/status", qos)
         self._command: tuple[int, Vector | None] = (-1, None)
         self._plans: deque[FlightPlan] = deque(maxlen=2)
@@ -50,6 +51,7 @@ class DroneTopics:
 
     @property
     def connected(self) -> bool:
+        self._planned.choose_form()
         listeners = not self.simulated or (self._state or self._odometry).get_subscription_count()
         return bool(listeners and self._commands.has_publisher)
 
@@ -67,8 +69,7 @@ class DroneTopics:
         """Take in what the planner has sent."""
         for command in self._commands.messages():
             self._on_command(command)
-        for plan in self._planned.messages():
-            self._on_plan(plan)
+        self._plans.extend(self._planned.take())
         for status in self._statuses.messages():
             self._on_status(status)
 
@@ -99,23 +100,14 @@ class DroneTopics:
         if control.shape == (self.drone.model.inputs,) and np.isfinite(control).all():
             self._command = message.step, control
 
-    def _on_plan(self, message: PlannedDistribution) -> None:
-        try:
-            self._plans.append(convert.from_distribution(message, self.drone.model))
-        except ValueError as error:
-            self._refuse("plan", error)
-
     def _on_status(self, message: DroneStatus) -> None:
         try:
             self._report = convert.from_status(message, self._scenario)
             self._reported = message.step
         except ValueError as error:
-            self._refuse("status", error)
+            self._node.get_logger().warning(
+                f"{self.drone.name}'s status was refused: {error}", throttle_duration_sec=5
+            )
             return
         self.goal = np.array(message.goal)
         self.cpu_seconds = self.cpu_seconds + message.cpu_seconds
-
-    def _refuse(self, what: str, error: ValueError) -> None:
-        self._node.get_logger().warning(
-            f"{self.drone.name}'s {what} was refused: {error}", throttle_duration_sec=5
-        )
