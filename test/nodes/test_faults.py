@@ -1,14 +1,13 @@
 """Real nodes over DDS, in real time, when things go wrong."""
 
 import math
-import os
-import shutil
 import signal
 import struct
-import subprocess
 
 import numpy as np
 import pytest
+
+from benchmarks.hosts import NEEDS, ROUTED, Hosts, available
 
 pytestmark = pytest.mark.ros
 
@@ -112,67 +111,18 @@ def test_each_kind_of_bad_message_is_named_and_survived(swarm_of):
     assert swarm.wait_for_state("cf1", "at_goal").certified
 
 
-class Hosts:
-    """A network namespace for each name, on a bridge in one more, cut off from the machine's network."""
-
-    def __init__(self, names):
-        self.spaces = {name: f"dcs{os.getpid()}{name}" for name in ["switch", *names]}
-        self.addresses = {name: f"10.77.0.{number}" for number, name in enumerate(names, 1)}
-
-    def create(self):
-        for space in self.spaces.values():
-            subprocess.run(["ip", "netns", "add", space], check=True)
-        self.run("switch", "ip link add hub up type bridge mcast_snooping 0")
-        for name, address in self.addresses.items():
-            self.run(
-                "switch",
-                f"ip link add {name} up master hub type veth peer name eth0 netns {self.spaces[name]}",
-            )
-            for command in (
-                f"addr add {address}/24 dev eth0",
-                "link set eth0 up",
-                "link set lo up",
-                "route add 224.0.0.0/4 dev eth0",
-            ):
-                self.run(name, f"ip {command}")
-
-    def inside(self, name):
-        return ["ip", "netns", "exec", self.spaces[name]]
-
-    def run(self, name, command, **more):
-        return subprocess.run([*self.inside(name), *command.split()], check=True, text=True, **more)
-
-    def lose(self, name, percent_from):
-        rules = "".join(
-            f"ip saddr {self.addresses[other]} numgen random mod 100 <= {percent - 1} drop\n"
-            for other, percent in percent_from.items()
-        )
-        chain = f"chain radio {{\ntype filter hook input priority 0\n{rules}}}"
-        self.run(name, "nft -f -", input=f"flush ruleset\ntable ip faults {{\n{chain}\n}}\n")
-
-    def remove(self):
-        for space in self.spaces.values():
-            subprocess.run(["ip", "netns", "delete", space], check=False)
-
-
 @pytest.fixture
 def hosts():
-    if os.geteuid() or not (shutil.which("ip") and shutil.which("nft")):
-        pytest.skip("network namespaces need root, iproute2 and nftables")
-    made = Hosts([*NAMES, "plant"])
-    try:
-        made.create()
+    if not available():
+        pytest.skip(NEEDS)
+    with Hosts([*NAMES, "plant"]).connected() as made:
         yield made
-    finally:
-        made.remove()
 
 
 def test_drones_on_separate_hosts_survive_real_loss_and_a_partition(hosts, swarm_of):
     swarm = swarm_of(CROSSING, limits={"velocity": 0.8, "acceleration": 4})
     for name in hosts.addresses:
-        # Shared memory would go round the network.
-        routed = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET", "FASTDDS_BUILTIN_TRANSPORTS": "UDPv4"}
-        swarm.start(name, "--network", prefix=hosts.inside(name), **routed)
+        swarm.start(name, "--network", prefix=hosts.inside(name), **ROUTED)
 
     def set_radio(cut_off):
         for name in NAMES:
