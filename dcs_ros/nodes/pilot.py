@@ -41,7 +41,9 @@ class PilotNode(BaseNode):
             self, scenario, pilot.team, set(range(len(scenario.drones))) - {index}
         )
         everyone = QoSProfile(depth=2 * len(scenario.drones), reliability=ReliabilityPolicy.BEST_EFFORT)
-        self._beacons = PolledSubscription(self, Presence, self.in_team(topics.PRESENCE), everyone)
+        self._beacons: PolledSubscription | None = PolledSubscription(
+            self, Presence, self.in_team(topics.PRESENCE), everyone
+        )
         self._start = PolledSubscription(self, Time, self.in_team(topics.START), topics.LATEST)
         self._plans = PlanSubscriber(self, scenario, index, topics.RELIABLE)
         self.subscribe(Command, "command", self._on_command, topics.BEST_EFFORT)
@@ -118,7 +120,10 @@ class PilotNode(BaseNode):
             for start, _ in self._start.take(now):
                 self._timeline = topics.Timeline(topics.from_stamp(start), self._scenario.dt)
                 streamer.start = vehicle_topics.to_seconds(start)
-        for beacon, came in self._beacons.take(now) if streamer.step_at(now) < 0 else ():
+        if self._beacons and streamer.step_at(now) >= 0:
+            self._beacons.close()
+            self._beacons = None
+        for beacon, came in self._beacons.take(now) if self._beacons else ():
             if beacon.name == self._drone.name:
                 team.planner(came, frozenset(beacon.hearing))
         for _, came in self._reports.take(now):

@@ -23,14 +23,19 @@ class _OnDemandGroup(ReentrantCallbackGroup):
 
 
 class PolledSubscription:
-    """A subscription whose messages stay in the middleware's queue until they are taken."""
+    """A subscription whose messages stay in the middleware's queue until they are taken.
 
-    def __init__(self, node: "BaseNode", kind: Any, topic: str, qos: QoSProfile) -> None:
+    With ``raw`` they are taken as serialised bytes, which is cheaper, most of all when there is none.
+    """
+
+    def __init__(self, node: "BaseNode", kind: Any, topic: str, qos: QoSProfile, raw: bool = False) -> None:
         self._node = node
         self._kind = kind
         self._depth = qos.depth
         self._group = _OnDemandGroup()
-        self._subscription = node.subscribe(kind, topic, self._on_message, qos, callback_group=self._group)
+        self._subscription = node.subscribe(
+            kind, topic, self._on_message, qos, callback_group=self._group, raw=raw
+        )
         self._delivered: list[Any] = []
 
     @property
@@ -56,7 +61,7 @@ class PolledSubscription:
         handle = self._subscription.handle
         for _ in range(self._depth):
             with handle:
-                taken = handle.take_message(self._kind, False)
+                taken = handle.take_message(self._kind, self._subscription.raw)
             if taken is None:
                 return
             yield taken[0], taken[1].get("received_timestamp", 0)

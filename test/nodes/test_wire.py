@@ -98,3 +98,33 @@ def test_a_drone_of_the_older_release_is_named(swarm_of, capfd):
     swarm.probe().create_publisher(Negotiation, "/cf2/negotiation", 1)  # It has no topic of packets.
     swarm.start("cf1")
     swarm.wait_for(lambda: "cf2 runs an older release of dcs_ros" in capfd.readouterr().err)
+
+
+@pytest.mark.ros
+def test_in_a_large_team_beacons_reach_only_those_nearby_and_whoever_listens_to_all(swarm_of):
+    swarm = swarm_of(HOVERING)
+    from dcs_ros.msg import Presence
+
+    from dcs_ros.nodes.planner.presence import LARGE_TEAM, Beacons
+    from dcs_ros.ros.node import BaseNode
+
+    swarm.probe()
+    node = BaseNode("beacons", "swarm", swarm.context)
+    listener, sender = (Beacons(node, LARGE_TEAM + 1, reach=10.0) for _ in range(2))
+    places = {"far": np.array([100.0, 1, 1]), "across": np.array([-8.0, -8, 1])}
+    sender.move_to(places.values())
+
+    def hear():
+        for name, place in places.items():
+            sender.publish(Presence(name=name, position=place))
+        return {beacon.name for beacon in listener.take()}
+
+    try:
+        for position, near in (([1.0, 1, 1], "across"), ([91.0, 1, 1], "far")):
+            listener.move_to([np.array(position)])
+            assert swarm.wait_for(hear) | hear() == {near}
+            assert len(list(node.subscriptions)) == 8 + 4  # the sender's two places, and the listener's
+        everyone = swarm.listen(Presence, "/swarm/presence")
+        swarm.wait_for(lambda: hear() and {beacon.name for beacon in everyone} == set(places))
+    finally:
+        node.destroy_node()

@@ -39,13 +39,15 @@ class Radio:
         self._peers = peers
         self._wake = wake
         self._codecs = {channel: Codec(channel, scenario) for channel in planner.channels}
+        # A publisher that keeps its messages adds a heartbeat to each. No drone wants old ones in real time.
+        kept = topics.turns(planner.rounds)
+        packed = kept if peers.lockstep else topics.RELIABLE
         self._publishers = {
-            channel: node.advertise(codec.kind, codec.topic, topics.turns(planner.rounds))
+            channel: node.advertise(codec.kind, codec.topic, packed if codec.packed else kept)
             for channel, codec in self._codecs.items()
         }
         steering = self._codecs.get(SteeringMessage.channel)
         self._plain = PlainTopic(node, scenario, steering) if steering else None
-        self._beacon = node.advertise(Presence, node.in_team(topics.PRESENCE), topics.RELIABLE)
         self._sent: dict[str, Any] = {}  # the latest on each channel
         self._arrived: dict[int, list[Message]] = defaultdict(list)  # by step
         self._places: dict[int, Vector] = {}  # its positions at the last two steps that had turns
@@ -85,7 +87,7 @@ class Radio:
     def announce(self, with_hearing: bool = False) -> None:
         """Publish the drone's position on the presence topic, and if asked, which drones it hears."""
         found = self._peers.found() if with_hearing else []
-        self._beacon.publish(Presence(name=self._name, position=self.position, hearing=found))
+        self._peers.beacons.publish(Presence(name=self._name, position=self.position, hearing=found))
 
     def hear(self, message: Message) -> None:
         self._arrived[message.step].append(message)

@@ -12,6 +12,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from dcs_ros.arrays import Vector
 from dcs_ros.msg import Presence
 from dcs_ros.nodes.planner.codecs import Codec
+from dcs_ros.nodes.planner.presence import Beacons
 from dcs_ros.planners.base import Message, Planner
 from dcs_ros.planners.steering.messages.packet import FAULTS, RELEASE
 from dcs_ros.ros import topics
@@ -66,15 +67,12 @@ class PeerSubscriptions:
         # In real time a resent message would come too late, and a node that fell behind must not queue them.
         fresh = QoSProfile(depth=min(self._rounds + 1, 3), reliability=ReliabilityPolicy.BEST_EFFORT)
         self._qos = topics.turns(self._rounds) if lockstep else fresh
-        self._lockstep = lockstep
+        self.lockstep = lockstep
         self._polled = BEFORE_ALL
-        self._presence = None
         self._message_read = False
         self._listeners: dict[int, Listener] = {}
         self._streams: dict[int, list[_Stream]] = {}
-        if scenario.network.range:
-            everyone = QoSProfile(depth=len(scenario.drones), reliability=ReliabilityPolicy.BEST_EFFORT)
-            self._presence = PolledSubscription(node, Presence, node.in_team(topics.PRESENCE), everyone)
+        self.beacons = Beacons(node, len(scenario.drones), self._range + 3 * RANGE_MARGIN)
 
     @property
     def size(self) -> int:
@@ -82,6 +80,7 @@ class PeerSubscriptions:
 
     def connect(self, index: int, listener: Listener) -> None:
         self._listeners[index] = listener
+        self.beacons.move_to(each.position for each in self._listeners.values())
         for other, start in enumerate(self._scenario.starts):
             if other != index and math.dist(start, listener.position) <= self._range + RANGE_MARGIN:
                 for stream in self._subscribe(other):
@@ -92,10 +91,11 @@ class PeerSubscriptions:
 
         In lockstep, one poll for each ``turn`` serves them all.
         """
-        if self._lockstep and turn == self._polled:
+        if self.lockstep and turn == self._polled:
             return
         self._polled = turn
-        for presence in self._presence.messages() if self._presence else ():
+        self.beacons.move_to(listener.position for listener in self._listeners.values())
+        for presence in self.beacons.take():
             self._on_presence(presence)
         for stream in self._all():
             self._read(stream)
@@ -152,7 +152,9 @@ class PeerSubscriptions:
                 _Stream(
                     other,
                     codec,
-                    PolledSubscription(self._node, codec.kind, f"{drone}/{codec.topic}", self._qos),
+                    PolledSubscription(
+                        self._node, codec.kind, f"{drone}/{codec.topic}", self._qos, codec.packed
+                    ),
                 )
                 for codec in self._codecs
             ]
@@ -170,7 +172,7 @@ class PeerSubscriptions:
                 stream.subscription.close()
 
     def _read(self, stream: _Stream) -> None:
-        for encoded in stream.subscription.messages():
+        for encoded, _ in stream.subscription.waiting():
             self._on_wire(stream, encoded)
 
     def _on_wire(self, stream: _Stream, encoded: Any) -> None:
@@ -181,7 +183,7 @@ class PeerSubscriptions:
             self._refuse(stream.sender, str(error))
             return
         turn = message.step, message.round
-        if self._lockstep and turn == stream.said:  # A drone with nothing to say repeats itself, to pass.
+        if self.lockstep and turn == stream.said:  # A drone with nothing to say repeats itself, to pass.
             step, round_ = stream.taken
             last = round_ >= self._rounds
             stream.taken = (step + self._scenario.planner.replan_every, 0) if last else (step, round_ + 1)

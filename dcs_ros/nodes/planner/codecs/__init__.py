@@ -1,7 +1,8 @@
 """How each channel's messages go on the wire. The module for a channel has the channel's name.
 
 Such a module has a TOPIC in the sender's namespace, a TYPE, ``encode`` and ``decode``. If the TYPE begins
-with an Envelope, that is filled in and checked here, and ``decode`` is given its Header.
+with an Envelope, that is filled in and checked here, and ``decode`` is given its Header. If the module says
+PACKED, its topic is for drones alone, and ``decode`` is given the serialised bytes.
 """
 
 from importlib import import_module
@@ -22,6 +23,7 @@ class Codec:
         self.topic: str = self.module.TOPIC
         self.kind: Any = self.module.TYPE
         self.occasional = channel in OCCASIONAL
+        self.packed: bool = getattr(self.module, "PACKED", False)
         self._scenario = scenario
         self._enveloped = hasattr(self.kind, "envelope")
 

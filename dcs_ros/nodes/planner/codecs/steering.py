@@ -11,6 +11,7 @@ from dcs_ros.scenario import Scenario
 
 TOPIC = "packets"
 TYPE = msg.Packet
+PACKED = True
 PLAIN_TOPIC = "negotiation"
 PLAIN_TYPE = msg.Negotiation
 
@@ -19,9 +20,11 @@ def encode(message: SteeringMessage) -> msg.Packet:
     return TYPE(data=array.array("B", message.packet))
 
 
-def decode(wire: msg.Packet, sender: int) -> SteeringMessage:
+def decode(serialised: bytes, sender: int) -> SteeringMessage:
     """Read the packet's head alone. The planner checks the rest."""
-    message = SteeringMessage.of(wire.data.tobytes())
+    # In CDR, four bytes give the byte order, and four the array's length. Padding may follow the array.
+    length = int.from_bytes(serialised[4:8], "little" if serialised[1:2] == b"\1" else "big")
+    message = SteeringMessage.of(serialised[8 : 8 + length])
     if message.sender != sender:
         raise ValueError(FAULTS[NAME])
     return message
