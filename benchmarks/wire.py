@@ -86,9 +86,7 @@ def main() -> None:
     if not hosts.available():
         print(f"Skipped: {hosts.NEEDS}.")
         return
-    print(
-        "| Network | Sent [kB/s] | Packets [1/s] | Step [ms] | Baselines | Arrival [s] | Uncertified |"
-    )
+    print("| Network | Sent [kB/s] | Packets [1/s] | Step [ms] | Baselines | Arrival [s] | Uncertified |")
     print("| --- " * 7 + "|")
     print(_row("clean"), flush=True)
     print(_row("10% lost between drones", loss_percent=10), flush=True)
