@@ -30,7 +30,7 @@ def main() -> None:
         "plans": lambda: print(plan_speed.table(plan_speed.measure(options.quick))),
         "steps": lambda: scaling(options.quick, options.picture),
         "commands": lambda: print(commands.start_up(), commands.large_simulation(), sep="\n"),
-        "launch": lambda: print(commands.real_time(), commands.lockstep(), sep="\n"),
+        "launch": lambda: print(*map(commands.real_time, (16, 32)), commands.lockstep(), sep="\n"),
         "wire": wire.main,
         "flights": lambda: flights.main(list(flights.SCENARIOS)),
         "risk": risk.main,

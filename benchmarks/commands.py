@@ -73,10 +73,12 @@ def large_simulation() -> str:
     )
 
 
-def real_time() -> str:
-    _, summary = _dcs("launch", scenes.circle(16))
-    late = sum(summary["uncertified_by_cause"].get(cause, 0) for cause in ("overrun", "no_command"))
-    return f"`dcs launch`, 16 drones in real time: {late} of {16 * (summary['steps'] + 1)} steps late."
+def real_time(drones: int) -> str:
+    _, summary = _dcs("launch", scenes.circle(drones))
+    causes = summary["uncertified_by_cause"]
+    late = sum(causes.get(cause, 0) for cause in ("overrun", "no_command", "no_odometry"))
+    steps = drones * (summary["steps"] + 1)
+    return f"`dcs launch`, {drones} drones in real time: {late} of {steps} steps late."
 
 
 def lockstep() -> str:
