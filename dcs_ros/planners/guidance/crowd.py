@@ -37,10 +37,22 @@ def _velocity(path: Matrix, steps: int, dt: float) -> Triple:
     return scaled(1 / (steps * dt), plus(at(path, steps), -1.0, at(path, 0)))
 
 
+@routine
+def _room_on_right(workspace: Matrix, point: Triple, heading: Triple) -> float:
+    """How far [m] the workspace reaches to the right. Beside its wall a drone bears left, or it would
+    wedge."""
+    room = np.inf
+    for axis, right in enumerate((heading[1], -heading[0])):
+        if right != 0.0:
+            room = min(room, max((workspace[int(right > 0), axis] - point[axis]) / right, 0.0))
+    return room
+
+
 @kernel
 def flow(
     needs: Needs,
     planar: bool,
+    workspace: Matrix,
     dt: float,
     scale: Triple,
     paths: Array,
@@ -87,6 +99,7 @@ def flow(
             1.0 if planar else _share(held[i], STOPPED)
         )
         veer = under_way * min(VEER_WHEN_HELD * held[i] + VEER_FOR_EACH * ahead, MOST_VEER)
+        veer *= min(_room_on_right(workspace, at(paths[i], 0), heading) / needs.pitch - 1, 1.0)
         cosine, sine = np.cos(veer), np.sin(veer)
         for k in range(paths.shape[1]):
             x, y, z = pull = plus(at(references[i], k), -1.0, at(paths[i], k))

@@ -102,6 +102,7 @@ class References:
         flow(
             self._needs,
             self._planar,
+            self._drones[0].limits.workspace,
             dt,
             tuple(scenario.scale),
             paths,
