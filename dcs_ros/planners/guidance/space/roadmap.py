@@ -19,7 +19,9 @@ from dcs_ros.planners.guidance.space.needs import Needs, team_needs
 from dcs_ros.planners.guidance.space.obstacle_tree import clearances_at, retract_all, widths
 from dcs_ros.scenario import Scenario
 
-PASSING = 0.8  # of the pitch. An edge that passes nearer to a third vertex leads through that one instead.
+# In pitches. An edge that passes nearer to a third vertex leads through that one instead. That also opens
+# each small triangle, round which three drones have no room to move at once.
+PASSING = 1.5
 MAX_LAYERS = 4  # of vertices above each other, where every height is alike
 
 
