@@ -141,7 +141,7 @@ def test_the_dual_weights_move_towards_what_each_active_variance_costs(seed):
     target = np.einsum("rk,r,ri,rj->kij", np.eye(T + 1)[rows.step], slopes, rows.direction, rows.direction)
     expected = weights + RELAXATION * (target - weights)
 
-    update_dual_weights(regulator, programme, np.arange(6), covariance, weights.copy(), weights, T + 1)
+    update_dual_weights(regulator, programme, np.arange(6), False, covariance, weights.copy(), weights, T + 1)
     assert np.allclose(weights, expected)
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from dcs_ros.arrays import Indices, Vector
 from dcs_ros.jit.decorators import routine
-from dcs_ros.jit.intrinsics import next_above
+from dcs_ros.jit.intrinsics import inner, next_above
 from dcs_ros.solvers.receding.qp_rows import Programme
 from dcs_ros.solvers.receding.regulator import Regulator
 
@@ -25,6 +25,8 @@ class Feasibility(NamedTuple):
 def check_feasibility(regulator: Regulator, programme: Programme, count: int, last: Vector) -> Feasibility:
     """Test the solution against the hard ones of the first ``count`` rows, and that its ``last`` point is at
     rest.
+
+    The limits on speed and input are part of every conflict, so a row on the position is named before them.
     """
     broken = UNBROKEN
     step = 0
@@ -34,14 +36,21 @@ def check_feasibility(regulator: Regulator, programme: Programme, count: int, la
             change += regulator.drift[i, j] * last[j]
         if not abs(change) < REST_TOLERANCE * regulator.scale:
             broken = NOT_AT_REST
-    worst = AIM_INSIDE * regulator.scale
-    index = next_above(programme.excess, 0, count, worst)
+    allowed = AIM_INSIDE * regulator.scale
+    worst = 0.0
+    worst_on_position = False
+    index = next_above(programme.excess, 0, count, allowed)
     while index < count:
-        if programme.rows[index].hard:
-            broken = programme.rows[index].source
-            step = programme.rows[index].step
+        row = programme.rows[index]
+        direction = programme.directions[index]
+        on_position = inner(direction, direction, regulator.positions) > 0.0
+        worse = on_position if on_position != worst_on_position else not programme.excess[index] <= worst
+        if row.hard and worse:
+            broken = row.source
+            step = row.step
             worst = programme.excess[index]
-        index = next_above(programme.excess, index + 1, count, worst)
+            worst_on_position = on_position
+        index = next_above(programme.excess, index + 1, count, allowed)
     return Feasibility(broken, step)
 
 

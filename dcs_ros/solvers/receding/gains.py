@@ -60,6 +60,7 @@ def update_dual_weights(
     regulator: Regulator,
     programme: Programme,
     active: Indices,
+    conflicting: bool,
     covariance: Array,
     latest: Array,
     dual_weights: Array,
@@ -69,8 +70,10 @@ def update_dual_weights(
 
         W_k ← W_k + RELAXATION (Σ λ (curvature + z / 2σ) hhᵀ − W_k)
 
-    The sum is over the active rows h of step k, with multipliers λ and deviations σ. ``latest`` is scratch.
-    Returns the new ``weighted_steps``.
+    The sum is over the active rows h of step k, with multipliers λ and deviations σ. If the rows are
+    ``conflicting``, only the position counts: the limits on the input are then pressed by the conflict, and
+    the softer gains that they ask for would make it worse. ``latest`` is scratch. Returns the new
+    ``weighted_steps``.
     """
     binding = 0
     for index in active:
@@ -84,8 +87,9 @@ def update_dual_weights(
         variance = variance_of(programme, index, covariance) + row.extra_variance
         slope = row.curvature + row.quantile / (2 * np.sqrt(variance + (1e-3 * regulator.scale) ** 2))
         weight = min(programme.multipliers[index], 10.0 * regulator.scale) * slope
-        for i in range(row.first, row.last):
-            for j in range(row.first, row.last):
+        last = min(int(row.last), regulator.positions) if conflicting else int(row.last)
+        for i in range(row.first, last):
+            for j in range(row.first, last):
                 latest[row.step, i, j] += weight * direction[i] * direction[j]
     for k in range(weighted_steps):
         _cap(latest[k], regulator.positions, regulator.greatest_weight)

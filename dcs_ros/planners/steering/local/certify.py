@@ -45,13 +45,14 @@ def certify(agent: Agent, first: int) -> None:
         if attempt >= FLOWN_GAINS:
             _use_other_gains(agent, best, attempt)
         outcome = solve_for_mean(agent, best, WITH_CANDIDATES if attempt == CANDIDATES else WITH_CONTRACTS)
-        if outcome.broken == UNBROKEN:
+        conflicting = outcome.broken != UNBROKEN
+        if not conflicting:
             outcome = _check_hold(agent, best)
         drone.broken, drone.broken_step = outcome
         holds = outcome.broken == UNBROKEN
         drone.candidates_kept = holds and attempt == CANDIDATES
         if attempt < FLOWN_GAINS and (holds or attempt == CONTRACTS or not context.optional):
-            _steer_gains(agent, best)
+            _steer_gains(agent, best, conflicting)
         if holds:
             drone.outcome = CERTIFIED
             return
@@ -93,7 +94,7 @@ def _clears_moving_obstacles(agent: Agent) -> bool:
 
 
 @inlined
-def _steer_gains(agent: Agent, policy: PolicyArrays) -> None:
+def _steer_gains(agent: Agent, policy: PolicyArrays, conflicting: bool) -> None:
     """Note what holds the drone back, and let the multipliers of the latest solve shape the next step's
     gains.
     """
@@ -107,6 +108,7 @@ def _steer_gains(agent: Agent, policy: PolicyArrays) -> None:
             workspace.regulator,
             programme,
             active,
+            conflicting,
             policy.covariance,
             workspace.weights,
             agent.plans.dual_weights,

@@ -40,6 +40,7 @@ def begin_with_limits(agent: Agent, policy: PolicyArrays) -> None:
     context.count = len(bounds)
     context.first_broken = UNBROKEN
     measure(Tube(context.step, rowset.path, rowset.covariance), context)
+    context.policy_variance = context.variance
     if not context.variance <= drone.variance_bound:
         drone.variance_bound = HEADROOM * context.variance
         for slot in range(drone.slots):

@@ -80,7 +80,7 @@ def add_cuts(agent: Agent, policy: PolicyArrays, trajectory: Matrix, age: int, s
         if _cut(agent, k, params.positions, (0.0, 0.0, 0.0), velocity, radius, share, params.speed_source):
             source = params.speed_source
 
-    margin = params.pair_quantile * np.sqrt(agent.workspace.rowset.context[0].variance)
+    margin = params.pair_quantile * np.sqrt(agent.workspace.rowset.context[0].policy_variance)
     here = _part(agent.drone.position, 0, params.positions)
     for k in range(1, T + 1 if params.half_range < np.inf else 0):
         position = _part(trajectory[min(k + age, T)], 0, params.positions)

@@ -22,6 +22,7 @@ class RowContext(Extent):
     aim_inside: float  # m by which a hard row aims inside its bound
     positions: int
     stretch: float  # the greatest length of a normal between two drones
+    policy_variance: float  # m², the greatest of this solve. ``variance`` bounds those of earlier ones too
     widest: float  # m², the greatest variance along such a normal
     screening_radius: float  # m, on each axis, by which the plan can differ from the path
 
