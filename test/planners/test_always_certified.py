@@ -119,6 +119,31 @@ def test_the_jam_that_once_collided_is_certified_throughout():
     assert flight.min_separation >= 0.3 and flight.uncertified_steps == 0
 
 
+def mirrored_grid(scenario_of, columns, spacing, **blocks):
+    """Each row flies through itself, with the wide margins of a flight's risk."""
+    places = [(spacing * (1 + x), spacing * y) for x in range(columns) for y in range(columns)]
+    return scenario_of(
+        [([-x, y, 1.5], [x, y, 1.5]) for x, y in places],
+        model={"type": "double_integrator", "dimension": 3},
+        noise={"position": 0.002, "velocity": 0.03},
+        limits={"velocity": 1.5, "acceleration": 4},
+        safety={"distance": 0.3, "flight_risk": 1e-3},
+        duration=40,
+        **blocks,
+    )
+
+
+def test_gains_that_a_meeting_stiffened_relax_after_it(scenario_of):
+    simulation = BatchSimulation(mirrored_grid(scenario_of, 3, 1.0), 0, "model", stay=True)
+    for _ in range(130):
+        simulation.step()
+    assert min(plan.covariance[-1, 0, 0] for plan in simulation.swarm.plans) > 0.015**2
+
+
+def test_no_drone_is_left_on_an_old_plan_by_a_short_range(scenario_of):
+    assert simulate(mirrored_grid(scenario_of, 6, 1.5, network={"range": 6}), seed=0).status == "arrived"
+
+
 def test_violations_in_a_jam_are_rarer_than_the_risk_on_older_policies_too():
     fresh, older = risk.measure_jam(risk=0.1, runs=3, drones=20)
     assert older.exposures > 100 and fresh.violations + older.violations > 0

@@ -1,7 +1,7 @@
 """When the model does not hold, a drone does no worse than braking, and is certified again once it can be."""
 
 import numpy as np
-from hypothesis import example, given, settings
+from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
 
 from dcs_ros.planners.base import State
@@ -61,7 +61,7 @@ def scene(scenario_of, post, neighbour, goal=(0, 0)):
     )
 
 
-@settings(max_examples=60)
+@settings(max_examples=60, phases=[Phase.explicit, Phase.generate])
 @given(
     heading=st.floats(0, 2 * np.pi),
     speed=st.floats(1, 3.5),
@@ -72,15 +72,16 @@ def scene(scenario_of, post, neighbour, goal=(0, 0)):
     when=st.integers(0, 4),
 )
 @example(heading=0.0, speed=2.5, aside=0.0, apart=1.0, distances=(0.5, 0.5), swapped=True, when=3)
+@example(heading=0.0, speed=3.0, aside=0.0, apart=1.0, distances=(0.75, 0.5), swapped=True, when=0)
 def test_no_recovery_ends_nearer_to_anything_than_braking_would(
     scenario_of, heading, speed, aside, apart, distances, swapped, when
 ):
     places = [at(heading + aside, distances[0]), at(heading + aside + apart, distances[1])]
     scenario = scene(scenario_of, *(places[::-1] if swapped else places))
     state, (path, neighbour), _ = shoved(scenario, at(heading, speed), when)
-    assert (
-        least_room(scenario, path, neighbour) >= least_room(scenario, braking(state), neighbour) - 0.005
-    ).all()
+    # Had both braked, the neighbour would have stayed where it was.
+    by_braking = least_room(scenario, braking(state), np.broadcast_to(neighbour[0], neighbour.shape))
+    assert (least_room(scenario, path, neighbour) >= by_braking - 0.005).all()
 
 
 def test_a_shoved_drone_names_what_it_cannot_keep_and_is_certified_again_once_it_is_back(scenario_of):
