@@ -23,7 +23,7 @@ from dcs_ros.view.ellipsoids import DEFAULT_PROBABILITY
 # finding its peers at about 32 processes. And processes that take turns on a core each decode every message,
 # with cold caches, at three times the cost.
 MAX_DRONE_PROCESSES = 16
-DRONE_PROCESSES_PER_CORE = 4
+DRONE_PROCESSES_PER_CORE = 8
 LAUNCHER = "DCS_LAUNCHER"  # the variable with the process that a node must not outlive
 DOMAINS = range(100)
 WATCH_DURATION = 600  # s, the least for a flight with a page: someone must have time to open it and drag
