@@ -109,7 +109,7 @@ def test_a_missing_extra_is_installed_into_this_python_without_asking_pypi_for_d
     with pytest.raises(SetupError) as error:
         require("no_such_module", "mavlink", "A vehicle")
     words = shlex.split(str(error.value).partition("Run: ")[2])
-    assert sys.executable in words and words[-2:] == requirements()["mavlink"]
+    assert sys.executable in words and words[words.index("install") + 1 :] == requirements()["mavlink"]
 
 
 def test_without_a_writable_home_the_cache_is_a_private_temporary_folder(tmp_path, monkeypatch):

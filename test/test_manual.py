@@ -16,6 +16,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # On these pages the quick commands are run. All others are only parsed.
 GUIDES, QUICK = ("getting-started.md", "extending.md"), ("new", "check", "sim", "compare")
+LIVE = "missions.md"  # Its script needs a running team, and nodes/test_missions.py runs it.
 
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
@@ -35,7 +36,7 @@ def readers_folder(page, tmp_path):
         yield tmp_path
 
 
-@pages_with("python", PAGES)
+@pages_with("python", [page for page in PAGES if page.name != LIVE])
 def test_the_python_examples_print_what_they_say(page, tmp_path, capsys):
     promised = examples.run_python(page, tmp_path)
     assert capsys.readouterr().out.splitlines() == promised

@@ -177,13 +177,13 @@ def test_a_flight_that_cannot_start_is_a_run_with_its_reason(hop):
 
 def test_violations_are_counted_for_each_constraint_and_step(hop):
     positions, velocities = np.zeros((2, 3, 2, 3))
-    # In the last step the two pass through each other, and the first ends inside the cylinder.
+    # In the last step the two pass through each other, the first into the cylinder and the second out.
     positions[:, :, 1] = [[0, 1], [2, 2.9], [3, 2]]
     velocities[1:, 0, 0], velocities[2, 1, 1] = 1.6, -1.6
     flight = replace(
         simulate(hop), status="collision", times=np.arange(3) / 10, positions=positions, velocities=velocities
     )
-    expected = {"pairs": Count(1, 3), "obstacles": Count(1, 6), "limits": Count(3, 16)}
+    expected = {"pairs": Count(1, 3), "obstacles": Count(2, 6), "limits": Count(3, 16)}
     assert count_violations(hop, flight) == expected
 
     runs = [Run({}, 0, "collision", violations=expected), Run({}, 1, "infeasible")]

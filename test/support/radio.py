@@ -16,7 +16,7 @@ class Wire:
     """Carries MAVLink's bytes between a link and its vehicle, in place of a port."""
 
     def __init__(self, vehicle):
-        self.write = vehicle.receive
+        self.write = lambda data: vehicle.receive(data)  # A test may replace that method later.
         self._vehicle = vehicle
 
     def read(self, size):
