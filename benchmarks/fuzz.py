@@ -33,7 +33,7 @@ DRONES, STEPS = 8, 30
 
 
 def real_packets(seed: int) -> list[bytes]:
-    """Every packet of a flight in which a drone falls silent, so that some have claims, offers and places."""
+    """Every packet of a flight in which a drone falls silent, so that some have offers and places."""
     simulation = BatchSimulation(load_scenario("circle8"), seed, "model")
     broadcast = simulation.broadcast
     packets: list[bytes] = []

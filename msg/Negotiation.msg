@@ -5,8 +5,7 @@ Envelope envelope
 Tube committed   # the plan that the sender flies
 Tube wish        # its latest iterate, which fixes its copy of every plane; empty if the same as committed
 
-# The claim to the right of way in force at the sender: the step since which it stands, the index of the
-# drone that made it, and the number of drones that passed it on. Empty if there is none.
+# Always empty. Who goes first is settled in Guidance messages.
 int64[<=3] claim
 
 # One entry for each neighbour. Contracts are numbered by the step at which their planes start; -1 is none.

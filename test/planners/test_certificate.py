@@ -1,7 +1,6 @@
 """Safety on any network: the agreement, the certificate that rests on it, and the faults."""
 
 import itertools
-import struct
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +13,7 @@ from dcs_ros import load_scenario, simulate
 from dcs_ros.distributed.agreement import Agreement, Contract
 from dcs_ros.planners.base import State
 from dcs_ros.planners.methods import make_planner
-from dcs_ros.planners.steering.messages.packet import CLAIM, HEAD, VERSION
+from dcs_ros.planners.steering.messages.packet import HEAD, VERSION
 from dcs_ros.sim.flight import Simulation
 
 SQUARE = [([1.5, 0], [-1.5, 0]), ([0, 1.5], [0, -1.5]), ([-1.5, 0], [1.5, 0]), ([0, -1.5], [0, 1.5])]
@@ -253,18 +252,11 @@ def with_head(place, value):
     return spoil
 
 
-def with_a_claim_by_nobody(message):
-    """A message of no tubes, no terms and no offers, whose claim is owned by drone 99."""
-    head = with_head(1, CLAIM)(message).packet[: HEAD.size]
-    return replace(message, packet=head + struct.pack("<ihbhh", 0, 99, 0, 0, 0))
-
-
 @pytest.mark.parametrize(
     ("spoil", "cause"),
     [
         (with_head(0, VERSION + 1), "another release"),
         (with_head(1, 128), "wrong shape"),
-        (with_a_claim_by_nobody, "claim"),
         (with_head(2, 200), "round"),
         (with_head(3, 12345), "different scenario"),
         (with_head(4, 99), "wrong name"),

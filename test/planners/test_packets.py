@@ -87,7 +87,7 @@ def test_a_step_of_the_eight_drone_swap_is_under_800_bytes():
 
 def test_the_parser_stays_in_bounds_whatever_the_bytes():
     faults = fuzz.fuzz_with_bounds_checks(20_000, 0)
-    assert set(faults) >= {"none", *FAULTS[1:]} - {"a claim that is not valid"} and faults["none"] > 5_000
+    assert set(faults) >= {"none", *FAULTS[1:]} and faults["none"] > 5_000
 
 
 def test_a_drone_flies_on_whatever_the_bytes():

@@ -17,7 +17,7 @@ from dcs_ros.planners.steering import settings
 from dcs_ros.planners.steering.agent import Workspace
 from dcs_ros.planners.steering.local.rowset import RowContext, Rowset, rows_needed
 from dcs_ros.planners.steering.messages.pool import COMMITTED, Header, MessagePool, measure_rows
-from dcs_ros.planners.steering.state import NO_CLAIM, DroneState, NeighbourSummary, Parameters, Peer
+from dcs_ros.planners.steering.state import DroneState, NeighbourSummary, Parameters, Peer
 from dcs_ros.planners.steering.step import mark_held
 from dcs_ros.planners.steering.tables import Batch, blank_plans, blank_table, widened
 from dcs_ros.planners.systems import limits_of, system_of
@@ -217,7 +217,6 @@ def post_guesses(scenario: Scenario, indices: Indices, pool: MessagePool, rows: 
     """
     headers = blank(Header, len(rows))
     headers["sender"] = indices
-    headers["claim"] = NO_CLAIM
     pool.messages.headers[rows] = headers
     pool.messages.means[rows, COMMITTED] = scenario.starts[indices, None]
     pool.messages.covariances[rows] = _peers(scenario)["covariance"][indices, None]

@@ -3,8 +3,6 @@
 docs/steering.md writes out the problem, and docs/safety.md the argument for the certificate.
 """
 
-import numpy as np
-
 from dcs_ros.arrays import Indices
 from dcs_ros.distributed.agreement import NONE
 from dcs_ros.geometry.extent import measure
@@ -23,7 +21,7 @@ from dcs_ros.planners.steering.neighbours.contracts import close_candidate, rene
 from dcs_ros.planners.steering.neighbours.exchange import may_keep_quiet, receive, send
 from dcs_ros.planners.steering.neighbours.pair import needs_admm, penalty_could_bind, select_pairs
 from dcs_ros.planners.steering.neighbours.table import enter, start_agreed
-from dcs_ros.planners.steering.progress.right_of_way import giving_way, resolve_claims, start_afresh
+from dcs_ros.planners.steering.progress.stall import note_progress, start_afresh
 from dcs_ros.planners.steering.state import (
     CERTIFIED,
     INFEASIBLE,
@@ -33,7 +31,7 @@ from dcs_ros.planners.steering.state import (
     UNSOLVED,
     DroneState,
 )
-from dcs_ros.planners.steering.tables import own_tube, policy_of, put_path, put_positions
+from dcs_ros.planners.steering.tables import own_tube, policy_of, put_positions
 
 
 @routine
@@ -124,16 +122,10 @@ def _can_plan(drone: DroneState) -> bool:
 
 @inlined
 def _begin_plan(agent: Agent) -> None:
-    """Decide who has the right of way, and pose the problem that starts at the next step."""
+    """Pose the problem that starts at the next step."""
     drone = agent.drone
     drone.iterate = COMMITTED
-    if drone.changed_target:
-        start_afresh(drone)
-        drone.changed_target = False
-    content = drone.step < drone.joining_until or not agent.params.goal_radius <= drone.remaining < np.inf
-    resolve_claims(agent, content)
-    if giving_way(drone):  # It is drawn to nothing but its own plan.
-        put_path(drone, agent.plans, drone.step + 1, agent.plans.reference)
+    note_progress(drone, agent.params)
     update_range_radius(agent)
     shift_problem(agent, drone.step + 1)
 

@@ -12,7 +12,6 @@ from dcs_ros.planners.constraints import Constraints
 from dcs_ros.planners.disturbances import disturbed, weigh_errors
 from dcs_ros.planners.steering.neighbours.silence import Neighbourhood
 from dcs_ros.planners.steering.progress.reference import References
-from dcs_ros.planners.steering.progress.right_of_way import OWNER, giving_way
 from dcs_ros.planners.steering.state import INFEASIBLE, JOINING, NO_ODOMETRY, OVERRUN, SOUND, DroneState
 from dcs_ros.planners.steering.tables import Batch
 from dcs_ros.scenario import Scenario
@@ -77,9 +76,7 @@ class Reporter:
         drones = batch.drones
         summaries = batch.summaries.tolist()
         reports = []
-        owners = drones["claim"][:, OWNER]
-        unhindered = ((owners == NONE) | (owners == drones["index"])) & ~drones["stuck"]
-        plain = (drones["fault"] == SOUND) & unhindered & ~self._disturbed
+        plain = (drones["fault"] == SOUND) & ~drones["stuck"] & ~self._disturbed
         remaining = np.where(plain, drones["remaining"], np.inf).tolist()
         everyone = array("i", batch.present.tobytes())
         width = batch.present.shape[1]
@@ -127,8 +124,6 @@ class Reporter:
             return State.BLOCKED, "held back by its own cost, which pulls too weakly"
         if drone.stuck:
             return State.BLOCKED, f"held back by {self._constraints.name(drone.binding_source)}"
-        if giving_way(drone):
-            return State.GIVING_WAY, f"giving way to {self._scenario.drones[drone.claim[OWNER]].name}"
         return (
             State.AT_GOAL if final and drone.remaining < self._scenario.goal_tolerance else State.FLYING,
             "",

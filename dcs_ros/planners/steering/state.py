@@ -7,8 +7,8 @@ from typing import Annotated
 
 import numpy as np
 
-from dcs_ros.arrays import Indices, Integers, Matrix, Vector
-from dcs_ros.distributed.agreement import NONE, End
+from dcs_ros.arrays import Indices, Integers, Matrix
+from dcs_ros.distributed.agreement import End
 from dcs_ros.geometry.extent import Extent
 from dcs_ros.jit.records import Float32, Int32, Point, Record
 
@@ -17,7 +17,6 @@ MAX_REMEMBERED = 16  # plans on the leash; during a longer silence the oldest ar
 SOUND, JOINING, OVERRUN, NO_ODOMETRY, INFEASIBLE = range(5)
 # What ``certify`` came to: nothing yet, a new certified plan, the flown one kept, or a recovery.
 UNSOLVED, CERTIFIED, KEPT, RECOVERING = range(4)
-NO_CLAIM = (2**62, NONE, 0)  # to the right of way
 
 
 class Parameters(Record):
@@ -108,15 +107,11 @@ class DroneState(Extent):
     remembered: int
     remembered_steps: Annotated[Indices, (int, MAX_REMEMBERED + 1)]
 
-    # Progress, and the right of way.
+    # Progress.
     remaining: float  # to its target; infinite if there is no route
     changed_target: bool
-    guided: bool  # whether a planned order of passage takes the place of claims
-    claim: Annotated[Indices, (int, 3)]  # the one in force here, which it passes on
-    own_claim: int  # the step since which it makes one; NONE if it does not
-    least_remaining: Annotated[Vector, (float, 2)]  # lately, and ever
-    progressed: Annotated[Indices, (int, 2)]  # the step at which each of those last fell
-    touched: int  # the last step at which a neighbour was in its way
+    least_remaining: float
+    progressed: int  # the step at which that last fell
     parked: bool  # whether it has been at its target
     stuck: bool  # whether it is no nearer its target than it was a long while ago
 

@@ -40,7 +40,7 @@ class PlainEncoder:
 
     def encode(self, message: SteeringMessage, last_complete: SteeringMessage) -> msg.Negotiation:
         contents = self._reader.read(message, last_complete)
-        wire = PLAIN_TYPE(claim=contents.claim, partial=not message.complete)
+        wire = PLAIN_TYPE(partial=not message.complete)
         for part, tube in ((wire.committed, contents.flown), (wire.wish, contents.iterate)):
             if tube:
                 part.step = int(tube.step)

@@ -14,7 +14,6 @@ from dcs_ros.planners.steering.local.constraints import (
 from dcs_ros.planners.steering.local.norms import MAX_CUTS, NEAR_BOUND, add_cuts
 from dcs_ros.planners.steering.local.obstacles import add_lost_neighbours, add_obstacles
 from dcs_ros.planners.steering.local.rowset import Rowset
-from dcs_ros.planners.steering.progress.right_of_way import defers
 from dcs_ros.planners.steering.tables import policy_of, put_path
 from dcs_ros.solvers.receding.distribution import PolicyArrays, propagate_covariance
 from dcs_ros.solvers.receding.feasibility import UNBROKEN, Feasibility, check_feasibility
@@ -24,7 +23,7 @@ from dcs_ros.solvers.receding.qp_rows import shift_multipliers
 from dcs_ros.solvers.receding.regulator import unconstrained_mean
 
 PENALTY = 5.0  # ρ, in the scaled cost of a Regulator
-# A drone that is parked or giving way feels each penalty this many times more, and so it moves first.
+# A drone that is parked feels each penalty this many times more, and so it moves first.
 DEFERENCE = 6.0
 # Shares of the leash. A hard solve first screens by a little more than the last plan moved, within these.
 LEAST_SCREENING, FIRST_SCREENING = 0.1, 0.5
@@ -141,7 +140,7 @@ def _gather_rows(agent: Agent, policy: PolicyArrays, rows: int) -> None:
     if agent.drone.remembered:
         flown = agent.plans.trajectories[agent.drone.flown]
         add_cuts(agent, policy, flown, agent.drone.problem_step - agent.drone.plan_step, NEAR_BOUND)
-    add_penalties(agent, PENALTY * (DEFERENCE if defers(agent.drone) else 1.0))
+    add_penalties(agent, PENALTY * (DEFERENCE if agent.drone.parked else 1.0))
     if rows != PENALTIES_ONLY:
         add_leash(agent)
         add_contracts(agent, rows == WITH_CANDIDATES)

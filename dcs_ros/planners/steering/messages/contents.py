@@ -21,7 +21,6 @@ from dcs_ros.planners.steering.messages.packet import (
     terms_in,
 )
 from dcs_ros.planners.steering.messages.pool import ITERATE, MessagePool, plan_in
-from dcs_ros.planners.steering.progress.right_of_way import OWNER
 from dcs_ros.scenario import Scenario
 
 
@@ -31,7 +30,6 @@ class Contents:
 
     flown: Tube
     iterate: Tube | None
-    claim: list[int]  # empty if there is none
     terms: dict[int, Terms]
     places: dict[int, Vector]  # NaN where the sender has no idea, or was not asked
     offers: dict[int, Matrix]  # as the sender sees them
@@ -48,20 +46,17 @@ class ContentsReader:
         (self._row,) = self._pool.reserve(1).tolist()
 
     def read(self, message: SteeringMessage, last_complete: SteeringMessage) -> Contents:
-        """The flown plan and the claim are those of the sender's ``last_complete`` message, which may be this
-        one.
-        """
+        """The flown plan is that of the sender's ``last_complete`` message, which may be this one."""
         messages = self._pool.messages
         row = self._row
         self._parse(last_complete)
         flown = plan_in(messages, row)
         flown = Tube(flown.step, flown.mean.copy(), flown.covariance.copy())
         header = messages.headers[row]
-        claim = [] if header.claim[OWNER] == NONE else header.claim.tolist()
         if message is not last_complete:
             self._parse(message)
         iterate = Tube(message.step + 1, messages.means[row, ITERATE].copy(), flown.covariance)
-        contents = Contents(flown, iterate if header.has_iterate else None, claim, {}, {}, {})
+        contents = Contents(flown, iterate if header.has_iterate else None, {}, {}, {})
         for entry in range(header.count):
             neighbour = addressee(messages, row, entry)
             place = place_in(messages, row, entry, self._params.scale)

@@ -4,7 +4,6 @@ Its parts, in order, with their sizes in bytes and the flag that each needs:
 
 - the version, flags, round, scenario, sender, step and position, as in HEAD;
 - COMPLETE: the flown plan's first step (4), mean and covariance, as in coding.py;
-- CLAIM: the claim to the right of way: since (4), owner (2) and hops (1);
 - HAS_ITERATE: the iterate's mean. Its covariance is taken to be the flown plan's;
 - a count (2) of terms: neighbour (2), held (4), and the ages of latest, heard and acknowledged (2 each);
 - PLACES: for each of those, where the sender takes that neighbour to be (12);
@@ -37,13 +36,13 @@ from dcs_ros.planners.steering.messages.coding import (
 )
 from dcs_ros.planners.steering.messages.offers import offer_size
 from dcs_ros.planners.steering.messages.pool import COMMITTED, ITERATE, MessageTable
-from dcs_ros.planners.steering.state import NO_CLAIM, DroneState, NeighbourState, Parameters
+from dcs_ros.planners.steering.state import DroneState, NeighbourState, Parameters
 
 VERSION = 1
 HEAD = struct.Struct("<BBBihi3d")
 _FLAGS, _ROUND, _SCENARIO, _SENDER, _STEP, _POSITION, _BODY = 1, 2, 3, 7, 9, 13, HEAD.size
-COMPLETE, HAS_ITERATE, CLAIM, ASKS, PLACES = 1, 2, 4, 8, 16
-_CLAIM, _TERMS, _PLACE, _OFFER = 7, 12, 12, 3  # bytes
+COMPLETE, HAS_ITERATE, ASKS, PLACES = 1, 2, 4, 8
+_TERMS, _PLACE, _OFFER = 12, 12, 3  # bytes
 MAX_OFFERS = 32  # full tables of planes in one message; any more wait for the next
 MAX_COORDINATE = 1e9  # times the scenario's size
 _LONG_AGO, _NOWHERE = 2**15 - 1, 2**31 - 1  # in place of an age, and of a coordinate
@@ -57,10 +56,9 @@ FAULTS = (
     "a stale message, of step {step} at step {now}",
     "a message of an unknown round",
     "a position that is not finite",
-    "a claim that is not valid",
     "a message of the wrong shape",
 )
-VALID, RELEASE, SCENARIO, NAME, STALE, ROUND, POSITION, BAD_CLAIM, SHAPE = range(len(FAULTS))
+VALID, RELEASE, SCENARIO, NAME, STALE, ROUND, POSITION, SHAPE = range(len(FAULTS))
 
 
 class Terms(NamedTuple):
@@ -75,7 +73,7 @@ class Terms(NamedTuple):
 def longest_packet(horizon: int, neighbours: int) -> int:
     tubes = 4 + 2 * mean_size(horizon + 1, 3) + covariance_size(horizon + 1, 3)
     each = _TERMS + _PLACE + _OFFER + offer_size(1)
-    return _BODY + tubes + _CLAIM + 4 + neighbours * each + min(neighbours, MAX_OFFERS) * offer_size(horizon)
+    return _BODY + tubes + 4 + neighbours * each + min(neighbours, MAX_OFFERS) * offer_size(horizon)
 
 
 @routine
@@ -89,13 +87,6 @@ def put_head(packet: Bytes, flags: int, round_: int, params: Parameters, drone: 
     for axis in range(3):
         put_integer(packet, _POSITION + 8 * axis, 8, int(np.float64(drone.position[axis]).view(np.int64)))
     return _BODY
-
-
-@inlined
-def put_claim(packet: Bytes, place: int, claim: Indices) -> int:
-    put_integer(packet, place, 4, claim[0])
-    put_integer(packet, place + 4, 2, claim[1])
-    return put_integer(packet, place + 6, 1, claim[2])
 
 
 @inlined
@@ -131,7 +122,7 @@ def _terms_place(flags: int, points: int, axes: int) -> int:
     """Where the count of terms is."""
     plan = 4 + mean_size(points, axes) + covariance_size(points, axes)
     iterate = mean_size(points, axes) if flags & HAS_ITERATE else 0
-    return _BODY + (plan if flags & COMPLETE else 0) + (_CLAIM if flags & CLAIM else 0) + iterate
+    return _BODY + (plan if flags & COMPLETE else 0) + iterate
 
 
 @inlined
@@ -163,10 +154,6 @@ def check(packet: Bytes, params: Parameters, horizon: int, drones: int, receiver
     place = _terms_place(flags, horizon + 1, params.positions)
     if not 0 <= flags < 2 * PLACES or place + 2 > len(packet):
         return SHAPE
-    if flags & CLAIM:
-        claim = _terms_place(flags & COMPLETE, horizon + 1, params.positions)
-        if not (0 <= integer_at(packet, claim + 4, 2) < drones and integer_at(packet, claim + 6, 1) >= 0):
-            return BAD_CLAIM
     count = integer_at(packet, place, 2)
     place += 2 + count * (_TERMS + (_PLACE if flags & PLACES else 0))
     if count < 0 or place + 2 > len(packet):
@@ -208,12 +195,6 @@ def parse(messages: MessageTable, row: int, length: int, params: Parameters) -> 
         place += covariance_size(points, axes)
         measure_box(messages.means[row, COMMITTED], header)
         header.variance = variance
-    header.claim[0], header.claim[1], header.claim[2] = NO_CLAIM
-    if flags & CLAIM:
-        header.claim[0] = integer_at(packet, place, 4)
-        header.claim[1] = integer_at(packet, place + 4, 2)
-        header.claim[2] = integer_at(packet, place + 6, 1)
-        place += _CLAIM
     if header.has_iterate:
         read_mean(packet, place, messages.means[row, ITERATE], header.position, axes, params.scale)
         place += mean_size(points, axes)

@@ -1,7 +1,7 @@
 """Messages as rows of tables. A drone that hears one is given its row, and nothing is copied."""
 
 from collections.abc import Callable
-from typing import Annotated, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,7 +30,6 @@ class Header(Extent):
     asks: bool  # whether the sender wants to know where the others take its silent neighbours to be
     plan_step: int
     rounding: float  # m on each axis, by which the flown plan's true mean may differ from the one read
-    claim: Annotated[Indices, (int, 3)]  # to the right of way
     count: Int32  # of its terms
     # Places in its packet, in bytes.
     terms: Int32

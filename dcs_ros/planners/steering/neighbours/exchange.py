@@ -10,7 +10,6 @@ from dcs_ros.planners.steering.messages.coding import Bytes, put_covariance, put
 from dcs_ros.planners.steering.messages.offers import offer_size, read_offer
 from dcs_ros.planners.steering.messages.packet import (
     ASKS,
-    CLAIM,
     COMPLETE,
     HAS_ITERATE,
     MAX_OFFERS,
@@ -19,7 +18,6 @@ from dcs_ros.planners.steering.messages.packet import (
     find_offer,
     find_terms,
     parse,
-    put_claim,
     put_head,
     put_place,
     put_terms,
@@ -27,7 +25,6 @@ from dcs_ros.planners.steering.messages.packet import (
 )
 from dcs_ros.planners.steering.messages.pool import COMMITTED, ITERATE
 from dcs_ros.planners.steering.neighbours.table import enter
-from dcs_ros.planners.steering.progress.right_of_way import OWNER
 from dcs_ros.planners.steering.tables import busy_with, in_spare_buffer, own_tube, present
 
 RESEND_AFTER = 2  # steps, after which an unanswered offer is taken for lost even on a perfect network
@@ -141,8 +138,6 @@ def send(agent: Agent, round_: int, row: int) -> None:
         place = put_covariance(
             packet, place, flown.covariance, drone.variance, params.positions, params.scale
         )
-    if flags & CLAIM:
-        place = put_claim(packet, place, drone.claim)
     if flags & HAS_ITERATE:
         iterate = agent.plans.tube_means[ITERATE]
         place = put_mean(packet, place, iterate, drone.position, params.positions, params.scale)
@@ -164,7 +159,7 @@ def _flags(agent: Agent, round_: int) -> int:
     drone = agent.drone
     flags = HAS_ITERATE if drone.iterate == ITERATE else 0
     if _is_complete(agent, round_):
-        flags |= COMPLETE | (CLAIM if drone.claim[OWNER] != NONE else 0)
+        flags |= COMPLETE
         for slot in range(drone.slots):
             neighbour = agent.table.neighbours[slot]
             if present(agent.table, slot) and neighbour.responsive:

@@ -73,7 +73,6 @@ class References:
         paths = batch.plans.reference.copy()
         troubled = np.flatnonzero(batch.summaries["troubled"]).tolist()
         references[:], drones["remaining"] = straight_reference(self.goals, paths, self._needs.lead)
-        drones["guided"] = True  # So it makes no claims, which would only hold a crowd still.
         ordered = np.zeros(len(drones), bool)
         self.findings.clear()
         for i, navigator in self._navigators.items():
