@@ -29,7 +29,7 @@ def obstacle_table(obstacles: Sequence[Obstacle]) -> ObstacleTable:
 
 
 @routine
-def _from_box(point: Triple, half: Triple) -> tuple[float, Triple]:
+def distance_from_box(point: Triple, half: Triple) -> tuple[float, Triple]:
     """The signed distance from a box about the origin, and its gradient."""
     x, y, z = point
     beyond = (abs(x) - half[0], abs(y) - half[1], abs(z) - half[2])
@@ -43,17 +43,17 @@ def _from_box(point: Triple, half: Triple) -> tuple[float, Triple]:
 
 
 @routine
-def _approach(start: Triple, change: Triple, half: Triple, far: float) -> tuple[float, Triple]:
+def nearest_on_segment(start: Triple, change: Triple, half: Triple, far: float) -> tuple[float, Triple]:
     """The signed distance and its gradient at a segment's closest point to the box, found by bisection.
     Beyond ``far``, a lower bound will do.
     """
-    distance, gradient = _from_box(start, half)
+    distance, gradient = distance_from_box(start, half)
     slope = dot(gradient, change)
     if slope >= 0.0 or distance + slope > far:
         return distance + min(slope, 0.0), gradient
     low, high = 0.0, 1.0
     for _ in range(24):
-        distance, gradient = _from_box(plus(start, (low + high) / 2, change), half)
+        distance, gradient = distance_from_box(plus(start, (low + high) / 2, change), half)
         if dot(gradient, change) < 0.0:
             low = (low + high) / 2
         else:
@@ -67,7 +67,10 @@ def in_sight(obstacles: ObstacleTable, here: Triple, there: Triple, clearance: f
     for index in range(len(obstacles.radius)):
         needed = clearance + obstacles.radius[index]
         start = plus(here, -1.0, at(obstacles.center, index))
-        if _approach(start, plus(there, -1.0, here), at(obstacles.half_size, index), needed)[0] < needed:
+        if (
+            nearest_on_segment(start, plus(there, -1.0, here), at(obstacles.half_size, index), needed)[0]
+            < needed
+        ):
             return False
     return True
 
@@ -89,7 +92,7 @@ def parting_plane(
     """
     start = plus(at(path, k), -1.0, plus(center, now, velocity))
     change = plus(plus(at(path, k + 1), -1.0, at(path, k)), now - then, velocity)
-    distance, normal = _approach(start, change, half, 8 * reach + norm(change))
+    distance, normal = nearest_on_segment(start, change, half, 8 * reach + norm(change))
     if distance < 1e-3 * reach + 1e-9 and norm(change) > 1e-9:
         normal = sideways((change[0], change[1], 0.0))  # The path runs through it: go round.
     elif norm(velocity) > 0.0 and dot(normal, unit(velocity)) > 0.7:

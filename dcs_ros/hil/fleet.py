@@ -33,7 +33,7 @@ def make_fleet(
     if not scenario.vehicles:
         raise InputError(
             f"no drone of {scenario.name} has a vehicle block, so the rig has nothing to stand in for. "
-            "Add one, such as `vehicle: {link: crazyswarm2}`."
+            "Add one, such as `vehicle: {link: crazyswarm2, setpoints: go_to}`."
         )
     fleet = {index: make_vehicle(scenario, index, seed) for index in scenario.vehicles}
     for planned in faults:

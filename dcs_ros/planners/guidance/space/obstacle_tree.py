@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dcs_ros.arrays import Indices, Matrix, Vector
-from dcs_ros.geometry.clearance import _approach, _from_box
+from dcs_ros.geometry.clearance import distance_from_box, nearest_on_segment
 from dcs_ros.geometry.vectors import Triple, at, plus, put
 from dcs_ros.jit.decorators import kernel, routine
 
@@ -65,7 +65,7 @@ def nearest(tree: ObstacleTree, point: Triple, enough: float) -> tuple[float, Tr
             node = tree.after[node]
             continue
         if tree.after[node] == node + 1:
-            distance, gradient = _from_box(offset, half)
+            distance, gradient = distance_from_box(offset, half)
             if distance - tree.radius[node] < enough:
                 enough = distance - tree.radius[node]
                 away = gradient
@@ -103,7 +103,7 @@ def clearance_along(
             node = tree.after[node]
             continue
         if tree.after[node] == node + 1:
-            enough = min(enough, _approach(start, change, half, reach)[0] - tree.radius[node])
+            enough = min(enough, nearest_on_segment(start, change, half, reach)[0] - tree.radius[node])
         node += 1
     return enough
 
