@@ -7,10 +7,11 @@ programme has O(T²) variables, and assumes nothing about the form of the gains.
 
 import warnings
 from dataclasses import replace
-from typing import Literal
+from typing import Any, Literal
 
 import cvxpy as cp
 import numpy as np
+from scipy import sparse
 
 from dcs_ros.arrays import Matrix
 from dcs_ros.errors import SetupError
@@ -41,6 +42,7 @@ class _Variables:
         self.feedforward = cp.Variable((horizon, m)) @ unit
         self.states: list[cp.Expression] = [cp.Constant(self.roots[0])]
         self.inputs: list[cp.Expression] = []
+        self._costs: list[cp.Expression] = []
         self.constraints: list[cp.Constraint] = [
             self.mean[0] == system.start,
             self.mean[1:] == self.mean[:-1] @ system.A.T + self.feedforward @ system.B.T,
@@ -48,12 +50,23 @@ class _Variables:
         ]
         for k in range(horizon):
             columns = self.states[k].shape[1]
-            self.inputs.append(unit @ cp.Variable((m, columns)))
-            carried = cp.Variable((n, columns))
+            self.inputs.append(unit @ self._responses(unit @ system.R @ unit, columns))
+            carried = self._responses(system.Q * (k + 1 < horizon), columns)
             self.constraints.append(carried == system.A @ self.states[k] + system.B @ self.inputs[k])
             self.states.append(cp.hstack([carried, self.roots[k + 1]]))
         if len(system.bounded):
             self._bound_final_covariance()
+
+    def _responses(self, weight: Matrix, columns: int) -> cp.Expression:
+        """Return a new matrix of variables, and add xᵀ weight x to the cost for each of its columns x.
+
+        As a sum of squares, that cost would take a second variable and an equality for each entry.
+        """
+        entries = cp.Variable(len(weight) * columns)
+        if weight.any():
+            repeated = sparse.kron(sparse.identity(columns), sparse.csc_matrix(weight), format="csc")
+            self._costs.append(cp.quad_form(entries, repeated, assume_PSD=True))
+        return cp.reshape(entries, (len(weight), columns), order="F")
 
     def _bound_final_covariance(self) -> None:
         """Σ_l X_l X_lᵀ ⪯ bound, as a small cone for each disturbance: far quicker than one large cone."""
@@ -72,10 +85,10 @@ class _Variables:
         return [slice(end - root.shape[1], end) for end, root in zip(ends, self.roots, strict=True)]
 
     def cost(self) -> cp.Expression:
-        error = self.mean[:-1] - self.system.goal[None]
-        states = _root(self.system.Q).T @ cp.hstack([error.T, *self.states[:-1]])
-        inputs = np.linalg.cholesky(self.system.R).T @ cp.hstack([self.feedforward.T, *self.inputs])
-        return cp.sum_squares(states) + cp.sum_squares(inputs)
+        """The expected cost, less the part that the newest disturbance adds at each step, which is fixed."""
+        errors = (self.mean[:-1] - self.system.goal[None]) @ _root(self.system.Q)
+        inputs = self.feedforward @ np.linalg.cholesky(self.system.R)
+        return sum(self._costs, cp.sum_squares(errors) + cp.sum_squares(inputs))
 
     def policy(self) -> FullPolicy:
         """Read the policy from the solved variables.
@@ -99,26 +112,43 @@ class _Variables:
         return FullPolicy(np.array(mean), joint[:, : len(A), : len(A)], feedforward, gains, joint)
 
 
-def _row_excess(rows: Rows, k: int, members: list[_Variables]) -> cp.Expression:
-    """How far each of these rows, all of step ``k``, is over its bound."""
+def _parts(directions: Matrix, members: list[_Variables]) -> list[tuple[Matrix, Matrix]]:
+    """Split the directions into each system's part on its state, and on its input."""
     sizes = [member.system.B.shape[part] for part in (0, 1) for member in members]
-    directions = np.split(rows.direction, np.cumsum(sizes)[:-1], axis=1)
-    excess: cp.Expression = cp.Constant(-rows.bound)
-    responses = []
-    for index, member in enumerate(members):
-        on_state = directions[index]
-        on_input = directions[len(members) + index]
-        excess = excess + on_state @ member.mean[k]
-        response = on_state @ member.states[k]
+    parts = np.split(directions, np.cumsum(sizes)[:-1], axis=1)
+    return list(zip(parts[: len(members)], parts[len(members) :], strict=True))
+
+
+def _moments(directions: Matrix, k: int, members: list[_Variables]) -> tuple[cp.Expression, cp.Expression]:
+    """The mean at step ``k`` along each direction, and its response to the disturbances that can reach it."""
+    mean: cp.Expression = cp.Constant(np.zeros(len(directions)))
+    responses: list[Any] = [cp.Constant(np.zeros((len(directions), 1)))]
+    for member, (on_state, on_input) in zip(members, _parts(directions, members), strict=True):
+        terms = [(on_state, member.mean[k], member.states[k])] if on_state.any() else []
         if on_input.any():
-            excess = excess + on_input @ member.feedforward[k]
-            response = response + on_input @ member.inputs[k]
-        responses.append(response)
+            terms.append((on_input, member.feedforward[k], member.inputs[k]))
+        if terms:
+            mean = sum((part @ values for part, values, _ in terms), mean)
+            responses.append(sum(part @ response for part, _, response in terms))
+    return mean, cp.hstack(responses)
+
+
+def _row_excess(rows: Rows, k: int, members: list[_Variables]) -> cp.Expression:
+    """How far each of these rows, all of step ``k``, is over its bound.
+
+    The two sides of a limit have the same variance, and share a cone: the cones take most of the time.
+    """
+    signs = np.where(rows.direction[np.arange(rows.size), (rows.direction != 0).argmax(axis=1)] < 0, -1, 1)
+    lines = np.c_[signs[:, None] * rows.direction, rows.extra_variance] + 0.0  # No zero is negative.
+    lines, line_of = np.unique(lines, axis=0, return_inverse=True)
+    line_of = line_of.ravel()
+    mean, response = _moments(lines[:, :-1], k, members)
+    excess = cp.multiply(signs, mean[line_of]) - rows.bound
     if rows.quantile.any():
-        spread = cp.norm(cp.hstack([*responses, np.sqrt(rows.extra_variance)[:, None]]), axis=1)
-        excess = excess + cp.multiply(rows.quantile, spread)
+        spread = cp.norm(cp.hstack([response, np.sqrt(lines[:, -1:])]), axis=1)
+        excess = excess + cp.multiply(rows.quantile, spread[line_of])
     if rows.curvature.any():
-        excess = excess + cp.multiply(rows.curvature, cp.square(cp.norm(cp.hstack(responses), axis=1)))
+        excess = excess + cp.multiply(rows.curvature, cp.square(cp.norm(response, axis=1))[line_of])
     return excess
 
 
@@ -128,7 +158,9 @@ def solve_conic(problem: Problem, solver: Literal["clarabel", "mosek"]) -> Solut
     costs = [member.cost() for member in members]
     constraints = [constraint for member in members for constraint in member.constraints]
     all_rows = problem.rows
-    kinds = np.c_[all_rows.step, all_rows.compliance > 0, all_rows.quantile > 0]
+    # Rows are grouped by the systems that they act on too, so that no cone is padded with the others' zeros.
+    acts_on = np.column_stack([np.hstack(own).any(axis=1) for own in _parts(all_rows.direction, members)])
+    kinds = np.c_[all_rows.step, all_rows.compliance > 0, all_rows.quantile > 0, acts_on]
     for kind in np.unique(kinds, axis=0):
         rows = all_rows.select(np.flatnonzero((kinds == kind).all(axis=1)))
         excess = _row_excess(rows, int(kind[0]), members)
