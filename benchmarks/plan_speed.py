@@ -16,7 +16,7 @@ from dcs_ros.planners.systems import system_of
 Row = dict[str, Any]
 QUADROTOR = "model.type=linear_quadrotor"
 UNLIMITED = "limits={}"
-# Each is a title, a shipped scenario, its changes, and whether the full programme takes Clarabel minutes.
+# Each is a title, a shipped scenario, its changes, and whether the full programme is among the slowest.
 FULL: tuple[tuple[str, str, list[str], bool], ...] = (
     ("plan_textbook", "plan_textbook", [], False),
     ("plan_corridor", "plan_corridor", [], False),
@@ -85,7 +85,7 @@ def _compare(title: str, scenario: Scenario, form: str, reference: Reference | N
 
 
 def measure_full_programme(quick: bool) -> list[Row]:
-    """With ``quick``, the problems that take Clarabel minutes have no reference, and a ratio of None."""
+    """With ``quick``, the slowest problems have no reference, and a ratio of None."""
     return [
         _compare(
             title, load_scenario(name, changes), "full programme", None if slow and quick else _full_programme

@@ -5,8 +5,9 @@ from functools import partial
 
 from dcs_ros.errors import InputError
 from dcs_ros.solvers.interior_point.solver import RiccatiSeries, solve_riccati
-from dcs_ros.solvers.problem import Problem, Solution, Solver, System
+from dcs_ros.solvers.problem import Solution, Solver, System
 from dcs_ros.solvers.rows import Rows
+from dcs_ros.solvers.screening import ScreenedSeries
 
 # Solves for the same systems again and again: given the rows, and the error that the caller can bear in them.
 Series = Callable[[Rows, float], Solution]
@@ -26,5 +27,4 @@ def get_series(name: str, systems: tuple[System, ...], horizon: int) -> Series:
     """Return a solver for repeated use on ``systems``. Only ``riccati`` warm-starts, or stops early."""
     if name == "riccati":
         return RiccatiSeries(systems, horizon)
-    solver = get_solver(name)
-    return lambda rows, tolerance: solver(Problem(systems, horizon, rows))
+    return ScreenedSeries(get_solver(name), systems, horizon)

@@ -1,5 +1,6 @@
 import itertools
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -7,11 +8,15 @@ from scipy.linalg import eigh
 
 from dcs_ros import InputError, load_plan, load_scenario, plan
 from dcs_ros.models.separation import closest_approach
+from dcs_ros.planners.offline.links import Links
 from dcs_ros.planners.offline.member import Member
 from dcs_ros.planners.offline.result import save_plan
 from dcs_ros.planners.offline.verification import find_breaches
+from dcs_ros.planners.systems import pair_of
 from dcs_ros.solvers.interior_point.bound_barrier import greatest_ratio
 from dcs_ros.solvers.interior_point.solver import RiccatiSeries, solve_riccati
+from dcs_ros.solvers.rows import blank_rows, join
+from dcs_ros.solvers.screening import ScreenedSeries
 from support.problems import fly_policy, positive, random_problem
 
 GENTLE = {"dt": 0.25, "horizon": 16, "cost": {"position": 0.01, "velocity": 0.01, "input": 1}, "limits": {}}
@@ -33,6 +38,7 @@ def crossing():
 def test_negotiation_comes_near_the_central_optimum(crossing):
     central = plan(load_scenario("plan_crossing"), centralized=True)
     assert crossing.cost == pytest.approx(central.cost, rel=2e-3)
+    assert central.rounds <= 5  # Each is a whole solve, which takes Clarabel seconds.
     assert crossing.cost < 1.005 * 72.59762
     assert max(crossing.residuals[-1]) < 1e-3 < min(np.max(crossing.residuals, axis=0))
 
@@ -55,6 +61,30 @@ def test_a_warm_start_gives_the_cold_verdict_and_cost_in_fewer_steps():
     assert min(statuses.count("solved"), statuses.count("infeasible")) >= 20
     warm_steps, cold_steps = np.median(steps, axis=0)
     assert warm_steps < 0.6 * cold_steps
+
+
+@pytest.mark.parametrize("series_of", [RiccatiSeries, partial(ScreenedSeries, solve_riccati)])
+def test_a_row_that_was_left_out_comes_back_when_the_answer_breaks_it(scenario_of, series_of):
+    member = Member(scenario_of([([0, 0], [1, 0])], **GENTLE), 0)
+    series = series_of((member.system,), 16)
+    # The second row pushes the drone aside, and the first, which has a metre of room until then, stops it.
+    rows = blank_rows(2, 6)._replace(step=np.array([9, 8]), bound=np.array([1.0, -2.0]), source=np.arange(2))
+    rows.direction[:, 1] = 1, -1
+    assert abs(series(rows.select(slice(1))).policies[0].mean[9, 1]) < 1e-3
+    assert series(rows).policies[0].mean[8:10, 1] == pytest.approx([2, 1], abs=1e-3)
+
+    far = rows._replace(step=np.array([3, 8]), bound=np.array([50.0, -2.0]))
+    clash = rows.select(slice(1))._replace(step=np.array([8]), bound=np.array([1.9]), source=np.array([2]))
+    assert set(series(join([far, clash])).conflict.rows) == {1, 2}
+
+
+def test_a_link_keeps_its_duals_when_other_neighbours_come_and_go():
+    scenario = load_scenario("plan_crossing")
+    before, after = (Links.blank({j: pair_of(scenario, 0, j) for j in js}, 5, 1.0) for js in ([1, 2], [2, 3]))
+    before.duals[1] = 0.25
+    after.carry_over(before)
+    assert after.others.tolist() == [2, 3]
+    assert after.duals.max(axis=(1, 2)).tolist() == [0.25, 0]
 
 
 def test_the_bisection_bounds_the_greatest_generalised_eigenvalue():

@@ -8,11 +8,13 @@ import numpy as np
 from dcs_ros.arrays import Indices, Vector
 from dcs_ros.geometry.planes import facing_normals
 from dcs_ros.geometry.tube import Tube
-from dcs_ros.planners.offline.duals import NEAR, SPARE, TOLERANCE, RowDuals
+from dcs_ros.planners.offline.duals import SPARE, TOLERANCE, soften, update_row_duals
 from dcs_ros.planners.offline.member import Member
 from dcs_ros.planners.offline.negotiation import Solve
 from dcs_ros.planners.systems import pair_of
 from dcs_ros.solvers.rows import Rows, blank_rows, join
+
+SETTLED = 1e-4  # the share of the cost by which the last round may change it
 
 
 class JointProblem:
@@ -20,6 +22,7 @@ class JointProblem:
 
     A pair's constraint is kept whole here, with no plane between the two. Constraints that depend on a normal
     have an augmented Lagrangian, since the first normals may ask for more than any plan can give.
+    The rounds end once a plan keeps the rows that it was made for, and they or the cost stop changing.
     """
 
     def __init__(self, members: Sequence[Member], solve: Solve, compliance: Vector) -> None:
@@ -33,30 +36,36 @@ class JointProblem:
         self._limits = join([self._placed(m.constraints.limits, i) for i, m in enumerate(members)])
         self.policies = solve(self._limits, 0.0)
         self.tubes = [member.tube(policy) for member, policy in zip(members, self.policies, strict=True)]
-        self._detours = [t._replace(mean=m.detour(t.mean)) for m, t in zip(members, self.tubes, strict=True)]
-        self._duals: RowDuals | None = None
-        self._least_room = np.full(1, np.inf)  # that each row has had; once near, it stays in the problem
+        # The tubes whose normals the policies were made for, or at first the shortest ways round obstacles.
+        self.witnesses = [t._replace(mean=m.detour(t.mean)) for m, t in zip(members, self.tubes, strict=True)]
+        self._duals: Vector | None = None
+        self._cost = np.inf
         self._rows = blank_rows(0, self._width)
         self.primal_residual = self.dual_residual = 0.0
 
     def round(self) -> bool:
         """Solve once more, unless the solution stands; say whether it did solve."""
-        first = self._duals is None
+        tubes = self.witnesses if self._duals is None else self.tubes
         before = self._rows
-        self._rows = rows = join(
-            [before.select(slice(0)), *self._linearised(self._detours if first else self.tubes)]
-        )
+        self._rows = rows = join([before.select(slice(0)), *self._linearised(tubes)])
         room = self._room(rows)
+        room_before = self._room(before)
+        self.primal_residual = float(np.maximum(SPARE - room, 0).max(initial=0))
         if self._duals is None:
-            self._duals = RowDuals(rows.size)
-            self.primal_residual = float(np.maximum(SPARE - room, 0).max(initial=0))
+            self._duals = np.zeros(rows.size)
         else:
-            self.primal_residual, self.dual_residual = self._duals.update(room, self._room(before))
-        self._least_room = np.minimum(self._least_room, room)
+            # The duals answer for the rows that were solved with. What the turned normals add to the
+            # shortfall the next solve removes by itself, and counting it twice would make the plan swing.
+            change, self.dual_residual = update_row_duals(self._duals, room_before, room)
+            self.primal_residual = max(self.primal_residual, change)
+        if self._cost_has_settled() and room_before.min(initial=0) >= 0:
+            return False
+        self.witnesses = tubes
         if max(self.primal_residual, self.dual_residual) < TOLERANCE / 10:
             return False
-        soft = self._duals.soften(rows, self._compliance).select(np.flatnonzero(self._least_room < NEAR))
-        self.policies = self._solve(join([self._limits, soft]), 0.0)
+        soft = join([self._limits, rows])
+        soften(soft, self._duals, self._compliance)
+        self.policies = self._solve(soft, 0.0)
         self.tubes = [
             member.tube(policy) for member, policy in zip(self._members, self.policies, strict=True)
         ]
@@ -65,10 +74,17 @@ class JointProblem:
     def worst(self) -> str:
         """Describe the constraint with the largest dual, which is furthest from being met."""
         assert self._duals is not None
-        row = self._duals.values.argmax()
+        row = self._duals.argmax()
         owner = next(i for i, own in enumerate(self._columns) if self._rows.direction[row, own].any())
         member = self._members[owner]
         return f"{member.drone.name} could not settle {member.constraints.name(self._rows.source[row])}"
+
+    def _cost_has_settled(self) -> bool:
+        """Note the cost of the policies, and say whether it is that of the round before."""
+        before = self._cost
+        drones = (member.drone for member in self._members)
+        self._cost = sum(p.cost(d.Q, d.R, d.goal) for p, d in zip(self.policies, drones, strict=True))
+        return abs(self._cost - before) < SETTLED * self._cost
 
     def _placed(self, rows: Rows, index: int) -> Rows:
         direction = np.zeros((rows.size, self._width))

@@ -9,6 +9,7 @@ from dcs_ros.errors import InfeasibleError
 from dcs_ros.geometry.tube import Tube
 from dcs_ros.planners.offline.centralized import JointProblem
 from dcs_ros.planners.offline.conflicts import explain
+from dcs_ros.planners.offline.links import Tubes
 from dcs_ros.planners.offline.member import Member
 from dcs_ros.planners.offline.negotiation import Negotiator, Solve
 from dcs_ros.planners.offline.result import Plan
@@ -95,7 +96,8 @@ class _Run:
         ]
         while self._converging():
             tubes = [drone.tube for drone in team]
-            sent = [drone.round(self._heard_by(index, tubes)) is not None for index, drone in enumerate(team)]
+            stacked = Tubes(np.array([t.mean for t in tubes]), np.array([t.covariance for t in tubes]))
+            sent = [drone.round(stacked, self._heard_by(index, stacked)) for index, drone in enumerate(team)]
             self._record(
                 max(drone.primal_residual for drone in team), max(drone.dual_residual for drone in team)
             )
@@ -110,7 +112,7 @@ class _Run:
             solved = problem.round()
             self._record(problem.primal_residual, problem.dual_residual)
             if not solved:
-                return problem.policies, problem.tubes
+                return problem.policies, problem.witnesses
         raise self._gave_up(problem.worst())
 
     def _solver_for(self, members: Sequence[Member]) -> Solve:
@@ -134,17 +136,20 @@ class _Run:
         """
         if not self.scenario.dimension or (len(self.members) == 1 and not self.scenario.obstacles):
             return np.ones(self.scenario.horizon + 1)
-        return np.asarray(np.exp(np.mean([np.log(member.compliance()) for member in self.members], axis=0)))
+        kinds = [
+            b"".join(m.tobytes() for m in (d.model.A, d.model.B, d.Q, d.R)) for d in self.scenario.drones
+        ]
+        examples = dict(zip(kinds, self.members, strict=True))
+        logarithms = {kind: np.log(member.compliance()) for kind, member in examples.items()}
+        return np.asarray(np.exp(np.mean([logarithms[kind] for kind in kinds], axis=0)))
 
-    def _heard_by(self, index: int, tubes: Sequence[Tube]) -> dict[int, Tube]:
-        """Return the tubes of the drones whose paths come within radio range of drone ``index``'s."""
-        reach = self.scenario.network.range
-        return {
-            other: tube
-            for other, tube in enumerate(tubes if self.scenario.dimension else ())
-            if other != index
-            and (not reach or np.linalg.norm(tube.mean - tubes[index].mean, axis=1).min() <= reach)
-        }
+    def _heard_by(self, index: int, tubes: Tubes) -> list[int]:
+        """Return the drones whose paths come within radio range of drone ``index``'s."""
+        near = list(range(len(self.members) if self.scenario.dimension else 0))
+        if near and (reach := self.scenario.network.range):
+            distances = np.linalg.norm(tubes.mean - tubes.mean[index], axis=2).min(axis=1)
+            near = np.flatnonzero(distances <= reach).tolist()
+        return [other for other in near if other != index]
 
     def _converging(self) -> bool:
         sizes = [max(pair) for pair in self.residuals[1:]]

@@ -7,19 +7,19 @@ work, and take seconds to compile.
 import numpy as np
 
 from dcs_ros.arrays import Array, Indices, Matrix, Vector
-from dcs_ros.jit.decorators import kernel, routine
+from dcs_ros.jit.decorators import routine
 from dcs_ros.solvers.interior_point.row_barrier import Errors
 
 
 @routine
-def _invert(matrix: Matrix) -> bool:
-    """Invert in place, by Gauss-Jordan sweeps. Return False unless the matrix is positive definite."""
+def _invert(matrix: Matrix) -> None:
+    """Invert a positive definite matrix in place, by Gauss-Jordan sweeps. Any other is left half done."""
     size = len(matrix)
     for k in range(size):
         pivot = matrix[k, k]
         matrix[k, k] = 1.0
         if not pivot > 0.0:
-            return False
+            return
         for j in range(size):
             matrix[k, j] /= pivot
         for i in range(size):
@@ -28,6 +28,18 @@ def _invert(matrix: Matrix) -> bool:
                 matrix[i, k] = 0.0
                 for j in range(size):
                     matrix[i, j] -= factor * matrix[k, j]
+
+
+@routine
+def _is_positive(matrix: Matrix) -> bool:
+    """Whether a symmetric matrix is positive definite. Its lower triangle is read, and overwritten."""
+    for k in range(len(matrix) - 1, -1, -1):
+        if not matrix[k, k] > 0.0:
+            return False
+        for i in range(k):
+            factor = matrix[k, i] / matrix[k, k]
+            for j in range(i + 1):
+                matrix[i, j] -= factor * matrix[k, j]
     return True
 
 
@@ -40,9 +52,9 @@ def greatest_ratio(matrix: Matrix, sign: float, unit: Matrix, floor: float) -> f
     above = 0.0
     while high > 1.02 * low:
         for i in range(len(unit)):
-            for j in range(len(unit)):
+            for j in range(i + 1):
                 trial[i, j] = (floor + above) * unit[i, j] - sign * matrix[i, j]
-        if _invert(trial):
+        if _is_positive(trial):
             high = above
         else:
             low = max(low, above)
@@ -137,7 +149,7 @@ def step_bound(
     return change
 
 
-@kernel
+@routine
 def lift_bound(slack_and_multiplier: Array, bound: Matrix, give: float, barrier: float) -> Array:
     """Move S and Y away from zero, until their product is about ``barrier`` or more in every direction."""
     size = len(bound)

@@ -1,18 +1,26 @@
-"""The interior-point method's iterations, in one kernel: from Python, calls would cost more than the sums."""
+"""The interior-point method's iterations, from a start to the optimum."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from dcs_ros.arrays import Array, Matrix, Vector
-from dcs_ros.jit.decorators import inlined, kernel, routine
+from dcs_ros.jit.decorators import inlined, routine
 from dcs_ros.solvers.interior_point.bound_barrier import (
     greatest_ratio,
     measure_bound,
     model_bound,
     step_bound,
 )
-from dcs_ros.solvers.interior_point.newton import Linearisation, newton_step
+from dcs_ros.solvers.interior_point.feedback import (
+    Feedback,
+    blank_feedback,
+    expected_cost,
+    find_feedback,
+    put_variances,
+    weigh_rows,
+)
+from dcs_ros.solvers.interior_point.newton import Sweep, blank_sweep, newton_step, place_of
 from dcs_ros.solvers.interior_point.row_barrier import (
     MARGIN,
     MULTIPLIER,
@@ -21,8 +29,7 @@ from dcs_ros.solvers.interior_point.row_barrier import (
     model_rows,
     step_rows,
 )
-from dcs_ros.solvers.interior_point.stacked import Layout, expected_cost
-from dcs_ros.solvers.lqr import add_row_weights, propagate, riccati, row_variances
+from dcs_ros.solvers.interior_point.stacked import Layout
 from dcs_ros.solvers.rows import Rows
 
 TO_BOUNDARY = 0.98
@@ -53,9 +60,8 @@ class Effort(NamedTuple):
 
 
 class Evaluation(NamedTuple):
-    """The policy at an iterate, and how far it is from meeting the constraints."""
+    """How far the policy at an iterate is from meeting the constraints."""
 
-    at: Linearisation
     variances: Vector  # of each row
     excess: Vector  # of each row over its bound, with the margin as the iterate has it
     bound_residual: Matrix
@@ -63,43 +69,34 @@ class Evaluation(NamedTuple):
 
 
 @inlined
-def _evaluate(layout: Layout, rows: Rows, point: Iterate) -> Evaluation:
-    """Find the LQR gains that the multipliers of ``point`` give, their covariances, and the errors."""
+def _evaluate(layout: Layout, rows: Rows, point: Iterate, feedback: Feedback) -> Evaluation:
+    """Fill in the ``feedback`` that the multipliers of ``point`` give, and return its errors."""
     T = len(point.trajectory) - 1
-    width = len(layout.weight)
     bounded = layout.bounded
-    weights = np.zeros((T + 1, width, width))
     slopes = np.empty(len(rows.step))
     for row in range(len(slopes)):
         tangent = rows.quantile[row] * rows.quantile[row] / (2 * point.rows[MARGIN, row])
         slopes[row] = point.rows[MULTIPLIER, row] * (rows.curvature[row] + tangent)
-    add_row_weights(rows, slopes, weights)
-    for k in range(T + 1):
-        for i in range(width):
-            for j in range(width):
-                weights[k, i, j] = weights[k, i, j] * layout.linked[i, j] + (k < T) * layout.weight[i, j]
+    weigh_rows(rows, slopes, feedback.weights)
     for i in range(len(bounded)):
         for j in range(len(bounded)):
-            weights[T, bounded[i], bounded[j]] += point.bound[1, i, j] * layout.linked[bounded[i], bounded[j]]
-    gains, curvatures = riccati(layout.A, layout.B, weights)
-    covariance = propagate(layout.A, layout.B, layout.noise, layout.start_covariance, gains)
+            feedback.weights[T, bounded[i], bounded[j]] += point.bound[1, i, j]
+    find_feedback(layout, feedback)
 
-    variances = row_variances(rows, gains, covariance)
+    variances = np.empty(len(slopes))
+    put_variances(rows, feedback.covariance, variances)
     excess, of_rows = measure_rows(rows, point.rows, point.trajectory, variances)
-    residual, of_bound = measure_bound(covariance[T], bounded, layout.goal_covariance, point.bound)
+    residual, of_bound = measure_bound(feedback.covariance[T], bounded, layout.goal_covariance, point.bound)
     dual_term = of_rows.dual_term + of_bound.dual_term
     violation = max(of_rows.violation, of_bound.violation)
-    for i in range(len(layout.A)):
+    for i in range(len(layout.dynamics)):
         miss = point.trajectory[T, i] - layout.reference[i]
         dual_term += point.goal_force[i] * miss
         violation = max(violation, abs(miss))
     errors = Errors(
         of_rows.gap + of_bound.gap, of_rows.weighted_error + of_bound.weighted_error, dual_term, violation
     )
-    at = Linearisation(
-        layout.A, layout.B, gains, curvatures, covariance, layout.covariance_entries, layout.gain_entries
-    )
-    return Evaluation(at, variances, excess, residual, errors)
+    return Evaluation(variances, excess, residual, errors)
 
 
 @routine
@@ -110,14 +107,21 @@ def _add(values: Vector, length: float, change: Vector) -> None:
 
 @inlined
 def _advance(
-    layout: Layout, rows: Rows, point: Iterate, state: Evaluation, barrier: float, unit: float
+    layout: Layout,
+    rows: Rows,
+    point: Iterate,
+    feedback: Feedback,
+    state: Evaluation,
+    sweep: Sweep,
+    barrier: float,
+    unit: float,
 ) -> float:
     """Take a Newton step, in place, towards the point where each slack times its multiplier is ``barrier``.
 
     Returns its length: the most, up to 1, that keeps them all positive.
     """
     T = len(point.trajectory) - 1
-    n = len(layout.A)
+    n = len(layout.dynamics)
     goal_stiffness = GOAL_STIFFNESS * unit
     states = 1 + n + len(layout.covariance_entries)
     model, margins = model_rows(rows, point.rows, state.variances, state.excess, barrier)
@@ -129,9 +133,10 @@ def _advance(
         )
     inverse = model_bound(point.bound, state.bound_residual, barrier, layout.bound_entries, final)
 
-    step, U, V = newton_step(state.at, rows, model, layout.weight, point.trajectory, layout.reference, final)
+    newton_step(layout, feedback, point.trajectory, rows, model, final, sweep)
 
-    table, shrink = step_rows(point.rows, model, margins, U, V, barrier)
+    step = sweep.step
+    table, shrink = step_rows(point.rows, model, margins, sweep.changes[0], sweep.changes[1], barrier)
     pair = step_bound(point.bound, inverse, state.bound_residual, barrier, layout.bound_entries, step[T])
     shrink = max(shrink, TO_BOUNDARY)
     for side in range(2):
@@ -142,29 +147,41 @@ def _advance(
         point.goal_force[i] += length * goal_stiffness * miss
     for k in range(T + 1):
         for i in range(len(layout.reference)):
-            point.trajectory[k, i] += length * step[k, 1 + i if i < n else states + i - n]
+            point.trajectory[k, i] += length * step[k, place_of(layout, i)]
     _add(point.rows.reshape(-1), length, table.reshape(-1))
     _add(point.bound.reshape(-1), length, pair.reshape(-1))
     return length
 
 
-@kernel
+@routine
+def count_barriers(layout: Layout, rows: Rows) -> int:
+    """The number of slacks and margins, or 1 if there are none."""
+    count = len(layout.bounded)
+    for row in range(len(rows.step)):
+        count += 2 if rows.quantile[row] > 0.0 else 1
+    return max(count, 1)
+
+
+@routine
 def follow_path(
-    layout: Layout, rows: Rows, point: Iterate, unit: float, barriers: int, effort: Effort
+    layout: Layout, rows: Rows, point: Iterate, unit: float, effort: Effort
 ) -> tuple[int, int, Array, Array]:
     """Move ``point`` to the optimum. Returns the outcome, the iterations, the gains and the covariances.
 
-    ``unit`` is the cost without constraints, and ``barriers`` the number of slacks.
+    ``unit`` is the cost without constraints.
     """
+    barriers = count_barriers(layout, rows)
     length = effort.first_step
     stale = 1.0
     iteration = 0
+    feedback = blank_feedback(layout, len(point.trajectory) - 1)
+    sweep = blank_sweep(layout, rows, len(point.trajectory) - 1)
+    gains = feedback.gains
+    covariance = feedback.covariance
     while True:
-        state = _evaluate(layout, rows, point)
-        gains = state.at.gains
-        covariance = state.at.covariance
+        state = _evaluate(layout, rows, point, feedback)
         gap, weighted_error, dual_term, violation = state.errors
-        cost = expected_cost(layout.weight, layout.reference, point.trajectory, gains, covariance)
+        cost = expected_cost(layout, point.trajectory, covariance)
         hopeless = HOPELESS_RATIO * (1.0 if length < STALLED_STEP else HOPELESS_RATIO) * unit
         if not np.isfinite(cost + gap):
             return NOT_CONVERGED, iteration, gains, covariance
@@ -177,6 +194,6 @@ def follow_path(
         # The barrier keeps pace with the constraints' errors, or the steps would jam against the bounds.
         centring = min(max((1 - length) * (1 - length), 0.1), 0.9)
         target = max(max(centring * gap, 0.2 * weighted_error), 0.3 * effort.gap * unit)
-        length = _advance(layout, rows, point, state, target / barriers, unit)
+        length = _advance(layout, rows, point, feedback, state, sweep, target / barriers, unit)
         stale = stale * (1 - length)
         iteration = iteration + 1

@@ -9,14 +9,14 @@ gains for the weights that the multipliers give. Newton's method moves the mean 
 """
 
 import time
-from dataclasses import replace
 
 import numpy as np
 
-from dcs_ros.solvers.interior_point.central_path import INFEASIBLE, SOLVED, Effort, Iterate, follow_path
+from dcs_ros.solvers.interior_point.central_path import INFEASIBLE, SOLVED, Effort, Iterate
+from dcs_ros.solvers.interior_point.driver import solve_from
 from dcs_ros.solvers.interior_point.row_barrier import MULTIPLIER
 from dcs_ros.solvers.interior_point.stacked import stack
-from dcs_ros.solvers.interior_point.starts import Finish, cold_start, warm_start
+from dcs_ros.solvers.interior_point.starts import Finish, cold_start
 from dcs_ros.solvers.problem import Conflict, Problem, Solution, Status, System
 from dcs_ros.solvers.rows import Rows
 
@@ -41,14 +41,18 @@ class RiccatiSeries:
     def __call__(self, rows: Rows, tolerance: float = 0.0) -> Solution:
         """Solve under ``rows``, to within ``tolerance`` in the rows' own unit. With 0, solve exactly."""
         started = time.perf_counter()
-        self._stacked = self._stacked.tied_by(rows)
-        barriers = max(
-            rows.size + int(np.count_nonzero(rows.quantile)) + len(self._stacked.system.bounded), 1
-        )
-        solution = self._solve_warm(rows, barriers, tolerance) or self._solve_cold(rows, barriers)
-        return replace(solution, seconds=time.perf_counter() - started)
+        self._stacked = stacked = self._stacked.tied_by(rows)
+        outcome, iterations, end = self._solve_warm(rows, tolerance) or self._solve_cold(rows)
+        if outcome != SOLVED:
+            status: Status = "infeasible" if outcome == INFEASIBLE else "not_converged"
+            return Solution(
+                status, (), self._conflict(rows, end.point), iterations, time.perf_counter() - started
+            )
+        self._last = end
+        policies = stacked.policies(end.point.trajectory, end.gains, end.covariance)
+        return Solution("solved", policies, iterations=iterations, seconds=time.perf_counter() - started)
 
-    def _solve_warm(self, rows: Rows, barriers: int, tolerance: float) -> Solution | None:
+    def _solve_warm(self, rows: Rows, tolerance: float) -> tuple[int, int, Finish] | None:
         """Solve from the last answer, or return None on failure: only a cold start is trusted to say that
         there is no answer.
         """
@@ -58,30 +62,16 @@ class RiccatiSeries:
         effort = Effort(
             max(EXACT.gap, tolerance), max(EXACT.violation, tolerance), stale, WARM_ITERATIONS, 1.0
         )
-        point = warm_start(self._stacked, self._last, rows, barriers, self._unit, effort.gap * self._unit / 2)
-        solution = self._follow(rows, point, barriers, effort)
-        return solution if solution.status == "solved" else None
+        result = solve_from(self._stacked.layout, rows, self._last, True, self._unit, effort)
+        return result if result[0] == SOLVED else None
 
-    def _solve_cold(self, rows: Rows, barriers: int) -> Solution:
+    def _solve_cold(self, rows: Rows) -> tuple[int, int, Finish]:
         for effort in (EXACT, ACCEPTABLE):
-            point, self._unit = cold_start(self._stacked, rows, barriers)
-            solution = self._follow(rows, point, barriers, effort)
-            if solution.status == "solved":
+            start, self._unit = cold_start(self._stacked, rows)
+            result = solve_from(self._stacked.layout, rows, start, False, self._unit, effort)
+            if result[0] == SOLVED:
                 break
-        return solution
-
-    def _follow(self, rows: Rows, point: Iterate, barriers: int, effort: Effort) -> Solution:
-        stacked = self._stacked
-        outcome, iterations, gains, covariance = follow_path(
-            stacked.layout, rows, point, self._unit, barriers, effort
-        )
-        if outcome != SOLVED:
-            status: Status = "infeasible" if outcome == INFEASIBLE else "not_converged"
-            return Solution(status, conflict=self._conflict(rows, point), iterations=iterations)
-        self._last = Finish(rows, point, gains, covariance)
-        return Solution(
-            "solved", stacked.policies(point.trajectory, gains, covariance), iterations=iterations
-        )
+        return result
 
     @np.errstate(all="ignore")
     def _conflict(self, rows: Rows, point: Iterate) -> Conflict:

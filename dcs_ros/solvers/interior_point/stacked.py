@@ -1,13 +1,12 @@
 """A problem as one block-diagonal system, laid out for the interior-point method."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from dcs_ros.arrays import Array, Indices, Mask, Matrix, Vector
-from dcs_ros.jit.decorators import kernel
 from dcs_ros.solvers.policy import RiccatiPolicy
 from dcs_ros.solvers.problem import System
 from dcs_ros.solvers.rows import Rows
@@ -16,8 +15,8 @@ from dcs_ros.solvers.rows import Rows
 class Layout(NamedTuple):
     """A system as kernels read it."""
 
-    A: Matrix
-    B: Matrix
+    dynamics: Matrix  # [A B]
+    transposed: Matrix  # [A B]ᵀ
     noise: Matrix
     start_covariance: Matrix
     bounded: Indices
@@ -25,8 +24,8 @@ class Layout(NamedTuple):
     weight: Matrix  # of a stage's cost, on (x, u) − reference
     reference: Vector
     linked: Mask
-    covariance_entries: Indices
-    gain_entries: Indices
+    covariance_entries: Indices  # (i, j) with i ≤ j, for each entry of δΣ
+    gain_entries: Indices  # (input, state) for each entry of δK
     bound_entries: Indices  # of each bounded entry: its place in a Newton stage, and its (i, j) in the bound
 
 
@@ -44,13 +43,13 @@ class Stacked:
     def layout(self) -> Layout:
         system = self.system
         n, m = self.system.B.shape
-        entries = np.ascontiguousarray(np.argwhere(np.triu(self.linked[:n, :n])))
-        within = np.full(n, -1)
-        within[system.bounded] = np.arange(len(system.bounded))
-        placed = np.column_stack([1 + n + np.arange(len(entries)), within[entries]])
+        dynamics = np.hstack([system.A, system.B])
+        covariance_entries, gain_entries, bound_entries = _entries(
+            self.linked.tobytes(), n, m, tuple(system.bounded.tolist())
+        )
         return Layout(
-            system.A,
-            system.B,
+            np.ascontiguousarray(dynamics),
+            np.ascontiguousarray(dynamics.T),
             system.noise,
             system.start_covariance,
             system.bounded,
@@ -58,59 +57,55 @@ class Stacked:
             weight=block_diagonal([system.Q, system.R]),
             reference=np.concatenate([system.goal, np.zeros(m)]),
             linked=self.linked,
-            covariance_entries=entries,
-            gain_entries=np.ascontiguousarray(np.argwhere(self.linked[n:, :n])),
-            bound_entries=np.ascontiguousarray(placed[(placed >= 0).all(axis=1)]),
+            covariance_entries=covariance_entries,
+            gain_entries=gain_entries,
+            bound_entries=bound_entries,
         )
 
     @cached_property
-    def _loose(self) -> Mask:
-        return (self.owner[:, None] == self.owner) & ~self.linked
+    def _loose(self) -> Mask | None:
+        """The entries within one system that are not linked, if there are any."""
+        loose = (self.owner[:, None] == self.owner) & ~self.linked
+        return loose if loose.any() else None
 
     def tied_by(self, rows: Rows) -> "Stacked":
         """Return the same system, with the further entries that ``rows`` couple marked as linked."""
-        if not self._loose.any():
+        if self._loose is None:
             return self
         support = np.abs(rows.direction)
         ties = (support.T @ support > 0) & self._loose
         return replace(self, linked=_closure(ties | self.linked)) if ties.any() else self
 
     def policies(self, trajectory: Matrix, gains: Array, covariance: Array) -> tuple[RiccatiPolicy, ...]:
-        """Each system's own part of a joint policy."""
+        """Each system's own part of a joint policy. The gains and the covariance are as in ``Feedback``."""
         x = u = slice(0, 0)
         inputs = trajectory[:-1, len(self.system.A) :]
         policies = []
         for part in self.parts:
             x = slice(x.stop, x.stop + len(part.A))
             u = slice(u.stop, u.stop + len(part.R))
-            arrays = trajectory[:, x], covariance[:, x, x], inputs[:, u], gains[:, u, x]
-            mean, spread, feedforward, feedback = map(np.ascontiguousarray, arrays)
-            policies.append(RiccatiPolicy(mean, spread, feedforward, feedback, part.A, part.B))
+            feedback = gains[:-1, u, x]
+            policies.append(
+                RiccatiPolicy(trajectory[:, x], covariance[:, x, x], inputs[:, u], feedback, part.A, part.B)
+            )
         return tuple(policies)
 
 
-@kernel
-def expected_cost(
-    weight: Matrix, reference: Vector, trajectory: Matrix, gains: Array, covariance: Array
-) -> float:
-    """Σ_k eᵀWe + tr(QΣ) + tr(RKΣKᵀ), where e = (x, u) − reference and W has Q and R on its diagonal."""
-    T, m, n = gains.shape
-    total = 0.0
-    for i in range(n + m):
-        for j in range(n + m):
-            for k in range(T if weight[i, j] != 0.0 else 0):
-                moment = (trajectory[k, i] - reference[i]) * (trajectory[k, j] - reference[j])
-                if i < n:
-                    moment += covariance[k, i, j]
-                else:
-                    for a in range(n):
-                        for b in range(n):
-                            moment += gains[k, i - n, a] * covariance[k, a, b] * gains[k, j - n, b]
-                total += weight[i, j] * moment
-    return total
+@lru_cache(maxsize=16)
+def _entries(pattern: bytes, n: int, m: int, bounded: tuple[int, ...]) -> tuple[Indices, Indices, Indices]:
+    """The entries of a ``Layout``, for a ``pattern`` of linked entries. A team's drones mostly share one."""
+    linked = np.frombuffer(pattern, bool).reshape(n + m, n + m)
+    entries = np.ascontiguousarray(np.argwhere(np.triu(linked[:n, :n])))
+    within = np.full(n, -1)
+    within[list(bounded)] = np.arange(len(bounded))
+    placed = np.column_stack([1 + n + np.arange(len(entries)), within[entries]])
+    gain_entries = np.ascontiguousarray(np.argwhere(linked[n:, :n]))
+    return entries, gain_entries, np.ascontiguousarray(placed[(placed >= 0).all(axis=1)])
 
 
 def block_diagonal(blocks: list[Matrix]) -> Matrix:
+    if len(blocks) == 1:
+        return np.array(blocks[0], float, order="C")
     joint = np.zeros([sum(block.shape[axis] for block in blocks) for axis in range(2)])
     row = column = 0
     for block in blocks:

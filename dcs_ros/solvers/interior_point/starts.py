@@ -4,13 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcs_ros.arrays import Array, Indices, Matrix, Vector
-from dcs_ros.jit.decorators import kernel
+from dcs_ros.arrays import Array, Matrix, Vector
+from dcs_ros.jit.decorators import kernel, routine
 from dcs_ros.solvers.interior_point.bound_barrier import lift_bound
-from dcs_ros.solvers.interior_point.central_path import Iterate
+from dcs_ros.solvers.interior_point.central_path import Iterate, count_barriers
+from dcs_ros.solvers.interior_point.feedback import (
+    blank_feedback,
+    expected_cost,
+    find_feedback,
+    put_variances,
+)
 from dcs_ros.solvers.interior_point.row_barrier import MARGIN, MARGIN_MULTIPLIER, MULTIPLIER, SLACK, room_at
-from dcs_ros.solvers.interior_point.stacked import Stacked, expected_cost
-from dcs_ros.solvers.lqr import propagate, riccati, row_variances
+from dcs_ros.solvers.interior_point.stacked import Layout, Stacked
+from dcs_ros.solvers.lqr import riccati
 from dcs_ros.solvers.rows import Rows
 
 # A warm start takes every constraint to yield this far [its own unit, squared] to the unconstrained cost.
@@ -23,34 +29,44 @@ class Finish(NamedTuple):
 
     rows: Rows
     point: Iterate
-    gains: Array
+    gains: Array  # these two as in Feedback
     covariance: Array
 
 
-def cold_start(stacked: Stacked, rows: Rows, barriers: int) -> tuple[Iterate, float]:
+def cold_start(stacked: Stacked, rows: Rows) -> tuple[Finish, float]:
     """Return the unconstrained optimum, with multipliers on the central path near it, and its cost."""
     system = stacked.system
     layout = stacked.layout
     trajectory = _unconstrained_mean(stacked)
-    weights = np.zeros((stacked.horizon + 1, *layout.weight.shape))
-    weights[:-1] = layout.weight
-    gains, _ = riccati(system.A, system.B, weights)
-    covariance = propagate(system.A, system.B, system.noise, system.start_covariance, gains)
-    cost = expected_cost(layout.weight, layout.reference, trajectory, gains, covariance)
+    gains, covariance, cost, variances, barriers = _unconstrained_feedback(layout, rows, trajectory)
     unit = max(cost, 1e-6 * np.abs(layout.weight).max())
 
     barrier = unit / barriers
     conic = rows.quantile > 0
-    spread = rows.margin(row_variances(rows, gains, covariance))
+    spread = rows.margin(variances)
     room = rows.bound - np.einsum("ij,ij->i", rows.direction, trajectory[rows.step])
     slack = np.maximum(np.abs(room), 0.1) + spread
     margin = np.where(conic, spread + 0.1 * slack, 1.0)
     table = np.array([slack, barrier / slack, margin, conic * barrier / margin])
     pair = np.array([system.goal_covariance, barrier * np.linalg.inv(system.goal_covariance)])
-    return Iterate(trajectory, np.zeros(len(system.A)), table, pair), unit
+    return Finish(rows, Iterate(trajectory, np.zeros(len(system.A)), table, pair), gains, covariance), unit
 
 
-def warm_start(stacked: Stacked, last: Finish, rows: Rows, barriers: int, unit: float, gap: float) -> Iterate:
+@kernel
+def _unconstrained_feedback(
+    layout: Layout, rows: Rows, trajectory: Matrix
+) -> tuple[Array, Array, float, Vector, int]:
+    """Return the LQR's gains and covariances, the cost, and the rows' variances and number of barriers."""
+    feedback = blank_feedback(layout, len(trajectory) - 1)
+    find_feedback(layout, feedback)
+    variances = np.empty(len(rows.step))
+    put_variances(rows, feedback.covariance, variances)
+    cost = expected_cost(layout, trajectory, feedback.covariance)
+    return feedback.gains, feedback.covariance, cost, variances, count_barriers(layout, rows)
+
+
+@routine
+def warm_start(layout: Layout, last: Finish, rows: Rows, unit: float, gap: float) -> Iterate:
     """Carry the end of one solve over to new ``rows``, with a duality gap of at least ``gap``.
 
     A row that was there before keeps its multiplier. Every slack and multiplier is then moved away from zero,
@@ -59,16 +75,17 @@ def warm_start(stacked: Stacked, last: Finish, rows: Rows, barriers: int, unit: 
     """
     point = last.point
     give = GIVE / unit
-    kept = point.rows[MULTIPLIER]
-    if not _same_places(last.rows, rows):
-        kept = np.append(kept, 0.0)[_predecessors(last.rows, rows)]
-    variances = row_variances(rows, last.gains, last.covariance)
-    table, barrier = _lift_rows(rows, kept, point.trajectory, variances, give, gap, barriers)
-    pair = lift_bound(point.bound, stacked.system.goal_covariance, give, barrier)
+    kept = _carried(last.rows, point.rows[MULTIPLIER], rows, len(point.trajectory))
+    variances = np.empty(len(kept))
+    put_variances(rows, last.covariance, variances)
+    table, barrier = _lift_rows(
+        rows, kept, point.trajectory, variances, give, gap, count_barriers(layout, rows)
+    )
+    pair = lift_bound(point.bound, layout.goal_covariance, give, barrier)
     return Iterate(point.trajectory.copy(), point.goal_force.copy(), table, pair)
 
 
-@kernel
+@routine
 def _lift_rows(
     rows: Rows, kept: Vector, trajectory: Matrix, variances: Vector, give: float, gap: float, barriers: int
 ) -> tuple[Matrix, float]:
@@ -94,21 +111,30 @@ def _lift_rows(
     return table, barrier
 
 
-def _same_places(before: Rows, rows: Rows) -> bool:
-    return before.step.tobytes() == rows.step.tobytes() and before.source.tobytes() == rows.source.tobytes()
-
-
-def _predecessors(before: Rows, rows: Rows) -> Indices:
-    """For the nth row of each source and step, the nth such row of ``before``, or −1."""
-    old, new = ((each.source << 32) + each.step for each in (before, rows))
-    old_order = np.argsort(old, kind="stable")
-    new_order = np.argsort(new, kind="stable")
-    old, new = old[old_order], new[new_order]
-    place = np.searchsorted(old, new) + np.arange(rows.size) - np.searchsorted(new, new)
-    found = np.full(rows.size, -1)
-    matched = place < np.searchsorted(old, new, side="right")
-    found[new_order[matched]] = old_order[place[matched]]
-    return found
+@routine
+def _carried(before: Rows, values: Vector, rows: Rows, steps: int) -> Vector:
+    """For the nth row of each source and step, the value of the nth such row of ``before``, or 0."""
+    first = np.full(
+        steps, -1
+    )  # Each step has a linked list of the rows of ``before`` that are not yet taken.
+    following = np.full(len(values), -1)
+    for old in range(len(values) - 1, -1, -1):
+        following[old] = first[before.step[old]]
+        first[before.step[old]] = old
+    carried = np.zeros(len(rows.step))
+    for row in range(len(carried)):
+        previous = -1
+        old = first[rows.step[row]]
+        while old >= 0 and before.source[old] != rows.source[row]:
+            previous = old
+            old = following[old]
+        if old >= 0:
+            carried[row] = values[old]
+            if previous < 0:
+                first[rows.step[row]] = following[old]
+            else:
+                following[previous] = following[old]
+    return carried
 
 
 def _unconstrained_mean(stacked: Stacked) -> Matrix:
