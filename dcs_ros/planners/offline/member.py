@@ -4,19 +4,18 @@ import itertools
 
 import numpy as np
 
-from dcs_ros.arrays import Array, Matrix, Vector
+from dcs_ros.arrays import Matrix, Vector
 from dcs_ros.errors import InfeasibleError
 from dcs_ros.geometry.clearance import in_sight, obstacle_table
 from dcs_ros.geometry.tube import Tube, tube_of
-from dcs_ros.jit.decorators import kernel
 from dcs_ros.planners.constraints import Constraints
 from dcs_ros.planners.navigator import corners_to_goal
 from dcs_ros.planners.systems import system_of
 from dcs_ros.scenario import Scenario
-from dcs_ros.solvers.interior_point.row_barrier import room_at
 from dcs_ros.solvers.lqr import riccati
 from dcs_ros.solvers.policy import Policy
 from dcs_ros.solvers.rows import Rows
+from dcs_ros.solvers.screening import room_in
 
 
 class Member:
@@ -33,7 +32,7 @@ class Member:
 
     def room(self, rows: Rows, policy: Policy) -> Vector:
         """Return how far inside each of ``rows`` the policy is. The rows are on the state alone."""
-        return _room(rows, np.ascontiguousarray(policy.mean), np.ascontiguousarray(policy.covariance))
+        return room_in(rows, np.ascontiguousarray(policy.mean), np.ascontiguousarray(policy.covariance))
 
     def detour(self, path: Matrix) -> Matrix:
         """Return ``path`` if it misses the fixed obstacles, or else the shortest way round, at its pace."""
@@ -67,15 +66,3 @@ class Member:
             responses[k + 1] = F @ responses[k] @ F.T + drives[k]
         sizes = np.trace(responses[:, :d, :d], axis1=1, axis2=2) / d
         return np.asarray(np.maximum(sizes, 0.1 * sizes.max()))
-
-
-@kernel
-def _room(rows: Rows, mean: Matrix, covariance: Array) -> Vector:
-    room = np.empty(len(rows.step))
-    for row in range(len(room)):
-        variance = 0.0
-        for i in range(mean.shape[1]):
-            for j in range(mean.shape[1] if rows.direction[row, i] != 0.0 else 0):
-                variance += rows.direction[row, i] * covariance[rows.step[row], i, j] * rows.direction[row, j]
-        room[row] = room_at(rows, row, mean, max(variance, 0.0))
-    return room
