@@ -22,7 +22,7 @@ class Body(NamedTuple):
     """The constants of one drone's rows."""
 
     radius: float
-    quantile: float
+    quantile: float  # for a pair of drones
     dimension: int
     first_drone: int  # the source of a row against the team's first drone
 
@@ -43,10 +43,11 @@ def update_clearances(clearances: Clearances, body: Body, tube: Tube) -> tuple[f
     room_before = room_in(rows, tube.mean, tube.covariance)
     width = rows.direction.shape[1]
     turned = clearance_rows(
-        clearances.obstacles, tube.mean, clearances.times, body.radius, body.quantile, body.dimension, width
+        clearances.obstacles, tube.mean, clearances.times, body.radius, 0.0, body.dimension, width
     )
-    for row in range(len(room_before)):
+    for row in range(len(room_before)):  # A row keeps its name and its risk.
         turned.source[row] = rows.source[row]
+        turned.quantile[row] = rows.quantile[row]
     copy_rows(turned, np.arange(len(room_before)), rows, 0)
     return update_row_duals(clearances.duals, room_in(rows, tube.mean, tube.covariance), room_before)
 

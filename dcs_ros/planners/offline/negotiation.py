@@ -43,7 +43,7 @@ class Negotiator:
         scenario = member.scenario
         constraints = member.constraints
         self._body = Body(
-            member.drone.radius, scenario.quantile, scenario.dimension, constraints.drone_source(0)
+            member.drone.radius, scenario.pair_quantile, scenario.dimension, constraints.drone_source(0)
         )
         obstacles = constraints.obstacles(self.tube.mean)
         times = scenario.dt * np.arange(scenario.horizon + 1.0)
