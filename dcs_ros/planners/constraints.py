@@ -1,12 +1,9 @@
 """Gathers the rows of one drone's problem, and knows each by name."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from dcs_ros.arrays import Matrix
 from dcs_ros.geometry.clearance import clearance_rows, obstacle_table
-from dcs_ros.geometry.planes import COLUMNS, half_rows
 from dcs_ros.planners.systems import limits_of
 from dcs_ros.scenario import Drone, Scenario
 from dcs_ros.solvers.rows import Rows
@@ -61,16 +58,3 @@ class Constraints:
         )
         rows.quantile[rows.extra_variance > 0] = scenario.pair_quantile
         return rows._replace(source=rows.source + self.first_obstacle)
-
-    def halves(self, tables: Iterable[tuple[int, Matrix]]) -> Rows:
-        """Return rows for this drone's side of each table of planes, given with the other drone's index."""
-        scenario = self._scenario
-        entries = list(tables)
-        return half_rows(
-            np.array([planes for _, planes in entries]).reshape(len(entries), scenario.horizon, COLUMNS),
-            np.array([self.drone_source(index) for index, _ in entries], np.int64),
-            self._drone.radius,
-            scenario.pair_quantile,
-            scenario.dimension,
-            self.width,
-        )

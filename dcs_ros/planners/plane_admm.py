@@ -18,7 +18,7 @@ from dcs_ros.arrays import Matrix
 from dcs_ros.geometry.planes import COLUMNS, OFFSET, Pair, index_of, normal_in, put_midway
 from dcs_ros.geometry.tube import Tube
 from dcs_ros.geometry.vectors import at, dot, plus
-from dcs_ros.jit.decorators import inlined, kernel
+from dcs_ros.jit.decorators import inlined
 from dcs_ros.jit.intrinsics import shaped
 
 
@@ -79,33 +79,3 @@ def update_duals(admm: Negotiation, on_news: bool) -> tuple[float, float]:
             if on_news:
                 admm.duals[k, end] = dual
     return primal_residual, dual_residual
-
-
-@kernel
-def _update(admm: Negotiation) -> tuple[float, float]:
-    update_planes(admm)
-    return update_duals(admm, True)
-
-
-class Consensus:
-    """Owns the planes and the duals of one pair, for callers outside kernels. Everything is in metres."""
-
-    def __init__(self, pair: Pair, horizon: int) -> None:
-        self.pair = pair
-        self.planes = np.zeros((horizon, COLUMNS))
-        self.duals = np.zeros((horizon, 2))
-        self.primal_residual = 0.0
-        self.dual_residual = 0.0
-
-    def update(self, own: Tube, other: Tube, step: int, normals: Matrix, spare: float) -> None:
-        """Update the planes and the duals, asking for ``spare`` more room than is needed."""
-        room, moved = np.zeros((2, *self.duals.shape))
-        self.primal_residual, self.dual_residual = _update(
-            Negotiation(own, other, self.pair, step, spare, normals, self.planes, self.duals, room, moved)
-        )
-
-    def targets(self, spare: float) -> Matrix:
-        """The planes that the local update penalises: the consensus, moved towards this drone by the dual."""
-        targets = self.planes.copy()
-        targets[:, OFFSET : OFFSET + 2] += self.duals + spare
-        return targets

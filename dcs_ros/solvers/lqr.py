@@ -6,36 +6,13 @@ fixed, the best gains are those of an LQR whose weights include the constraints.
 
 import numpy as np
 
-from dcs_ros.arrays import Array, Matrix, Vector
+from dcs_ros.arrays import Array, Matrix
 from dcs_ros.jit.decorators import inlined, kernel, routine
 from dcs_ros.jit.intrinsics import add_product, add_scaled, shaped
-from dcs_ros.solvers.rows import Rows
 
 # The states and inputs of a point in space. Loops of a size that the compiler knows run twice as fast, so the
 # busiest are compiled once for these and once for any.
 USUAL = (6, 3)
-
-
-@kernel
-def eliminate(H: Matrix, first: int, size: int) -> None:
-    """Minimise the quadratic form H over its variables ``first`` to ``size``, in place, the last one first.
-
-    Only the lower triangle is read. Afterwards row j holds variable j's best value as a linear function of
-    the variables before it, and H[:first, :first] is the form that is left. A variable with no curvature
-    stays at zero.
-    """
-    floor = 1e-13 * np.diag(H)
-    for j in range(size - 1, first - 1, -1):
-        if H[j, j] <= abs(floor[j]):
-            H[j, :j] = 0.0
-            continue
-        scale = 1 / H[j, j]
-        for i in range(j - 1, -1, -1):
-            factor = H[j, i] * scale
-            if factor != 0.0:
-                for other in range(i + 1):
-                    H[i, other] -= factor * H[j, other]
-            H[j, i] = -factor
 
 
 @inlined
@@ -160,58 +137,3 @@ def _propagate(
                 for other in range(n):
                     total += gains[k, i - n, other] * Z[j, other]
                 Z[i, j] = Z[j, i] = total
-
-
-@kernel
-def propagate(A: Matrix, B: Matrix, noise: Matrix, start: Matrix, gains: Array) -> Array:
-    """Σ_{k+1} = F Σ_k Fᵀ + W, with F = A + BK_k."""
-    n = len(A)
-    width = len(A) + B.shape[1]
-    covariance = np.empty((len(gains) + 1, width, width))
-    transposed = np.hstack((A, B)).T.copy()
-    propagate_jointly(transposed, noise.copy(), start.copy(), gains, covariance, np.empty((width, width)))
-    return covariance[:, :n, :n].copy()
-
-
-@kernel
-def closed_loop_direction(rows: Rows, row: int, gains: Array, out: Vector) -> None:
-    """g = h_x + Kᵀh_u, the direction on the state alone that has the row's variance."""
-    k = rows.step[row]
-    n = len(out)
-    for j in range(n):
-        out[j] = rows.direction[row, j]
-    for i in range(rows.direction.shape[1] - n):
-        entry = rows.direction[row, n + i]
-        if entry != 0.0:
-            for j in range(n):
-                out[j] += entry * gains[k, i, j]
-
-
-@kernel
-def row_variances(rows: Rows, gains: Array, covariance: Array) -> Vector:
-    n = covariance.shape[1]
-    variances = np.empty(len(rows.step))
-    g = np.empty(n)
-    for row in range(len(rows.step)):
-        closed_loop_direction(rows, row, gains, g)
-        k = rows.step[row]
-        total = 0.0
-        for i in range(n):
-            if g[i] != 0.0:
-                for j in range(n):
-                    total += g[i] * covariance[k, i, j] * g[j]
-        variances[row] = max(total, 0.0)
-    return variances
-
-
-@kernel
-def add_row_weights(rows: Rows, row_weights: Vector, weights: Array) -> None:
-    """weights[k] += w hhᵀ for each row h at step k."""
-    width = rows.direction.shape[1]
-    for row in range(len(rows.step)):
-        if row_weights[row] != 0.0:
-            for i in range(width):
-                scaled = row_weights[row] * rows.direction[row, i]
-                if scaled != 0.0:
-                    for j in range(width):
-                        weights[rows.step[row], i, j] += scaled * rows.direction[row, j]

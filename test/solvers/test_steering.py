@@ -8,7 +8,7 @@ from scipy.stats import norm
 from dcs_ros import SetupError, load_scenario, plan
 from dcs_ros.models.linear import double_integrator
 from dcs_ros.planners.systems import limits_of, system_of
-from dcs_ros.solvers.lqr import propagate, riccati
+from dcs_ros.solvers.lqr import propagate_jointly, riccati
 from dcs_ros.solvers.receding.gains import best_gains
 from dcs_ros.solvers.receding.mean_qp import (
     blank_active_set,
@@ -112,7 +112,9 @@ def test_the_riccati_kernels_match_their_numpy_twins():
         K = -np.linalg.solve(H[n:, n:], H[n:, :n])
         P = H[:n, :n] + H[:n, n:] @ K
         assert np.allclose(gains[k], K) and np.allclose(curvatures[k], H[n:, n:])
-    covariance = propagate(A, B, noise, np.eye(n), gains)
+    joint = np.empty((T + 1, *H.shape))
+    propagate_jointly(both.T.copy(), noise, np.eye(n), gains, joint, np.empty_like(H))
+    covariance = joint[:, :n, :n]
     closed = A + B @ gains
     assert np.allclose(covariance[1:], closed @ covariance[:-1] @ closed.swapaxes(1, 2) + noise)
 
