@@ -1,7 +1,7 @@
 """Routines that count no references, for the inner loops of a kernel that does."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 from numba.extending import register_jitable
 
@@ -16,4 +16,4 @@ def uncounted(function: _Function) -> _Function:
     Neither it nor the routines that it calls can allocate, and it must not return an array.
     """
     options = {"_nrt": False, "fastmath": {"contract"}, "error_model": "numpy", **ROUTINE_OPTIONS}
-    return cast(_Function, register_jitable(**options)(function))
+    return register_jitable(**options)(function)
