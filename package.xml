@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>dcs_ros</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>Distributed covariance steering for teams of drones</description>
   <maintainer email="maintainers@dcs-ros.invalid">The dcs_ros maintainers</maintainer>
   <license>MIT</license>
