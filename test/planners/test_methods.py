@@ -208,6 +208,7 @@ def test_a_drone_whose_state_the_coordinator_missed_keeps_its_plan():
     [
         *(("consensus_waypoints", method) for method in QUICK),
         ("hierarchical_circle8", "hierarchical-barrier"),
+        ("hierarchical_circle8", "steering"),
     ],
 )
 def test_the_shipped_quadrotors_arrive_and_keep_their_distance(name, method):

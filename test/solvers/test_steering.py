@@ -20,6 +20,7 @@ from dcs_ros.solvers.receding.qp_rows import in_runs, programme_with, put_excess
 from dcs_ros.solvers.receding.regulator import regulator_for
 from dcs_ros.solvers.registry import get_solver
 from dcs_ros.solvers.rows import blank_rows, join, limit_rows
+from dcs_ros.solvers.square_root import square_root_riccati
 from dcs_ros.solvers.stationary import hold_station
 from support.osqp_reference import solve_mean_osqp
 from support.problems import fly_policy, positive, random_problem
@@ -112,6 +113,8 @@ def test_the_riccati_kernels_match_their_numpy_twins():
         K = -np.linalg.solve(H[n:, n:], H[n:, :n])
         P = H[:n, :n] + H[:n, n:] @ K
         assert np.allclose(gains[k], K) and np.allclose(curvatures[k], H[n:, n:])
+    same, roots = square_root_riccati(A, B, weights)
+    assert np.allclose(same, gains) and np.allclose(roots.swapaxes(1, 2) @ roots, curvatures)
     joint = np.empty((T + 1, *H.shape))
     propagate_jointly(both.T.copy(), noise, np.eye(n), gains, joint, np.empty_like(H))
     covariance = joint[:, :n, :n]

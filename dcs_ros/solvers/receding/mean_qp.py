@@ -22,8 +22,9 @@ from dcs_ros.jit.intrinsics import (
     unsigned,
     whole_vectors,
 )
-from dcs_ros.solvers.lqr import USUAL, riccati
+from dcs_ros.solvers.lqr import USUAL
 from dcs_ros.solvers.receding.qp_rows import Programme, Row, excess_of, put_excess
+from dcs_ros.solvers.square_root import square_root_riccati
 
 TOLERANCE = 1e-6
 STRIP = 64  # columns
@@ -55,8 +56,8 @@ class ActiveSet(NamedTuple):
 def mean_model(A: Matrix, B: Matrix, weights: Array) -> MeanModel:
     (n, m) = B.shape
     T = len(weights) - 1
-    gains, curvatures = riccati(A, B, weights)
-    whitening = np.linalg.inv(np.linalg.cholesky(2 * curvatures)).swapaxes(1, 2)
+    gains, roots = square_root_riccati(A, B, weights)
+    whitening = np.linalg.inv(np.sqrt(2) * roots)
     stages = np.block([[gains, whitening], [A + B @ gains, B @ whitening]])
     responses = np.zeros((T + 1, n + m, T * m))
     for k, stage in enumerate(stages):
