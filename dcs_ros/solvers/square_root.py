@@ -20,7 +20,7 @@ def square_root_riccati(A: Matrix, B: Matrix, weights: Array) -> tuple[Array, Ar
     to_go = _root(weights[T, :n, :n])
     for k in reversed(range(T)):
         inputs_first = np.roll(np.vstack([to_go @ dynamics, stages[k]]), m, axis=1)
-        triangle = np.linalg.qr(inputs_first, mode="r")
+        triangle = np.asarray(np.linalg.qr(inputs_first, mode="r"))
         roots[k] = triangle[:m, :m]
         gains[k] = -np.linalg.solve(roots[k], triangle[:m, m:])
         to_go = triangle[m:, m:]
