@@ -71,13 +71,15 @@ def measure_jam(risk: float, runs: int, drones: int) -> tuple[Count, Count]:
     """Count the violations in a jam: where both drones flew their newest plans, and where either kept an
     older one.
 
-    A drone keeps a plan just when its noise was bad.
+    A drone keeps a plan just when its noise was bad. A crowd that swaps flows, so all are sent to its middle.
     """
     scenario = load_scenario(scenes.jam(drones), [f"safety.risk={risk}", f"noise.position={NOISE}"])
     counts = np.zeros((2, 2), int)
     for seed in range(runs):
         simulation = BatchSimulation(scenario, seed, "model")
         simulation.world.referee = _Lenient(scenario, seed)
+        for index in range(drones):
+            simulation.swarm.set_goal(index, np.zeros(3))
         for step in range(JAM_STEPS):
             plans = simulation.swarm.plans if step else []
             simulation.step()

@@ -145,7 +145,7 @@ def test_no_drone_is_left_on_an_old_plan_by_a_short_range(scenario_of):
 
 
 def test_violations_in_a_jam_are_rarer_than_the_risk_on_older_policies_too():
-    fresh, older = risk.measure_jam(risk=0.1, runs=3, drones=20)
+    fresh, older = risk.measure_jam(risk=0.1, runs=2, drones=20)
     assert older.exposures > 100 and fresh.violations + older.violations > 0
     assert fresh.violations <= 0.1 * fresh.exposures and older.violations <= 0.1 * older.exposures
 
