@@ -239,7 +239,7 @@ def test_every_key_is_on_its_page_of_the_manual():
         fields: ["scenario"],
         schema: ["scenario", "methods", "consensus", "hierarchical", "quadrotor"],
         sensing: ["estimation"],
-        hardware: ["vehicles", "scenario"],
+        hardware: ["vehicles", "scenario", "crazyflie", "mavlink", "plain-ros"],
     }
     blocks = {"ScenarioSpec", *json.loads(json_schema())["$defs"]}
     for module, names in pages.items():

@@ -22,6 +22,7 @@ from dcs_ros.planners.steering.local.leash import find_leash_bounds, remember
 from dcs_ros.planners.steering.local.solve import PENALTY
 from dcs_ros.planners.steering.local.update import update_local
 from dcs_ros.planners.steering.neighbours.admm import SPARE
+from dcs_ros.planners.steering.progress.reference import References
 from dcs_ros.planners.steering.state import MAX_REMEMBERED, DroneState
 from dcs_ros.planners.steering.tables import held_by, plans_of, table_of
 from dcs_ros.planners.systems import limits_of, system_of
@@ -146,8 +147,9 @@ def test_the_dual_weights_move_towards_what_each_active_variance_costs(seed):
 
 
 @pytest.fixture
-def meeting(scenario_of):
+def meeting(scenario_of, monkeypatch):
     """The first of two drones that are in each other's way, one round into a step."""
+    monkeypatch.setattr(References, "_keep_flowing", lambda *_: None)  # So that neither bears right in time.
     simulation = Simulation(scenario_of([([-1, 0], [1, 0]), ([1, 0], [-1, 0])]), 0, "steering", "model")
     for _ in range(3):
         simulation.step()
