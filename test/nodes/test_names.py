@@ -56,7 +56,9 @@ def test_two_teams_with_the_same_drones_share_a_domain_and_one_outlives_the_othe
     seen = set()
     swarm.wait_for(lambda: seen.update(topics()) or swarm.processes["red"].poll() is not None)
     assert read_summary(tmp_path / "red")["status"] == "arrived"
-    assert {"/red/clock", "/red/diagnostics", "/red/cf2/negotiation", "/red/swarm/markers"} <= seen
+    assert {"/red/clock", "/red/diagnostics", "/red/swarm/markers"} <= seen
+    # Red's drones may have come and gone before the probe discovered them.
+    swarm.wait_for(lambda: seen.update(topics()) or "/lab/blue/cf2/negotiation" in seen)
     outside = {name for name in seen if not name.startswith(("/red/", "/lab/blue/"))}
     assert outside <= {"/rosout", "/parameter_events", "/tf"}
 
