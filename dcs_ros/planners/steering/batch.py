@@ -135,20 +135,23 @@ class BatchPlanner:
         """Fly each new plan, and put each drone's last message of the step in its row of ``outbox``."""
         self.take_turn(kernels.NO_ROUND, self._nothing, outbox, committing=True)
 
-    def plan(self, i: int) -> FlightPlan:
-        """A copy of the plan that drone ``i`` flies: the same object, until that changes."""
-        drone = self._tables.batch.drones[i]
-        if drone["plan_number"] != self._copied[i]:
-            plans = self._tables.batch.plans
-            n = self._drone.model.states
-            flown = i, drone["flown"]
-            trajectory = plans.trajectories[flown].copy()
-            feedback = plans.feedback[flown].copy()
-            covariance = plans.covariances[flown][:, :n, :n].copy()
-            parts = trajectory[:, :n], covariance, trajectory[:-1, n:], feedback[:-1], feedback[-1]
-            self._plans[i] = FlightPlan(int(drone["plan_step"]), *parts)
-            self._copied[i] = drone["plan_number"]
-        return self._plans[i]
+    def plans(self) -> list[FlightPlan]:
+        """Copies of the plans that are flown. One that has not changed is the same object as before."""
+        drones = self._tables.batch.drones
+        plans = self._tables.batch.plans
+        n = self._drone.model.states
+        new = np.flatnonzero(drones["plan_number"] != self._copied)
+        self._copied = drones["plan_number"].copy()
+        flown = (new, drones["flown"][new])
+        trajectories = plans.trajectories[flown]
+        feedback = plans.feedback[flown]
+        means = trajectories[..., :n]
+        covariances = plans.covariances[..., :n, :n][flown]
+        parts = means, covariances, trajectories[:, :-1, n:], feedback[:, :-1], feedback[:, -1]
+        self._plans |= zip(
+            new.tolist(), map(FlightPlan, drones["plan_step"][new].tolist(), *parts), strict=True
+        )
+        return list(self._plans.values())
 
     def _follow_plans(self, step: int, states: Matrix) -> tuple[Matrix, Matrix]:
         """Each drone's state, or its plan's where none is measured, and its control. One that is off the

@@ -51,7 +51,7 @@ class SteeringPlanner(Planner):
         (control,) = batch.observe(step, states)
         self._round = 0
         self.replanning = batch.replanning
-        self.plan = batch.plan(0)
+        self.plan = batch.plans()[0]
         self.report = batch.reports[0]
         return control if usable else None
 
@@ -69,7 +69,7 @@ class SteeringPlanner(Planner):
         outbox = self._pool.reserve(1)
         self._batch.commit(outbox)
         self.replanning = False
-        self.plan = self._batch.plan(0)
+        self.plan = self._batch.plans()[0]
         return [read(self._pool.messages, outbox[0])]
 
     def set_goal(self, position: Vector) -> None:

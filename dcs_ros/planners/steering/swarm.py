@@ -57,7 +57,7 @@ class Swarm:
 
     @property
     def plans(self) -> list[FlightPlan]:
-        return self._in_order([batch.plan(i) for batch in self._batches for i in range(len(batch.members))])
+        return self._in_order([plan for batch in self._batches for plan in batch.plans()])
 
     @property
     def reports(self) -> list[Report]:
