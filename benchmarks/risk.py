@@ -122,4 +122,4 @@ def main() -> None:
     report("corridor", 0.01, 500)
     report("corridor", 0.3, 100)
     report("circle8", 0.01, 100)
-    report_jam(0.01, 20, 40)
+    report_jam(0.01, 10, 40)
