@@ -135,8 +135,8 @@ def read_covariance(packet: Bytes, place: int, covariance: Array, axes: int, sca
     covariance = shaped(covariance, 3, 3)
     for k in range(len(covariance)):
         first = place + 1 + k * axes * (axes + 1) // 2
-        xx, yx, yy = _three_at(packet, first, unit)
-        zx, zy, zz = _three_at(packet, first + 3, unit) if axes == 3 else (0.0, 0.0, 0.0)
+        xx, yx, yy = triple_at(packet, first, 1, unit)
+        zx, zy, zz = triple_at(packet, first + 3, 1, unit) if axes == 3 else (0.0, 0.0, 0.0)
         S = covariance[k]
         S[0, 0] = xx**2
         S[1, 1] = yx**2 + yy**2
@@ -148,9 +148,10 @@ def read_covariance(packet: Bytes, place: int, covariance: Array, axes: int, sca
 
 
 @inlined
-def _three_at(packet: Bytes, place: int, unit: float) -> Triple:
+def triple_at(packet: Bytes, place: int, size: int, unit: float) -> Triple:
+    """Three whole numbers of ``size`` bytes each, in this ``unit``."""
     return (
-        unit * integer_at(packet, place, 1),
-        unit * integer_at(packet, place + 1, 1),
-        unit * integer_at(packet, place + 2, 1),
+        unit * integer_at(packet, place, size),
+        unit * integer_at(packet, place + size, size),
+        unit * integer_at(packet, place + 2 * size, size),
     )

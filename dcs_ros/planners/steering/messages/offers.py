@@ -10,7 +10,7 @@ lattice point, its two offsets from the base point, and its two spreads. Any byt
 from dcs_ros.arrays import Matrix, Vector
 from dcs_ros.geometry.lattice import lattice_normal, lattice_point
 from dcs_ros.geometry.planes import OFFSET, SPREAD, normal_in, plane_in, put_normal
-from dcs_ros.geometry.vectors import Triple, dot, scaled
+from dcs_ros.geometry.vectors import dot, scaled
 from dcs_ros.jit.decorators import inlined, routine
 from dcs_ros.planners.steering.messages.coding import (
     Bytes,
@@ -19,6 +19,7 @@ from dcs_ros.planners.steering.messages.coding import (
     nearest,
     put_integer,
     put_length,
+    triple_at,
 )
 from dcs_ros.planners.steering.state import Parameters
 
@@ -36,7 +37,7 @@ def put_offer(body: Bytes, planes: Matrix, near: Vector, params: Parameters) -> 
     """Write ``planes``, whose normals are on the lattice, and which lie ``near`` a position."""
     for axis in range(3):
         put_integer(body, 4 * axis, 4, nearest(near[axis] / params.scale, 2**31 - 1))
-    base = _base_at(body, 0, params.scale)
+    base = triple_at(body, 0, 4, params.scale)
     furthest = widest = 0.0
     for k in range(len(planes)):
         for end in range(2):
@@ -64,7 +65,7 @@ def put_offer(body: Bytes, planes: Matrix, near: Vector, params: Parameters) -> 
 def read_offer(packet: Bytes, place: int, planes: Matrix, side: float, params: Parameters) -> None:
     """Fill in ``planes`` from the body at ``place``. ``side`` is 1 for the leader, and −1 for the
     follower."""
-    base = _base_at(packet, place, params.scale)
+    base = triple_at(packet, place, 4, params.scale)
     offset_unit = length_at(packet, place + 12, params.scale)
     spread_unit = length_at(packet, place + 13, params.scale) / 256
     for k in range(len(planes)):
@@ -78,12 +79,3 @@ def read_offer(packet: Bytes, place: int, planes: Matrix, side: float, params: P
                 dot(normal, base) + offset_unit * integer_at(packet, row + 2 + 3 * end, 2)
             )
             planes[k, SPREAD + end] = spread_unit * (integer_at(packet, row + 4 + 3 * end, 1) + 129)
-
-
-@inlined
-def _base_at(packet: Bytes, place: int, scale: float) -> Triple:
-    return (
-        scale * integer_at(packet, place, 4),
-        scale * integer_at(packet, place + 4, 4),
-        scale * integer_at(packet, place + 8, 4),
-    )
