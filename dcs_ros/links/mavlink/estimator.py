@@ -25,40 +25,49 @@ class EstimatorHealth:
 
     def __init__(self) -> None:
         self.source: float | None = None  # the value of SOURCE_PARAMETER
-        self._flags: int | None = None
-        self._ratio = 0.0  # the largest of an innovation to its gate
-        self._std = 0.0
+        self.aided = True  # whether it has a source of position
+        self.rejecting = False  # whether its measurements fail its tests
+        self.std = 0.0  # m
         self._resets: int | None = None
         self._reset = False
 
     def hear(self, kind: str, message: Any) -> None:
         if kind == "ESTIMATOR_STATUS":
-            self._flags = message.flags
-            self._ratio = _largest(message.vel_ratio, message.pos_horiz_ratio, message.pos_vert_ratio)
+            self._hear_solution(
+                message.flags, message.vel_ratio, message.pos_horiz_ratio, message.pos_vert_ratio
+            )
         elif kind == "EKF_STATUS_REPORT":
-            self._flags = message.flags
-            self._ratio = _largest(
-                message.velocity_variance, message.pos_horiz_variance, message.pos_vert_variance
+            self._hear_solution(
+                message.flags,
+                message.velocity_variance,
+                message.pos_horiz_variance,
+                message.pos_vert_variance,
             )
         elif kind == "ODOMETRY":
-            self._std = math.sqrt(_largest(*(message.pose_covariance[place] for place in (0, 6, 11))))
-            self._reset |= self._resets not in (None, message.reset_counter)
-            self._resets = message.reset_counter
+            self.std = math.sqrt(_largest(*(message.pose_covariance[place] for place in (0, 6, 11))))
+            self.count_resets(message.reset_counter)
         elif kind == "GPS_RAW_INT" and self.source == SATELLITES:
-            self._std = message.h_acc / 1000
+            self.std = message.h_acc / 1000
+
+    def count_resets(self, counter: int) -> None:
+        self._reset |= self._resets not in (None, counter)
+        self._resets = counter
 
     def annotate(self, sample: Sample, *, armed: bool) -> Sample:
         reset = self._reset
         self._reset = False
-        return replace(sample, position_std=self._std, reset=reset, doubt=self._doubt(armed))
+        return replace(sample, position_std=self.std, reset=reset, doubt=self._doubt(armed))
+
+    def _hear_solution(self, flags: int, *ratios: float) -> None:
+        """Take in the estimator's flags, and the ratios of its innovations to their gates."""
+        self.aided = bool(flags & (_HORIZONTAL | _ONCE_ARMED) and flags & _VERTICAL)
+        self.rejecting = _largest(*ratios) > 1
 
     def _doubt(self, armed: bool) -> str:
         """Say what is wrong. In flight a rejected measurement is left to the autopilot, which can coast."""
-        if self._flags is None:
-            return ""
-        if not (self._flags & (_HORIZONTAL | _ONCE_ARMED) and self._flags & _VERTICAL):
+        if not self.aided:
             return "its estimator has no source of position"
-        return "its estimator is rejecting its measurements" if self._ratio > 1 and not armed else ""
+        return "its estimator is rejecting its measurements" if self.rejecting and not armed else ""
 
 
 def _largest(*values: float) -> float:

@@ -11,7 +11,8 @@ from dataclasses import dataclass
 
 from pymavlink.dialects.v20 import ardupilotmega as mav
 
-from dcs_ros.links.mavlink.connection import RETRY, Command, Connection
+from dcs_ros.links.mavlink.commands import RETRY, Command
+from dcs_ros.links.mavlink.connection import Connection
 
 SILENCE = 3.0  # s, after which a message counts as not sent at all
 OVERDUE = 2.5  # intervals
