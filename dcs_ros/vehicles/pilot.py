@@ -34,7 +34,7 @@ from dcs_ros.vehicles.streamer import Streamer
 from dcs_ros.vehicles.team_view import TeamView
 from dcs_ros.vehicles.tracker import Tracker
 from dcs_ros.vehicles.tracking_check import TrackingCheck, lag_of, pose_std_of
-from dcs_ros.vehicles.trim import Trim
+from dcs_ros.vehicles.trim import Trim, raised
 
 ARMED_TIMEOUT = 30.0  # s on the ground with the motors on
 MONITOR_FIRST = 1.0  # s in which a monitor that is heard may land the whole team instead
@@ -57,7 +57,7 @@ class Pilot:
         self._tracker = Tracker(scenario.monitor, lag_of(drone), pose_std_of(drone))
         self._tracking_check = TrackingCheck(scenario, index, self._tracker)
         self._estimate_check = EstimateCheck(scenario, index)
-        self._trim = Trim(self._tracker)
+        self._trim = Trim(self._tracker, learns_thrust=link.learns_thrust)
         self._evasion = Evasion(scenario, index, self.team)
         self._context = FlightContext(scenario, index, link, self._tracker, self.team)
         # A whole number of setpoints to a step, so that one is sent as each step begins.
@@ -322,20 +322,19 @@ class Pilot:
             here = self._context.position
             if self._context.located:
                 position = here + within(position - here, MAX_SETPOINT_ERROR)
-            position = position + np.array([0.0, 0.0, self._trimming(self._setpoint)])
-            self._link.send(replace(self._setpoint, position=position, yaw=self.nose.yaw), now)
+            self._link.send(self._trimmed(replace(self._setpoint, position=position, yaw=self.nose.yaw)), now)
         self._tracker.push(now, self._setpoint.acceleration if self._setpoint else np.zeros(3))
 
-    def _trimming(self, setpoint: Setpoint) -> float:
-        """Return the height [m] to add to a setpoint. It fades at the floor, so that it lifts nothing off."""
+    def _trimmed(self, setpoint: Setpoint) -> Setpoint:
+        """Return the setpoint with its trim, which fades at the floor, so that it lifts nothing off."""
         context = self._context
-        if self._link.learns_thrust or not context.left_ground:
-            return 0.0
+        if not context.left_ground:
+            return setpoint
         if context.seen_up and not self._fault and self.phase is not Phase.LANDING:
-            from_state = self.phase in ON_MISSION and self.streamer.from_state
-            self._trim.learn(context.now, setpoint, from_state=from_state)
+            on_plan = self.phase in ON_MISSION and not self._evasion.setpoint
+            return self._trim.apply(context.now, setpoint, from_state=on_plan and self.streamer.from_state)
         share = (setpoint.position[2] - context.ground[2]) / procedures.HANDOVER
-        return self._trim.height * float(min(max(share, 0), 1))
+        return raised(setpoint, self._trim.sag * float(min(max(share, 0), 1)))
 
     def _enter(self, phase: Phase) -> None:
         self.phase = phase

@@ -1,41 +1,79 @@
-"""Takes out a steady error in a vehicle's thrust, by raising or lowering all of its setpoints.
+"""Takes out an error in a vehicle's thrust, by raising or lowering its setpoints.
 
 A vehicle that is heavier than its controller assumes hovers below its setpoint, by as much as its position
-gain needs to make up the thrust. In the mission each step's setpoints start from where it is, so that gain
-never gets to act, and it would sink until the planner's much softer one did. Setpoints that are raised by the
-sag give it back. The sag is integrated from what is measured, so the vehicle's gains need not be known.
+gain needs to make up the thrust. In a hover that sag is integrated from what is measured, so the vehicle's
+gains need not be known, and all setpoints are raised by it.
+
+In the mission each step's setpoints start from the measured state, which leaves the vehicle's own gains
+nothing to act on. Worse, ArduCopter chases a setpoint with a path of its own, and drags a vehicle that is
+below that path further down. So in height the setpoints do not start afresh: each goes on from the one
+before, with the planner's acceleration. Sideways that would add to the planner's correction of a vehicle that
+is slow to tilt, and break the speed limit.
 """
 
 import math
+from dataclasses import replace
+
+import numpy as np
 
 from dcs_ros.vehicles.link import Setpoint
 from dcs_ros.vehicles.tracker import Tracker
 
-HOVER_GAIN = 1.0  # 1/s, on the error in height from a setpoint that stands still
-FLIGHT_GAIN = 0.13  # s, on the error in acceleration, while the setpoints start from the measured state
-LIMIT = 0.3  # m
+GAIN = 1.0  # 1/s, with which the sag is learned
+LIMIT = 0.3  # m by which a setpoint is raised or lowered
+CLIMB_LIMIT = 0.3  # m/s that are added to its vertical velocity, or taken from it
 LEVEL_SPEED = 0.01  # m/s, below which a setpoint counts as neither climbing nor sinking
 LEARNING_TIME = 1.5  # s of hovering that take out three quarters of the sag
 LONGEST_STEP = 0.2  # s
+UP = np.array([0.0, 0.0, 1.0])
+
+
+def raised(setpoint: Setpoint, height: float, climb: float = 0.0) -> Setpoint:
+    """Return the setpoint with this height [m] and vertical velocity [m/s] added."""
+    return replace(
+        setpoint, position=setpoint.position + height * UP, velocity=setpoint.velocity + climb * UP
+    )
 
 
 class Trim:
-    """Integrates one vehicle's vertical error into ``height`` [m], which is added to its setpoints."""
+    """Trims one vehicle's setpoints. ``sag`` [m] stays 0 for a vehicle that learns its own thrust."""
 
-    def __init__(self, tracker: Tracker) -> None:
+    def __init__(self, tracker: Tracker, *, learns_thrust: bool) -> None:
         self._tracker = tracker
+        self._gain = 0.0 if learns_thrust else GAIN
         self._time = -math.inf
-        self.height = 0.0
+        self._last = Setpoint(np.zeros(3))
+        self.sag = 0.0
 
-    def learn(self, now: float, setpoint: Setpoint, *, from_state: bool) -> None:
-        """Take in the setpoint of a vehicle that is seen in the air, before the trim is added to it."""
-        tracker = self._tracker
+    def apply(self, now: float, setpoint: Setpoint, *, from_state: bool) -> Setpoint:
+        """Return what to send in place of a setpoint, to a vehicle that is seen in the air and follows."""
         elapsed = now - self._time
+        if elapsed > LONGEST_STEP or self._tracker.repeating:
+            self._last = raised(setpoint, self.sag)
+        elif from_state:
+            height, climb = self._lead_over(setpoint, elapsed)
+            self._learn(elapsed, height - self.sag)
+            self._last = raised(setpoint, height, climb)
+        else:
+            if abs(setpoint.velocity[2]) < LEVEL_SPEED:
+                self._learn(elapsed, setpoint.position[2] - self._tracker.at(now)[0][2])
+            self._last = raised(setpoint, self.sag)
         self._time = now
-        if elapsed > LONGEST_STEP or tracker.repeating:
-            return
-        if from_state:
-            self.height -= elapsed * FLIGHT_GAIN * tracker.acceleration_residual[2]
-        elif abs(setpoint.velocity[2]) < LEVEL_SPEED:
-            self.height += elapsed * HOVER_GAIN * (setpoint.position[2] - tracker.at(now)[0][2])
-        self.height = min(max(self.height, -LIMIT), LIMIT)
+        return self._last
+
+    def _lead_over(self, setpoint: Setpoint, elapsed: float) -> tuple[float, float]:
+        """Return how much higher [m] and faster upward [m/s] the last setpoint has become than this one."""
+        last = self._last
+        velocity = last.velocity + elapsed * last.acceleration
+        position = last.position + elapsed * (last.velocity + velocity) / 2
+        return (
+            _clip(position[2] - setpoint.position[2], LIMIT),
+            _clip(velocity[2] - setpoint.velocity[2], CLIMB_LIMIT),
+        )
+
+    def _learn(self, elapsed: float, error: float) -> None:
+        self.sag = _clip(self.sag + elapsed * self._gain * error, LIMIT)
+
+
+def _clip(value: float, limit: float) -> float:
+    return float(min(max(value, -limit), limit))

@@ -56,7 +56,16 @@ def test_a_vehicle_with_a_steady_error_in_thrust_keeps_its_height_and_arrives(al
     field = alone(kind, thrust_ratio=ratio)
     field.launch()
     field.run(4)
-    assert field.arrived() and abs(field.path("cf1")[-40:, 2] - HERE[2]).max() < 0.1
+    assert field.arrived() and abs(field.path("cf1")[-40:, 2] - HERE[2]).max() < 0.06
+
+
+@pytest.mark.parametrize("kind", ["px4", "ardupilot"])
+def test_an_autopilot_that_is_still_learning_its_thrust_does_not_sink_as_the_mission_begins(alone, kind):
+    field = alone(kind)
+    field.launch()
+    height = field.position("cf1")[2]
+    field.run(2)
+    assert field.path("cf1")[-20:, 2].min() > min(height, HERE[2]) - 0.02
 
 
 def test_thrust_that_fades_in_the_mission_is_trimmed_too(alone):
