@@ -26,6 +26,7 @@ OPTIONAL = {
     "ulog": "calibrating from PX4's ULog",
     "dask": "dcs campaign --dask",
     "mosek": "--solver mosek, with a licence",
+    "px4_msgs": "a real PX4 with link: px4_msgs",
     "rviz": "--rviz",
 }
 _DISCOVERY = (
@@ -106,6 +107,7 @@ def _examine() -> Iterator[Finding]:
     for extra in OPTIONAL:
         if extra in wanted and extra != "ros":
             yield _libraries(extra, wanted[extra])
+    yield _px4_messages()
     yield _rviz()
 
 
@@ -241,6 +243,13 @@ def _discovery() -> Finding:
     if "ROS_DISCOVERY_SERVER" in given:
         return Finding("discovery", f"{detail}; nodes meet only while that server runs")
     return Finding("discovery", f"{detail}; flights stay on this machine unless given --network")
+
+
+def _px4_messages() -> Finding:
+    if package := find_spec("px4_msgs"):
+        return Finding("px4_msgs", f"{package.origin}; each flight checks it against the firmware")
+    remedy = "Build the branch of PX4/px4_msgs for your firmware's release with colcon, and source it."
+    return Finding("px4_msgs", f"for {OPTIONAL['px4_msgs']}", remedy, absent=True)
 
 
 def _rviz() -> Finding:

@@ -4,7 +4,7 @@ import sys
 
 import dcs_ros
 from dcs_ros.planners.methods import warm_up
-from dcs_ros.ros.crazyflie_interfaces import load_crazyflie_interfaces
+from dcs_ros.ros.vehicle_messages import load_vehicle_messages
 
 
 def flight() -> None:
@@ -13,7 +13,7 @@ def flight() -> None:
 
 def others() -> None:
     dcs_ros.load_messages()
-    load_crazyflie_interfaces()
+    load_vehicle_messages(["crazyswarm2", "mavros", "px4_msgs"])
     dcs_ros.plan(dcs_ros.load_scenario("plan_crossing"))
     warm_up("hierarchical")
 

@@ -52,6 +52,7 @@ def examine(monkeypatch, capsys):
 def test_an_absent_part_fails_only_when_it_is_asked_for(examine):
     status, report = doctor(DISPLAY="", WAYLAND_DISPLAY="")
     assert status == 0 and "absent  rviz" in report and "BROKEN" not in report
+    assert "px4_msgs" in report
     status, report = examine("rviz", DISPLAY="", WAYLAND_DISPLAY="")
     assert status == 1 and report.endswith("To mend: rviz.\n")
     status, report = doctor("rvis")
@@ -131,6 +132,7 @@ def test_without_a_writable_home_the_cache_is_a_private_temporary_folder(tmp_pat
         ("launch circle8 --view --bag", "ros view bag"),
         ("launch vehicles4", "ros mavlink"),
         ("team start utf16.yaml", "ros mavlink"),
+        ("hil circle8 --set drones.0.vehicle.link=px4_msgs", "ros rotorpy mavlink"),
         ("hil comment.yaml", "ros rotorpy"),
         ("sim circle8 --plant rotorpy-stock", "rotorpy"),
         ("campaign circle8 --plant=rotorpy --dask tcp://127.0.0.1:1", "rotorpy dask"),

@@ -55,6 +55,7 @@ def launch(
     from dcs_ros.bringup.supervisor import supervise
     from dcs_ros.results import ResultFolder
     from dcs_ros.ros.interfaces import load_messages
+    from dcs_ros.ros.vehicle_messages import load_vehicle_messages
 
     options = Options(
         seed,
@@ -79,10 +80,7 @@ def launch(
     environment = flight_environment(options, loaded)
     with progress("Generating the ROS messages, once") as update:
         load_messages(update)
-        if any(spec.link == "crazyswarm2" for spec in loaded.vehicles.values()):
-            from dcs_ros.ros.crazyflie_interfaces import load_crazyflie_interfaces
-
-            load_crazyflie_interfaces()
+        load_vehicle_messages({spec.link for spec in loaded.vehicles.values()})
     with progress(COMPILING):
         folder = prepare_flight(loaded, options, out, overwrite, complain)
     complain(f"Launching {len(loaded.drones)} drones with ROS_DOMAIN_ID={environment['ROS_DOMAIN_ID']}.")

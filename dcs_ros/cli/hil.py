@@ -93,15 +93,14 @@ def fault(
 
 def _prepare_ros(links: set[str]) -> None:
     from dcs_ros.bringup.description import asked_domain
-    from dcs_ros.ros.crazyflie_interfaces import load_crazyflie_interfaces
     from dcs_ros.ros.interfaces import require_ros
+    from dcs_ros.ros.vehicle_messages import load_vehicle_messages
 
     if links - {"mavlink"}:
         require_ros()
         asked_domain()
-    if "crazyswarm2" in links:
-        with progress("Generating Crazyswarm2's messages, once") as update:
-            load_crazyflie_interfaces(update)
+        with progress("Generating the vehicles' messages, once") as update:
+            load_vehicle_messages(links, update)
 
 
 def _introduce(vehicle: "Vehicle", namespace: str) -> str:

@@ -38,7 +38,7 @@ class Airframe:
         cos, sin = math.cos(spec.heading), math.sin(spec.heading)
         ground = np.array(spec.ground_below(scenario.starts[index].tolist()))
         # An autopilot with a satellite receiver puts its origin where it was switched on.
-        self.origin = ground if scenario.site and spec.link == "mavlink" else np.array(spec.origin)
+        self.origin = ground if scenario.site and spec.has_autopilot else np.array(spec.origin)
         self._to_world = np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]])
         self.home = (ground - self.origin) @ self._to_world
         self.body = RotorpyVehicle(self.home, yaw=-spec.heading, ground=self.home[2])

@@ -13,13 +13,15 @@ EVERYONE = "all"
 
 def make_vehicle(scenario: Scenario, index: int, seed: int = 0) -> Vehicle:
     spec = scenario.vehicles[index]
-    if spec.link == "mavlink":
+    if spec.has_autopilot:
         for module in ("pymap3d", "pymavlink"):
-            require(module, "mavlink", "A MAVLink vehicle")
+            require(module, "mavlink", "A PX4 or ArduPilot vehicle")
         from dcs_ros.hil.arducopter import ArduCopter
         from dcs_ros.hil.px4 import Px4
+        from dcs_ros.hil.px4_dds import DdsPx4
 
-        return Px4(scenario, index, seed) if spec.autopilot == "px4" else ArduCopter(scenario, index, seed)
+        kind = DdsPx4 if spec.link == "px4_msgs" else Px4 if spec.autopilot == "px4" else ArduCopter
+        return kind(scenario, index, seed)
     from dcs_ros.hil.crazyflie import Crazyflie
     from dcs_ros.hil.generic import GenericVehicle
 

@@ -24,16 +24,16 @@ from dcs_ros.hil.control import Target, free
 from dcs_ros.hil.crazyflie import Crazyflie
 from dcs_ros.hil.faults import Fault
 from dcs_ros.hil.generic import GenericVehicle
+from dcs_ros.hil.joystick import Joystick
 from dcs_ros.hil.vehicle import Vehicle
 from dcs_ros.links.crazyflie import logged_target
-from dcs_ros.ros.crazyflie_interfaces import load_crazyflie_interfaces
 from dcs_ros.ros.node import BaseNode
 from dcs_ros.ros.polled import PolledSubscription
 from dcs_ros.ros.topics import to_stamp
+from dcs_ros.ros.vehicle_messages import load_vehicle_messages
 
 RELIABLE = QoSProfile(depth=10)
 BATTERY_PERIOD = 1.0  # s
-COAST = 0.4  # s of its velocity, to where the joystick holds it
 
 
 class RosDriver(ABC):
@@ -60,8 +60,7 @@ class RosDriver(ABC):
         topic = vehicle.spec.setpoints_on(name)
         self._setpoints = PolledSubscription(self._node, setpoint_type, topic, setpoint_qos)
         self._joystick = self._node.advertise(setpoint_type, topic, RELIABLE)
-        self._held: Any = None
-        self._held_at = -1
+        self._stick = Joystick(vehicle)
 
     def exchange(self, timeout: float) -> None:
         deadline = time.monotonic() + timeout
@@ -98,15 +97,10 @@ class RosDriver(ABC):
 
     def _work_joystick(self) -> None:
         """Publish a second stream on the setpoint topic. The vehicle obeys whichever came last."""
-        vehicle = self._vehicle
-        body = self._vehicle.airframe.body
-        if Fault.JOYSTICK not in vehicle.faults:
-            self._held = None
-        elif vehicle.ticks > self._held_at:
-            turn = Quaternion(z=math.sin(body.yaw / 2), w=math.cos(body.yaw / 2))
-            self._held = self._held or self._setpoint(vehicle.airframe.position + COAST * body.velocity, turn)
-            self._held_at = vehicle.ticks
-            self._joystick.publish(self._held)
+        if held := self._stick.due():
+            position, yaw = held
+            turn = Quaternion(z=math.sin(yaw / 2), w=math.cos(yaw / 2))
+            self._joystick.publish(self._setpoint(position, turn))
 
     def _stamp(self) -> Any:
         return to_stamp(time.time_ns())
@@ -183,7 +177,6 @@ class CrazyswarmDriver(RosDriver):
     _vehicle: Crazyflie
 
     def __init__(self, vehicle: Crazyflie, context: Context, namespace: str) -> None:
-        load_crazyflie_interfaces()
         from crazyflie_interfaces import msg, srv
 
         super().__init__(vehicle, context, namespace, RELIABLE, msg.FullState, qos_profile_sensor_data)
@@ -270,11 +263,19 @@ class CrazyswarmDriver(RosDriver):
         odometry.twist.twist.linear = _message(Vector3, velocity)
 
 
-def ros_driver(vehicle: Vehicle, context: Context, namespace: str = "") -> RosDriver:
-    if isinstance(vehicle, Crazyflie):
-        return CrazyswarmDriver(vehicle, context, namespace)
-    assert isinstance(vehicle, GenericVehicle)
-    return PlainDriver(vehicle, context, namespace)
+def ros_driver(vehicle: Any, context: Context, namespace: str = "") -> Any:
+    """Return the driver of a vehicle whose link is over ROS. It has ``exchange`` and ``close``."""
+    link = vehicle.spec.link
+    load_vehicle_messages([link])
+    if link == "mavros":
+        from dcs_ros.hil.mavros_driver import MavrosDriver
+
+        return MavrosDriver(vehicle, context, namespace)
+    if link == "px4_msgs":
+        from dcs_ros.hil.px4_dds_driver import Px4DdsDriver
+
+        return Px4DdsDriver(vehicle, context, namespace)
+    return (CrazyswarmDriver if link == "crazyswarm2" else PlainDriver)(vehicle, context, namespace)
 
 
 def _count_due(vehicle: Vehicle, frequency: str) -> int:

@@ -105,8 +105,9 @@ class Vehicle(ABC):
             self._hand_to_pilot(land=fault is Fault.PILOT_LANDS)
 
     def check(self, fault: Fault) -> None:
-        if fault not in self.FAULTS:
-            choices = ", ".join(other.value for other in Fault if other in self.FAULTS)
+        faults = self.FAULTS if self.spec.address else self.FAULTS | {Fault.JOYSTICK}  # It needs a topic.
+        if fault not in faults:
+            choices = ", ".join(other.value for other in Fault if other in faults)
             raise InputError(f"{self.name} ({self.KIND}) has no fault {fault.value}. Choose from {choices}.")
 
     def set_parameter(self, name: str, value: float) -> bool:

@@ -16,7 +16,7 @@ _NORTH_EAST_DOWN = np.array([[0.0, 1.0, 0.0], [1.0, 0.0, 0.0], [0.0, 0.0, -1.0]]
 class Frame:
     """A vehicle's own frame, placed in the world.
 
-    It is north-east-down for MAVLink, and otherwise z is up.
+    It is north-east-down for an autopilot, and otherwise z is up.
     """
 
     origin: Vector
@@ -26,7 +26,7 @@ class Frame:
     def of(cls, spec: VehicleSpec) -> "Frame":
         cos, sin = math.cos(spec.heading), math.sin(spec.heading)
         axes = np.array([[cos, -sin, 0.0], [sin, cos, 0.0], [0.0, 0.0, 1.0]])
-        return cls(np.array(spec.origin), axes @ _NORTH_EAST_DOWN if spec.link == "mavlink" else axes)
+        return cls(np.array(spec.origin), axes @ _NORTH_EAST_DOWN if spec.has_autopilot else axes)
 
     def to_world(self, sample: Sample) -> Sample:
         return replace(

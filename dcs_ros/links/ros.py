@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from pathlib import PurePosixPath
 from typing import Any
 
 import numpy as np
@@ -175,6 +176,25 @@ class RosLink(DriverLink):
         for battery in self._battery.messages():
             self.charge = battery.percentage if math.isfinite(battery.percentage) else None
         return super().poll(now)
+
+    def missing(self, now: float) -> str:
+        return (lacking := super().missing(now)) and (self._mistaken_mavros() or lacking)
+
+    def objection(self) -> str:
+        return self._mistaken_mavros() or super().objection()
+
+    def _mistaken_mavros(self) -> str:
+        """Object if the setpoints go to MAVROS, unless a node of the user's has a service to arm it."""
+        if self._arm.service_is_ready():
+            return ""
+        for namespace in PurePosixPath(self._setpoints.topic_name).parents:
+            states = self._node.get_publishers_info_by_topic(str(namespace / "state"))
+            if any(state.topic_type.startswith("mavros_msgs/") for state in states):
+                return (
+                    f"{namespace} is MAVROS, which a plain link can neither arm nor put in its mode: "
+                    "set vehicle.link to mavros"
+                )
+        return ""
 
     def send(self, setpoint: Setpoint, now: float) -> None:
         if not self._streaming:

@@ -5,6 +5,7 @@ Only messages count, as a joystick's node advertises its topics long before it u
 
 import math
 from collections import deque
+from collections.abc import Callable
 from typing import Any
 
 from rclpy.qos import QoSProfile, ReliabilityPolicy
@@ -15,9 +16,7 @@ from dcs_ros.ros.polled import PolledSubscription
 
 # Two messages within this time [s] are a take-over. Giving way to a single stray one would leave the vehicle
 # with nobody in command.
-MAX_MESSAGE_GAP = (
-    0.5  # s between two messages. To give way to a stray one would leave the vehicle with nobody.
-)
+MAX_MESSAGE_GAP = 0.5
 _RECENT = QoSProfile(depth=5, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
@@ -26,13 +25,15 @@ class TakeoverDetector:
 
     def __init__(self, node: BaseNode) -> None:
         self._node = node
-        self._subscriptions: dict[str, PolledSubscription] = {}
+        self._subscriptions: dict[str, tuple[PolledSubscription, Callable[[Any], bool]]] = {}
         self._ours: deque[int] = deque(maxlen=4 * _RECENT.depth)
         self._topic = ""
         self._heard = (-math.inf, -math.inf)  # when the last two came
 
-    def listen(self, kind: Any, topic: str) -> None:
-        self._subscriptions[topic] = PolledSubscription(self._node, kind, topic, _RECENT)
+    def listen(self, kind: Any, topic: str, is_foreign: Callable[[Any], bool] | None = None) -> None:
+        """Watch a topic. By default, a message is another node's unless ``disregard`` has had its stamp."""
+        subscription = PolledSubscription(self._node, kind, topic, _RECENT)
+        self._subscriptions[topic] = subscription, is_foreign or self._has_foreign_stamp
 
     def disregard(self, message: Any) -> None:
         """Record the stamp of a message that we send, so as to know it when it comes back."""
@@ -40,9 +41,9 @@ class TakeoverDetector:
 
     def poll(self, now: float) -> str:
         """Return a sentence if another node is commanding the vehicle now, or else an empty string."""
-        for topic, subscription in self._subscriptions.items():
+        for topic, (subscription, is_foreign) in self._subscriptions.items():
             for message, came in subscription.take(now):
-                if not (hasattr(message, "header") and topics.from_stamp(message.header.stamp) in self._ours):
+                if is_foreign(message):
                     self._topic = topic
                     self._heard = (self._heard[1], came)
         return (
@@ -50,3 +51,6 @@ class TakeoverDetector:
             if self._heard[0] > now - MAX_MESSAGE_GAP
             else ""
         )
+
+    def _has_foreign_stamp(self, message: Any) -> bool:
+        return not (hasattr(message, "header") and topics.from_stamp(message.header.stamp) in self._ours)

@@ -4,12 +4,9 @@ DDS matches a type by its name and lays it out by its fields, so a package with 
 talks to the real one. Only the types that dcs_ros uses are here.
 """
 
-import sys
 from collections.abc import Callable
-from importlib import invalidate_caches
-from importlib.util import find_spec
 
-from dcs_ros.ros.interfaces import compile_package
+from dcs_ros.ros.interfaces import load_unless_installed
 
 PACKAGE = "crazyflie_interfaces"
 SUPERVISOR_BITS = ("CAN_BE_ARMED", "IS_ARMED", "AUTO_ARM", "CAN_FLY", "IS_FLYING", "IS_TUMBLED", "IS_LOCKED")
@@ -50,8 +47,4 @@ _FIELDS = {
 
 def load_crazyflie_interfaces(on_progress: Callable[[float], None] | None = None) -> None:
     """After this, ``from crazyflie_interfaces.msg import FullState`` works. An installed package wins."""
-    if find_spec(PACKAGE):
-        return
-    definitions = {name: "".join(f"{line}\n" for line in lines).encode() for name, lines in _FIELDS.items()}
-    sys.path.append(str(compile_package(PACKAGE, definitions, on_progress).parent))
-    invalidate_caches()
+    load_unless_installed(PACKAGE, _FIELDS, on_progress)

@@ -7,7 +7,7 @@ import shutil
 import subprocess
 import sys
 import sysconfig
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from importlib import invalidate_caches
 from importlib.util import find_spec
 from pathlib import Path
@@ -47,6 +47,17 @@ def load_messages(on_progress: Callable[[float], None] | None = None) -> None:
     if find_spec("dcs_ros.msg"):
         return
     sys.modules["dcs_ros"].__path__.append(str(compile_package("dcs_ros", _own_messages(), on_progress)))
+    invalidate_caches()
+
+
+def load_unless_installed(
+    package: str, fields: Mapping[str, Sequence[str]], on_progress: Callable[[float], None] | None = None
+) -> None:
+    """Make another project's package importable. If it is missing, compile one from these files' lines."""
+    if find_spec(package):
+        return
+    definitions = {name: "".join(f"{line}\n" for line in lines).encode() for name, lines in fields.items()}
+    sys.path.append(str(compile_package(package, definitions, on_progress).parent))
     invalidate_caches()
 
 

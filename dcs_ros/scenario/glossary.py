@@ -36,7 +36,7 @@ GLOSSARY = {
     "inner_loop": "How a drone answers a command",
     "wind": "The air that the team flies in",
     "monitor": "Limits for the checks on real vehicles",
-    "site": "The latitude, longitude and altitude of the world's origin, for MAVLink vehicles",
+    "site": "The latitude, longitude and altitude of the world's origin, for PX4 and ArduPilot vehicles",
     "obstacles": "Spheres, upright cylinders and boxes [m]",
     "formation": "One place for each drone that has no goal; assigned so that paths are short [m]",
     "drones": "Positions are east, north, up [m]",

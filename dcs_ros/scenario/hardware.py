@@ -15,6 +15,15 @@ _KEYS_OF_LINK = {
     "ros": {"namespace", "feedback", "feedback_topic", "feedback_frame", "setpoint_topic"},
     "crazyswarm2": {"namespace", "feedback", "feedback_topic", "feedback_frame", "setpoints"},
     "mavlink": {"autopilot", "address", "baud", "system", "setpoint_timeout"},
+    "mavros": {"autopilot", "namespace", "system", "setpoint_timeout"},
+    "px4_msgs": {"namespace"},
+}
+_NEEDED_KEYS = {"mavlink": ("autopilot", "address"), "mavros": ("autopilot",)}
+_FEEDBACK_TOPICS = {"mavros": "mavlink_source", "px4_msgs": "out/vehicle_local_position"}
+_SETPOINT_TOPICS = {
+    "crazyswarm2": "cmd_full_state",
+    "mavros": "mavlink_sink",
+    "px4_msgs": "in/trajectory_setpoint",
 }
 
 
@@ -48,10 +57,10 @@ Position = Annotated[Numbers, AfterValidator(_in_space)]
 class VehicleSpec(Block):
     """The real vehicle that flies this drone under ``dcs launch``."""
 
-    link: Literal["ros", "crazyswarm2", "mavlink"]
+    link: Literal["ros", "crazyswarm2", "mavlink", "mavros", "px4_msgs"]
     ground: Position | None = None  # where it stands in the world; by default below its start, at z = 0
     origin: Position = Field(default_factory=lambda: [0.0, 0.0, 0.0])  # of its own frame, in the world frame
-    heading: Number = 0.0  # rad, anticlockwise from the world's x axis to its own (for MAVLink, to east)
+    heading: Number = 0.0  # rad, anticlockwise from the world's x axis to its own (an autopilot's east)
     rate: Annotated[float, Field(allow_inf_nan=False, ge=5, le=500), READ] = 30.0  # Hz, of the setpoints
     follow_tolerance: Positive | None = None  # m from where its last half second of setpoints should take it
 
@@ -76,14 +85,19 @@ class VehicleSpec(Block):
         for key in sorted(set.union(*_KEYS_OF_LINK.values()) - allowed):
             if getattr(self, key) is not None:
                 raise ValueError(f"{key} means nothing to a {self.link} link. Remove it")
-        for key in ("autopilot", "address") if self.link == "mavlink" else ():
+        for key in _NEEDED_KEYS.get(self.link, ()):
             if getattr(self, key) is None:
-                raise ValueError(f"a mavlink link needs the key {key}. Add it")
+                raise ValueError(f"a {self.link} link needs the key {key}. Add it")
         if getattr(self, key := "feedback_topic" if self.from_tf else "feedback_frame") is not None:
             raise ValueError(
                 f"{key} means nothing {'with' if self.from_tf else 'without'} feedback: tf. Remove it"
             )
         return self
+
+    @property
+    def has_autopilot(self) -> bool:
+        """Whether it runs PX4 or ArduCopter, which have flight modes and a north-east-down frame."""
+        return self.link in ("mavlink", "mavros", "px4_msgs")
 
     @property
     def from_tf(self) -> bool:
@@ -115,16 +129,21 @@ class VehicleSpec(Block):
 
     def prefix(self, name: str) -> str:
         """The namespace of the driver of the drone called ``name``."""
+        if self.link == "px4_msgs":
+            return (self.namespace or f"/{name}").removesuffix("/fmu") + "/fmu"
+        if self.link == "mavros":
+            return self.namespace or f"/uas{self.system_id}"
         return self.namespace or (f"/{name}" if self.link == "crazyswarm2" else f"/{name}/vehicle")
 
     def feedback_on(self, name: str) -> str:
-        return self.feedback_topic or f"{self.prefix(name)}/{'pose' if self.poses_only else 'odom'}"
+        last = _FEEDBACK_TOPICS.get(self.link, "pose" if self.poses_only else "odom")
+        return self.feedback_topic or f"{self.prefix(name)}/{last}"
 
     def frame_of(self, name: str) -> str:
         return self.feedback_frame or name
 
     def setpoints_on(self, name: str) -> str:
-        last = "cmd_full_state" if self.link == "crazyswarm2" else "setpoint"
+        last = _SETPOINT_TOPICS.get(self.link, "setpoint")
         return self.setpoint_topic or f"{self.prefix(name)}/{last}"
 
     def ground_below(self, start: list[float]) -> list[float]:

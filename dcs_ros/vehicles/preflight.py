@@ -31,7 +31,7 @@ def check_vehicles(scenario: Scenario) -> None:
             raise scenario.error(
                 ("drones", index, "start"), "a vehicle starts from a hover. Give a position alone."
             )
-        if scenario.site and spec.link == "mavlink" and (any(spec.origin) or spec.heading):
+        if scenario.site and spec.has_autopilot and (any(spec.origin) or spec.heading):
             raise scenario.error(
                 (*key, "origin" if any(spec.origin) else "heading"),
                 "with a site, the world's axes point east and north, and each autopilot gives its own "

@@ -40,12 +40,12 @@ def _acceleration_limit(drone: Drone) -> Vector:
 def follow_tolerance(scenario: Scenario, index: int) -> float:
     """Return the largest position residual [m] that a vehicle may have.
 
-    By default a MAVLink vehicle has no limit: it announces a take-over, and its autopilot may smooth the
+    By default a vehicle with an autopilot has no limit: it announces a take-over, and may smooth the
     setpoints on purpose.
     """
     spec = scenario.vehicles[index]
     drone = scenario.drones[index]
-    if spec.follow_tolerance or spec.link == "mavlink":
+    if spec.follow_tolerance or spec.has_autopilot:
         return spec.follow_tolerance or math.inf
     covariance = np.zeros((6, 6))
     A = drone.model.A

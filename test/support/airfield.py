@@ -12,7 +12,7 @@ from dcs_ros.vehicles.monitor import Monitor
 from dcs_ros.vehicles.pilot import Pilot
 from dcs_ros.vehicles.status import Order, Phase
 from support.hil_rig import Bench, free_port, tuned
-from support.radio import Wire, direct_link_to
+from support.radio import Wire, direct_link_to, px4_link_to
 
 TICK = 0.02
 AGILE = {"PSC_JERK_XY": 20, "PSC_JERK_Z": 50, "WPNAV_ACCEL": 500, "WPNAV_ACCEL_Z": 500}  # as the manual asks
@@ -47,6 +47,8 @@ class Airfield(Bench):
             name = scenario.drones[index].name
             if spec.link == "mavlink":
                 link = MavlinkLink(spec, scenario.site, transport=Wire(self.vehicles[name]))
+            elif spec.link == "px4_msgs":
+                link = px4_link_to(self.vehicles[name], scenario.site)
             else:
                 self._drivers.append(link := direct_link_to(self.vehicles[name]))
             self.pilots[name] = Pilot(scenario, index, self.enter_context(closing(link)))

@@ -1,12 +1,15 @@
 """Links that call a vehicle of the rig directly, in place of a ROS link and its driver."""
 
 import math
+from collections import defaultdict
+from types import SimpleNamespace
 
 from dcs_ros.hil.control import TICK, Target
 from dcs_ros.hil.faults import Fault
 from dcs_ros.links.crazyflie.go_to import DURATION, GoToFollower
 from dcs_ros.links.crazyflie.logged_target import LoggedTargetCheck
 from dcs_ros.links.crazyflie.supervisor import Supervisor
+from dcs_ros.ros.vehicle_messages import load_vehicle_messages
 from dcs_ros.vehicles.link import Link, Sample, Setpoint
 
 PHASE = 3  # ticks by which the poses are out of step with the pilot
@@ -169,3 +172,24 @@ def direct_link_to(vehicle):
         else DirectCrazyflieLink
     )
     return kind(vehicle)
+
+
+def px4_link_to(vehicle, site):
+    """Make a px4_msgs link whose messages go straight to its vehicle, in place of topics."""
+    load_vehicle_messages(["px4_msgs"])
+    from dcs_ros.hil.px4_dds_driver import deliver
+    from dcs_ros.links.px4_dds.link import Px4DdsLink
+    from dcs_ros.links.px4_dds.topics import TYPES
+
+    waiting = defaultdict(list)
+
+    def take(topic):
+        for sent, fields in vehicle.publications():
+            waiting[sent].append(TYPES[sent](**fields))
+        return waiting.pop(topic, [])[-1 if topic == "vehicle_local_position" else 0 :]
+
+    def publish(topic, **fields):
+        deliver(vehicle, topic, TYPES[topic](**fields))
+
+    topics = SimpleNamespace(publish=publish, take=take, rival=lambda now: "")
+    return Px4DdsLink(topics, vehicle.name, vehicle.spec, site)

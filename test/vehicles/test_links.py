@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import dcs_ros
+from dcs_ros.scenario.hardware import VehicleSpec
 from dcs_ros.vehicles.leg import Leg
 from dcs_ros.vehicles.link import Setpoint
 from dcs_ros.vehicles.status import Phase, VehicleState
@@ -29,8 +30,12 @@ BLOCKS = {
     "px4 by tcp": lambda _: mavlink("px4", address=f"tcp:127.0.0.1:{free_port(1)}")["vehicle"],
     "ardupilot": lambda _: mavlink("ardupilot", address=f"udpout:127.0.0.1:{free_port()}")["vehicle"],
     "ardupilot by serial": lambda folder: mavlink("ardupilot", address=str(folder / "tty"))["vehicle"],
+    "px4_msgs": lambda _: {"link": "px4_msgs"},
+    "mavros px4": lambda _: {"link": "mavros", "autopilot": "px4", "system": 7},
+    "mavros ardupilot": lambda _: {"link": "mavros", "autopilot": "ardupilot", "setpoint_timeout": 0.25},
 }
-ON_ROS = ("odometry", "poses", "crazyswarm2", "crazyswarm2 odometry", "go_to")
+AUTOPILOTS_ON_ROS = ("px4_msgs", "mavros px4", "mavros ardupilot")
+ON_ROS = ("odometry", "poses", "crazyswarm2", "crazyswarm2 odometry", "go_to", *AUTOPILOTS_ON_ROS)
 
 
 def each(*kinds):
@@ -72,7 +77,7 @@ class Stand(ExitStack):
         self.executor.add_node(node)
         self.node = node
         self.scenario = scenario
-        self.link = self.enter_context(closing(open_link(node, "cf1", scenario.vehicles[0])))
+        self.link = self.enter_context(closing(open_link(node, "cf1", scenario.vehicles[0], scenario.site)))
         self.bench = self.enter_context(Bench(scenario, rclpy.get_default_context()))
         self.connect()
 
@@ -99,7 +104,7 @@ class Stand(ExitStack):
             if self.executor:
                 self.bench.exchange(0.001)
                 self.answer()
-                self._deliver(lambda: self.link._call is None)
+                self._deliver(lambda: getattr(self.link, "_call", None) is None)
             self.bench.step(0.04)
 
     def run(self, seconds, setpoint=lambda elapsed: None):
@@ -153,7 +158,7 @@ def test_a_link_flies_its_vehicle_in_the_world_frame_and_lands_it(stand):
     assert stand.bench.referee.status == "safe" and not (stand.link.refusal or stand.link.taken_over)
 
 
-@each("odometry", "crazyswarm2", "go_to", "px4", "ardupilot")
+@each("odometry", "crazyswarm2", "go_to", "px4", "ardupilot", "px4_msgs", "mavros px4")
 def test_a_released_link_passes_no_setpoint_yet_can_still_stop_the_motors(stand):
     stand.climb()
     stand.run(0.3, lambda _: Setpoint(TOP))
@@ -164,14 +169,17 @@ def test_a_released_link_passes_no_setpoint_yet_can_still_stop_the_motors(stand)
     stand.until(lambda: not stand.vehicle.armed, timeout=0.3)
 
 
-@each("odometry", "go_to")
+@each("odometry", "go_to", "px4_msgs", "mavros ardupilot")
 def test_a_joystick_on_the_setpoint_topic_is_told_as_a_take_over_and_our_own_stream_is_not(stand):
     stand.climb()
     stand.run(0.3, lambda _: Setpoint(TOP))
     assert not stand.link.taken_over
     stand.bench.inject("cf1", "joystick")
     stand.until(lambda: stand.link.taken_over, lambda _: Setpoint(TOP), timeout=2)
-    assert "another node is commanding it on /cf1/" in stand.link.objection()
+    assert (
+        f"another node is commanding it on {stand.vehicle.spec.setpoints_on('cf1')}" == stand.link.taken_over
+    )
+    assert stand.link.objection()
 
 
 @each("go_to")
@@ -237,8 +245,8 @@ def test_the_velocity_of_either_crazyswarm2_server_is_right_or_left_out(stand):
     stand.until(lambda: stand.sample.velocity is None, lambda elapsed: leg.setpoint(2 + elapsed), timeout=1)
 
 
-@each("odometry")
-def test_a_plain_drivers_battery_is_read(stand):
+@each("odometry", *AUTOPILOTS_ON_ROS)
+def test_a_battery_is_read(stand):
     stand.bench.inject("cf1", "low-battery")
     stand.until(lambda: stand.link.charge == pytest.approx(0.1), timeout=60)
 
@@ -267,18 +275,58 @@ def test_the_guard_makes_a_crazyflie_hover_when_its_stream_stops_unless_it_was_r
     assert stand.vehicle.armed and stand.off(leg.setpoint(1.5).position) < 0.15
 
 
-@each("odometry", "px4", "ardupilot")
+@each("odometry", "px4", "ardupilot", "px4_msgs", "mavros ardupilot")
 def test_a_refusal_to_arm_is_told(stand):
     stand.bench.inject("cf1", "refuse-arm")
     stand.arm()
     assert "arm" in stand.link.refusal and not stand.link.armed
 
 
-@each("px4", "ardupilot")
+@each("px4", "ardupilot", "px4_msgs")
 def test_commands_are_repeated_until_they_get_through(stand):
     stand.bench.inject("cf1", "drop-commands")
     stand.climb()
     assert stand.vehicle.armed and not stand.link.refusal
+
+
+@each("px4_msgs", "mavros px4")
+def test_a_switch_of_mode_is_told_as_a_take_over_and_ends_the_setpoints(stand):
+    stand.climb()
+    stand.bench.inject("cf1", "takeover")
+    stand.until(lambda: stand.link.taken_over, lambda _: Setpoint(TOP), timeout=0.25)
+    assert stand.link.taken_over.endswith("switched it to POSITION")
+    stand.run(0.8, lambda _: Setpoint(TOP + np.array([2, 0, 0])))
+    assert stand.off(TOP) < 0.3
+
+
+@pytest.mark.ros
+@pytest.mark.parametrize("kind", ["px4_msgs", "mavros ardupilot"])
+def test_with_a_site_the_origin_comes_from_the_autopilot(scenario_of, kind):
+    site = {"latitude": -33.9, "longitude": 151.2, "altitude": 30}
+    block = BLOCKS[kind](None) | {"ground": [40, -25, 2]}
+    with Stand(scenario_of([((40, -25, 3), (40, -25, 3), {"vehicle": block})], site=site)) as stand:
+        stand.until(lambda: stand.sample, timeout=60)
+        assert stand.vehicle.airframe.position == pytest.approx([0, 0, 0], abs=0.01)
+        assert stand.sample.position == pytest.approx([40, -25, 2], abs=0.02)
+
+
+@each("mavros px4")
+def test_an_absent_mavros_or_px4_is_named_and_so_is_a_mavros_behind_a_plain_link(stand):
+    from mavros_msgs.msg import Mavlink
+
+    from dcs_ros.nodes.pilot import open_link
+
+    def link_with(**keys):
+        return stand.enter_context(closing(open_link(stand.node, "cf2", VehicleSpec(**keys))))
+
+    assert "no MAVROS publishes /uas1/mavlink_source" in link_with(link="mavros", autopilot="px4").missing(0)
+    assert "answers under /px4_1/fmu:" in link_with(link="px4_msgs", namespace="/px4_1").missing(0)
+    plain = link_with(link="ros", setpoint_topic="/uav/mavros/setpoint_trajectory/local")
+    assert "no Odometry" in plain.missing(0) and not plain.objection()
+    stand.node.create_publisher(Mavlink, "/uav/mavros/state", 1)  # Any of its types will do.
+    stand._deliver(plain.objection)
+    assert plain.objection().startswith("/uav/mavros is MAVROS") and plain.missing(0) == plain.objection()
+    assert not link_with(link="ros").objection()
 
 
 def test_the_wrong_system_or_autopilot_is_named_and_a_busy_port_refused(scenario_of):
