@@ -4,7 +4,7 @@
 
 One flight says little, as the outcome turns on the moment. Each cell is the least separation [m] of all its
 flights, and how many of them came inside the safety distance.
-With ``unlogged``, a Crazyflie does not log its target.
+With ``unlogged``, a Crazyflie does not log its target. With no DDS, MAVROS is the MAVLink link.
 """
 
 import itertools
@@ -31,6 +31,7 @@ LINKS = {
     "go_to": lambda: {"link": "crazyswarm2", "setpoints": "go_to"},
     "crazyswarm2": lambda: {"link": "crazyswarm2", "rate": 50},
     "px4": lambda: mavlink("px4")["vehicle"],
+    "px4_msgs": lambda: {"link": "px4_msgs", "rate": 50},
     "ardupilot": lambda: mavlink("ardupilot")["vehicle"],
 }
 FAULTS = ("cut", "freeze", "kill-planner", "refuse-mode", "takeover")

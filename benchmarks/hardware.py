@@ -27,9 +27,19 @@ from dcs_ros.system.resources import shipped
 from dcs_ros.vehicles.logbook import last_rows
 
 DCS = [sys.executable, "-m", "dcs_ros"]
-LINKS = ("odometry", "poses", "go_to", "crazyswarm2", "px4", "ardupilot")
+LINKS = (
+    "odometry",
+    "poses",
+    "go_to",
+    "crazyswarm2",
+    "px4",
+    "ardupilot",
+    "px4_msgs",
+    "mavros-px4",
+    "mavros-ardupilot",
+)
 FAULTS = ("none", "cut", "freeze", "kill-planner", "kill-pilot", "refuse-mode", "joystick", "takeover")
-# A plain driver has no modes, and an autopilot takes no joystick from ROS.
+# A plain driver has no modes, and a port takes no joystick from ROS.
 NOT_FOR = {"refuse-mode": ("odometry", "poses"), "joystick": tuple(AUTOPILOTS)}
 STRIKE = 1.0  # s into the mission
 FLIGHT_TIMEOUT = 180.0  # s
@@ -42,20 +52,19 @@ def vehicle(link: str, number: int, start: list[float]) -> dict[str, Any]:
         return {"link": link}
     if link == "go_to":
         return {"link": "crazyswarm2", "setpoints": link}
-    if link not in AUTOPILOTS:
+    if link in ("odometry", "poses"):
         return {"link": "ros", "feedback": "odometry" if link == "odometry" else "pose"}
+    frame = {"origin": [start[0], start[1], 0.1 * number], "heading": 0.5 * number}
+    if link == "px4_msgs":
+        return {"link": link, **frame}
+    autopilot = link.removeprefix("mavros-")
+    timeout = AUTOPILOTS[autopilot].short_timeout
+    keys = {"autopilot": autopilot, "system": number + 1, "setpoint_timeout": timeout, **frame}
+    if link != autopilot:
+        return {"link": "mavros", **keys}
     with socket.socket(type=socket.SOCK_DGRAM) as probe:
         probe.bind(("127.0.0.1", 0))
-        address = f"udpin:127.0.0.1:{probe.getsockname()[1]}"
-    return {
-        "link": "mavlink",
-        "autopilot": link,
-        "address": address,
-        "system": number + 1,
-        "origin": [start[0], start[1], 0.1 * number],
-        "heading": 0.5 * number,
-        "setpoint_timeout": AUTOPILOTS[link].short_timeout,
-    }
+        return {"link": "mavlink", "address": f"udpin:127.0.0.1:{probe.getsockname()[1]}", **keys}
 
 
 def strike(fault: str, launch: psutil.Process, rig: Path) -> None:
@@ -74,7 +83,9 @@ def fly(link: str, fault: str, moment: float, folder: Path) -> tuple[str, ...]:
     run = ResultFolder(folder / "run")
     rig = folder / "rig"
     file.write_text(yaml.safe_dump(scenario))
-    parameters = [f"--param={each}" for each in AGILE if link == "ardupilot"]
+    parameters = [f"--param={each}" for each in AGILE if link.endswith("ardupilot")]
+    if link == "px4_msgs":  # That link cannot set it.
+        parameters.append(f"--param=COM_OF_LOSS_T={AUTOPILOTS['px4'].short_timeout}")
     with (folder / "output.txt").open("w") as output:
         stand_in = subprocess.Popen(
             [*DCS, "hil", file, "--out", rig, *parameters], stdout=output, stderr=output

@@ -48,6 +48,7 @@ class Airfield(Bench):
             if spec.link == "mavlink":
                 link = MavlinkLink(spec, scenario.site, transport=Wire(self.vehicles[name]))
             elif spec.link == "px4_msgs":
+                self.vehicles[name].set_parameter("COM_OF_LOSS_T", AUTOPILOTS["px4"].short_timeout)
                 link = px4_link_to(self.vehicles[name], scenario.site)
             else:
                 self._drivers.append(link := direct_link_to(self.vehicles[name]))
