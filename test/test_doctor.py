@@ -1,6 +1,7 @@
 """`dcs doctor`, the remedies in errors, and what `scripts/dcs` installs for each command."""
 
 import os
+import re
 import shlex
 import shutil
 import subprocess
@@ -52,7 +53,7 @@ def examine(monkeypatch, capsys):
 def test_an_absent_part_fails_only_when_it_is_asked_for(examine):
     status, report = doctor(DISPLAY="", WAYLAND_DISPLAY="")
     assert status == 0 and "absent  rviz" in report and "BROKEN" not in report
-    assert "px4_msgs" in report
+    assert re.search("^(ok|absent) +px4_msgs", report, re.MULTILINE)
     status, report = examine("rviz", DISPLAY="", WAYLAND_DISPLAY="")
     assert status == 1 and report.endswith("To mend: rviz.\n")
     status, report = doctor("rvis")

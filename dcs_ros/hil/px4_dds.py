@@ -29,7 +29,13 @@ _NAV_STATES = {
     "TAKEOFF": 17,
     "LAND": 18,
 }
-_PERIODS = {"vehicle_status": 0.5, "estimator_status_flags": 1.0, "battery_status": 1.0}  # s, if unchanged
+# The least time [s] between two messages, as in PX4 1.18, and the time between two that are the same.
+_INTERVALS = {
+    "vehicle_status": (0.2, 0.5),
+    "vehicle_control_mode": (0.0, 0.5),
+    "estimator_status_flags": (0.2, 1.0),
+    "battery_status": (1.0, 1.0),
+}
 _LOW_BATTERY = 0.15  # BAT_LOW_THR
 
 
@@ -76,7 +82,8 @@ class DdsPx4(Px4):
         self._publish_estimate(sinking=float(climb - self.airframe.body.velocity[2]) / TICK)
         for topic, fields in self._states():
             sent, before = self._last.get(topic, (-math.inf, {}))
-            if fields != before or self.time >= sent + _PERIODS[topic]:
+            least, usual = _INTERVALS[topic]
+            if self.time >= sent + (usual if fields == before else least):
                 self._last[topic] = self.time, fields
                 self.publish(topic, **fields)
 
@@ -119,8 +126,10 @@ class DdsPx4(Px4):
             "component_id": COMPONENT,
             "pre_flight_checks_pass": not self.faults & {Fault.REFUSE_ARM, Fault.KILL},
         }
+        control = {"flag_armed": self.armed, "flag_control_offboard_enabled": self.mode == "OFFBOARD"}
         battery = {"connected": True, "remaining": self.charge, "warning": int(self.charge < _LOW_BATTERY)}
         yield "vehicle_status", status
+        yield "vehicle_control_mode", control
         yield "estimator_status_flags", {"cs_in_air": not self.landed}
         yield "battery_status", battery
 

@@ -45,6 +45,7 @@ _PX4_FIELDS = {
         "bool from_external",
     ],
     "VehicleCommandAck": ["uint32 command", *_each("uint8", "result target_system target_component")],
+    "VehicleControlMode": _each("bool", "flag_armed flag_control_offboard_enabled"),
     "VehicleLocalPosition": [
         "uint64 timestamp_sample",
         *_each("bool", "xy_valid z_valid v_xy_valid dead_reckoning xy_global z_global"),

@@ -4,11 +4,13 @@ import dataclasses
 import math
 import time
 from contextlib import ExitStack, closing
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import dcs_ros
+from dcs_ros.links.mavros.packets import to_fields, to_packet
 from dcs_ros.scenario.hardware import VehicleSpec
 from dcs_ros.vehicles.leg import Leg
 from dcs_ros.vehicles.link import Setpoint
@@ -294,7 +296,7 @@ def test_a_switch_of_mode_is_told_as_a_take_over_and_ends_the_setpoints(stand):
     stand.climb()
     stand.bench.inject("cf1", "takeover")
     stand.until(lambda: stand.link.taken_over, lambda _: Setpoint(TOP), timeout=0.25)
-    assert stand.link.taken_over.endswith("switched it to POSITION")
+    assert stand.link.taken_over.endswith(("switched it to POSITION", "switched it out of OFFBOARD"))
     stand.run(0.8, lambda _: Setpoint(TOP + np.array([2, 0, 0])))
     assert stand.off(TOP) < 0.3
 
@@ -327,6 +329,16 @@ def test_an_absent_mavros_or_px4_is_named_and_so_is_a_mavros_behind_a_plain_link
     stand._deliver(plain.objection)
     assert plain.objection().startswith("/uav/mavros is MAVROS") and plain.missing(0) == plain.objection()
     assert not link_with(link="ros").objection()
+
+
+def test_a_packet_is_split_into_the_fields_that_mavros_has_and_joined_again():
+    packet = bytes.fromhex("fd2000000007c04c00000000803f" + "00" * 24 + "900107010e46")  # arm system 7
+    fields = to_fields(packet)
+    assert (fields["len"], fields["sysid"], fields["compid"], fields["msgid"]) == (32, 7, 192, 76)
+    assert fields["payload64"] == [0x3F800000, 0, 0, 0x0107019000000000] and fields["checksum"] == 0x460E
+    assert to_packet(SimpleNamespace(**fields)) == packet
+    first_version = SimpleNamespace(**fields | {"magic": 0xFE, "len": 5})
+    assert to_packet(first_version).hex() == "fe050007c04c" + "0000803f00" + "0e46"
 
 
 def test_the_wrong_system_or_autopilot_is_named_and_a_busy_port_refused(scenario_of):

@@ -95,6 +95,14 @@ def test_a_step_of_its_clock_is_followed_resets_count_by_their_size_and_a_fall_e
     field.reach(Phase.STOPPED, timeout=0.3)
 
 
+def test_a_take_over_shows_before_the_status_does(field):
+    vehicle = field.vehicles["cf1"]
+    field.launch()
+    field.until(lambda: vehicle._last["vehicle_status"][0] == field.time)
+    field.inject("cf1", "takeover")
+    field.reach(Phase.RELEASED, timeout=0.06)
+
+
 def test_an_estimate_that_coasts_in_flight_lands_the_team(field):
     field.launch()
     field.inject("cf1", "wander")

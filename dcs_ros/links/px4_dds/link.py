@@ -98,6 +98,8 @@ class Px4DdsLink(AutopilotLink):
         self._commands.receive()
         for status in self._take("vehicle_status"):
             self._on_status(status)
+        for control in self._take("vehicle_control_mode"):
+            self._on_control_mode(control)
         for flags in self._take("estimator_status_flags"):
             self.landed = not flags.cs_in_air  # the land detector's word, which 1.15 does not publish itself
             self._estimator.rejecting = any(getattr(flags, name, False) for name in _REJECTIONS)
@@ -161,6 +163,14 @@ class Px4DdsLink(AutopilotLink):
         ready = armed or status.pre_flight_checks_pass
         self._remark = "" if ready else "its own checks fail, and a ground station can show why"
         self._on_mode(mode)
+
+    def _on_control_mode(self, control: Any) -> None:
+        """Notice that it has left OFFBOARD. Later releases may hold the status back for 0.2 s."""
+        if control.flag_armed and not control.flag_control_offboard_enabled:
+            self._offboard = False
+            if self._in_command and not self._landing:
+                self.release()
+                self.taken_over = "a safety pilot or a failsafe has switched it out of OFFBOARD"
 
     def _sample(self, estimate: Any) -> Sample | None:
         """Take in a ``VehicleLocalPosition``, and return its sample unless the origin is still unknown."""

@@ -21,6 +21,7 @@ OUTPUTS = {
     "estimator_status_flags": msg.EstimatorStatusFlags,
     "message_format_response": msg.MessageFormatResponse,
     "vehicle_command_ack": msg.VehicleCommandAck,
+    "vehicle_control_mode": msg.VehicleControlMode,
     "vehicle_local_position": msg.VehicleLocalPosition,
     "vehicle_status": msg.VehicleStatus,
 }
