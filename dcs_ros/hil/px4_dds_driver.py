@@ -1,19 +1,17 @@
 """The uXRCE-DDS agent, between the PX4 stand-in and its topics. Call ``load_vehicle_messages`` first."""
 
 import math
-import time
 from typing import Any
 
 import numpy as np
 from rclpy.context import Context
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
-from dcs_ros.hil.joystick import Joystick
+from dcs_ros.hil.bridge import Bridge
 from dcs_ros.hil.px4_dds import DdsPx4
 from dcs_ros.hil.telemetry import swap_frame
 from dcs_ros.links.px4_dds.formats import PROTOCOL_VERSION, format_hash, split_name
 from dcs_ros.links.px4_dds.topics import INPUTS, OUTPUTS, QUEUED, TYPES, full_name
-from dcs_ros.ros.node import BaseNode
 from dcs_ros.ros.polled import PolledSubscription
 
 _OUT = QoSProfile(
@@ -36,30 +34,18 @@ def deliver(vehicle: DdsPx4, topic: str, message: Any) -> None:
     )
 
 
-class Px4DdsDriver:
+class Px4DdsDriver(Bridge):
     """Passes messages both ways. As on a real PX4, a topic has no publisher until its first message."""
 
     def __init__(self, vehicle: DdsPx4, context: Context, namespace: str) -> None:
+        super().__init__(vehicle, context, namespace)
         self._vehicle = vehicle
-        self._node = BaseNode("hil", vehicle.name, context, namespace=namespace)
-        self._prefix = vehicle.spec.prefix(self._node.qualified(vehicle.name))
+        self._prefix = vehicle.spec.prefix(self._name)
         self._inputs = {
             topic: PolledSubscription(self._node, kind, full_name(self._prefix, topic), QUEUED)
             for topic, kind in INPUTS.items()
         }
         self._publishers: dict[str, Any] = {}
-        self._joystick = Joystick(vehicle)
-
-    def exchange(self, timeout: float) -> None:
-        deadline = time.monotonic() + timeout
-        self._work_joystick()
-        self._pass_on()
-        if (left := deadline - time.monotonic()) > 0:
-            time.sleep(left)
-            self._pass_on()
-
-    def close(self) -> None:
-        self._node.destroy_node()
 
     def _pass_on(self) -> None:
         for topic, subscription in self._inputs.items():
@@ -68,7 +54,7 @@ class Px4DdsDriver:
         for topic, fields in self._vehicle.publications():
             self._publish(topic, **fields)
 
-    def _work_joystick(self) -> None:
+    def _run_other_nodes(self) -> None:
         if held := self._joystick.due():
             position, yaw = held
             free = np.full(3, math.nan, np.float32)

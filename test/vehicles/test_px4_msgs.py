@@ -82,15 +82,15 @@ def test_no_setpoint_is_published_outside_offboard(field):
     assert "OFFBOARD mode" in field.vehicle_state("cf1").detail
 
 
-def test_a_step_of_its_clock_is_followed_resets_count_by_their_size_and_a_fall_ends_it(field, monkeypatch):
+def test_a_step_of_its_clock_is_followed_a_reset_holds_the_flight_and_a_fall_ends_it(field, monkeypatch):
     estimator = field.vehicles["cf1"].airframe.estimator
     field.launch()
     monkeypatch.setattr(px4_dds, "BOOTED", px4_dds.BOOTED - 1)  # Its stamps go back, as after a new sync.
-    for shift, order in ((0.02, Order.FLY), (0.2, Order.HOLD)):
-        estimator.offset = estimator.offset + np.array([0, shift, 0])
-        estimator.resets += 1
-        field.run(0.8)
-        assert field.in_force.order is order
+    field.run(0.8)
+    assert field.in_force.order is Order.FLY
+    estimator.offset = np.array([0, 0.2, 0])  # too little to count, but for the reset
+    estimator.resets += 1
+    field.until(lambda: "its estimate has jumped" in field.in_force.reason, timeout=0.5)
     field.inject("cf1", "kill")
     field.reach(Phase.STOPPED, timeout=0.3)
 

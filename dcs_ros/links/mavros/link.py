@@ -64,7 +64,10 @@ class MavrosLink(MavlinkLink):
 
     def missing(self, now: float) -> str:
         if not self._router.source.has_publisher:
-            return f"no MAVROS publishes {self._source}: start it, or correct vehicle.system or ROS_DOMAIN_ID"
+            return (
+                f"no MAVROS publishes {self._source}: start it, or correct ROS_DOMAIN_ID or vehicle.system. "
+                "The namespace of that topic is /uasN, for system N"
+            )
         return super().missing(now)
 
     def _is_anothers_setpoint(self, message: Any) -> bool:
