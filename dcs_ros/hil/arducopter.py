@@ -8,13 +8,30 @@ from typing import Any
 import numpy as np
 from pymavlink.dialects.v20 import ardupilotmega as mav
 
-from dcs_ros.hil.control import STOP, TICK, Gains, PathLimits, Target, axes, climb_to, descend_at, free
+from dcs_ros.arrays import Vector
+from dcs_ros.hil.control import (
+    STOP,
+    TICK,
+    Gains,
+    PathLimits,
+    PositionLoop,
+    Target,
+    axes,
+    climb_to,
+    descend_at,
+    free,
+)
 from dcs_ros.hil.faults import Fault
 from dcs_ros.hil.mavlink import ARRIVED, MavlinkVehicle, asks_for_force, read_setpoint
 from dcs_ros.hil.vehicle import ESTIMATE
 from dcs_ros.scenario import Scenario
 
 ARMING_DELAY = 2.0  # s before the motors may spin up
+THROTTLE_RAMP = 1.2  # s from then, or from the order to take off, until it lifts
+PROMPT_SHARE = 0.57  # of a change in the vertical acceleration, which the throttle gives at once
+THROTTLE_TIME = 0.9  # s, the time constant of the rest
+# How it stops under a pilot who has centred the sticks.
+COASTING = PathLimits(speed=axes(12.5, 2.5), acceleration=axes(2.5, 2.5), jerk=axes(4.0, 5.0))
 STATION_RATE = 2  # Hz, to which a ground station sets the streams
 STATION_PERIOD = 2.0  # s between its requests
 CENTIMETRE = 0.01
@@ -27,6 +44,20 @@ _GROUPS = {
     mav.MAV_DATA_STREAM_EXTRA1: [mav.MAVLINK_MSG_ID_ATTITUDE],
     mav.MAV_DATA_STREAM_EXTRA3: [mav.MAVLINK_MSG_ID_EKF_STATUS_REPORT],
 }
+
+
+class _ThrottleLoop(PositionLoop):
+    """A position loop whose vertical command is met by feedback alone, so that a fast climb overshoots."""
+
+    def reset(self) -> None:
+        super().reset()
+        self._settled = 0.0  # m/s²
+
+    def acceleration(self, target: Target, position: Vector, velocity: Vector) -> Vector:
+        command = super().acceleration(target, position, velocity)
+        self._settled += (command[2] - self._settled) * TICK / THROTTLE_TIME
+        command[2] = self._settled + PROMPT_SHARE * (command[2] - self._settled)
+        return command
 
 
 class ArduCopter(MavlinkVehicle):
@@ -64,10 +95,14 @@ class ArduCopter(MavlinkVehicle):
     def __init__(self, scenario: Scenario, index: int, seed: int = 0) -> None:
         super().__init__(scenario, index, seed)
         self.mode = "STABILIZE"
+        self._loop = _ThrottleLoop(self.GAINS)
         self._setpoint = STOP
         self._heard = -math.inf
         self._expires = False  # whether the setpoint times out, which a position alone does not
         self._takeoff_height: float | None = None
+        self._lifts_at = math.inf
+        self._known_ratio = 1.0  # the thrust_ratio that its throttle allows for
+        self._climb_speed: float | None = None  # m/s, if that was asked for in place of WPNAV_SPEED_UP
 
     def set_parameter(self, name: str, value: float) -> bool:
         divisor = name.startswith(("WPNAV", "PSC", "LAND", "GUID"))
@@ -76,6 +111,9 @@ class ArduCopter(MavlinkVehicle):
     def step(self) -> None:
         if Fault.GROUND_STATION in self.faults and self.ticks % round(STATION_PERIOD / TICK) == 0:
             self._stream_group(mav.MAV_DATA_STREAM_ALL, STATION_RATE)
+        # It raises the throttle until it lifts, and so leaves the ground with the thrust that it needs.
+        share = 1.0 if self.landed else TICK / THROTTLE_TIME
+        self._known_ratio += share * (self.parameters["thrust_ratio"] - self._known_ratio)
         super().step()
 
     def _guide(self) -> Target | None:
@@ -84,8 +122,7 @@ class ArduCopter(MavlinkVehicle):
         if self.landed:
             if self.mode == "LAND" or 0 < self.parameters["DISARM_DELAY"] < self._time_landed():
                 self._set_armed(False, "landed" if self._has_flown else "no take-off")
-            spooling = not self._has_flown and self._time_landed() < ARMING_DELAY
-            if spooling or self._takeoff_height is None:
+            if self._takeoff_height is None or self.time < self._lifts_at:
                 return None
         if self.mode == "LAND":
             return self._smoothly(descend_at(self.parameters["LAND_SPEED"] * CENTIMETRE))
@@ -100,12 +137,18 @@ class ArduCopter(MavlinkVehicle):
         return self._smoothly(self._setpoint)
 
     def _path_limits(self) -> PathLimits:
+        if self.mode not in ("GUIDED", "LAND", "BRAKE"):
+            return COASTING
         value = self.parameters
+        climb_speed = self._climb_speed or value["WPNAV_SPEED_UP"] * CENTIMETRE
         return PathLimits(
-            speed=axes(value["WPNAV_SPEED"], value["WPNAV_SPEED_UP"]) * CENTIMETRE,
+            speed=axes(value["WPNAV_SPEED"] * CENTIMETRE, climb_speed),
             acceleration=axes(value["WPNAV_ACCEL"], value["WPNAV_ACCEL_Z"]) * CENTIMETRE,
             jerk=axes(value["PSC_JERK_XY"], value["PSC_JERK_Z"]),
         )
+
+    def _thrust_ratio(self) -> float:
+        return 1 + (1 - PROMPT_SHARE) * (self.parameters["thrust_ratio"] / self._known_ratio - 1)
 
     def _taking_off(self) -> bool:
         height = self._takeoff_height
@@ -116,6 +159,14 @@ class ArduCopter(MavlinkVehicle):
             self._stream_group(message.req_stream_id, message.req_message_rate * bool(message.start_stop))
         else:
             super()._handle(message)
+
+    def _obey(self, message: Any) -> int:
+        if message.command != mav.MAV_CMD_DO_CHANGE_SPEED or message.param1 != mav.SPEED_TYPE_CLIMB_SPEED:
+            return super()._obey(message)
+        if self.mode != "GUIDED" or not 0 < message.param2 < math.inf:
+            return self._deny("a climb speed: needs GUIDED, and above 0")
+        self._climb_speed = message.param2
+        return int(mav.MAV_RESULT_ACCEPTED)
 
     def _stream_group(self, asked: int, rate: float) -> None:
         for group, members in _GROUPS.items():
@@ -155,6 +206,8 @@ class ArduCopter(MavlinkVehicle):
         if not (self.armed and self.landed and self.mode == "GUIDED" and 0 < climb < math.inf):
             return self._deny("to take off: needs armed, landed, GUIDED")
         self._takeoff_height = self.airframe.position[2] + climb
+        delay = 0.0 if self._has_flown else max(ARMING_DELAY - self._time_landed(), 0.0)
+        self._lifts_at = self.time + delay + THROTTLE_RAMP
         return int(mav.MAV_RESULT_ACCEPTED)
 
     def _mode_of_command(self, main: float, sub: float) -> str | None:
@@ -170,6 +223,7 @@ class ArduCopter(MavlinkVehicle):
         self._setpoint = STOP
         self._expires = False
         self._takeoff_height = None
+        self._climb_speed = None
 
     def _enter(self, mode: str, why: str = "") -> None:
         if mode != self.mode:

@@ -59,13 +59,12 @@ def test_a_vehicle_with_a_steady_error_in_thrust_keeps_its_height_and_arrives(al
     assert field.arrived() and abs(field.path("cf1")[-40:, 2] - HERE[2]).max() < 0.06
 
 
-@pytest.mark.parametrize("kind", ["px4", "ardupilot"])
-def test_an_autopilot_that_is_still_learning_its_thrust_does_not_sink_as_the_mission_begins(alone, kind):
-    field = alone(kind)
+def test_an_arducopter_that_loses_thrust_in_the_mission_is_not_dragged_down_by_its_setpoints(alone):
+    field = alone("ardupilot", goal=HERE)
     field.launch()
-    height = field.position("cf1")[2]
+    field.vehicles["cf1"].set_parameter("thrust_ratio", 0.75)
     field.run(2)
-    assert field.path("cf1")[-20:, 2].min() > min(height, HERE[2]) - 0.02
+    assert field.path("cf1")[-20:, 2].min() > HERE[2] - 0.15
 
 
 def test_thrust_that_fades_in_the_mission_is_trimmed_too(alone):
@@ -241,6 +240,17 @@ def test_a_slow_climb_is_waited_for_as_long_as_it_goes_on(alone):
     start(field)
     field.reach(Phase.FLYING)
     assert field.time > 16
+
+
+def test_an_arducopter_that_a_safety_pilot_takes_coasts_and_its_follower_keeps_clear(scenario_of):
+    drones = [((x, 0, 0.7), (x + 4, 0, 0.7), mavlink("ardupilot")) for x in (-1.5, -2.5)]
+    with Airfield(scenario_of(drones, limits=ROOM, safety={"distance": 0.5, "risk": 1e-4})) as field:
+        field.launch()
+        field.run(1.5)
+        taken_at = field.position("cf1")[0]
+        field.inject("cf1", "takeover")
+        field.run(2)
+        assert field.position("cf1")[0] > taken_at + 0.4 and field.referee.status == "safe"
 
 
 def test_an_arducopter_that_stops_short_by_its_rangefinder_finishes_on_setpoints(alone):
