@@ -127,7 +127,9 @@ def take_off(context: FlightContext) -> Procedure:
         if failure := (yield from _watch_climb(context, climb)):
             return failure
         # It may stop short: ArduCopter measures the height by its rangefinder, and a heavy vehicle sags.
-        climb = Leg(climb.end, climb.end, speed)
+        # As much as could be a sag is skipped, or the setpoints would begin by lowering it.
+        short = max(climb.end[2] - context.smoothed_position[2] - trim.LIMIT, 0.0)
+        climb = Leg(climb.end - short * trim.UP, climb.end, speed)
     if failure := (yield from _move(context, climb)):
         return failure
     trimmed_at = context.now + (0.0 if link.learns_thrust else trim.LEARNING_TIME)

@@ -242,6 +242,13 @@ def test_a_slow_climb_is_waited_for_as_long_as_it_goes_on(alone):
     assert field.time > 16
 
 
+def test_an_arducopter_takes_off_no_faster_than_the_scenario_says(alone):
+    field = alone("ardupilot", rangefinder=0)
+    field.launch()
+    heights = field.path("cf1")[:, 2]
+    assert np.diff(heights).max() / field.scenario.dt < field.scenario.monitor.vertical_speed
+
+
 def test_an_arducopter_that_a_safety_pilot_takes_coasts_and_its_follower_keeps_clear(scenario_of):
     drones = [((x, 0, 0.7), (x + 4, 0, 0.7), mavlink("ardupilot")) for x in (-1.5, -2.5)]
     with Airfield(scenario_of(drones, limits=ROOM, safety={"distance": 0.5, "risk": 1e-4})) as field:

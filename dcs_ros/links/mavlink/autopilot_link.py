@@ -67,10 +67,12 @@ class AutopilotLink(Link):
 
     def take_off(self, ground: Vector, top: Vector, seconds: float) -> bool:
         self._idling = False
-        if self._autopilot.climbs_by_itself:  # The height is above home, or what a rangefinder is to read.
-            self._steps.append(
-                ("to take off", mav.MAV_CMD_NAV_TAKEOFF, (0, 0, 0, 0, 0, 0, top[2] - ground[2]))
-            )
+        if self._autopilot.climbs_by_itself:
+            height = top[2] - ground[2]  # above home, or what a rangefinder is to read
+            # At its own speed it would overshoot. It forgets this one at the first setpoint.
+            speed = mav.SPEED_TYPE_CLIMB_SPEED, height / seconds
+            self._steps.append(("a speed for the climb", mav.MAV_CMD_DO_CHANGE_SPEED, speed))
+            self._steps.append(("to take off", mav.MAV_CMD_NAV_TAKEOFF, (0, 0, 0, 0, 0, 0, height)))
         self._streaming = True
         return self._autopilot.climbs_by_itself
 
