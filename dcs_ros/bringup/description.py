@@ -27,6 +27,8 @@ DRONE_PROCESSES_PER_CORE = 8
 LAUNCHER = "DCS_LAUNCHER"  # the variable with the process that a node must not outlive
 DOMAINS = range(100)
 WATCH_DURATION = 600  # s, the least for a flight with a page: someone must have time to open it and drag
+LANDING_TIME = 120.0  # s on the flight's clock
+SLOWEST_CLOCK = 0.002  # a simulator's seconds in each real one. If it stops, the nodes end by themselves.
 _SIM_TIME = "--ros-args", "-p", "use_sim_time:=true"
 _claims: list[IO[str]] = []
 
@@ -76,8 +78,10 @@ class Process:
 
     @property
     def grace(self) -> float:
-        """The time [s] that it may take to exit, in which it writes its files or lands its vehicles."""
-        return 120.0 if self.role in ("pilot", "monitor") else 20.0
+        """The real time [s] that it may take to exit, in which it writes its files or lands its vehicles."""
+        if self.role not in ("pilot", "monitor"):
+            return 20.0
+        return LANDING_TIME / (SLOWEST_CLOCK if _SIM_TIME[-1] in self.command else 1.0)
 
     def ends_flight(self, begun: bool) -> bool:
         """Whether its exit ends the launch. Once the flight has ``begun``, the others survive a drone's."""

@@ -5,6 +5,7 @@ import time
 
 import pytest
 
+from dcs_ros.bringup.description import Options, describe_drones
 from dcs_ros.links.mavlink.boot_clock import BootClock
 from dcs_ros.ros.clock import FlightClock, when_set_back
 from dcs_ros.ros.outside_clock import OutsideClock
@@ -90,3 +91,12 @@ def test_a_sleeper_is_woken_when_the_system_clock_is_set_back(monkeypatch):
         assert not woken.wait(0.2)
         computer.lead -= 10**9
         assert woken.wait(30)
+
+
+def test_a_launch_waits_for_a_landing_on_a_slow_simulators_clock_and_no_longer_on_its_own(scenario_of):
+    scenario = scenario_of([((0, 0, 1), (1, 0, 1), {"vehicle": {"link": "ros"}})])
+    own, simulated = (
+        describe_drones(scenario, "lab.yaml", ["cf1"], Options(sim_time=each))[-1] for each in (False, True)
+    )
+    assert own.role == "pilot" and own.grace == 120
+    assert simulated.grace / 100 >= own.grace  # Crazyswarm2's can be a hundred times slower than real time.
