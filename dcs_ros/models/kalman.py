@@ -10,6 +10,8 @@ from dcs_ros.models.riccati import doubling
 from dcs_ros.models.sensing import Sensor, Wind
 
 LEAST_VARIANCE = 1e-14  # keeps the equations regular where a measurement or a model is exact
+# The exact sum of a position and its bias would leave too few digits to tell the two apart.
+LEAST_NOISE_PER_BIAS = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +103,10 @@ def observed(response: Response, noise: Matrix, sensor: Sensor, wind: Wind | Non
             prior[part] += wander.deviations**2
     at_rest = np.zeros((size, n))
     at_rest[history] = np.tile(np.eye(n), (len(history) // n, 1))
-    sensor_noise = np.diag(sensor.deviations**2 + LEAST_VARIANCE)
+    deviations = sensor.deviations.copy()
+    if sensor.bias:
+        deviations[:d] = np.maximum(deviations[:d], LEAST_NOISE_PER_BIAS * sensor.bias.deviations)
+    sensor_noise = np.diag(deviations**2 + LEAST_VARIANCE)
     return Observed(A, B, C, process, sensor_noise, at_rest, prior, steady, gust)
 
 
