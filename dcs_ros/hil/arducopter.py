@@ -67,7 +67,6 @@ class ArduCopter(MavlinkVehicle):
     VERSION = (4, 6)
     AUTOPILOT = mav.MAV_AUTOPILOT_ARDUPILOTMEGA
     REFUSAL = mav.MAV_RESULT_FAILED
-    FAULTS = MavlinkVehicle.FAULTS - {Fault.KILL}
     LACKS = frozenset({mav.MAVLINK_MSG_ID_ESTIMATOR_STATUS, mav.MAVLINK_MSG_ID_ODOMETRY})
     GAINS = Gains.of_cascade(position=axes(1.0, 1.0), velocity=axes(2.0, 5.0), integral=axes(1.0, 0.0))
     MODES = MappingProxyType(
@@ -116,8 +115,13 @@ class ArduCopter(MavlinkVehicle):
         self._known_ratio += share * (self.parameters["thrust_ratio"] - self._known_ratio)
         super().step()
 
+    def inject(self, fault: Fault, delay: float | None = None) -> None:
+        super().inject(fault, delay)
+        if fault is Fault.KILL and delay is None:
+            self._codec.statustext_send(mav.MAV_SEVERITY_INFO, b"RC7: MotorEStop HIGH")
+
     def _guide(self) -> Target | None:
-        if not self.armed:
+        if not self.armed or Fault.KILL in self.faults:
             return None
         if self.landed:
             if self.mode == "LAND" or 0 < self.parameters["DISARM_DELAY"] < self._time_landed():

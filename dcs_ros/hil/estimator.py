@@ -9,6 +9,7 @@ from dcs_ros.hil.control import TICK
 
 DRIFT_TIME = 10.0  # s, the time constant of the drift
 WANDER = np.array([0.3, 0.0, -0.1])  # m/s, of an estimate that has lost its source of position
+LEAST_DEVIATION = 0.001  # m that it states
 JUMP = np.array([0.5, 0.0, 0.0])  # m
 
 
@@ -32,7 +33,7 @@ class Estimator:
         decay = math.exp(-TICK / DRIFT_TIME)
         self._drift = decay * self._drift + drift * math.sqrt(1 - decay**2) * self._random.standard_normal(3)
         self.offset = self.offset + self.wandering * TICK * WANDER
-        self.deviation = drift + self.wandering * math.hypot(*self.offset)
+        self.deviation = max(drift, LEAST_DEVIATION) + self.wandering * math.hypot(*self.offset)
 
     def jump(self) -> None:
         self.offset = self.offset + JUMP

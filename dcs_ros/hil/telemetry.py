@@ -62,14 +62,15 @@ def _attitude(seen: Measurement) -> tuple[float, float, float, float]:
 def _heartbeat(vehicle: "MavlinkVehicle") -> Any:
     flags = mav.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED | mav.MAV_MODE_FLAG_SAFETY_ARMED * vehicle.armed
     state = mav.MAV_STATE_ACTIVE if vehicle.armed else mav.MAV_STATE_STANDBY
-    if Fault.KILL in vehicle.faults:
+    if Fault.KILL in vehicle.faults and vehicle.AUTOPILOT == mav.MAV_AUTOPILOT_PX4:
         state = mav.MAV_STATE_FLIGHT_TERMINATION
     mode = vehicle.MODES[vehicle.mode]
     return mav.MAVLink_heartbeat_message(mav.MAV_TYPE_QUADROTOR, vehicle.AUTOPILOT, flags, mode, state, 3)
 
 
 def _status(vehicle: "MavlinkVehicle") -> Any:
-    healthy = _SENSORS & ~(mav.MAV_SYS_STATUS_PREARM_CHECK * (Fault.REFUSE_ARM in vehicle.faults))
+    unfit = not vehicle.armed and Fault.KILL in vehicle.faults
+    healthy = _SENSORS & ~(mav.MAV_SYS_STATUS_PREARM_CHECK * unfit)
     percent = round(100 * vehicle.charge)
     return mav.MAVLink_sys_status_message(_SENSORS, _SENSORS, healthy, 0, 16800, -1, percent, *[0] * 6)
 

@@ -16,7 +16,8 @@ class Sample:
     position: Vector
     velocity: Vector | None  # None from a source of poses alone
     yaw: float = 0.0
-    position_std: float = 0.0  # m, the largest that the source states
+    position_std: Vector | float = 0.0  # m, as the source states it: on each of the world's axes, or on all
+    std_unknown: bool = False  # whether it is from an autopilot's estimator that states none
     reset: bool = False  # whether the source says that its estimator has been reset since the last sample
     doubt: str = ""  # why the source says that it is not to be relied on
 

@@ -157,7 +157,6 @@ class Pilot:
         self._held = False
         self._context.landing_reason = ""
         self._context.left_ground = False
-        self._estimate_check.fault = ""
         self._enter(Phase.ARMING)
         self._flight = self._fly()
 
@@ -233,7 +232,7 @@ class Pilot:
         link = self._link
         team = self.team
         problems = [
-            link.missing(now) or self._tracker.fault(now) or self._estimate_check.unsettled(),
+            link.missing(now) or self._tracker.fault(now) or self._estimate_check.check_on_ground(),
             *preflight.unheard(scenario, index, team, now),
         ]
         self.phase = Phase.CONNECTING if any(problems) else Phase.GROUNDED
@@ -250,7 +249,7 @@ class Pilot:
         self._fault = "; ".join(filter(None, problems))
 
     def _fault_in_flight(self, now: float) -> str:
-        if fault := self._tracker.fault(now) or self._estimate_check.fault:
+        if fault := self._tracker.fault(now) or self._estimate_check.fault_in_flight():
             return fault
         if self._unresponsive(now):
             return UNRESPONSIVE

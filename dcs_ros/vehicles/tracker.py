@@ -185,12 +185,13 @@ class Tracker:
     def _rejection(self, sample: Sample, now: float, moving: bool) -> str:
         """Say why a sample cannot be used, or return an empty string."""
         velocity = () if sample.velocity is None else sample.velocity
-        if not np.isfinite([*sample.position, *velocity, sample.yaw, sample.position_std]).all():
+        std = np.max(sample.position_std)
+        if not np.isfinite([*sample.position, *velocity, sample.yaw, std]).all():
             return "its pose is not finite"
         if sample.doubt:
             return sample.doubt
-        if sample.position_std > self._limits.pose_tolerance:
-            return f"its pose is uncertain by {sample.position_std:.2f} m, over monitor.pose_tolerance"
+        if std > self._limits.pose_tolerance:
+            return f"its pose is uncertain by {std:.2f} m, over monitor.pose_tolerance"
         if sample.time > now + MAX_STAMP_LEAD:
             return f"its pose is stamped {sample.time - now:.1f} s ahead of this computer's clock"
         self.repeating = self._sample is not None and np.array_equal(sample.position, self._sample.position)

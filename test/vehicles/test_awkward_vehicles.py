@@ -12,6 +12,7 @@ from support.airfield import ROOM, Airfield, mavlink
 
 HERE = (0, 0, 0.7)
 THERE = (1.5, 0, 0.7)
+DRIFTING = {"sensor": {"position": 0, "velocity": 0.05, "bias": {"position": 0.15, "time": 60}}}
 VEHICLES = {
     "plain": lambda: {"vehicle": {"link": "ros", "rate": 50}},
     "streamed": lambda: {"vehicle": {"link": "crazyswarm2", "rate": 50}},
@@ -143,6 +144,7 @@ def test_a_crazyflie_is_told_to_take_off_only_once_its_status_says_that_it_can_f
         ("go_to", "refuse-arm", "its own pre-flight checks fail"),
         ("go_to", "low-battery", "battery is low, at 3.10 V"),
         ("px4", "kill", "kill switch"),
+        ("ardupilot", "kill", "its own pre-arm checks fail"),
         ("px4", "low-battery", "battery is low, at 10%"),
         ("px4", "wander", "no source of position"),
         ("ardupilot", "wander", "no source of position"),
@@ -169,16 +171,30 @@ def test_a_locked_crazyflie_fails_the_checks(alone):
 @pytest.mark.parametrize("kind", ["px4", "ardupilot"])
 def test_an_uncertainty_that_the_plan_does_not_allow_for_is_waited_out_or_must_be_stated(alone, kind):
     field = alone(kind, estimate_drift=0.06)
-    field.run(3)
+    field.run(2.5)
     assert not field.monitor.connected
-    assert_refused(field, "uncertain by 0.06 m, and the plan allows for 0.03 m")
-    field = alone(kind, {"sensor": {"position": 0.06, "velocity": 0.05}}, estimate_drift=0.01)
+    assert_refused(field, "uncertain by 0.060 m in x, over the 0.024 m that the plan allows")
+    field = alone(kind, DRIFTING, estimate_drift=0.06)
     field.until(lambda: field.monitor.connected, timeout=4)
 
 
-def test_the_receivers_accuracy_does_not_count_for_an_arducopter_that_navigates_by_other_means(alone):
-    field = alone("ardupilot", estimate_drift=0.04, EK3_SRC1_POSXY=6)
-    field.until(lambda: field.monitor.connected, timeout=5)
+def test_an_arducopter_that_states_no_uncertainty_flies_only_on_a_stated_one(alone):
+    field = alone("ardupilot", EK3_SRC1_POSXY=6)
+    field.run(2.5)
+    assert_refused(field, "does not say how uncertain its estimate is: state that in sensor.bias")
+    stated = {"sensor": {"bias": {"position": 0.03, "time": 10}}}
+    field = alone(
+        "ardupilot", stated, EK3_SRC1_POSXY=6, estimate_drift=0.05
+    )  # Its receiver's does not count.
+    field.until(lambda: field.monitor.connected, timeout=4)
+
+
+def test_arducopters_kill_switch_ends_the_flight(alone):
+    field = alone("ardupilot")
+    start(field)
+    field.until(lambda: field.position("cf1")[2] > 0.4)
+    field.inject("cf1", "kill")
+    field.reach(Phase.STOPPED, timeout=0.2)
 
 
 @pytest.mark.parametrize(

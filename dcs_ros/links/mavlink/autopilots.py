@@ -17,6 +17,7 @@ class Autopilot:
     short_timeout: float  # s, a good value for it. ArduCopter goes on accelerating meanwhile, but can resume.
     stream_first: float  # s of setpoints before it accepts the guided mode
     climbs_by_itself: bool  # It then ignores setpoints on the ground.
+    checks_count: bool  # whether to wait for its pre-arm checks. PX4's are for the mode that it is in now.
     estimator_rates: Mapping[str, float]  # Hz, of the messages that tell how good its estimate is
 
     def mode_name(self, mode: int) -> str:
@@ -47,9 +48,9 @@ _COPTER_ESTIMATOR = {"EKF_STATUS_REPORT": 2, "GPS_RAW_INT": 1}
 
 AUTOPILOTS = {
     "px4": Autopilot(
-        "PX4", 12, _px4(6), _px4(4, 6), _PX4_MODES, "COM_OF_LOSS_T", 0.5, 1.1, False, _PX4_ESTIMATOR
+        "PX4", 12, _px4(6), _px4(4, 6), _PX4_MODES, "COM_OF_LOSS_T", 0.5, 1.1, False, False, _PX4_ESTIMATOR
     ),
     "ardupilot": Autopilot(
-        "ArduPilot", 3, 4, 9, _COPTER_MODES, "GUID_TIMEOUT", 0.25, 0.0, True, _COPTER_ESTIMATOR
+        "ArduPilot", 3, 4, 9, _COPTER_MODES, "GUID_TIMEOUT", 0.25, 0.0, True, True, _COPTER_ESTIMATOR
     ),
 }

@@ -8,8 +8,10 @@ import math
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from pymavlink.dialects.v20 import ardupilotmega as mav
 
+from dcs_ros.arrays import Vector
 from dcs_ros.vehicles.link import Sample
 
 SOURCE_PARAMETER = "EK3_SRC1_POSXY"  # where ArduCopter gets its horizontal position
@@ -27,7 +29,7 @@ class EstimatorHealth:
         self.source: float | None = None  # the value of SOURCE_PARAMETER
         self.aided = True  # whether it has a source of position
         self.rejecting = False  # whether its measurements fail its tests
-        self.std = 0.0  # m
+        self.std: Vector | float = 0.0  # m, or 0 if it states none
         self._resets: int | None = None
         self._reset = False
 
@@ -44,7 +46,9 @@ class EstimatorHealth:
                 message.pos_vert_variance,
             )
         elif kind == "ODOMETRY":
-            self.std = math.sqrt(_largest(*(message.pose_covariance[place] for place in (0, 6, 11))))
+            north, east, down = (message.pose_covariance[place] for place in (0, 6, 11))
+            level = _largest(north, east)  # The world's axes may be turned from these.
+            self.std = np.sqrt([level, level, _largest(down)])
             self.count_resets(message.reset_counter)
         elif kind == "GPS_RAW_INT" and self.source == SATELLITES:
             self.std = message.h_acc / 1000
@@ -56,14 +60,20 @@ class EstimatorHealth:
     def annotate(self, sample: Sample, *, armed: bool) -> Sample:
         reset = self._reset
         self._reset = False
-        return replace(sample, position_std=self.std, reset=reset, doubt=self._doubt(armed))
+        return replace(
+            sample,
+            position_std=self.std,
+            std_unknown=not np.any(self.std),
+            reset=reset,
+            doubt=self.doubt(armed=armed),
+        )
 
     def _hear_solution(self, flags: int, *ratios: float) -> None:
         """Take in the estimator's flags, and the ratios of its innovations to their gates."""
         self.aided = bool(flags & (_HORIZONTAL | _ONCE_ARMED) and flags & _VERTICAL)
         self.rejecting = _largest(*ratios) > 1
 
-    def _doubt(self, armed: bool) -> str:
+    def doubt(self, *, armed: bool) -> str:
         """Say what is wrong. In flight a rejected measurement is left to the autopilot, which can coast."""
         if not self.aided:
             return "its estimator has no source of position"

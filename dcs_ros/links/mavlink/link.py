@@ -1,6 +1,7 @@
 """The link to PX4 in OFFBOARD mode, or ArduCopter in GUIDED."""
 
 import math
+import re
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,8 @@ HEARTBEAT_RATE = 10.0  # Hz. A take-over shows as a change of the heartbeat's mo
 ORIGIN_RATE = 1.0  # Hz
 _MESSAGE_RATES = {"ATTITUDE_QUATERNION": 2, "EXTENDED_SYS_STATE": 4, "SYS_STATUS": 1}  # Hz
 _NO_POSITION = 0b111  # of a setpoint's type mask
+# ArduCopter's heartbeat does not show its kill switch, but it announces the switch once in words.
+_KILL_SWITCH = re.compile(r"RC\d+: (MotorEStop HIGH|MotorInterlock LOW)")
 
 
 class MavlinkLink(AutopilotLink):
@@ -40,6 +43,8 @@ class MavlinkLink(AutopilotLink):
         self._streams = Streams(self._connection, rates, polled)
         self._estimator = EstimatorHealth()
         self._heartbeat: Any = None
+        self._kill_announced = False  # since it was armed
+        self._checks_fail = False
         self._clock = BootClock()
         self._yaw = 0.0
         self._timeout: float | None = None
@@ -74,8 +79,11 @@ class MavlinkLink(AutopilotLink):
             return f"system {spec.system_id} does not run {self._autopilot.name}: correct vehicle.autopilot"
         if not self._placed:
             return UNPLACED
-        if lacking := self._streams.lacking(now):
-            return f"the vehicle does not send {', '.join(lacking)}"
+        if lacking := self._streams.lacking(now):  # PX4 sends no attitude until its estimator has aligned.
+            return self._estimator.doubt(armed=False) or f"the vehicle does not send {', '.join(lacking)}"
+        if self._checks_fail:
+            cause = self._estimator.doubt(armed=False) or self._remark or "a ground station can show why"
+            return f"its own pre-arm checks fail: {cause}"
         return "" if self._timeout_settled else f"no answer about {self._autopilot.timeout_parameter}"
 
     def objection(self) -> str:
@@ -116,8 +124,10 @@ class MavlinkLink(AutopilotLink):
     def _note(self, kind: str, message: Any) -> None:
         if kind == "HEARTBEAT":
             self._heartbeat = message
-            self._killed = message.system_status == mav.MAV_STATE_FLIGHT_TERMINATION
-            self.armed = bool(message.base_mode & mav.MAV_MODE_FLAG_SAFETY_ARMED) and not self._killed
+            armed = bool(message.base_mode & mav.MAV_MODE_FLAG_SAFETY_ARMED)
+            self._kill_announced &= armed
+            self._killed = self._kill_announced or message.system_status == mav.MAV_STATE_FLIGHT_TERMINATION
+            self.armed = armed and not self._killed
             self._on_mode(message.custom_mode)
         elif kind == "ATTITUDE_QUATERNION":
             self._yaw = yaw_of(message.q1, message.q2, message.q3, message.q4)
@@ -133,12 +143,17 @@ class MavlinkLink(AutopilotLink):
             in_use = message.onboard_control_sensors_present & message.onboard_control_sensors_enabled
             failing = in_use & ~message.onboard_control_sensors_health
             self.battery_warning = bool(failing & mav.MAV_SYS_STATUS_SENSOR_BATTERY)
+            self._checks_fail = self._autopilot.checks_count and bool(
+                failing & mav.MAV_SYS_STATUS_PREARM_CHECK
+            )
         elif kind == "PARAM_VALUE" and message.param_id == SOURCE_PARAMETER:
             self._estimator.source = message.param_value
         elif kind == "TIMESYNC":
             self._clock.answer(message.ts1, message.tc1)
         elif kind == "PARAM_VALUE" and message.param_id == self._autopilot.timeout_parameter:
             self._timeout = message.param_value
+        elif kind == "STATUSTEXT" and _KILL_SWITCH.match(message.text):
+            self._kill_announced = True
         elif kind == "STATUSTEXT" and message.severity <= mav.MAV_SEVERITY_WARNING:
             self._remark = message.text.strip()
         else:
