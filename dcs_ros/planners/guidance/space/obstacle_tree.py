@@ -23,28 +23,50 @@ class ObstacleTree(NamedTuple):
 
 
 def obstacle_tree(center: Matrix, half_size: Matrix, radius: Vector) -> ObstacleTree:
-    low = center - half_size - radius[:, None]
-    high = center + half_size + radius[:, None]
     count = max(2 * len(radius) - 1, 0)
     tree = ObstacleTree(
         np.zeros((count, 3)), np.zeros((count, 3)), np.zeros(count), np.zeros(count, np.int64)
     )
-    pending = [(0, np.arange(len(radius)))] if count else []
-    while pending:
-        node, members = pending.pop()
-        tree.after[node] = node + 2 * len(members) - 1
-        if len(members) == 1:
-            for column, values in zip(tree, (center, half_size, radius), strict=False):
-                column[node] = values[members[0]]
-            continue
-        least, greatest = low[members].min(axis=0), high[members].max(axis=0)
-        tree.center[node] = (least + greatest) / 2
-        tree.half_size[node] = (greatest - least) / 2
-        places = center[members]
-        members = members[places[:, np.ptp(places, axis=0).argmax()].argsort(kind="stable")]
-        half = len(members) // 2
-        pending += [(node + 1, members[:half]), (node + 2 * half, members[half:])]
+    if count:
+        _grow(tree, *(np.array(column, float, order="C") for column in (center, half_size, radius)))
     return tree
+
+
+@kernel
+def _grow(tree: ObstacleTree, center: Matrix, half_size: Matrix, radius: Vector) -> None:
+    """Fill in the tree. Each node's obstacles are halved along the axis where their centres spread most."""
+    order = np.arange(len(radius))
+    first = np.zeros(len(tree.after), np.int64)  # in that order, of each node's obstacles
+    tree.after[0] = len(tree.after)
+    for node in range(len(tree.after)):
+        count = (tree.after[node] - node + 1) // 2
+        members = order[first[node] : first[node] + count].copy()
+        if count == 1:
+            put(tree.center, node, at(center, members[0]))
+            put(tree.half_size, node, at(half_size, members[0]))
+            tree.radius[node] = radius[members[0]]
+            continue
+        longest = 0
+        spread = 0.0
+        for axis in range(3):
+            low = least = np.inf
+            high = greatest = -np.inf
+            for i in members:
+                low, high = min(low, center[i, axis]), max(high, center[i, axis])
+                least = min(least, center[i, axis] - half_size[i, axis] - radius[i])
+                greatest = max(greatest, center[i, axis] + half_size[i, axis] + radius[i])
+            tree.center[node, axis] = (least + greatest) / 2
+            tree.half_size[node, axis] = (greatest - least) / 2
+            if high - low > spread:
+                longest = axis
+                spread = high - low
+        for place, rank in enumerate(np.argsort(center[:, longest][members], kind="mergesort")):
+            order[first[node] + place] = members[rank]
+        second = node + 2 * (count // 2)
+        first[node + 1] = first[node]
+        first[second] = first[node] + count // 2
+        tree.after[node + 1] = second
+        tree.after[second] = tree.after[node]
 
 
 def tree_of_boxes(boxes: Matrix) -> ObstacleTree:
