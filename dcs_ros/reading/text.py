@@ -94,3 +94,9 @@ def _legacy_word(match: re.Match[str]) -> str:
     latin = 2 * ascii_letters > len(raw) and western.isalpha() and western[1:].islower()
     only_spaces = western.replace("\N{NO-BREAK SPACE}", "").isascii()
     return western if only_spaces or (latin and western == central) else match[0].translate(_PLACEHOLDERS)
+
+
+def quoted(text: str) -> str:
+    """Someone else's text for a one-line report: in quotes, cut short, and with only what can be printed."""
+    shown = "".join(each if each.isprintable() else "?" for each in text[:60])
+    return f'"{shown}{"…" * (len(text) > 60)}"'
