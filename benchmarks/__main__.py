@@ -9,7 +9,7 @@ from pathlib import Path
 for name in ("OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS"):
     os.environ.setdefault(name, "1")
 
-from benchmarks import commands, flights, gains, plan_speed, radio, risk, soak, steps, wire  # noqa: E402
+from benchmarks import commands, flights, gains, perception, plan_speed, radio, risk, soak, steps, wire  # noqa: E402
 from benchmarks.scaling import draw_scaling  # noqa: E402
 
 
@@ -31,6 +31,7 @@ def main() -> None:
         "steps": lambda: scaling(options.quick, options.picture),
         "commands": lambda: print(commands.start_up(), commands.large_simulation(), sep="\n"),
         "launch": lambda: print(*map(commands.real_time, (16, 32)), commands.lockstep(), sep="\n"),
+        "perception": lambda: perception.main([perception.POINTS]),
         "wire": wire.main,
         "flights": lambda: flights.main(list(flights.SCENARIOS)),
         "risk": risk.main,

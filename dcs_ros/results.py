@@ -31,6 +31,7 @@ _FLIGHT_FIGURES = (
     "steps",
     "uncertified_steps",
     "uncertified_by_cause",
+    "surprises",
     "cpu_ms_per_drone_step",
 )
 

@@ -29,11 +29,11 @@ def test_eight_processes_fly_the_swap_in_real_time_and_none_is_left(tmp_path):
     assert (tmp_path / "picture.png").exists()
 
 
-def test_lockstep_over_dds_gives_the_simulators_log_even_on_a_lossy_network(tmp_path):
-    assert (
-        dcs("launch", "circle8_lossy", "--lockstep", "--seed", 5, "--out", tmp_path / "ros").returncode == 0
-    )
-    assert dcs("sim", "circle8_lossy", "--seed", 5, "--out", tmp_path / "sim").returncode == 0
+def test_lockstep_over_dds_gives_the_simulators_log_even_on_a_lossy_network_among_unknown_obstacles(tmp_path):
+    unknown = "obstacles=[{type: sphere, center: [0, 0, 1.2], radius: 0.2, known: false}]"
+    flight = "circle8_lossy", "--seed", 5, "--set", "sensor.range=1.5", "--set", unknown
+    assert dcs("launch", *flight, "--lockstep", "--out", tmp_path / "ros").returncode == 0
+    assert dcs("sim", *flight, "--out", tmp_path / "sim").returncode == 0
     assert read_log(tmp_path / "ros") == read_log(tmp_path / "sim")
 
 

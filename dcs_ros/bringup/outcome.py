@@ -6,6 +6,7 @@ from dcs_ros.results import ResultFolder
 from dcs_ros.scenario import Scenario
 
 Say = Callable[[str], None]
+MOST_NAMED = 3
 
 
 def tell_outcome(folder: ResultFolder, say: Say, warn: Say) -> bool:
@@ -19,6 +20,10 @@ def tell_outcome(folder: ResultFolder, say: Say, warn: Say) -> bool:
         figures.insert(0, f"least separation {summary['min_separation']:.3f} m")
     for miss in summary["missed_waypoints"]:
         warn(f"warning: {miss}.")
+    if surprises := summary.get("surprises"):
+        named = "; ".join(surprises[:MOST_NAMED] + ["and more"] * (len(surprises) > MOST_NAMED))
+        count = f"{len(surprises)} surprise{'s' * (len(surprises) > 1)}"
+        warn(f"warning: {count}, which the risk bound does not cover. {named}.")
     late = sum(summary["uncertified_by_cause"].get(cause, 0) for cause in ("overrun", "no_command"))
     if summary.get("lockstep") is False and late > summary["steps"]:
         remedy = "use a faster one, or a longer dt" if summary.get("vehicles") else "use --lockstep"

@@ -52,7 +52,7 @@ class ClearanceWatch:
             here = self._positions[i] - self._centers[j] - self._time * self._velocities[j]
             there = positions[i] - self._centers[j] - time * self._velocities[j]
             distances = _least_distance(here, there, self._half_sizes[j]) - self._roundings[j]
-            left = _distance(there, self._half_sizes[j]) - self._roundings[j]
+            left = box_distance(there, self._half_sizes[j]) - self._roundings[j]
             self._reserves[i, j] = left + self._travelled[i] + self._speeds[j] * time
             self.least = min(self.least, float(distances.min()))
         self._positions = positions
@@ -63,13 +63,13 @@ class ClearanceWatch:
     def _begin(self, time: float, positions: Matrix) -> None:
         centers = self._centers + time * self._velocities
         for reserves, position in zip(self._reserves, positions, strict=True):
-            reserves[:] = _distance(position - centers, self._half_sizes) - self._roundings
+            reserves[:] = box_distance(position - centers, self._half_sizes) - self._roundings
         self.least = float(self._reserves.min(initial=np.inf))
         self._reserves += self._speeds * time
         self._time = time
 
 
-def _distance(points: Array, half_sizes: Array) -> Array:
+def box_distance(points: Array, half_sizes: Array) -> Array:
     """The signed distance from each point to a box about the origin."""
     beyond = np.abs(points) - half_sizes
     return np.asarray(np.linalg.norm(np.maximum(beyond, 0), axis=-1) + np.minimum(beyond.max(axis=-1), 0))
@@ -94,7 +94,7 @@ def _least_distance(here: Matrix, there: Matrix, half_sizes: Matrix) -> Vector:
     crossings = _share(heights[:, b] - heights[:, a], slopes[:, a] - slopes[:, b])
     tried = np.hstack([zeros, vertices, crossings])
     return np.asarray(
-        _distance(here[:, None] + tried[..., None] * change[:, None], half_sizes[:, None]).min(1)
+        box_distance(here[:, None] + tried[..., None] * change[:, None], half_sizes[:, None]).min(1)
     )
 
 

@@ -35,6 +35,8 @@ class Obstacle:
     velocity: Vector = field(default_factory=lambda: np.zeros(3))
     position_std: float = 0.0
     velocity_std: float = 0.0
+    known: bool = True  # whether the drones know of it before they have sensed it
+    number: int = 0  # its place in the scenario's list, by which reports name it
 
     @property
     def moves(self) -> bool:

@@ -14,10 +14,11 @@ from visualization_msgs.msg import MarkerArray
 
 from dcs_ros.arrays import Matrix, Vector
 from dcs_ros.geometry.tube import tube_of
-from dcs_ros.msg import DroneStatus, PlannedDistribution
+from dcs_ros.msg import DroneStatus, Obstacles, PlannedDistribution
 from dcs_ros.ros import convert, topics
 from dcs_ros.ros.markers import from_markers, to_markers
 from dcs_ros.ros.node import BaseNode
+from dcs_ros.ros.obstacles import from_obstacles
 from dcs_ros.ros.transforms import TFMessage
 from dcs_ros.scenario import Scenario
 from dcs_ros.view.scene import Track, draw_scene, trail_length
@@ -70,6 +71,9 @@ class ViewerNode(BaseNode):
             ):
                 name = self.in_team(f"{drone.name}/{topic}")
                 self.subscribe(kind, name, partial(callback, index), topics.BEST_EFFORT)
+            if drone.perception:
+                name = self.in_team(f"{drone.name}/{topics.SENSED}")
+                self.subscribe(Obstacles, name, partial(self._on_sensed, index), topics.BEST_EFFORT)
 
     def _on_timer(self) -> None:
         page = self._page
@@ -132,6 +136,10 @@ class ViewerNode(BaseNode):
             stamped.pose.position.x, stamped.pose.position.y, stamped.pose.position.z = mean
             path.poses.append(stamped)
         self._paths[index].publish(path)
+
+    def _on_sensed(self, index: int, message: Obstacles) -> None:
+        with suppress(ValueError):
+            self._tracks[index].sensed = from_obstacles(message)
 
     def _on_status(self, index: int, message: DroneStatus) -> None:
         track = self._tracks[index]

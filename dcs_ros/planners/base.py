@@ -24,6 +24,7 @@ import numpy as np
 
 from dcs_ros.arrays import Array, Matrix, Vector
 from dcs_ros.errors import InputError
+from dcs_ros.planners.perception.percepts import Percept, Sensed
 from dcs_ros.scenario import Drone, Scenario
 
 
@@ -42,6 +43,9 @@ class State(str, Enum):
     NEIGHBOUR_LOST = "neighbour_lost"
     CUT_OFF = "cut_off"
     BAD_MESSAGE = "bad_message"
+    SENSOR_SILENT = "sensor_silent"
+    BAD_SENSOR_DATA = "bad_sensor_data"
+    SURPRISED = "surprised"
     NO_AGREEMENT = "no_agreement"
     INFEASIBLE = "infeasible"
     SOLVER_FAILED = "solver_failed"
@@ -202,6 +206,15 @@ class Planner(ABC):
     def limit_speed(self, speed: float) -> None:
         """Keep below this speed [m/s] as soon as is safe, or raise InputError. Any thread may call this."""
         raise InputError("only steering, with no safety filter, can change its speed limit in flight.")
+
+    def sense(self, percept: Percept) -> None:
+        """Learn of obstacles at the next ``observe``. Only a drone whose ``sensor`` senses them is told
+        any."""
+        raise NotImplementedError
+
+    def sensed(self) -> Sensed:
+        """The obstacles that it has learned of. It is the same table until they change."""
+        raise NotImplementedError
 
     @abstractmethod
     def reject(self, sender: int, reason: str) -> None:

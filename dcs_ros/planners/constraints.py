@@ -26,6 +26,8 @@ class Constraints:
         self.leash_source = self._first_drone + len(scenario.drones)
         self.range_source = self.leash_source + 1
         self.speed_source = self.leash_source + 2
+        self.sight_source = self.leash_source + 3
+        self.first_sensed = self.leash_source + 4
         self._obstacles = obstacle_table(scenario.obstacles)
 
     def name(self, source: int) -> str:
@@ -33,11 +35,14 @@ class Constraints:
         if source < self.first_obstacle:
             return self._drone.limits.names[source]
         if source < self._first_drone:
-            return f"its distance from obstacles[{source - self.first_obstacle}]"
+            obstacle = self._scenario.obstacles[source - self.first_obstacle]
+            return f"its distance from obstacles[{obstacle.number}]"
         if source < self.leash_source:
             return f"its distance from {self._scenario.drones[source - self._first_drone].name}"
         if source == self.leash_source:
             return "the leash to its last acknowledged plan"
+        if source == self.sight_source:
+            return "its place within sensor.range of where it last looked"
         return "its half of network.range" if source == self.range_source else "limits.speed"
 
     def drone_source(self, index: int) -> int:

@@ -90,6 +90,10 @@ def check_flight(scenario: Scenario, method: Method) -> None:
     _check_response(scenario, method)
     if method != "steering" or _filtered(scenario, method):
         scenario.refuse_norm_speed("only steering with no safety filter keeps it.")
+        scenario.refuse_perception(
+            "only steering with no safety filter learns of obstacles in flight. "
+            "Use that, or remove this and each `known: false`."
+        )
     if (planned := planned_scenario(scenario, method)) is not scenario:
         check_flyable(scenario := planned)
     found.check(scenario)
@@ -108,6 +112,7 @@ def cannot_hold_station(drone: Drone, error: InfeasibleError) -> InfeasibleError
 
 def make_planner(scenario: Scenario, index: int, method: Method) -> Planner:
     """Make the planner of drone ``index``, inside the safety filter and Kalman filter if it needs them."""
+    scenario = scenario.as_known
     planned = planned_scenario(scenario, method)
     try:
         planner: Planner = _find(method)(planned, index)

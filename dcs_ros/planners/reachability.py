@@ -22,7 +22,7 @@ from dcs_ros.planners.steering.step import TAKE_OFF, take_turn
 from dcs_ros.planners.steering.tables import Inbox
 from dcs_ros.planners.stopping import unavoidable
 from dcs_ros.scenario import Drone, Scenario
-from dcs_ros.scenario.horizon import capped_speed
+from dcs_ros.scenario.horizon import capped_speed, short_sight, sight_of
 from dcs_ros.solvers.receding.feasibility import UNBROKEN
 
 MOST_TOLD = 10  # findings
@@ -86,6 +86,7 @@ def advice(scenario: Scenario, method: Method) -> Iterator[str]:
     yield from missing_floor(scenario)
     if method == "steering" and not is_for_planning(scenario):
         yield from capped_speed(scenario)
+        yield from short_sight(scenario)
 
 
 def missing_floor(scenario: Scenario, flown: Matrix | None = None) -> Iterator[str]:
@@ -155,6 +156,8 @@ def _try_hovering(scenario: Scenario, members: list[int]) -> Iterator[tuple[int,
     messages = MessagePool(scenario.horizon).messages
     states = np.array([scenario.drones[index].goal for index in members])
     nothing = np.zeros(len(members), np.int64)
+    batch.drones["sight"] = sight_of(scenario.drones[members[0]])
+    batch.drones["viewpoint"] = scenario.goals[members]
     for _ in range(2):
         tables.stand_at(0, states, scenario.goals[members])
         take_turn(
@@ -162,7 +165,7 @@ def _try_hovering(scenario: Scenario, members: list[int]) -> Iterator[tuple[int,
         )
         states = batch.plans.trajectories[:, 1, -1, : states.shape[1]]
     for drone in batch.drones[batch.drones["broken"] != UNBROKEN]:
-        why = why_not(drone, tables.constraints)
+        why = why_not(drone, tables.constraints.name)
         yield (
             drone.index,
             f"cannot hover at safety.risk {scenario.risk:g}: {why}. Widen that limit, or lower the noise.",

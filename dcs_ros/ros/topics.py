@@ -12,6 +12,9 @@ from dcs_ros.arrays import Array
 START = "swarm/start"
 PRESENCE = "swarm/presence"
 MARKERS = "swarm/markers"
+# These are relative to a drone's.
+SIGHTING = "sighting"
+SENSED = "sensed"
 
 # Publishers are reliable and keep their last messages, so that a subscriber of any kind can connect.
 KEPT = QoSProfile(depth=8, durability=DurabilityPolicy.TRANSIENT_LOCAL)

@@ -27,6 +27,7 @@ def find_problems(scenario: Scenario) -> Problems:
             yield from _inside_obstacle(scenario, drone, waypoint.position, waypoint.time, key)
     if not scenario.dimension:
         return
+    yield from _never_sensed(scenario)
     yield from _centroid_outside(scenario)
     yield from _too_close(scenario, scenario.starts, "start", "start")
     yield from _too_close(scenario, scenario.goals, "goal", "end")
@@ -80,6 +81,16 @@ def _outside_limits(drone: Drone, state: Vector, key: Key) -> Problems:
         yield key, f"{drone.name} breaks {limits.names[row]} there. Move it, or widen the limit."
 
 
+def _never_sensed(scenario: Scenario) -> Problems:
+    unknown = [obstacle for obstacle in scenario.obstacles if not obstacle.known]
+    blind = [drone for drone in scenario.drones if not (drone.perception and drone.perception.range)]
+    if unknown and blind:
+        yield (
+            ("obstacles", unknown[0].number, "known"),
+            f"{blind[0].name} has no sensor.range, and would never learn of this obstacle. Give it one.",
+        )
+
+
 def _centroid_outside(scenario: Scenario) -> Problems:
     key = ("safety", "centroid")
     d = scenario.dimension
@@ -123,7 +134,7 @@ def _inside_obstacle(
     scenario: Scenario, drone: Drone, position: Vector, time: float | None, key: Key
 ) -> Problems:
     """Report each obstacle too near ``position`` at ``time`` [s]. With no time, moving ones do not count."""
-    for index, obstacle in enumerate(scenario.obstacles):
+    for obstacle in scenario.obstacles:
         if time is None and obstacle.moves:
             continue
         distance = float(obstacle.distance(position, time or 0.0))
@@ -131,7 +142,7 @@ def _inside_obstacle(
             where = "inside" if distance <= 0 else f"{distance:.3g} m from"
             yield (
                 key,
-                f"{drone.name} is {where} obstacles[{index}] (a {obstacle.shape}), and must keep "
+                f"{drone.name} is {where} obstacles[{obstacle.number}] (a {obstacle.shape}), and must keep "
                 f"{drone.radius:g} m from it. Move one of them.",
             )
 

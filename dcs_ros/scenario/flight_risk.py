@@ -20,7 +20,7 @@ def excursion_deviations(scenario: "Scenario", flight_risk: float, *, one_plan: 
     steps = scenario.horizon if one_plan else scenario.steps
     # A drone may be flying any earlier plan at any step, and which one depends on its noise.
     combinations = steps + 1 if one_plan else steps * (steps + 1) // 2
-    uncertain = sum(bool(each.position_std or each.velocity_std) for each in scenario.obstacles)
+    uncertain = sum(bool(each.position_std or each.velocity_std) for each in scenario.as_known.obstacles)
     ellipsoids = combinations * len(scenario.drones) + (steps + 1) * uncertain
     sides = sum(_sides(drone.limits) for drone in scenario.drones)
     # In gusts, each side of a limit also has a reserve for the trim, which may be passed at any step.

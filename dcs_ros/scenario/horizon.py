@@ -38,3 +38,28 @@ def capped_speed(scenario: Scenario) -> Iterator[str]:
             f"speed limit, as every plan must end at rest and a stop from full speed takes {needed:.3g} s. "
             f"Use at least {math.ceil(_stopping_time(drone, BRAKING_SHARE) / scenario.dt)}."
         )
+
+
+def sight_of(drone: Drone) -> float:
+    """The distance [m] within which one scan shows the drone all. A cloud's cubes reach in from its range."""
+    sensor = drone.perception
+    if not (sensor and sensor.range):
+        return math.inf
+    return sensor.range - (
+        sensor.cloud.resolution * math.sqrt(drone.model.dimension) if sensor.cloud else 0.0
+    )
+
+
+def short_sight(scenario: Scenario) -> Iterator[str]:
+    """Warn if a drone cannot stop from full speed within what it senses, even at its hardest braking."""
+    for drone in scenario.drones:
+        if (sight := sight_of(drone)) == math.inf:
+            continue
+        speed = np.nan_to_num(drone.limits.speed, posinf=0.0).max()
+        needed = drone.radius + speed * (scenario.dt + _stopping_time(drone, 1.0) / 2)
+        if sight < needed:
+            yield (
+                f"sensor.range holds {drone.name} below its speed limit, as every plan must end at rest "
+                f"within what it has sensed. That is {sight:.3g} m, and a full stop needs {needed:.3g} m."
+            )
+            return

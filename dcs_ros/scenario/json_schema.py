@@ -8,7 +8,7 @@ from pydantic.json_schema import GenerateJsonSchema
 from dcs_ros.scenario.glossary import GLOSSARY
 from dcs_ros.scenario.schema import FORMAT, ScenarioSpec
 
-_BLOCKS = {name: f"{name.title()}Spec" for name in ("limits", "safety", "network", "planner")} | {
+_BLOCKS = {name: f"{name.title()}Spec" for name in ("limits", "safety", "network", "planner", "sensor")} | {
     "drones": "DroneSpec"
 }
 

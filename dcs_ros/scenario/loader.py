@@ -46,7 +46,7 @@ def build_scenario(document: Document, default_name: str, overrides: Iterable[st
     try:
         drones = resolve_drones(spec)
         obstacles = tuple(
-            resolve_obstacle(obstacle, drones[0].model.dimension, ("obstacles", index))
+            resolve_obstacle(obstacle, drones[0].model.dimension, index)
             for index, obstacle in enumerate(spec.obstacles)
         )
     except KeyProblem as problem:

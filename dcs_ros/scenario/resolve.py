@@ -11,6 +11,7 @@ from dcs_ros.models.sensing import Sensor, Wind
 from dcs_ros.scenario import schema
 from dcs_ros.scenario.document import Key
 from dcs_ros.scenario.resolved import CovarianceBound, Drone, Limits, Waypoint
+from dcs_ros.scenario.sensing import SensorSpec
 from dcs_ros.scenario.shapes import KeyProblem, per_axis, positive_matrix, vector
 from dcs_ros.scenario.vehicle import (
     Vehicle,
@@ -38,6 +39,7 @@ class _Kind:
     limits: Limits
     sensor: Sensor | None
     lag: Vector | None
+    perception: SensorSpec | None
 
 
 def resolve_drones(spec: schema.ScenarioSpec) -> tuple[Drone, ...]:
@@ -79,9 +81,24 @@ def _kind(spec: schema.ScenarioSpec, entry: schema.DroneSpec, key: Key) -> _Kind
         resolve_noise(noise, vehicle, noise_key),
         *resolve_cost(cost, vehicle, cost_key),
         resolve_limits(limits, vehicle, limits_key),
-        sensor and resolve_sensor(sensor, vehicle, sensor_key),
+        resolve_sensor(sensor, vehicle, sensor_key) if sensor and sensor.senses_state else None,
         inner_loop and resolve_lag(inner_loop, vehicle, inner_loop_key),
+        _perception(sensor, vehicle, sensor_key) if sensor and sensor.senses_obstacles else None,
     )
+
+
+def _perception(spec: SensorSpec, vehicle: Vehicle, key: Key) -> SensorSpec:
+    if not vehicle.model.dimension:
+        raise KeyProblem(key, "a linear model with no dimension has nothing to sense. Set model.dimension.")
+    if spec.cloud and not spec.range:
+        raise KeyProblem((*key, "range"), "missing. Give the distance [m] within which the cloud shows all.")
+    if spec.cloud and spec.range and not 4 <= spec.range / spec.cloud.resolution <= 10_000:
+        raise KeyProblem(
+            (*key, "cloud", "resolution"),
+            f"{spec.cloud.resolution:g} m does not suit a sensor.range of {spec.range:g} m. "
+            f"Use from {spec.range / 10_000:g} to {spec.range / 4:g} m.",
+        )
+    return spec
 
 
 def _goals(spec: schema.ScenarioSpec, dimension: int) -> list[list[float]]:
@@ -143,6 +160,7 @@ def _drone(
         sensor=kind.sensor,
         lag=kind.lag,
         wind=wind,
+        perception=kind.perception,
     )
 
 
@@ -179,7 +197,8 @@ def _waypoints(specs: list[schema.WaypointSpec], dimension: int, key: Key) -> tu
     )
 
 
-def resolve_obstacle(spec: schema.ObstacleSpec, dimension: int, key: Key) -> Obstacle:
+def resolve_obstacle(spec: schema.ObstacleSpec, dimension: int, number: int) -> Obstacle:
+    key = ("obstacles", number)
     if not dimension:
         raise KeyProblem(key, "a linear model with no dimension has no position. Set model.dimension.")
     center = in_space(vector(spec.center, [2 if spec.type == "cylinder" else dimension], (*key, "center")))
@@ -190,6 +209,5 @@ def resolve_obstacle(spec: schema.ObstacleSpec, dimension: int, key: Key) -> Obs
         half_size[2] = ENDLESS
     velocity = vector(spec.velocity or [0.0] * dimension, [len(spec.center), dimension], (*key, "velocity"))
     radius = spec.radius if isinstance(spec, schema.RoundSpec) else 0.0
-    return Obstacle(
-        spec.type, center, half_size, radius, in_space(velocity), spec.position_std, spec.velocity_std
-    )
+    motion = in_space(velocity), spec.position_std, spec.velocity_std
+    return Obstacle(spec.type, center, half_size, radius, *motion, spec.known is not False, number)

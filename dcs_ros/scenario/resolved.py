@@ -23,6 +23,7 @@ from dcs_ros.scenario.document import Document, Key
 from dcs_ros.scenario.flight_risk import excursion_deviations
 from dcs_ros.scenario.hardware import MonitorSpec, SiteSpec, VehicleSpec
 from dcs_ros.scenario.schema import NetworkSpec, PlannerSpec, ScenarioSpec
+from dcs_ros.scenario.sensing import SensorSpec
 
 USUAL_RADIUS = 0.15  # m, of a drone at the default safety.distance
 
@@ -84,6 +85,7 @@ class Drone:
     lag: Vector | None = None  # s on each axis, with which its acceleration follows the command
     wind: Wind | None = None
     estimation_error: Matrix | None = None  # only in the drone that a planner sees behind a Kalman filter
+    perception: SensorSpec | None = None  # its ``sensor`` block, if that senses obstacles
 
     @property
     def estimated(self) -> bool:
@@ -198,6 +200,12 @@ class Scenario:
         return replace(self, _quantile=excursion_deviations(self, self.flight_risk, one_plan=True))
 
     @cached_property
+    def as_known(self) -> "Scenario":
+        """The scenario that the planners are given, which lacks the obstacles that they have yet to sense."""
+        known = tuple(obstacle for obstacle in self.obstacles if obstacle.known)
+        return self if len(known) == len(self.obstacles) else replace(self, obstacles=known)
+
+    @cached_property
     def pair_quantile(self) -> float:
         """z for a margin between two uncertain things, where it multiplies √(σᵢ² + σⱼ²).
 
@@ -264,6 +272,14 @@ class Scenario:
                 raise self.error(("wind",), problem)
             if drone.limits.jerk is not None:
                 raise self.error(self.limit_key(drone, "jerk"), problem)
+
+    def refuse_perception(self, problem: str) -> None:
+        """Raise InputError at the first key with which a drone learns of obstacles in flight."""
+        for drone in self.drones:
+            if sensor := drone.perception:
+                raise self.error(
+                    (*self.key_of(drone, "sensor"), "range" if sensor.range else "objects"), problem
+                )
 
     def refuse_norm_speed(self, problem: str) -> None:
         """Raise InputError at the first ``limits.speed``."""

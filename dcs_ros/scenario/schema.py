@@ -130,6 +130,7 @@ class ObstacleBase(Block):
     velocity: Numbers | None = None
     position_std: NonNegative = 0.0
     velocity_std: NonNegative = 0.0
+    known: bool | None = None
 
 
 class RoundSpec(ObstacleBase):

@@ -81,6 +81,8 @@ class Simulation(Stepper):
         seconds = np.zeros(len(self.planners))
         controls = []
         plans = []
+        for index, sighting in world.sightings():
+            self.planners[index].sense(sighting)
         for index, (planner, plant) in enumerate(zip(self.planners, world.plants, strict=True)):
             with _timed(seconds[index : index + 1]):
                 controls.append(planner.observe(step, plant.measurement))
@@ -114,7 +116,7 @@ class BatchSimulation(Stepper):
         if workers < 1:
             raise InputError(f"there must be at least one worker, not {workers}.")
         self.air = Air(scenario, seed, scenario.planner.rounds)
-        self.swarm = Swarm(scenario, workers, self.air.in_flight)
+        self.swarm = Swarm(scenario.as_known, workers, self.air.in_flight)
         super().__init__(scenario, seed, "steering", plant, stay)
 
     def step(self) -> None:
@@ -123,6 +125,8 @@ class BatchSimulation(Stepper):
         step = self.world.step
         seconds = np.zeros(1)
         states = [plant.measurement for plant in world.plants]
+        for index, sighting in world.sightings():
+            swarm.sense(index, sighting)
         with _timed(seconds):
             controls = swarm.observe(step, states)
         plans = swarm.plans

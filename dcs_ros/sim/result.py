@@ -30,3 +30,6 @@ class Flight:
     separations: Vector  # the least over each step
     missed_waypoints: tuple[str, ...] = ()
     uncertified_by_cause: Mapping[str, int] = field(default_factory=dict)
+    surprises: tuple[
+        str, ...
+    ] = ()  # one for each obstacle that a drone first sensed too near to keep clear of

@@ -1,8 +1,12 @@
-"""A simulated drone's late and noisy measurements."""
+"""A simulated drone's late and noisy measurements of its state, and its sightings of unknown obstacles."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from dcs_ros.arrays import Vector
+from dcs_ros.models.obstacles import Obstacle
+from dcs_ros.planners.perception.percepts import Sighting, distances_to, exactly
 from dcs_ros.scenario import Drone
 from dcs_ros.sim.wander import true_bias
 
@@ -29,3 +33,13 @@ class SimulatedSensor:
         self.measurement[self._sensor.measured] = self._reading @ self._history + noise
         self.measurement[: len(self._bias.value)] += self._bias.value
         self._bias.step()
+
+
+class RangeSensor:
+    """Reports each unknown obstacle exactly while its surface is in range. Nothing hides one from it."""
+
+    def __init__(self, true_obstacles: Sequence[Obstacle]) -> None:
+        self._unknown = exactly([obstacle for obstacle in true_obstacles if not obstacle.known])
+
+    def look(self, time: float, position: Vector, reach: float) -> Sighting:
+        return Sighting(time, self._unknown[distances_to(self._unknown, position, time) <= reach])

@@ -1,7 +1,7 @@
 """The plants, the referee and the log together: all of a flight but the drones' own logic."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -9,12 +9,14 @@ import numpy as np
 from dcs_ros.arrays import Matrix, Vector
 from dcs_ros.logs.trajectory import TrajectoryLog
 from dcs_ros.models.obstacles import in_space
-from dcs_ros.planners.base import FlightPlan, Report, limit_jerk, saturate_all
+from dcs_ros.planners.base import FlightPlan, Report, State, limit_jerk, saturate_all
+from dcs_ros.planners.perception.percepts import Sighting
 from dcs_ros.planners.systems import system_of
 from dcs_ros.scenario import Scenario
-from dcs_ros.sim.plant import make_plant
+from dcs_ros.sim.plant import make_plant, true_obstacles
 from dcs_ros.sim.referee import Referee
 from dcs_ros.sim.result import Flight
+from dcs_ros.sim.sensor import RangeSensor
 from dcs_ros.sim.series import Series
 from dcs_ros.solvers.stationary import hold_station
 
@@ -41,6 +43,13 @@ class World:
         self._motion = Series(len(scenario.drones), 3, 3)
         self._covariances = Series(len(scenario.drones), 3, 3)
         self._uncertified: Counter[str] = Counter()
+        self._surprises: dict[str, None] = {}  # a set, in the order of time
+        self._ranges = {
+            index: drone.perception.range
+            for index, drone in enumerate(scenario.drones)
+            if drone.perception and drone.perception.range
+        }
+        self._sensor = RangeSensor(true_obstacles(scenario, seed) if self._ranges else ())
         self._cpu_seconds = 0.0
         self._drone_steps = 0
 
@@ -50,6 +59,12 @@ class World:
 
     def measured_positions(self) -> Matrix:
         return in_space(np.array([plant.measurement[: self.scenario.dimension] for plant in self.plants]))
+
+    def sightings(self) -> Iterator[tuple[int, Sighting]]:
+        """Yield the index of each drone that has a ``sensor.range``, and what it senses at this step."""
+        for index, reach in self._ranges.items():
+            position = self.scenario.drones[index].position(self.plants[index].state)
+            yield index, self._sensor.look(self.step * self.scenario.dt, position, reach)
 
     def log_to(self, path: Path) -> None:
         self._log = TrajectoryLog(path, self.scenario)
@@ -86,7 +101,10 @@ class World:
         seconds = np.broadcast_to(cpu_seconds, count)
         self._motion.append(motion)
         self._covariances.append(covariances)
-        self._uncertified.update(report.state.value for report in reports if not report.certified)
+        for index in (index for index, report in enumerate(reports) if not report.certified):
+            self._uncertified[reports[index].state.value] += 1
+            if reports[index].state is State.SURPRISED:
+                self._surprises[f"{self.scenario.drones[index].name}: {reports[index].detail}"] = None
         if self._log:
             self._log.write(self.step, motion.reshape(count, 9), plans, reports, self.referee.goals, seconds)
         if self.referee.arrival_time is None:
@@ -130,6 +148,7 @@ class World:
             uncertified_steps=self._uncertified.total(),
             missed_waypoints=tuple(referee.missed_waypoints),
             uncertified_by_cause=dict(self._uncertified),
+            surprises=tuple(self._surprises),
             cpu_ms_per_drone_step=1e3 * self._cpu_seconds / max(self._drone_steps, 1),
             times=self.scenario.dt * np.arange(len(motion), dtype=float),
             positions=motion[:, :, 0],

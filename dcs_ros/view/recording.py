@@ -12,7 +12,9 @@ from dcs_ros.geometry.tube import Tube, tube_of
 from dcs_ros.logs.plans import TEAM_SAMPLES, Intentions, pack, spaced
 from dcs_ros.logs.trajectory import Trajectory
 from dcs_ros.models.obstacles import in_space
+from dcs_ros.planners.perception.percepts import Sensed, distances_to, exactly
 from dcs_ros.scenario import Scenario
+from dcs_ros.sim.plant import true_obstacles
 from dcs_ros.solvers.policy import Policy
 from dcs_ros.view.sanity import sane
 from dcs_ros.view.scene import Shape, Track, bounds_of, draw_scene, trail_length
@@ -103,6 +105,9 @@ class Recording:
             Track(positions[step, index], goals[index], list(trails[:, index]), certified=certified)
             for index, certified in enumerate(self.trajectory.certified[step].tolist())
         ]
+        unknown, first_steps = self._sightings
+        for index, steps in first_steps.items():
+            tracks[index].sensed = unknown[steps <= step]
         if self.intentions and step < self.planned_steps:
             means = positions[step, :, None] + self.intentions.offsets[step]
             parts = tracks, means, self.intentions.covariances(step), self.intentions.neighbours(step)
@@ -110,6 +115,30 @@ class Recording:
                 track.tube = Tube(step, mean, covariance) if sane(mean).all() else None
                 track.neighbours = neighbours
         return tracks
+
+    @cached_property
+    def _sightings(self) -> tuple[Sensed, dict[int, Vector]]:
+        """The unknown obstacles, and the step at which each came within range of each simulated sensor.
+
+        What a drone read from clouds and trackers is not logged.
+        """
+        scenario = self.scenario
+        launched = "lockstep" in self.summary
+        ranges = {
+            index: sensor.range
+            for index, drone in enumerate(scenario.drones)
+            if (sensor := drone.perception)
+            and sensor.range
+            and not (launched and (sensor.cloud or sensor.objects))
+        }
+        truth = true_obstacles(scenario, self.summary.get("seed", 0)) if ranges else []
+        unknown = exactly([each for each in truth if not each.known])
+        first = np.full((len(ranges), len(unknown)), np.inf)
+        reach = np.array(list(ranges.values()))[:, None]
+        for step in reversed(range(self.sane_steps if first.size else 0)):
+            positions = self.trajectory.positions[step, list(ranges)]
+            first[distances_to(unknown, positions, self.trajectory.times[step]) <= reach] = step
+        return unknown, dict(zip(ranges, first, strict=True))
 
     def scene(self, step: int, probability: float) -> Iterator[Shape]:
         """Return the shapes at ``step``.

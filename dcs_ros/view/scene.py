@@ -10,9 +10,11 @@ from dcs_ros.arrays import Matrix, Vector
 from dcs_ros.geometry.tube import Tube
 from dcs_ros.logs.plans import TEAM_SAMPLES, spaced
 from dcs_ros.models.obstacles import ENDLESS
+from dcs_ros.planners.perception.knowledge import CLOUD
+from dcs_ros.planners.perception.percepts import Sensed, centers_at, distances_to
 from dcs_ros.scenario import Scenario
 from dcs_ros.view.ellipsoids import principal_axes
-from dcs_ros.view.palette import OBSTACLE, UNCERTIFIED, Colour, drone_colour
+from dcs_ros.view.palette import INK, OBSTACLE, UNCERTIFIED, Colour, drone_colour
 from dcs_ros.view.sanity import sane
 
 Kind = Literal["sphere", "cube", "cylinder", "line_strip", "line_list", "text_view_facing"]
@@ -26,10 +28,13 @@ MARKER_TYPES: dict[Kind, int] = {
     "text_view_facing": 9,
 }
 LAYERS = ("drones", "names", "goals", "trails", "paths", "ellipsoids", "links", "obstacles", "caption")
+SENSING_LAYERS = ("unknown", "sensed", "sight")  # These exist only if a drone senses obstacles.
 # Each point of a marker is a Python object, so a large team gets shorter trails, and only its shortest links.
 TEAM_TRAIL_POINTS = 2000
 MAX_LINKS = 500
+MAX_SENSED = 1500
 _LINE = np.full(3, 0.01)
+_CIRCLE = np.array([(np.cos(angle), np.sin(angle), 0.0) for angle in np.linspace(0, 2 * np.pi, 41)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +53,8 @@ class Shape:
 
     @property
     def lifetime(self) -> int:
-        """Seconds until RViz drops it, or 0 for never. Links are the one layer that can vanish."""
-        return int(self.layer == "links")
+        """Seconds until RViz drops it, or 0 for never. Only links and what is sensed can vanish."""
+        return int(self.layer in ("links", "sensed"))
 
 
 @dataclass(eq=False)
@@ -62,6 +67,11 @@ class Track:
     tube: Tube | None = None
     certified: bool = True
     neighbours: Sequence[int] = ()
+    sensed: Sensed | None = None
+
+
+def layers_of(scenario: Scenario) -> tuple[str, ...]:
+    return LAYERS + SENSING_LAYERS * any(drone.perception for drone in scenario.drones)
 
 
 def trail_length(team: int) -> int:
@@ -100,22 +110,50 @@ def draw_scene(
     yield from _plans(scenario, tracks, probability)
     yield from _links(tracks)
     yield from draw_obstacles(scenario, time)
+    yield from _sensed(scenario, tracks, time)
     corner = np.array([*scenario.starts[:, :2].mean(axis=0), height_span(scenario)[1] + 0.3])
     caption = f"{100 * probability:g}% confidence ellipsoids"
     yield Shape("caption", "text_view_facing", OBSTACLE, 1.0, np.full(3, 0.15), corner, text=caption)
 
 
 def draw_obstacles(scenario: Scenario, time: float) -> Iterator[Shape]:
+    """Draw the scenario's obstacles. Those that the drones are not told of are faint."""
     span = height_span(scenario)
     for obstacle in scenario.obstacles:
-        size = 2 * (obstacle.half_size + obstacle.radius)
-        center = obstacle.center_at(time)
-        kind: Kind = "sphere"
-        if obstacle.half_size[2] == ENDLESS:
-            size[2] = span[1] - span[0]
-            center[2] = span.mean()
-            kind = "cylinder"
-        yield Shape("obstacles", "cube" if obstacle.shape == "box" else kind, OBSTACLE, 0.55, size, center)
+        kind, size, center = _solid(obstacle.center_at(time), obstacle.half_size, obstacle.radius, span)
+        layer, opacity = ("obstacles", 0.55) if obstacle.known else ("unknown", 0.15)
+        yield Shape(layer, kind, OBSTACLE, opacity, size, center)
+
+
+def _solid(center: Vector, half_size: Vector, radius: float, span: Vector) -> tuple[Kind, Vector, Vector]:
+    """The kind, size and centre of the marker for a box that is grown by ``radius``."""
+    size = 2 * (half_size + radius)
+    if half_size[2] == ENDLESS:
+        size[2] = span[1] - span[0]
+        center[2] = span.mean()
+    kind: Kind = "cube" if half_size[:2].any() else "cylinder" if half_size[2] else "sphere"
+    return kind, size, center
+
+
+def _sensed(scenario: Scenario, tracks: Sequence[Track], time: float) -> Iterator[Shape]:
+    """Draw the nearest of what each drone has sensed, in its colour. What several have sensed is dark."""
+    sensing = {index: track for index, track in enumerate(tracks) if track.sensed is not None}
+    if not sensing:
+        return
+    share = max(MAX_SENSED // len(sensing), 1)
+    solids: dict[int | tuple[int, int], tuple[Colour, Sensed, int, Vector]] = {}
+    for index, track in sensing.items():
+        assert track.sensed is not None
+        colour = drone_colour(index)
+        centers = centers_at(track.sensed, time)
+        numbers = track.sensed["number"].tolist()
+        for row in distances_to(track.sensed, track.position, time).argsort().tolist()[:share]:
+            key = numbers[row] if numbers[row] < CLOUD else (index, row)
+            solids[key] = INK if key in solids else colour, track.sensed, row, centers[row]
+    span = height_span(scenario)
+    for colour, sensed, row, center in solids.values():
+        kind, size, center = _solid(center, sensed["half_size"][row], sensed["radius"][row], span)
+        yield Shape("sensed", kind, colour, 0.6, size + 0.01, center)  # It covers the faint one.
 
 
 def _drone(scenario: Scenario, index: int, track: Track) -> Iterator[Shape]:
@@ -127,6 +165,15 @@ def _drone(scenario: Scenario, index: int, track: Track) -> Iterator[Shape]:
     above = track.position + np.array([0, 0, body[2] / 2 + 0.08])
     yield Shape("names", "text_view_facing", colour, 1.0, np.full(3, 0.12), above, text=drone.name)
     yield Shape("goals", "cube", colour, 1.0, np.full(3, 0.06), track.goal)
+    if drone.perception and drone.perception.range:
+        yield Shape(
+            "sight",
+            "line_strip",
+            colour,
+            0.5,
+            _LINE,
+            points=track.position + drone.perception.range * _CIRCLE,
+        )
     if track.trail:
         yield Shape("trails", "line_strip", colour, 0.5, _LINE, points=[*track.trail, track.position])
 

@@ -238,7 +238,7 @@ def test_every_key_is_on_its_page_of_the_manual():
     pages = {
         fields: ["scenario"],
         schema: ["scenario", "methods", "consensus", "hierarchical", "quadrotor"],
-        sensing: ["estimation"],
+        sensing: ["estimation", "sensing"],
         hardware: ["vehicles", "scenario", "crazyflie", "mavlink", "plain-ros"],
     }
     blocks = {"ScenarioSpec", *json.loads(json_schema())["$defs"]}

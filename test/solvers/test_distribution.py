@@ -24,7 +24,7 @@ def policy_with(weights, error=0.0, inflation=1.0, last_gain=None):
         estimation_error=error * np.eye(6)
     )
     policy, scratch = (
-        policy_of(plans_of(blank_plans(1, T, 6, 3, limits.size, 0), 0), 0),
+        policy_of(plans_of(blank_plans(1, T, 6, 3, limits.size, 0, 0), 0), 0),
         np.zeros((SCRATCH, 9, 9)),
     )
     best_gains(regulator, weights, T + 1, policy.feedback, scratch)

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 
 import numpy as np
 from builtin_interfaces.msg import Time
@@ -18,6 +19,7 @@ from dcs_ros.msg import Command, DroneStatus, ModelState
 from dcs_ros.network import Receiver
 from dcs_ros.nodes.planner.goals import GoalReader
 from dcs_ros.nodes.planner.radio import BEACON_PERIOD, Radio
+from dcs_ros.nodes.planner.senses import Senses
 from dcs_ros.nodes.planner.subscriptions import BEFORE_ALL, PeerSubscriptions
 from dcs_ros.planners.base import Report, State
 from dcs_ros.planners.methods import make_planner
@@ -76,6 +78,7 @@ class DroneNode(BaseNode):
             self.subscribe(Odometry, "odom", self._on_odometry, topics.BEST_EFFORT)
         else:
             self.subscribe(ModelState, "state", self._on_model_state, topics.BEST_EFFORT)
+        self._senses = self._drone.perception and Senses(self, scenario, index, planner, options.lockstep)
         self._goals = GoalReader(self, self._on_goal)
         self.subscribe(Time, self.in_team(topics.START), self._on_start, topics.LATEST)
         self._turn_due = OneShotTimer(self, self._on_turn_due)
@@ -116,7 +119,13 @@ class DroneNode(BaseNode):
         step = self._timeline.step(topics.from_stamp(stamp))
         ahead = 0.0 if self._lockstep else self._seconds_until(step) / self._scenario.dt
         if step > self._step and -1 < ahead < 0.5:
-            self._begin(step, state)
+            again = partial(self._on_state, stamp, state)
+            if not (
+                self._lockstep
+                and self._senses
+                and self._senses.topics.awaits_sighting(self._timeline, step, again)
+            ):
+                self._begin(step, state)
         elif step >= 0 and not -2 < ahead < 0.5:
             self.get_logger().warning(
                 f"odometry is ignored: its step is {ahead * self._scenario.dt:+.2f} s from this node's clock",
@@ -131,6 +140,8 @@ class DroneNode(BaseNode):
             self._begin(step, None)
         elif self._step < 0:
             self._radio.announce(with_hearing=True)
+            if self._senses and self._timeline is None:
+                self._senses.take_in(None)
             self._step_due.set_in_real_time(0.1 * self.peers.size**0.5)
         elif not self._lockstep:
             self._step_due.set(self._seconds_until(max(step, self._step + 1) + ODOMETRY_DUE))
@@ -140,6 +151,8 @@ class DroneNode(BaseNode):
             self._finish()
         self._step = step
         with self._timed():
+            if self._senses:
+                self._senses.take_in(self._timeline)
             control = self._planner.observe(step, state)
         if control is not None and state is not None:
             self._radio.position = self._drone.position(state)
@@ -238,6 +251,8 @@ class DroneNode(BaseNode):
 
         if report.state is State.DISTURBED:
             self.get_logger().warning(f"disturbed: {report.detail}", throttle_duration_sec=30)
+        if self._senses:
+            self._senses.tell(report, self.header(status.header.stamp))
         self._uncertified_steps += not report.certified
         step, last = self._diagnosed
         if last is None or last.state is not report.state or (self._step - step) * self._scenario.dt >= 1:

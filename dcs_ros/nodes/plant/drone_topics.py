@@ -11,10 +11,12 @@ from nav_msgs.msg import Odometry
 from dcs_ros.arrays import Vector
 from dcs_ros.models.heading import Nose
 from dcs_ros.models.obstacles import in_space
-from dcs_ros.msg import Command, DroneStatus, ModelState
+from dcs_ros.msg import Command, DroneStatus, ModelState, Obstacles
 from dcs_ros.planners.base import FlightPlan, Report, State
+from dcs_ros.planners.perception.percepts import Sighting
 from dcs_ros.ros import convert, topics
 from dcs_ros.ros.node import BaseNode
+from dcs_ros.ros.obstacles import to_obstacles
 from dcs_ros.ros.plan_topics import PlanSubscriber
 from dcs_ros.ros.polled import PolledSubscription
 from dcs_ros.scenario import Scenario
@@ -38,6 +40,9 @@ class DroneTopics:
         self._state = None
         if not convert.fits_odometry(scenario, index):
             self._state = node.advertise(ModelState, f"{name}/state", topics.RELIABLE)
+        self._sightings = None
+        if self.drone.perception and self.drone.perception.range:
+            self._sightings = node.advertise(Obstacles, f"{name}/{topics.SIGHTING}", topics.KEPT)
         self._commands = PolledSubscription(node, Command, f"{name}/command", qos)
         self._planned = PlanSubscriber(node, scenario, index, topics.KEPT, lockstep)
         self._statuses = PolledSubscription(node, DroneStatus, f"{name}/status", qos)
@@ -53,7 +58,8 @@ class DroneTopics:
     def connected(self) -> bool:
         self._planned.choose_form()
         listeners = not self.simulated or (self._state or self._odometry).get_subscription_count()
-        return bool(listeners and self._commands.has_publisher)
+        sighted = not self._sightings or self._sightings.get_subscription_count()
+        return bool(listeners and sighted and self._commands.has_publisher)
 
     def publish(self, state: Vector, stamp: Time) -> None:
         d = self._scenario.dimension
@@ -64,6 +70,10 @@ class DroneTopics:
         self._odometry.publish(odometry)
         if self._state:
             self._state.publish(ModelState(header=odometry.header, state=topics.doubles(state)))
+
+    def show(self, sighting: Sighting, stamp: Time) -> None:
+        assert self._sightings
+        self._sightings.publish(to_obstacles(sighting.obstacles, self._node.header(stamp)))
 
     def listen(self) -> None:
         """Take in what the planner has sent."""

@@ -186,6 +186,8 @@ class PlantNode(BaseNode):
         if self._clock_topic:
             self._clock_topic.publish(Clock(clock=stamp))
         flying = self.real_vehicles is None or self.real_vehicles.begin(self._timeline.time(step) * 1e-9)
+        for index, sighting in self.world.sightings():
+            self._drones[index].show(sighting, stamp)
         for drone, plant in zip(self._drones, self.world.plants, strict=True):
             if flying and drone.simulated:
                 drone.publish(plant.measurement, stamp)

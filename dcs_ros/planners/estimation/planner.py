@@ -11,6 +11,7 @@ from dcs_ros.planners.base import FlightPlan, Message, Planner, State, limit_jer
 from dcs_ros.planners.disturbances import THRESHOLD, disturbed, weigh_errors
 from dcs_ros.planners.estimation.belief import beliefs
 from dcs_ros.planners.estimation.settling import FURTHEST, Settling
+from dcs_ros.planners.perception.percepts import Percept, Sensed
 from dcs_ros.scenario import Scenario
 
 LONGEST_GAP = 3  # steps without a measurement that the filter coasts over. After more, it starts again.
@@ -210,6 +211,12 @@ class EstimatingPlanner(Planner):
 
     def limit_speed(self, speed: float) -> None:
         self._inner.limit_speed(speed)
+
+    def sense(self, percept: Percept) -> None:
+        self._inner.sense(percept)
+
+    def sensed(self) -> Sensed:
+        return self._inner.sensed()
 
     def reject(self, sender: int, reason: str) -> None:
         self._inner.reject(sender, reason)

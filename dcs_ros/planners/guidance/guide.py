@@ -7,11 +7,14 @@ import numpy as np
 from dcs_ros.arrays import Matrix, Vector
 from dcs_ros.planners.base import State
 from dcs_ros.planners.guidance.group import CALL_REACH, Group
+from dcs_ros.planners.guidance.learning_navigator import LearningNavigator
 from dcs_ros.planners.guidance.messages import GuidanceMessage
 from dcs_ros.planners.guidance.space.free_space import free_space_of, has_map
 from dcs_ros.planners.guidance.space.needs import team_needs
 from dcs_ros.planners.guidance.space.obstacle_tree import clearances_at
+from dcs_ros.planners.guidance.yielding import Yielding
 from dcs_ros.planners.navigator import Navigator, reference_along
+from dcs_ros.planners.perception.knowledge import Knowledge
 from dcs_ros.scenario import Scenario
 
 PULL = 1.5  # times the way to where a drone has to wait. With 1 it would creep up to there
@@ -35,11 +38,12 @@ class Guide:
     a drone that follows another order there, and when others hold it back for long.
     """
 
-    def __init__(self, scenario: Scenario, index: int) -> None:
+    def __init__(self, scenario: Scenario, index: int, knowledge: Knowledge | None = None) -> None:
         self._scenario = scenario
         self._needs = needs = team_needs(scenario)[index]
-        self._obstacles = free_space_of(scenario, index, needs).obstacles
-        self.navigator = Navigator(scenario, scenario.drones[index])
+        self._learner = knowledge and LearningNavigator(scenario, index, knowledge)
+        self.navigator = self._learner or Navigator(scenario, scenario.drones[index])
+        self._map = self._learner.learned if self._learner else free_space_of(scenario, index, needs)
         self.group = Group(scenario, index) if has_passages(scenario) else None
         self.guided = False  # whether it waits for an order or follows one
         self.finding: tuple[State, str] | None = None  # what its report should say of that
@@ -53,6 +57,8 @@ class Guide:
         self._impossible = False
         self._gaps: list[tuple[float, Vector]] = []  # each that has proved closed, with the time
         self._closed = np.zeros((0, 6))
+        self._holding: Vector | None = None  # where, while its sensor is silent
+        self._yielding = Yielding(needs, self._patience)
 
     def reference(self, step: int, path: Matrix, others: Callable[[], Matrix], lost: Matrix) -> Matrix:
         """Return the reference position [m] for each point of ``path``, which starts at the step after
@@ -76,7 +82,8 @@ class Guide:
             self._nearest = navigator.remaining
             self._failures = 0
         remaining = navigator.remaining
-        content = there or navigator.searching or remaining == np.inf
+        blind = bool(self._learner and self._learner.knowledge.blind)
+        content = blind or self._yielding.active or there or navigator.searching or remaining == np.inf
         stop = path[min(round(STOPPING_TIME / scenario.dt), len(path) - 1)]
         self.guided = False
         self.finding = None
@@ -85,6 +92,13 @@ class Guide:
             group.status["parked"] = there
             group.begin_step(step, stop)
             group.follow(path[0])
+            if (
+                group.follower
+                and self._learner
+                and self._learner.learned.blocks(group.follower.corners_ahead)
+            ):
+                group.follower = None  # The roadmap has only the scenario's known obstacles.
+                self._failures += 1
             if group.follower and navigator.changed_target and navigator.final:
                 group.call(stop)
             if follower := group.follower:
@@ -98,7 +112,7 @@ class Guide:
                 if follower.awaited is not None:
                     self.finding = State.GIVING_WAY, f"giving way to {scenario.drones[follower.awaited].name}"
         if self._stalled(now, remaining, content or bool(group and group.waiting)):
-            self._resolve_stall(now, stop, others())
+            self._resolve_stall(now, stop, reference[0] - path[0], others())
         elif self.guided:
             reference = self._insist(now, path, reference)
         if group and not group.waiting and now >= self._looked + LOOK_PERIOD:
@@ -113,7 +127,15 @@ class Guide:
             reference = np.tile(group.status["position"].astype(float), (len(path), 1))
         if self._impossible and not there:
             self.finding = State.NO_ROUTE, "no order of passage lets it and the drones in its way all arrive"
-        return reference
+        if self._yielding.active and not self.guided:
+            reference = self._yielding.reference(now, path, reference, others())
+            self.guided = True
+            self.finding = State.GIVING_WAY, "backing away from a drone that it cannot pass"
+        if self._learner:
+            self.finding = self._learner.knowledge.finding or self.finding
+            self.guided |= blind
+            self._holding = (stop.copy() if self._holding is None else self._holding) if blind else None
+        return reference if self._holding is None else np.tile(self._holding, (len(path), 1))
 
     def speak(self, position: Vector) -> GuidanceMessage | None:
         """Do this step's part of any search, and return the message to send from the measured position."""
@@ -150,7 +172,7 @@ class Guide:
             path + pulls * max(min(6 * (now - self._progressed) / self._patience - 1, most), 1.0)
         )
 
-    def _resolve_stall(self, now: float, stop: Vector, others: Matrix) -> None:
+    def _resolve_stall(self, now: float, stop: Vector, heading: Vector, others: Matrix) -> None:
         """Call for an order if another drone is in the way. Otherwise the gap ahead has proved closed."""
         needs = self._needs
         distances = np.linalg.norm(others - self._position, axis=1) / needs.pitch
@@ -162,11 +184,13 @@ class Guide:
         alone = not (distances < TOUCHING).any()
         way = self.navigator.way(self._position, needs.pitch) if alone else None
         if way is not None:
-            clearances = clearances_at(self._obstacles, way, needs.ample)
+            clearances = clearances_at(self._map.obstacles, way, needs.ample)
             if clearances.min() < 0.99 * needs.ample:
                 half_size = np.array([needs.radius / 4, needs.radius / 4, needs.pitch])
                 self._gaps.append((now, np.concatenate([way[clearances.argmin()], half_size])))
                 self._avoid(now, self._closed[len(self._gaps) - 1 :])
+        if self._learner and len(self._learner.learned.sensed) and not (alone or self.guided):
+            self._yielding.consider(now, self._position, heading, others)
         if self.group and not (alone and self.group.silent):
             self.group.call(stop)
 

@@ -42,6 +42,9 @@ def plan(
     A plan that cannot be found is a status, not an exception.
     """
     scenario.refuse_norm_speed("only flights keep it.")
+    scenario.refuse_perception(
+        "only flights learn of obstacles. Remove it and each `known: false`, or use sim."
+    )
     scenario.refuse_estimation("only flights allow for it. Remove it, or use sim.")
     for index, drone in enumerate(scenario.drones):
         if drone.waypoints:

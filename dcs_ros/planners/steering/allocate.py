@@ -37,7 +37,7 @@ def kinds(scenario: Scenario) -> list[list[int]]:
         bound = drone.goal_covariance
         arrays = (drone.noise, drone.Q, drone.R, *((bound.indices, bound.matrix) if bound else ()))
         key = (drone.model, drone.limits, drone.radius, *(array.tobytes() for array in arrays))
-        groups.setdefault((*key, id(drone.estimation_error)), []).append(index)
+        groups.setdefault((*key, id(drone.estimation_error), id(drone.perception)), []).append(index)
     return list(groups.values())
 
 
@@ -96,6 +96,8 @@ def parameters_for(scenario: Scenario, drone: Drone) -> Table[Parameters]:
     each.speed_quantile = deviations_for(
         scenario.risk, lambda deviations: outside(deviations, scenario.dimension)
     )
+    # The estimate that marks the viewpoint errs too, by no more than a planned position does.
+    each.sight_quantile = scenario.quantile * (2 if drone.sensor else 1)
     each.half_range = settings.half_range(scenario, drone)
     each.height_scale = scenario.scale[2]
     each.positions = scenario.dimension
@@ -110,6 +112,8 @@ def parameters_for(scenario: Scenario, drone: Drone) -> Table[Parameters]:
     each.leash_source = constraints.leash_source
     each.range_source = constraints.range_source
     each.speed_source = constraints.speed_source
+    each.sight_source = constraints.sight_source
+    each.sensed_source = constraints.first_sensed
     return params
 
 
@@ -131,7 +135,10 @@ class Tables:
         drones["radius"] = drone.radius
         drones["variance_scale"] = 1.0
         drones["leash"] = peers["leash"][members[0]]
-        plans = blank_plans(count, T, n, m, self.limits.size, settings.hearing_steps(scenario))
+        drones["sight"] = np.inf
+        drones["cleared_step"] = -1
+        sensed = settings.MOST_SENSED if drone.perception else 0
+        plans = blank_plans(count, T, n, m, self.limits.size, settings.hearing_steps(scenario), sensed)
         table = blank_table(count, T)
         summaries = blank(NeighbourSummary, count)
         present = np.zeros((count, 0), np.int32)
@@ -179,7 +186,8 @@ class Tables:
         self.batch = batch._replace(
             table=widened(batch.table, slots), present=grown(batch.present, len(batch.present), slots)
         )
-        capacity = rows_needed(len(workspace.normals), slots, len(workspace.obstacles.radius))
+        obstacles = len(workspace.obstacles.radius) + batch.plans.sensed.shape[1]
+        capacity = rows_needed(len(workspace.normals), slots, obstacles)
         self.workspace = workspace._replace(
             rowset=workspace.rowset._replace(programme=self._programme(capacity))
         )

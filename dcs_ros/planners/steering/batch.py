@@ -19,6 +19,7 @@ from dcs_ros.planners.steering.messages.pool import MessagePool
 from dcs_ros.planners.steering.neighbours.silence import Neighbourhood
 from dcs_ros.planners.steering.progress.reference import References
 from dcs_ros.planners.steering.reports import Reporter
+from dcs_ros.planners.steering.senses import Senses
 from dcs_ros.planners.steering.tables import Inbox, table_of
 from dcs_ros.scenario import Scenario
 
@@ -37,8 +38,9 @@ class BatchPlanner:
         self._tables = Tables(scenario, members, obstacle_table(scenario.obstacles))
         pool.holders.append(self._tables.mark_held)
         self.limits = self._tables.limits  # Their bounds may be changed between steps.
-        self.references = References(scenario, members)
-        self.reporter = Reporter(scenario, members, self._tables.constraints)
+        self.senses = Senses(scenario, members)
+        self.references = References(scenario, members, self.senses.knowledge)
+        self.reporter = Reporter(scenario, members, self._tables.constraints, self.senses)
         self.inflation = Inflation(self._drone, self._tables)
         self.step = NONE
         self.replanning = False
@@ -55,6 +57,8 @@ class BatchPlanner:
         """
         if step <= self.step:
             raise ValueError(f"step {step} does not come after step {self.step}")
+        if self.senses.knowledge:
+            self.senses.update(step, self._drone.position(states), self._tables.batch, self._neighbourhood)
         if self.step == NONE:
             self._take_off(step, states)
         self.step = step

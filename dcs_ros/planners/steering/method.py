@@ -26,6 +26,7 @@ from dcs_ros.planners.steering.state import (
     CERTIFIED,
     INFEASIBLE,
     JOINING,
+    KEPT,
     RECOVERING,
     SOUND,
     UNSOLVED,
@@ -110,6 +111,8 @@ def _conclude(agent: Agent) -> None:
     drone = agent.drone
     if drone.outcome == CERTIFIED or drone.outcome == RECOVERING:
         _adopt_plan(agent)
+    if drone.outcome == CERTIFIED or drone.outcome == KEPT:
+        drone.cleared_step = drone.step
     if drone.outcome != UNSOLVED:
         drone.fault = SOUND if drone.plan_holds else INFEASIBLE
     drone.outcome = UNSOLVED

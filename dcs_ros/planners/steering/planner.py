@@ -9,6 +9,7 @@ from dcs_ros.distributed.agreement import NONE
 from dcs_ros.planners.base import Message, Planner, Report, State
 from dcs_ros.planners.guidance.guide import has_passages
 from dcs_ros.planners.guidance.messages import GuidanceMessage
+from dcs_ros.planners.perception.percepts import Percept, Sensed
 from dcs_ros.planners.steering.allocate import crowd
 from dcs_ros.planners.steering.batch import BatchPlanner
 from dcs_ros.planners.steering.messages.message import SteeringMessage, read
@@ -83,6 +84,12 @@ class SteeringPlanner(Planner):
 
     def limit_speed(self, speed: float) -> None:
         self._speed_limit.ask(speed)
+
+    def sense(self, percept: Percept) -> None:
+        self._batch.senses.knowledge[0].take(percept)
+
+    def sensed(self) -> Sensed:
+        return self._batch.senses.knowledge[0].obstacles
 
     def reject(self, sender: int, reason: str) -> None:
         self._batch.reporter.reject(0, sender, reason)

@@ -2,6 +2,7 @@
 
 from array import array
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from dcs_ros.planners.constraints import Constraints
 from dcs_ros.planners.disturbances import disturbed, weigh_errors
 from dcs_ros.planners.steering.neighbours.silence import Neighbourhood
 from dcs_ros.planners.steering.progress.reference import References
+from dcs_ros.planners.steering.senses import Senses
 from dcs_ros.planners.steering.state import INFEASIBLE, JOINING, NO_ODOMETRY, OVERRUN, SOUND, DroneState
 from dcs_ros.planners.steering.tables import Batch
 from dcs_ros.scenario import Scenario
@@ -26,11 +28,11 @@ _FAULTS = {
 }
 
 
-def why_not(drone: DroneState, constraints: Constraints) -> str:
-    """Why the drone's latest solve gave no certificate."""
+def why_not(drone: DroneState, name: Callable[[int], str]) -> str:
+    """Why the drone's latest solve gave no certificate. ``name`` describes the constraint of a source."""
     if drone.broken == NOT_AT_REST:
         return "no plan comes to rest within the horizon"
-    return f"no plan keeps {constraints.name(drone.broken)}, {drone.broken_step} steps ahead"
+    return f"no plan keeps {name(drone.broken)}, {drone.broken_step} steps ahead"
 
 
 class Reporter:
@@ -38,7 +40,10 @@ class Reporter:
     disturbance.
     """
 
-    def __init__(self, scenario: Scenario, members: Sequence[int], constraints: Constraints) -> None:
+    def __init__(
+        self, scenario: Scenario, members: Sequence[int], constraints: Constraints, senses: Senses
+    ) -> None:
+        self._senses = senses
         self._scenario = scenario
         self._constraints = constraints
         self._drone = scenario.drones[members[0]]
@@ -88,13 +93,13 @@ class Reporter:
                 there = remaining[i] < self._scenario.goal_tolerance and references.final(i)
                 reports.append(Report(_PLAIN[there], True, "", neighbours, primal_residual, dual_residual))
                 continue
-            fault = self._fault(drones[i], stranger)
+            fault = self._fault(i, drones[i], stranger)
             state, detail = (
                 fault
                 or self._bad_message(i, batch.params[0].silence_timeout)
                 or (troubled and neighbourhood(i).trouble(self._scenario))
                 or references.findings.get(i)
-                or self._progress(drones[i], references.final(i))
+                or self._progress(i, drones[i], references.final(i))
             )
             report = Report(state, fault is None, detail, neighbours, primal_residual, dual_residual)
             reports.append(
@@ -102,28 +107,36 @@ class Reporter:
             )
         return reports
 
-    def _fault(self, drone: DroneState, stranger: int) -> Finding | None:
+    def _fault(self, i: int, drone: DroneState, stranger: int) -> Finding | None:
         fault = drone["fault"]
         if drone["step"] < drone["joining_until"]:
             return State.JOINING, "holding until it has heard its neighbours"
         if fault == INFEASIBLE:
-            return State.INFEASIBLE, why_not(drone, self._constraints)
+            number = drone.broken - self._constraints.first_sensed
+            if surprise := self._senses.surprise(i, drone.cleared_step, number):
+                return State.SURPRISED, surprise
+            return State.INFEASIBLE, why_not(drone, partial(self._name, i))
         if fault == SOUND and stranger != NONE:
             return State.NO_AGREEMENT, f"no planes agreed yet with {self._scenario.drones[stranger].name}"
         return _FAULTS.get(fault)
+
+    def _name(self, i: int, source: int) -> str:
+        if (number := source - self._constraints.first_sensed) < 0:
+            return self._constraints.name(source)
+        return f"its distance from {self._senses.knowledge[i].name(number)}"
 
     def _bad_message(self, i: int, silence_timeout: int) -> Finding | None:
         if i in self._rejected and self._step - self._rejected[i][0] > silence_timeout:
             del self._rejected[i]
         return (State.BAD_MESSAGE, self._rejected[i][1]) if i in self._rejected else None
 
-    def _progress(self, drone: DroneState, final: bool) -> Finding:
+    def _progress(self, i: int, drone: DroneState, final: bool) -> Finding:
         if not np.isfinite(drone.remaining):
             return State.NO_ROUTE, "the obstacles leave no way to its goal"
         if drone.stuck and drone.binding_source == UNBROKEN:
             return State.BLOCKED, "held back by its own cost, which pulls too weakly"
         if drone.stuck:
-            return State.BLOCKED, f"held back by {self._constraints.name(drone.binding_source)}"
+            return State.BLOCKED, f"held back by {self._name(i, drone.binding_source)}"
         return (
             State.AT_GOAL if final and drone.remaining < self._scenario.goal_tolerance else State.FLYING,
             "",

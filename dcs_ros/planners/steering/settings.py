@@ -13,6 +13,7 @@ LEAST_SILENCE = 1.0  # s before a neighbour can count as lost
 FALSE_ALARM = 1e-9  # the chance that the network's stated loss alone makes so long a silence
 MAX_HEARING_STEPS = 1_000
 EDGE = 0.9  # of the range; a neighbour that falls silent beyond this has simply left
+MOST_SENSED = 256  # obstacles that one solve can have, besides the scenario's
 
 
 def leash_length(scenario: Scenario, drone: Drone) -> float:

@@ -31,6 +31,7 @@ class Parameters(Record):
     steered: bool  # whether the multipliers shape the gains
     speed: float  # m/s, the limit on the velocity's norm; infinite if there is none
     speed_quantile: float  # the standard deviations of margin that a norm needs
+    sight_quantile: float  # those that the edge of the sensed space needs
     half_range: float  # see local/radio_range.py; infinite if every drone hears every other
     edge: float  # a neighbour that falls silent beyond this distance has simply left
     goal_radius: float
@@ -45,6 +46,8 @@ class Parameters(Record):
     leash_source: int
     range_source: int
     speed_source: int
+    sight_source: int
+    sensed_source: int
 
 
 class Peer(Record):
@@ -97,6 +100,12 @@ class DroneState(Extent):
     unheard_since: float
     last_unheard_since: float
     range_radius: float  # of the ball that this plan must stay in, before the margin
+
+    # What it has sensed. No obstacle that it lacks is within ``sight`` of the ``viewpoint``.
+    sensed: int  # how many rows of its table are in use
+    viewpoint: Point
+    sight: float  # infinite if it has no range
+    cleared_step: int  # the latest at which it found a plan that keeps clear of all that it knew
 
     # These let it skip contracts that cannot bind.
     stride: float  # by which the flown plan differs from the one before, on any axis and at any step

@@ -11,6 +11,7 @@ from dcs_ros.errors import InfeasibleError
 from dcs_ros.planners.base import FlightPlan, Report
 from dcs_ros.planners.guidance.messages import GuidanceMessage
 from dcs_ros.planners.methods import cannot_hold_station
+from dcs_ros.planners.perception.percepts import Percept
 from dcs_ros.planners.steering.allocate import kinds
 from dcs_ros.planners.steering.batch import BatchPlanner
 from dcs_ros.planners.steering.messages.message import SteeringMessage, read
@@ -95,6 +96,10 @@ class Swarm:
     def hear(self, receiver: int, message: GuidanceMessage) -> None:
         batch, i = self._seats[receiver]
         batch.hear(i, message)
+
+    def sense(self, index: int, percept: Percept) -> None:
+        batch, i = self._seats[index]
+        batch.senses.knowledge[i].take(percept)
 
     def set_goal(self, index: int, position: Vector) -> None:
         batch, i = self._seats[index]

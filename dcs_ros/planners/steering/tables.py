@@ -16,6 +16,7 @@ from dcs_ros.geometry.tube import Tube
 from dcs_ros.geometry.vectors import at, put
 from dcs_ros.jit.decorators import assign, inlined, routine
 from dcs_ros.jit.records import Table, blank
+from dcs_ros.models.sensed import SensedObstacle
 from dcs_ros.planners.steering.messages.coding import Bytes
 from dcs_ros.planners.steering.messages.offers import offer_size
 from dcs_ros.planners.steering.state import (
@@ -62,6 +63,7 @@ class Plans(NamedTuple):
     dual_weights: Array  # (D, T+1, n+m, n+m) what the active rows add to the gains' cost
     limit_multipliers: Array  # (D, L) of the latest solve, from which the next starts
     odometers: Array  # (D, W+1) at each of the last steps, in a ring. A stranger is heard within W
+    sensed: Table[SensedObstacle]  # (D, K) the nearest of the obstacles that it has learned of in flight
 
 
 class Batch(NamedTuple):
@@ -106,7 +108,9 @@ def widened(table: NeighbourTable, slots: int) -> NeighbourTable:
     return wider
 
 
-def blank_plans(drones: int, horizon: int, states: int, inputs: int, limits: int, window: int) -> Plans:
+def blank_plans(
+    drones: int, horizon: int, states: int, inputs: int, limits: int, window: int, sensed: int
+) -> Plans:
     points = horizon + 1
     width = states + inputs
     return Plans(
@@ -126,6 +130,7 @@ def blank_plans(drones: int, horizon: int, states: int, inputs: int, limits: int
         dual_weights=untouched((drones, points, width, width)),
         limit_multipliers=untouched((drones, limits)),
         odometers=untouched((drones, window + 1)),
+        sensed=blank(SensedObstacle, drones, sensed),
     )
 
 
@@ -163,6 +168,7 @@ def plans_of(p: Plans, i: int) -> Plans:
         p.dual_weights[i],
         p.limit_multipliers[i],
         p.odometers[i],
+        p.sensed[i, :],
     )
 
 

@@ -14,6 +14,7 @@ from dcs_ros.scenario import Scenario
 from dcs_ros.view.axes import floor_lines
 from dcs_ros.view.page.guard import guarding
 from dcs_ros.view.page.stage import Stage
+from dcs_ros.view.scene import layers_of
 
 HOST = "127.0.0.1"
 MAX_NAMES = 32  # A larger team starts without them.
@@ -34,7 +35,7 @@ class Page:
             self._server = server = _LocalServer(HOST, port, label=scenario.name[:40], verbose=False)
         self._scenario = scenario
         server.gui.configure_theme(control_layout="fixed", show_logo=False, show_share_button=False)
-        self.stage = Stage(server)
+        self.stage = Stage(server, layers_of(scenario))
         self._status = server.gui.add_html("")
         self._set_the_scene(bounds)
         with server.gui.add_folder("Layers", order=1e6):

@@ -9,7 +9,7 @@ import viser
 from numpy.typing import NDArray
 
 from dcs_ros.view.page.meshes import unit_mesh
-from dcs_ros.view.scene import LAYERS, Shape
+from dcs_ros.view.scene import Shape
 
 FINE_SHAPES = 200  # in one batch; more get coarser meshes
 # viser does not sort translucent batches by depth, so one can hide another. A drone must show through a wall,
@@ -27,10 +27,10 @@ def _ink(shape: Shape, pale: bool) -> NDArray[np.uint8]:
 class Stage:
     """Keeps a viser scene's objects in step with the shapes that it is given."""
 
-    def __init__(self, server: viser.ViserServer) -> None:
+    def __init__(self, server: viser.ViserServer, layers: Sequence[str]) -> None:
         self._server = server
         self._scene = server.scene
-        self.layers = {layer: self._scene.add_frame(f"/{layer}", show_axes=False) for layer in LAYERS}
+        self.layers = {layer: self._scene.add_frame(f"/{layer}", show_axes=False) for layer in layers}
         self.objects: dict[str, Any] = {}
 
     def draw(self, shapes: Iterable[Shape]) -> None:

@@ -62,6 +62,7 @@ def report_of(recording: Recording) -> str:
     summary = recording.summary
     data = {"film": film_of(recording), "charts": [asdict(chart) for chart in charts_of(recording)]}
     remarks = [summary.get("reason") if summary else UNFINISHED, *summary.get("missed_waypoints", ())]
+    remarks += summary.get("surprises", ())
     return Template(asset("report.html")).substitute(
         name=escape(recording.scenario.name),
         outcome=escape(recording.outcome),

@@ -51,6 +51,10 @@ class Follower:
         return vertices[np.minimum(self.visit + np.arange(NEXT_VERTICES), len(vertices) - 1)]
 
     @property
+    def corners_ahead(self) -> Matrix:
+        return self._corners[max(2 * self.visit - 1, 0) :]
+
+    @property
     def all_through(self) -> bool:
         """Whether every member has made its last visit, as far as this one can tell."""
         return bool(self._starts.max() <= self._early)

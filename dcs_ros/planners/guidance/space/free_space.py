@@ -51,12 +51,20 @@ class FreeSpace(NamedTuple):
     flat: bool  # whether every height is alike, so that the nodes are all at one
     resolved: bool  # whether the cells are small enough to find every passage
     cells: Cells
-    directions: Matrix  # from a cell to those around it
+    directions: Matrix  # from a cell to those around it. A space that is a single way has neither
     points: Matrix  # (N, 3)
     first: Indices  # (N+1,)
     head: Indices  # (E,)
     width: Vector  # (E,) the least clearance along the edge, up to the ample one
     cost: Vector  # (E,) its length, and a toll if it is tight
+
+
+class Region(NamedTuple):
+    """Where a way is looked for. The fields are those of a FreeSpace."""
+
+    walls: Matrix
+    box: Matrix
+    flat: bool
 
 
 def fixed_obstacles(scenario: Scenario) -> ObstacleTable:
@@ -80,20 +88,11 @@ def free_space_of(scenario: Scenario, index: int, needs: Needs) -> FreeSpace:
 def _free_space(scenario: Scenario, needs: Needs, limits: bytes) -> FreeSpace:
     workspace = np.frombuffer(limits).reshape(2, 3)
     table = fixed_obstacles(scenario)
-    doubt = scenario.quantile * (np.hypot(needs.deviation, table.position_std) - needs.deviation)
-    obstacles = obstacle_tree(table.center, table.half_size, table.radius + doubt)
+    obstacles = tree_for(scenario, needs, table)
     places = np.vstack([scenario.starts, scenario.goals])
-    box = _box_around(table, places, needs.ample + 3 * needs.pitch).clip(*workspace)
-    box[:, scenario.dimension :] = 0.0
-    reach = table.half_size[:, 2]
-    upright = (table.center[:, 2] - reach <= workspace[0, 2]) & (
-        table.center[:, 2] + reach >= workspace[1, 2]
-    )
-    flat = scenario.dimension < 3 or bool((upright | (reach >= ENDLESS)).all())
-    walls = workspace + np.array([[-needs.radius], [needs.radius]])
+    walls, box, flat = region_around(table, places, workspace, scenario.dimension, needs)
     size = box[1] - box[0]
     if flat:
-        walls[:, 2] = -np.inf, np.inf
         size[2] = 0.0
         places[:, 2] = box[:, 2].mean()
 
@@ -107,6 +106,29 @@ def _free_space(scenario: Scenario, needs: Needs, limits: bytes) -> FreeSpace:
     pairs = _touching(cells, leaves[free], directions)
     graph = _join(obstacles, walls, points[free], pairs, needs)
     return FreeSpace(obstacles, walls, box, flat, resolved, cells, directions, *graph)
+
+
+def tree_for(scenario: Scenario, needs: Needs, table: ObstacleTable) -> ObstacleTree:
+    """The tree of these obstacles, each grown by the margin that the doubt of its position adds."""
+    doubt = scenario.quantile * (np.hypot(needs.deviation, table.position_std) - needs.deviation)
+    return obstacle_tree(table.center, table.half_size, table.radius + doubt)
+
+
+def region_around(
+    table: ObstacleTable, places: Matrix, workspace: Matrix, dimension: int, needs: Needs
+) -> Region:
+    """The part of the workspace that holds the places and the obstacles, with room to go round them."""
+    box = _box_around(table, places, needs.ample + 3 * needs.pitch).clip(*workspace)
+    box[:, dimension:] = 0.0
+    reach = table.half_size[:, 2]
+    upright = (table.center[:, 2] - reach <= workspace[0, 2]) & (
+        table.center[:, 2] + reach >= workspace[1, 2]
+    )
+    flat = dimension < 3 or bool((upright | (reach >= ENDLESS)).all())
+    walls = workspace + np.array([[-needs.radius], [needs.radius]])
+    if flat:
+        walls[:, 2] = -np.inf, np.inf
+    return Region(walls, box, flat)
 
 
 def _box_around(table: ObstacleTable, places: Matrix, padding: float) -> Matrix:

@@ -8,7 +8,7 @@ from dcs_ros.arrays import Indices, Mask, Matrix, Vector
 from dcs_ros.geometry.vectors import Triple, at, norm, plus, put, times
 from dcs_ros.jit.decorators import kernel, routine
 from dcs_ros.planners.guidance.heap import empty_heap, pop, push
-from dcs_ros.planners.guidance.space.free_space import FreeSpace, leaf_at
+from dcs_ros.planners.guidance.space.free_space import Cells, FreeSpace, Region, leaf_at
 from dcs_ros.planners.guidance.space.needs import Needs
 from dcs_ros.planners.guidance.space.obstacle_tree import (
     ObstacleTree,
@@ -16,11 +16,13 @@ from dcs_ros.planners.guidance.space.obstacle_tree import (
     nearest,
     retract,
     visible,
+    widths,
 )
 
 CLOSED_TOLL = (
     1e3  # times the cost of an edge through a closed place, which is taken only if there is no other
 )
+NEAR_WAY = 4.0  # least clearances beyond its nearest node, within which a single way may be joined
 
 
 class Route(NamedTuple):
@@ -54,6 +56,28 @@ def begin_route(space: FreeSpace, needs: Needs, target: Vector, closed: Obstacle
     )
     _begin(space, needs, route)
     return route
+
+
+def single_way(
+    obstacles: ObstacleTree,
+    region: Region,
+    needs: Needs,
+    points: Matrix,
+    target: Vector,
+    closed: ObstacleTree,
+) -> tuple[FreeSpace, Route]:
+    """The space and the finished route that are just one way, through ``points`` to beside the ``target``."""
+    nodes = np.arange(len(points))
+    onward = np.append(nodes[:-1], -1)
+    lengths = np.linalg.norm(np.diff(points, axis=0), axis=1)
+    left = np.append(lengths[::-1].cumsum()[::-1], 0.0)
+    width = widths(obstacles, points[:-1], points[1:], needs.ample, 0.0)
+    none = np.zeros((0, 3))
+    cells = Cells(none, none, nodes[:0], nodes[:0], nodes[:0])
+    first = np.append(nodes, nodes[-1])
+    space = FreeSpace(obstacles, *region, True, cells, none, points, first, nodes[1:], width, lengths)
+    successor = np.append(nodes[1:], -1)
+    return space, Route(target, closed, left, left, onward, successor, nodes >= 0, empty_heap(0))
 
 
 @routine
@@ -116,14 +140,19 @@ def _entry(space: FreeSpace, route: Route, point: Triple, sight: float) -> int:
     """The node by which the point best joins the route, or −1."""
     best = -1
     least = np.inf
-    for k in range(2 * len(space.directions)):
-        if k == len(space.directions) and best >= 0:
+    ring = len(space.directions)
+    reach = np.inf
+    for node in range(0 if ring else len(space.points)):
+        reach = min(reach, norm(plus(at(space.points, node), -1.0, point)) + NEAR_WAY * abs(sight))
+    for k in range(2 * ring or len(space.points)):
+        if k == ring and best >= 0:
             break
-        node = _node_around(space, point, k)
+        node = _node_around(space, point, k) if ring else k
         if node >= 0 and route.settled[node]:
             there = at(space.points, node)
-            cost = route.cost[node] + 1.1 * norm(plus(there, -1.0, point))
-            if cost < least and visible(space.obstacles, point, there, sight):
+            distance = norm(plus(there, -1.0, point))
+            cost = route.cost[node] + 1.1 * distance
+            if cost < least and distance <= reach and visible(space.obstacles, point, there, sight):
                 best = node
                 least = cost
     return best

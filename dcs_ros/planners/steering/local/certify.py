@@ -56,7 +56,7 @@ def certify(agent: Agent, first: int) -> None:
         if holds:
             drone.outcome = CERTIFIED
             return
-    if is_on_certified_plan(drone) and _clears_moving_obstacles(agent):
+    if is_on_certified_plan(drone) and _clears_changed_obstacles(agent):
         drone.outcome = KEPT
     else:
         recover(agent, best)
@@ -76,8 +76,10 @@ def _check_hold(agent: Agent, policy: PolicyArrays) -> Feasibility:
 
 
 @inlined
-def _clears_moving_obstacles(agent: Agent) -> bool:
-    """Whether the flown plan keeps clear of them over the new horizon, which it was not made for."""
+def _clears_changed_obstacles(agent: Agent) -> bool:
+    """Whether the flown plan keeps clear of what it was not made for: the moving obstacles over the new
+    horizon, and those sensed since. A sensed one that is in its way is named as the broken constraint.
+    """
     rowset = agent.workspace.rowset
     context = rowset.context[0]
     flown = own_tube(agent.drone, agent.plans, COMMITTED)
@@ -87,10 +89,17 @@ def _clears_moving_obstacles(agent: Agent) -> bool:
     context.first_broken = UNBROKEN
     context.screening_radius = 0.0
     add_obstacles(agent, True)
-    clear = context.first_broken == UNBROKEN
+    broken = context.first_broken
+    step = 0
     for index in range(first, context.count):
-        clear &= excess_of(rowset.programme, index, rowset.path) <= context.aim_inside
-    return clear
+        row = rowset.programme.rows[index]
+        sooner = broken == UNBROKEN or row.step < step
+        if sooner and not excess_of(rowset.programme, index, rowset.path) <= context.aim_inside:
+            broken = row.source
+            step = row.step
+    if broken >= agent.params.sensed_source:
+        agent.drone.broken, agent.drone.broken_step = broken, step
+    return bool(broken == UNBROKEN)
 
 
 @inlined

@@ -1,7 +1,11 @@
-"""The constraints on a norm: the limit on speed, and the ball of radio range. The solver takes only planes.
+"""The constraints on a norm: the limit on speed, and the balls of sight and of radio range.
 
-So each is met by cutting planes. A solve starts with the tangents where the flown plan is near the bound. A
-solution that still leaves the ball gets the tangents at its own points, and is solved again.
+The solver takes only planes, so each is met by cutting planes. A solve starts with the tangents where the
+flown plan is near the bound. A solution that still leaves the ball gets the tangents at its own points, and
+is solved again.
+
+The ball of sight is the space that the drone has sensed. A plan that lies within it, by the drone's size and
+margin, is clear of every obstacle that the drone has yet to learn of.
 
 Radio range is what keeps strangers apart. Two drones that were out of each other's range at some step have
 disjoint balls of half that range about where they were. Until they share a contract, each keeps its plans
@@ -80,7 +84,15 @@ def add_cuts(agent: Agent, policy: PolicyArrays, trajectory: Matrix, age: int, s
         if _cut(agent, k, params.positions, (0.0, 0.0, 0.0), velocity, radius, share, params.speed_source):
             source = params.speed_source
 
-    margin = params.pair_quantile * np.sqrt(agent.workspace.rowset.context[0].policy_variance)
+    deviation = np.sqrt(agent.workspace.rowset.context[0].policy_variance)
+    viewpoint = _part(agent.drone.viewpoint, 0, params.positions)
+    sight = agent.drone.sight - agent.drone.radius - params.sight_quantile * deviation
+    for k in range(1, T + 1 if agent.drone.sight < np.inf else 0):
+        position = _part(trajectory[min(k + age, T)], 0, params.positions)
+        if _cut(agent, k, 0, viewpoint, position, sight, share, params.sight_source):
+            source = params.sight_source
+
+    margin = params.pair_quantile * deviation
     here = _part(agent.drone.position, 0, params.positions)
     for k in range(1, T + 1 if params.half_range < np.inf else 0):
         position = _part(trajectory[min(k + age, T)], 0, params.positions)

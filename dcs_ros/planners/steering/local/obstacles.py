@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from dcs_ros.arrays import Vector
 from dcs_ros.geometry.clearance import parting_plane
 from dcs_ros.geometry.vectors import Triple, at, dot, plus, variance_along
 from dcs_ros.jit.decorators import inlined, routine
@@ -15,15 +16,37 @@ ROOT_3 = 3**0.5
 
 
 @routine
-def add_obstacles(agent: Agent, only_moving: bool) -> None:
-    """Add hard rows for the scenario's obstacles."""
+def add_obstacles(agent: Agent, only_changed: bool) -> None:
+    """Add hard rows for the scenario's obstacles, and for those that the drone has sensed.
+
+    With ``only_changed``, leave out those that the flown plan is known to keep clear of for ever.
+    """
     obstacles = agent.workspace.obstacles
     for i in range(len(obstacles.radius)):
         velocity = at(obstacles.velocity, i)
-        if not only_moving or dot(velocity, velocity) > 0.0 or obstacles.velocity_std[i] > 0.0:
+        if not only_changed or dot(velocity, velocity) > 0.0 or obstacles.velocity_std[i] > 0.0:
             box = at(obstacles.center, i), at(obstacles.half_size, i), velocity
             deviations = obstacles.position_std[i], obstacles.velocity_std[i]
-            _add_box(agent, box, obstacles.radius[i], deviations, agent.params.obstacle_source + i)
+            _add_box(agent, box, obstacles.radius[i], deviations, 0.0, agent.params.obstacle_source + i)
+    if agent.drone.sensed:
+        _add_sensed(agent, only_changed)
+
+
+@routine
+def _add_sensed(agent: Agent, only_changed: bool) -> None:
+    for i in range(agent.drone.sensed):
+        each = agent.plans.sensed[i]
+        if not only_changed or each.moves or each.since > agent.drone.cleared_step:
+            box = _triple(each.center), _triple(each.half_size), _triple(each.velocity)
+            deviations = each.position_std, each.velocity_std
+            _add_box(
+                agent, box, each.radius, deviations, each.epoch, agent.params.sensed_source + each.number
+            )
+
+
+@inlined
+def _triple(point: Vector) -> Triple:
+    return point[0], point[1], point[2]
 
 
 @routine
@@ -36,7 +59,7 @@ def add_lost_neighbours(agent: Agent) -> None:
             center, half = keep_out_box(agent.params, agent.drone, neighbour, agent.messages)
             deviations = np.sqrt(agent.messages.headers[neighbour.message].variance), 0.0
             source = agent.params.drone_source + table.indices[slot]
-            _add_box(agent, (center, half, (0.0, 0.0, 0.0)), neighbour.radius, deviations, source)
+            _add_box(agent, (center, half, (0.0, 0.0, 0.0)), neighbour.radius, deviations, 0.0, source)
 
 
 @inlined
@@ -45,12 +68,13 @@ def _add_box(
     box: tuple[Triple, Triple, Triple],
     radius: float,
     deviations: tuple[float, float],
+    epoch: float,
     source: int,
 ) -> None:
     """Add hard rows that keep the drone clear of a box that is grown by ``radius``.
 
-    ``box`` is its centre at time 0, its half size and its velocity. ``deviations`` are those of its position
-    and its velocity.
+    ``box`` is its centre at the time ``epoch``, its half size and its velocity. ``deviations`` are those of
+    its position and its velocity then.
     """
     rowset = agent.workspace.rowset
     context = rowset.context[0]
@@ -59,7 +83,7 @@ def _add_box(
     dt = agent.params.dt
     reach = radius + agent.drone.radius
     quantile = agent.params.pair_quantile if max(deviations) > 0.0 else agent.params.quantile
-    first, last = context.step * dt, (context.step + len(path) - 1) * dt
+    first, last = context.step * dt - epoch, (context.step + len(path) - 1) * dt - epoch
     widest = quantile * np.sqrt(context.variance + deviations[0] ** 2 + (deviations[1] * last) ** 2)
     for axis in range(3):
         begins, ends = center[axis] + first * velocity[axis], center[axis] + last * velocity[axis]

@@ -14,6 +14,7 @@ from dcs_ros.planners.guidance.messages import GuidanceMessage
 from dcs_ros.planners.guidance.space.free_space import has_map
 from dcs_ros.planners.guidance.space.needs import team_needs
 from dcs_ros.planners.navigator import Navigator, straight_reference
+from dcs_ros.planners.perception.knowledge import Knowledge
 from dcs_ros.planners.steering.neighbours.keep_out import keep_out_box
 from dcs_ros.planners.steering.neighbours.silence import Neighbourhood
 from dcs_ros.planners.steering.tables import Batch
@@ -25,11 +26,11 @@ _NO_BOXES = np.zeros((0, 6))
 class References:
     """The drones' goals and routes, by their places in the batch.
 
-    A drone has a guide only among obstacles or in a passage. In the open it has a navigator only if it does
-    more than fly straight at its first goal.
+    A drone has a guide only among obstacles, in a passage, or if it senses obstacles. Otherwise it has a
+    navigator only if it does more than fly straight at its first goal.
     """
 
-    def __init__(self, scenario: Scenario, members: Sequence[int]) -> None:
+    def __init__(self, scenario: Scenario, members: Sequence[int], knowledge: Sequence[Knowledge]) -> None:
         self._scenario = scenario
         self._drones = [scenario.drones[index] for index in members]
         self._needs = team_needs(scenario)[members[0]]
@@ -38,7 +39,11 @@ class References:
         self._held = np.zeros(len(members))
         self.goals = scenario.goals[list(members)]
         self.findings: dict[int, tuple[State, str]] = {}  # what guidance has to report
-        self._guides = {i: Guide(scenario, index) for i, index in enumerate(members) if has_map(scenario)}
+        self._guides = {
+            i: Guide(scenario, index, knowledge[i] if knowledge else None)
+            for i, index in enumerate(members)
+            if knowledge or has_map(scenario)
+        }
         self._navigators = {i: guide.navigator for i, guide in self._guides.items()} or {
             i: Navigator(scenario, drone) for i, drone in enumerate(self._drones) if drone.waypoints
         }
