@@ -1,6 +1,7 @@
 """A flight in a namespace, and beside another."""
 
 import os
+import signal
 import subprocess
 
 import pytest
@@ -42,10 +43,11 @@ def test_two_teams_with_the_same_drones_share_a_domain_and_one_outlives_the_othe
     swarm = swarm_of([([0, 0, 1], [1, 0, 1]), ([1, 1, 1], [0, 1, 1])])
     node = swarm.probe()
     heard = swarm.listen(Odometry, "/lab/blue/cf1/odom")
+    red = swarm.listen(Odometry, "/red/cf1/odom")
     environment = os.environ | {"ROS_DOMAIN_ID": str(swarm.domain)}
     for team, flags in {
         "blue": ["--stay", "--namespace=blue", "--frame=map", "--ros-args", "-r", "__ns:=/lab"],
-        "red": ["--lockstep", "--namespace=red"],
+        "red": ["--stay", "--lockstep", "--namespace=red", "--set=duration=1e5"],
     }.items():
         command = [*DCS, "launch", swarm.file, "--out", tmp_path / team, *flags]
         swarm.processes[team] = subprocess.Popen(command, env=environment)
@@ -54,11 +56,12 @@ def test_two_teams_with_the_same_drones_share_a_domain_and_one_outlives_the_othe
         return {name for name, _ in node.get_topic_names_and_types() if node.count_publishers(name)}
 
     seen = set()
-    swarm.wait_for(lambda: seen.update(topics()) or swarm.processes["red"].poll() is not None)
+    wanted = {"/red/clock", "/red/diagnostics", "/red/swarm/markers", "/lab/blue/cf2/negotiation"}
+    swarm.wait_for(lambda: seen.update(topics()) or wanted <= seen)
+    swarm.wait_for(lambda: red and red[-1].header.stamp.sec >= 5)
+    swarm.processes["red"].send_signal(signal.SIGINT)
+    swarm.wait_for(lambda: swarm.processes["red"].poll() is not None)
     assert read_summary(tmp_path / "red")["status"] == "arrived"
-    assert {"/red/clock", "/red/diagnostics", "/red/swarm/markers"} <= seen
-    # Red's drones may have come and gone before the probe discovered them.
-    swarm.wait_for(lambda: seen.update(topics()) or "/lab/blue/cf2/negotiation" in seen)
     outside = {name for name in seen if not name.startswith(("/red/", "/lab/blue/"))}
     assert outside <= {"/rosout", "/parameter_events", "/tf"}
 
