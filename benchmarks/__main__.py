@@ -9,7 +9,19 @@ from pathlib import Path
 for name in ("OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS"):
     os.environ.setdefault(name, "1")
 
-from benchmarks import commands, flights, gains, perception, plan_speed, radio, risk, soak, steps, wire  # noqa: E402
+from benchmarks import (
+    commands,
+    flights,
+    gains,
+    perception,
+    plan_speed,
+    radio,
+    risk,
+    soak,
+    steps,
+    tracking,
+    wire,
+)
 from benchmarks.scaling import draw_scaling  # noqa: E402
 
 
@@ -35,6 +47,7 @@ def main() -> None:
         "wire": wire.main,
         "flights": lambda: flights.main(list(flights.SCENARIOS)),
         "risk": risk.main,
+        "tracking": tracking.main,
         "soak": lambda: soak.main(3 if options.quick else 30),
         "gains": lambda: compare_gains(options.picture.with_name("tunnel.png")),
     }

@@ -10,7 +10,7 @@ import numpy as np
 import yaml
 
 from dcs_ros import Flight
-from dcs_ros.arrays import Matrix
+from dcs_ros.arrays import Matrix, Vector
 
 DISTANCE = 0.3  # m
 _FOLDER = tempfile.TemporaryDirectory()
@@ -80,3 +80,13 @@ def accepted(flight: Flight) -> Flight:
     if flight.status != "arrived" or (flight.min_separation or np.inf) < DISTANCE:
         raise RuntimeError(f"a timed flight failed: {flight.status}. {flight.reason}")
     return flight
+
+
+def following(name: str, times: Vector, positions: Matrix) -> Path:
+    """Write a scenario of one quiet drone with this reference, at 2.5 m/s and 6 m/s²."""
+    points = [{"time": t, "position": p} for t, p in zip(times.tolist(), positions.tolist(), strict=True)]
+    keys = {"noise": {"position": 0.002, "velocity": 0.011}, "limits": {"velocity": 2.5, "acceleration": 6}}
+    drone = {"name": "cf1", "start": positions[0].tolist(), "reference": points}
+    path = Path(_FOLDER.name, f"{name}.yaml")
+    path.write_text(yaml.safe_dump({"safety": {"risk": 1e-5}, **keys, "drones": [drone]}))
+    return path

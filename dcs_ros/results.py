@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from dcs_ros.errors import InputError
 from dcs_ros.logs.plans import read_plan_log
+from dcs_ros.logs.references import REFERENCES, read_references
 from dcs_ros.logs.trajectory import PLANS, TIMING, read_timing, read_trajectory
 from dcs_ros.scenario import Scenario, load_scenario, save_scenario
 
@@ -28,6 +29,9 @@ _FLIGHT_FIGURES = (
     "min_separation",
     "min_clearance",
     "missed_waypoints",
+    "tracking_error_rms",
+    "tracking_error_max",
+    "tracking_misses",
     "steps",
     "uncertified_steps",
     "uncertified_by_cause",
@@ -73,7 +77,7 @@ class ResultFolder:
     @property
     def _files(self) -> list[Path]:
         """Every file that a run replaces, including the reports and bags made from an earlier run."""
-        beside = [self.path / name for name in (PLANS, TIMING, "vehicles.csv")]
+        beside = [self.path / name for name in (PLANS, TIMING, REFERENCES, "vehicles.csv")]
         made = [self.report, self.bag / "bag.mcap", self.bag / "metadata.yaml"]
         return [self.summary, self.trajectory, self.plan, self.picture, self.scenario, *beside, *made]
 
@@ -162,8 +166,12 @@ class ResultFolder:
         if not len(trajectory.times):
             raise InputError(f"{self.trajectory}: has no whole step. The run ended before the flight began.")
         intentions = read_plan_log(self.path / PLANS, len(scenario.drones))
+        step_times = read_timing(self.path / TIMING)
+        references = read_references(
+            self.path / REFERENCES, scenario.indices, scenario.dt, len(trajectory.times)
+        )
         return Recording(
-            scenario, self._summary_if_any(), trajectory, intentions, read_timing(self.path / TIMING)
+            scenario, self._summary_if_any(), trajectory, intentions, step_times, references=references
         )
 
     def _read_plan(self, scenario: Scenario) -> "Recording":

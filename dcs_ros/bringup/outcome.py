@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from dcs_ros.results import ResultFolder
 from dcs_ros.scenario import Scenario
+from dcs_ros.sim.result import misses_in
 
 Say = Callable[[str], None]
 MOST_NAMED = 3
@@ -18,7 +19,9 @@ def tell_outcome(folder: ResultFolder, say: Say, warn: Say) -> bool:
     figures = [f"{summary['uncertified_steps']} uncertified steps"]
     if summary["min_separation"] is not None:
         figures.insert(0, f"least separation {summary['min_separation']:.3f} m")
-    for miss in summary["missed_waypoints"]:
+    if summary["tracking_error_rms"] is not None:
+        figures.insert(0, f"tracking error {summary['tracking_error_rms']:.3f} m rms")
+    for miss in misses_in(summary):
         warn(f"warning: {miss}.")
     if surprises := summary.get("surprises"):
         named = "; ".join(surprises[:MOST_NAMED] + ["and more"] * (len(surprises) > MOST_NAMED))

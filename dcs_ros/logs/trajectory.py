@@ -13,6 +13,7 @@ from dcs_ros.arrays import Array, Mask, Matrix, Vector
 from dcs_ros.errors import InputError
 from dcs_ros.logs.journal import Journal
 from dcs_ros.logs.plans import PlanLog
+from dcs_ros.logs.references import REFERENCES, ReferenceLog
 from dcs_ros.planners.base import FlightPlan, Report, State
 from dcs_ros.reading.cells import as_text, as_written
 from dcs_ros.scenario import Scenario
@@ -26,7 +27,7 @@ _ROW = "%s,%s," + "%.9g," * 9 + "%s"
 
 
 class TrajectoryLog:
-    """Writes a flight's trajectory, plans and step times, each to its own file."""
+    """Writes a flight's trajectory, plans, references and step times, each to its own file."""
 
     def __init__(self, path: Path, scenario: Scenario) -> None:
         self._names = [drone.name for drone in scenario.drones]
@@ -36,6 +37,7 @@ class TrajectoryLog:
         self._trajectory.append(",".join(COLUMNS).encode() + b"\n")
         self._timing.append(b"t,mean_ms,max_ms\n")
         self._plans = PlanLog(path.with_name(PLANS), scenario)
+        self.references = ReferenceLog(path.with_name(REFERENCES), self._names)
 
     def write(
         self,
@@ -58,7 +60,7 @@ class TrajectoryLog:
         self._timing.append(f"{time},{spent.mean():.4g},{spent.max():.4g}\n".encode())
 
     def close(self) -> None:
-        for file in (self._trajectory, self._plans, self._timing):
+        for file in (self._trajectory, self._plans, self._timing, self.references):
             file.close()
 
 

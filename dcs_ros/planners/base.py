@@ -24,6 +24,7 @@ import numpy as np
 
 from dcs_ros.arrays import Array, Matrix, Vector
 from dcs_ros.errors import InputError
+from dcs_ros.models.reference import Reference
 from dcs_ros.planners.perception.percepts import Percept, Sensed
 from dcs_ros.scenario import Drone, Scenario
 
@@ -195,6 +196,10 @@ class Planner(ABC):
     @abstractmethod
     def set_goal(self, position: Vector) -> None:
         """Head for a new position. Raises InputError if the drone cannot be there."""
+
+    @abstractmethod
+    def follow(self, reference: Reference) -> None:
+        """Follow a reference, whose times count from step 0, and then hold its last point as the goal."""
 
     def inflate(self, noise: float, error: float) -> bool:
         """Plan from now on for these factors on the covariances of the noise and of the estimation error.

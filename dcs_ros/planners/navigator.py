@@ -1,12 +1,16 @@
-"""Where a drone is heading: its waypoints and goal, and the way there round fixed obstacles."""
+"""Where a drone is heading: its reference, waypoints and goal, and the way there round fixed obstacles."""
+
+import math
 
 import numpy as np
 
 from dcs_ros.arrays import Array, Matrix, Vector
-from dcs_ros.planners.guidance.space.free_space import free_space_of, has_map
-from dcs_ros.planners.guidance.space.needs import bare_needs, lead_of, team_needs
+from dcs_ros.models.reference import Reference
+from dcs_ros.planners.guidance.space.free_space import FreeSpace, free_space_of, has_map
+from dcs_ros.planners.guidance.space.needs import Needs, bare_needs, lead_of, team_needs
 from dcs_ros.planners.guidance.space.obstacle_tree import tree_of_boxes
 from dcs_ros.planners.guidance.space.routes import Route, begin_route, headings, search, way_from
+from dcs_ros.planners.tracking.detour import Detours
 from dcs_ros.scenario import Drone, Scenario
 
 # The reference is never further off than this many times the way to the next corner, or plans would swing
@@ -30,7 +34,8 @@ def reference_along(path: Matrix, legs: Matrix, remaining: Vector, lead: float) 
 
 
 class Navigator:
-    """Gives one drone's reference: towards its next waypoint or its goal, and round fixed obstacles.
+    """Gives one drone's reference: along the one that it was given, or else towards its next waypoint or its
+    goal; and round fixed obstacles.
 
     The first route is searched before the flight. A later one is searched a part at each step, and the drone
     holds until the search has reached it.
@@ -39,26 +44,42 @@ class Navigator:
     def __init__(self, scenario: Scenario, drone: Drone) -> None:
         self._scenario = scenario
         self._waypoints = drone.waypoints
+        self.given = drone.reference
         self._lead = lead_of(scenario, drone)
         self.goal = drone.position(drone.goal)
         self.target = self._waypoints[0].position if self._waypoints else self.goal
         self.remaining = 0.0  # m to the present target; infinite if there is no way
-        self.final = not self._waypoints  # whether that target is the goal
+        self.final = not (self._waypoints or self.given)  # whether that target is the goal
+        self.tracking = False  # whether it is a point of a given reference
         self.changed_target = False  # in the latest call of ``reference``
         self.searching = False  # whether it then held, as the search had not reached it
         self._route: Route | None = None
+        self._mark = drone.position(drone.start)  # where it last made progress along a given reference
+        self._stride = 2 * max(drone.radius, scenario.goal_tolerance)  # m that count as such progress
         if has_map(scenario):
             index = scenario.indices[drone.name]
             self._needs = team_needs(scenario)[index]
             self._space = free_space_of(scenario, index, self._needs)
+            self._detours = Detours(self._needs, scenario.dt, scenario.horizon)
             self.avoid(np.zeros((0, 6)))
             self.finish_search()
             self.reference(0, scenario.starts[[index]])  # These two load their kernels before the flight.
             self.way(scenario.starts[index], 0.0)
 
+    @property
+    def detouring(self) -> bool:
+        """Whether it has left a given reference to get round an obstacle."""
+        return self._route is not None and self._detours.active
+
     def set_goal(self, position: Vector) -> None:
         self.goal = position
         self._waypoints = ()
+        self.given = None
+
+    def follow(self, reference: Reference) -> None:
+        """Follow a reference in time, and then hold its last point."""
+        self.set_goal(reference.positions[-1])
+        self.given = reference
 
     def avoid(self, boxes: Matrix) -> None:
         """Route round these boxes too, where there is another way. Each row is a centre and a half size."""
@@ -83,6 +104,9 @@ class Navigator:
         a plan that looked ahead to it would leave early.
         """
         now = step * self._scenario.dt
+        self.tracking = self.given is not None and self.given.covers(now)
+        if self.given and self.tracking:
+            return self._track(self.given, now, path)
         due = next((waypoint for waypoint in self._waypoints if waypoint.time > now - 1e-9), None)
         target = due.position if due else self.goal
         self.final = due is None
@@ -106,6 +130,30 @@ class Navigator:
             return reference  # The map is too large to be sure that there is no way.
         return reference_along(path, legs, np.where(known, remaining, 0.0), self._lead)
 
+    def _track(self, given: Reference, now: float, path: Matrix) -> Matrix:
+        """A drone that lags is not stuck while it keeps moving, so each stride counts as a new target."""
+        self.final = self.searching = False
+        self.target = given.at(now)
+        self.remaining = min(math.dist(self.target, path[0]), self._lead)
+        self.changed_target = math.dist(self._mark, path[0]) > self._stride
+        if self.changed_target:
+            self._mark = path[0].copy()
+        if self._route is None:
+            points = given.at(now + self._scenario.dt * np.arange(len(path)))
+        else:
+            points = self._detours.mend(given, self._space, now, path, self._corners)
+        error = points[0] - path[0]
+        return np.asarray(points - error * (1 - self._lead / max(math.hypot(*error), self._lead)))
+
+    def _corners(self, start: Vector, target: Vector) -> Matrix | None:
+        """The corners of the way to ``target``, once a search of a part at each step has found it."""
+        assert self._route is not None
+        if not np.array_equal(target, self._route.target):
+            self._route = begin_route(self._space, self._needs, target, self._route.closed)
+        self.target = target
+        search(self._space, self._needs, self._route, int(EDGES_PER_SECOND * self._scenario.dt))
+        return _corners_along(self._space, self._needs, self._route, start)
+
 
 def corners_to_goal(scenario: Scenario, drone: Drone, start: Vector) -> Matrix | None:
     """The corners of the way from ``start`` to the drone's goal round fixed obstacles, if there is one.
@@ -117,6 +165,10 @@ def corners_to_goal(scenario: Scenario, drone: Drone, start: Vector) -> Matrix |
     space = free_space_of(scenario, index, needs)
     route = begin_route(space, needs, scenario.goals[index], tree_of_boxes(np.zeros((0, 6))))
     search(space, needs, route, ALL_EDGES)
+    return _corners_along(space, needs, route, start)
+
+
+def _corners_along(space: FreeSpace, needs: Needs, route: Route, start: Vector) -> Matrix | None:
     corners = [start]
     for _ in range(len(space.points) + 1):
         (leg,), (remaining,) = headings(space, needs, route, corners[-1][None].copy())

@@ -21,6 +21,7 @@ from dcs_ros.planners.steering.reports import why_not
 from dcs_ros.planners.steering.step import TAKE_OFF, take_turn
 from dcs_ros.planners.steering.tables import Inbox
 from dcs_ros.planners.stopping import unavoidable
+from dcs_ros.planners.tracking.demands import beyond_limits
 from dcs_ros.scenario import Drone, Scenario
 from dcs_ros.scenario.horizon import capped_speed, short_sight, sight_of
 from dcs_ros.solvers.receding.feasibility import UNBROKEN
@@ -134,7 +135,7 @@ def _findings(scenario: Scenario, method: Method) -> Iterator[Finding]:
             True,
         )
     for drone in scenario.drones:
-        for why in _too_slow(scenario, drone):
+        for why in beyond_limits(scenario, drone) if drone.reference else _too_slow(scenario, drone):
             yield Finding(f"{drone.name} {why}", False)
 
 
@@ -181,7 +182,7 @@ def _cut_off(scenario: Scenario, kind: list[int]) -> Iterator[tuple[int, str]]:
         return
 
     def leads_to_goal(drone: Drone) -> Callable[[Matrix], list[bool]]:
-        navigator = Navigator(scenario, replace(drone, waypoints=()))
+        navigator = Navigator(scenario, replace(drone, waypoints=(), reference=None))
 
         def has_way(place: Matrix) -> bool:
             navigator.reference(0, place)

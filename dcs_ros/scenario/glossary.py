@@ -42,6 +42,7 @@ GLOSSARY = {
     "site": "The latitude, longitude and altitude of the world's origin, for PX4 and ArduPilot vehicles",
     "obstacles": "Spheres, upright cylinders and boxes [m]",
     "formation": "One place for each drone that has no goal; assigned so that paths are short [m]",
+    "formation_path": "Where the formation's origin is at each time [s], and its yaw [rad]",
     "drones": "Positions are east, north, up [m]",
     "drones.name": "Its ROS namespace: a letter, then letters, digits and single underscores",
     "drones.start": "A position, at rest, or a whole state",
@@ -49,6 +50,7 @@ GLOSSARY = {
     "drones.start_std": "The start's uncertainty, given like noise",
     "drones.goal_std": "A bound on the spread at the goal, given like noise",
     "drones.waypoints": "The drone flies to each position, and waits there until its time [s]",
+    "drones.reference": "Where the drone should be at each time [s]; it moves evenly from point to point",
     "drones.radius": "Its size [m]; by default half of safety.distance",
     "drones.vehicle": "The real vehicle that flies this drone",
 }

@@ -9,8 +9,9 @@ from dcs_ros.arrays import Matrix, Vector
 from dcs_ros.models.obstacles import ENDLESS, Obstacle, in_space
 from dcs_ros.models.sensing import Sensor, Wind
 from dcs_ros.scenario import schema
+from dcs_ros.scenario.destinations import Destination, resolve_destinations
 from dcs_ros.scenario.document import Key
-from dcs_ros.scenario.resolved import CovarianceBound, Drone, Limits, Waypoint
+from dcs_ros.scenario.resolved import CovarianceBound, Drone, Limits
 from dcs_ros.scenario.sensing import SensorSpec
 from dcs_ros.scenario.shapes import KeyProblem, per_axis, positive_matrix, vector
 from dcs_ros.scenario.vehicle import (
@@ -56,11 +57,13 @@ def resolve_drones(spec: schema.ScenarioSpec) -> tuple[Drone, ...]:
                 f"{entry.name} and {spec.drones[0].name} differ in dimension. A team shares one space: "
                 "give every model the same dimension.",
             )
-    goals = _goals(spec, members[0].vehicle.model.dimension)
+    destinations = resolve_destinations(spec, members[0].vehicle.model.dimension)
     wind = resolve_wind(spec.wind, members[0].vehicle.model, ("wind",)) if spec.wind else None
     return tuple(
-        _drone(entry, kind, goal, spec.safety.distance / 2, wind, ("drones", index))
-        for index, (entry, kind, goal) in enumerate(zip(spec.drones, members, goals, strict=True))
+        _drone(entry, kind, destination, spec.safety.distance / 2, wind, ("drones", index))
+        for index, (entry, kind, destination) in enumerate(
+            zip(spec.drones, members, destinations, strict=True)
+        )
     )
 
 
@@ -101,37 +104,8 @@ def _perception(spec: SensorSpec, vehicle: Vehicle, key: Key) -> SensorSpec:
     return spec
 
 
-def _goals(spec: schema.ScenarioSpec, dimension: int) -> list[list[float]]:
-    """Return each drone's own goal, or its place in the formation. A team with neither holds its starts.
-
-    The places go to the drones so that the sum of squared distances is least, which keeps straight paths
-    from crossing. Every drone works this out from the file alone, and so finds the same assignment.
-    """
-    goals = [entry.goal or [] for entry in spec.drones]
-    free = [index for index, entry in enumerate(spec.drones) if entry.goal is None]
-    if spec.formation is None:
-        if len(free) == len(goals):
-            return [entry.start[:dimension] for entry in spec.drones]
-        if free:
-            raise KeyProblem(("drones", free[0], "goal"), "missing. Add it, or give the team a formation.")
-        return goals
-    if len(spec.formation) != len(free) or not free:
-        raise KeyProblem(
-            ("formation",),
-            f"has {len(spec.formation)} places for {len(free)} drones with no goal. Give one place for each.",
-        )
-    from scipy.optimize import linear_sum_assignment
-    from scipy.spatial.distance import cdist
-
-    places = [vector(place, [dimension], ("formation", i)) for i, place in enumerate(spec.formation)]
-    starts = [vector(spec.drones[i].start[:dimension], [dimension], ("drones", i, "start")) for i in free]
-    for row, column in zip(*linear_sum_assignment(cdist(starts, places, "sqeuclidean")), strict=True):
-        goals[free[row]] = spec.formation[column]
-    return goals
-
-
 def _drone(
-    entry: schema.DroneSpec, kind: _Kind, goal: list[float], radius: float, wind: Wind | None, key: Key
+    entry: schema.DroneSpec, kind: _Kind, destination: Destination, radius: float, wind: Wind | None, key: Key
 ) -> Drone:
     model = kind.vehicle.model
 
@@ -152,9 +126,10 @@ def _drone(
         radius=radius if entry.radius is None else entry.radius,
         start=state(entry.start, "start"),
         start_covariance=_start_covariance(entry, kind.vehicle, key),
-        goal=state(goal, "goal"),
+        goal=state(destination.goal, "goal"),
         goal_covariance=_goal_covariance(entry, kind.vehicle, key),
-        waypoints=_waypoints(entry.waypoints or [], model.dimension, (*key, "waypoints")),
+        waypoints=destination.waypoints,
+        reference=destination.reference,
         airframe=kind.vehicle.airframe,
         rotor_input=kind.vehicle.rotors,
         sensor=kind.sensor,
@@ -185,16 +160,6 @@ def _goal_covariance(entry: schema.DroneSpec, vehicle: Vehicle, key: Key) -> Cov
     if not (given.size and deviations[given].all()):
         raise KeyProblem((*key, "goal_std"), "must be above zero. Leave a part out to leave it free.")
     return CovarianceBound(given, np.diag(deviations[given] ** 2))
-
-
-def _waypoints(specs: list[schema.WaypointSpec], dimension: int, key: Key) -> tuple[Waypoint, ...]:
-    for index in range(1, len(specs)):
-        if specs[index].time <= specs[index - 1].time:
-            raise KeyProblem((*key, index, "time"), "is not after the waypoint before. Put them in order.")
-    return tuple(
-        Waypoint(spec.time, in_space(vector(spec.position, [dimension], (*key, index, "position"))))
-        for index, spec in enumerate(specs)
-    )
 
 
 def resolve_obstacle(spec: schema.ObstacleSpec, dimension: int, number: int) -> Obstacle:

@@ -15,6 +15,7 @@ from dcs_ros.models.kalman import Observed, observed
 from dcs_ros.models.linear import LinearModel
 from dcs_ros.models.obstacles import Obstacle, in_space
 from dcs_ros.models.quadrotor import Quadrotor
+from dcs_ros.models.reference import Reference
 from dcs_ros.models.response import Response, response_of
 from dcs_ros.models.sensing import Sensor, Wind
 from dcs_ros.models.separation import downwash_scale
@@ -86,6 +87,7 @@ class Drone:
     wind: Wind | None = None
     estimation_error: Matrix | None = None  # only in the drone that a planner sees behind a Kalman filter
     perception: SensorSpec | None = None  # its ``sensor`` block, if that senses obstacles
+    reference: Reference | None = None  # which it follows before it flies to its goal
 
     @property
     def estimated(self) -> bool:
@@ -262,6 +264,10 @@ class Scenario:
         """Return the key of the drone's ``block``: in its own entry if it has one, or else the team's."""
         index = self.indices[drone.name]
         return (block,) if getattr(self._spec.drones[index], block) is None else ("drones", index, block)
+
+    def reference_key(self, drone: Drone) -> Key:
+        key = self.key_of(drone, "reference")
+        return key if len(key) > 1 else ("formation_path",)
 
     def refuse_estimation(self, problem: str) -> None:
         """Raise InputError at the first ``sensor``, ``inner_loop``, ``wind`` or ``limits.jerk`` in effect."""

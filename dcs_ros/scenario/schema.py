@@ -182,6 +182,15 @@ class WaypointSpec(Block):
     position: Numbers
 
 
+class ReferencePointSpec(Block):
+    time: NonNegative
+    position: Numbers
+
+
+class FormationPoseSpec(ReferencePointSpec):
+    yaw: Number = 0.0
+
+
 class DroneSpec(Block):
     name: Annotated[Text, AfterValidator(_ros_name), Field(json_schema_extra={"pattern": f"^{ROS_NAME}$"})]
     start: Numbers
@@ -191,6 +200,7 @@ class DroneSpec(Block):
     start_covariance: Table | None = None
     goal_covariance: Table | None = None
     waypoints: list[WaypointSpec] | None = None
+    reference: list[ReferencePointSpec] | None = None
     radius: NonNegative | None = None
     model: ModelSpec | None = None
     noise: NoiseSpec | None = None
@@ -223,11 +233,13 @@ class ScenarioSpec(Block):
     site: SiteSpec | None = None
     obstacles: list[ObstacleSpec] = Field(default_factory=list)
     formation: Table | None = None
+    formation_path: list[FormationPoseSpec] | None = None
     drones: Annotated[list[DroneSpec], Field(min_length=1, max_length=MAX_DRONES)]
 
     @property
     def awaits_orders(self) -> bool:
-        return self.formation is None and not any(entry.goal or entry.waypoints for entry in self.drones)
+        own = any(entry.goal or entry.waypoints or entry.reference for entry in self.drones)
+        return self.formation is None and not (own or self.formation_path)
 
     @model_validator(mode="after")
     def _open_ended(self) -> "ScenarioSpec":

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dcs_ros.arrays import Matrix
+from dcs_ros.arrays import Matrix, Vector
 from dcs_ros.models.clearance import ClearanceWatch
 from dcs_ros.models.separation import closest_approach
 from dcs_ros.planners.base import Report, State
@@ -12,6 +12,7 @@ from dcs_ros.scenario import Scenario
 from dcs_ros.sim.plant import true_obstacles
 from dcs_ros.sim.result import FlightStatus
 from dcs_ros.sim.series import Series
+from dcs_ros.sim.tracking_error import TrackingError
 
 MAX_NAMED = 5
 # A flight ends early once every drone has either arrived or found no route for this long [s].
@@ -19,7 +20,7 @@ NO_ROUTE_TIMEOUT = 2.0
 
 
 class Referee:
-    """Judges a flight from the true positions: arrival, collisions, missed waypoints and timeouts."""
+    """Judges a flight from the true positions: arrival, collisions, misses and timeouts."""
 
     def __init__(self, scenario: Scenario, seed: int, *, stay: bool = False) -> None:
         """With ``stay``, the flight goes on after the team has arrived, until ``duration``."""
@@ -34,7 +35,11 @@ class Referee:
         self.arrival_time: float | None = None
         self.separations = Series()
         self.share_flown = 0.0
+        self._last_reference = max(
+            drone.reference.end if drone.reference else 0.0 for drone in scenario.drones
+        )
         self.missed_waypoints: list[str] = []
+        self.tracking = TrackingError(scenario)
         self._due = [list(drone.waypoints) for drone in scenario.drones]
 
     @property
@@ -46,6 +51,13 @@ class Referee:
         if not np.array_equal(goal, self.goals[index]):
             self.goals[index] = goal
             self._due[index] = []
+            self.move_reference(index, -1, None)
+            self.arrival_time = None
+
+    def move_reference(self, index: int, step: int, point: Vector | None) -> None:
+        """Note where a drone says that its reference is at ``step``, or that it has none."""
+        self.tracking.tell(index, step, point)
+        if point is not None:
             self.arrival_time = None
 
     def watch(self, step: int, positions: Matrix, reports: Sequence[Report]) -> None:
@@ -57,7 +69,11 @@ class Referee:
         self.share_flown = (
             time / scenario.duration if self._stay else max(1 - left.sum() / max(whole, 1e-9), 0)
         )
+        if time < self._last_reference:
+            self.share_flown = time / (scenario.duration if self._stay else self._last_reference)
         away = ~(left < self._scenario.goal_tolerance) | self._pass_waypoints(time, positions)
+        self.tracking.watch(step, time, positions)
+        away[list(self.tracking.following)] = True
         if not away.any() and self.arrival_time is None:
             self.arrival_time = time
         no_route = away.any() and all(

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 from dcs_ros.arrays import Array, Vector
 
@@ -30,6 +30,15 @@ class Flight:
     separations: Vector  # the least over each step
     missed_waypoints: tuple[str, ...] = ()
     uncertified_by_cause: Mapping[str, int] = field(default_factory=dict)
-    surprises: tuple[
-        str, ...
-    ] = ()  # one for each obstacle that a drone first sensed too near to keep clear of
+    surprises: tuple[str, ...] = ()  # each obstacle that a drone first sensed too near to keep clear of
+    tracking_error_rms: float | None = None  # m from the references; None if there were none
+    tracking_error_max: float | None = None
+    tracking_misses: str = ""  # one line, if any drone was beyond ``goal_tolerance`` of its reference
+
+
+def misses_in(summary: Mapping[str, Any]) -> list[str]:
+    """A line on the waypoints that a flight missed, and one on its references, as far as it missed any."""
+    waypoints = [str(miss) for miss in summary.get("missed_waypoints", ())]
+    if len(waypoints) > 1:
+        waypoints = [f"{len(waypoints):,} waypoints were missed; first, {waypoints[0]}"]
+    return [line for line in (*waypoints, summary.get("tracking_misses")) if line]

@@ -111,6 +111,8 @@ class World:
             self._cpu_seconds += float(seconds.sum())
             self._drone_steps += count
         self.referee.watch(self.step, motion[:, 0], reports)
+        if self._log:
+            self._log.references.write(self.step * self.scenario.dt, self.referee.tracking.points)
         if not self.over:
             for index, plant in enumerate(self.plants):
                 plant.step(applied[index])
@@ -147,6 +149,9 @@ class World:
             steps=max(len(motion) - 1, 0),
             uncertified_steps=self._uncertified.total(),
             missed_waypoints=tuple(referee.missed_waypoints),
+            tracking_error_rms=referee.tracking.rms,
+            tracking_error_max=referee.tracking.greatest,
+            tracking_misses=referee.tracking.misses,
             uncertified_by_cause=dict(self._uncertified),
             surprises=tuple(self._surprises),
             cpu_ms_per_drone_step=1e3 * self._cpu_seconds / max(self._drone_steps, 1),

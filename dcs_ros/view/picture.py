@@ -95,9 +95,16 @@ def _draw_view(
     stride = max(1, steps * count // MAX_ELLIPSES, steps // 60)
     ellipses = _ellipses(points[::stride], paths.covariances[::stride][..., plane, :][..., plane])
     centers = [obstacle.center[:2] for obstacle in scenario.obstacles if plane[1] == 1]
-    shown = np.vstack([points.reshape(-1, 2), ellipses.reshape(-1, 2), goals, *centers])
+    references = {
+        index: drone.reference.at(paths.times)[:, plane]
+        for index, drone in enumerate(scenario.drones)
+        if drone.reference
+    }
+    shown = np.vstack([points.reshape(-1, 2), ellipses.reshape(-1, 2), goals, *centers, *references.values()])
     with panel(picture, box, shown, title, ("x [m]", f"{'xyz'[plane[1]]} [m]"), equal=True) as axes:
         _draw_surroundings(axes, scenario, paths.times, plane)
+        for index, reference in references.items():
+            axes.canvas.dashes(axes.pixels(reference), drone_colour(index), 1, length=3)
         _draw_paths(axes, points, ellipses)
         size = min(5, 36 / np.sqrt(count))
         for index, start in enumerate(axes.pixels(points[0])):

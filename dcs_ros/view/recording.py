@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dcs_ros.arrays import Matrix, Vector
+from dcs_ros.arrays import Array, Matrix, Vector
 from dcs_ros.geometry.tube import Tube, tube_of
 from dcs_ros.logs.plans import TEAM_SAMPLES, Intentions, pack, spaced
 from dcs_ros.logs.trajectory import Trajectory
@@ -31,6 +31,7 @@ class Recording:
     step_times: Matrix = field(default_factory=lambda: np.zeros((0, 2)))  # ms: the mean and the greatest
     policies: Mapping[str, Policy] = field(default_factory=dict)  # if this is a plan, and not a flight
     separations: Vector | None = None  # the referee's, where they are still at hand
+    references: Array | None = None  # by step and drone, if any had one; NaN where it had none
 
     @classmethod
     def of_plan(

@@ -27,11 +27,23 @@ MARKER_TYPES: dict[Kind, int] = {
     "line_list": 5,
     "text_view_facing": 9,
 }
-LAYERS = ("drones", "names", "goals", "trails", "paths", "ellipsoids", "links", "obstacles", "caption")
+LAYERS = (
+    "drones",
+    "names",
+    "goals",
+    "references",
+    "trails",
+    "paths",
+    "ellipsoids",
+    "links",
+    "obstacles",
+    "caption",
+)
 SENSING_LAYERS = ("unknown", "sensed", "sight")  # These exist only if a drone senses obstacles.
 # Each point of a marker is a Python object, so a large team gets shorter trails, and only its shortest links.
 TEAM_TRAIL_POINTS = 2000
 MAX_LINKS = 500
+REFERENCE_AHEAD = 5.0  # s of it that are drawn
 MAX_SENSED = 1500
 _LINE = np.full(3, 0.01)
 _CIRCLE = np.array([(np.cos(angle), np.sin(angle), 0.0) for angle in np.linspace(0, 2 * np.pi, 41)])
@@ -106,7 +118,7 @@ def draw_scene(
     scenario: Scenario, tracks: Sequence[Track], time: float, probability: float
 ) -> Iterator[Shape]:
     for index, track in enumerate(tracks):
-        yield from _drone(scenario, index, track)
+        yield from _drone(scenario, index, track, time)
     yield from _plans(scenario, tracks, probability)
     yield from _links(tracks)
     yield from draw_obstacles(scenario, time)
@@ -156,7 +168,7 @@ def _sensed(scenario: Scenario, tracks: Sequence[Track], time: float) -> Iterato
         yield Shape("sensed", kind, colour, 0.6, size + 0.01, center)  # It covers the faint one.
 
 
-def _drone(scenario: Scenario, index: int, track: Track) -> Iterator[Shape]:
+def _drone(scenario: Scenario, index: int, track: Track, time: float) -> Iterator[Shape]:
     drone = scenario.drones[index]
     colour = drone_colour(index)
     body = max(2 * drone.radius, 0.05) / scenario.scale
@@ -173,6 +185,11 @@ def _drone(scenario: Scenario, index: int, track: Track) -> Iterator[Shape]:
             0.5,
             _LINE,
             points=track.position + drone.perception.range * _CIRCLE,
+        )
+    if reference := drone.reference:
+        points = reference.at(time + np.linspace(0, REFERENCE_AHEAD, trail_length(len(scenario.drones)) // 2))
+        yield Shape(
+            "references", "line_strip", colour, 0.35 * reference.covers(time), _LINE / 2, points=points
         )
     if track.trail:
         yield Shape("trails", "line_strip", colour, 0.5, _LINE, points=[*track.trail, track.position])

@@ -154,7 +154,8 @@ def test_the_live_page_gets_from_the_markers_all_that_the_scene_put_in(scenario_
     from dcs_ros.ros.markers import from_markers, to_markers
 
     ball = {"type": "sphere", "center": [0, 3, 1], "radius": 0.3}
-    scenario = scenario_of([([0, 0, 1], [1, 0, 1]), ([0, 1, 1], [1, 1, 1])], obstacles=[ball])
+    timed = {"reference": [{"time": 2, "position": [1, 1, 1]}]}
+    scenario = scenario_of([([0, 0, 1], [1, 0, 1]), ([0, 1, 1], None, timed)], obstacles=[ball])
     roots = np.random.default_rng(0).standard_normal((3, 3, 3))
     tube = Tube(0, roots[0], roots @ roots.swapaxes(1, 2))
     tracks = [Track(start, start + 1, [start - 1], tube, neighbours=(0, 1)) for start in scenario.starts]

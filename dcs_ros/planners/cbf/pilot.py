@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import solve_discrete_are
 
 from dcs_ros.arrays import Matrix, Vector
+from dcs_ros.models.reference import Reference
 from dcs_ros.planners.base import Message, Planner, Report, State
 from dcs_ros.planners.cbf.braking import Braking
 from dcs_ros.planners.navigator import Navigator
@@ -81,7 +82,7 @@ class Pilot(Planner):
         # A distance that grows faster than the drone can fly belongs to a new target, or to a new route.
         renewed = remaining > self._remaining + 2 * dt * np.abs(self._velocities).max()
         self._remaining = remaining
-        if there or renewed:
+        if there or renewed or self._navigator.changed_target:
             self._nearest = np.inf
             self._stalled = 0.0
         elif remaining < self._nearest - min(PROGRESS * self._scenario.length_scale, remaining / 10):
@@ -111,6 +112,11 @@ class Pilot(Planner):
         check_goal(self._scenario, self._drone, position)
         self._navigator.set_goal(position)
         self.goal = position
+        self._nearest = np.inf
+
+    def follow(self, reference: Reference) -> None:
+        self._navigator.follow(reference)
+        self.goal = reference.positions[-1]
         self._nearest = np.inf
 
     def reject(self, sender: int, reason: str) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from dcs_ros.arrays import Array, Vector
 from dcs_ros.models.obstacles import in_space
+from dcs_ros.models.reference import Reference
 from dcs_ros.planners.base import Message, Planner, Report, State
 from dcs_ros.planners.cbf.braking import Braking
 from dcs_ros.planners.cbf.centroid import CentroidShare
@@ -226,6 +227,10 @@ class SafetyFilter(Planner):
 
     def set_goal(self, position: Vector) -> None:
         self._inner.set_goal(position)
+        self.goal = self._inner.goal
+
+    def follow(self, reference: Reference) -> None:
+        self._inner.follow(reference)
         self.goal = self._inner.goal
 
     def reject(self, sender: int, reason: str) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from dcs_ros.arrays import Array, Matrix, Vector
 from dcs_ros.models.kalman import KalmanFilter
+from dcs_ros.models.reference import Reference
 from dcs_ros.planners.base import FlightPlan, Message, Planner, State, limit_jerk, saturate
 from dcs_ros.planners.disturbances import THRESHOLD, disturbed, weigh_errors
 from dcs_ros.planners.estimation.belief import beliefs
@@ -55,7 +56,7 @@ class EstimatingPlanner(Planner):
         belief = self._belief
         if state is None or not np.isfinite(measurement := state[belief.sensor.measured]).all():
             self._inner.observe(step, None)
-            self._follow()
+            self._show_inner()
             return None
         estimate = self._estimate(step, measurement)
         allowed = self._allow_for_settling(step)
@@ -65,7 +66,7 @@ class EstimatingPlanner(Planner):
         if control is not None:
             control = self._within_limits(estimate, control + belief.to_trim @ estimate)
         self._control = control
-        self._follow()
+        self._show_inner()
         return control
 
     def _allow_for_settling(self, step: int) -> Vector:
@@ -156,7 +157,7 @@ class EstimatingPlanner(Planner):
         kalman.predict(control)
         kalman.mean[: len(state)] += response.step(state, control) - response.A @ state - response.B @ control
 
-    def _follow(self) -> None:
+    def _show_inner(self) -> None:
         """Show the inner planner's report and plan, in the vehicle's own terms."""
         inner = self._inner
         kalman = self._filter
@@ -194,7 +195,7 @@ class EstimatingPlanner(Planner):
 
     def negotiate(self, inbox: Sequence[Message]) -> Sequence[Message]:
         sent = self._inner.negotiate(inbox)
-        self._follow()
+        self._show_inner()
         return sent
 
     def solve(self, inbox: Sequence[Message]) -> None:
@@ -202,11 +203,15 @@ class EstimatingPlanner(Planner):
 
     def commit(self) -> Sequence[Message]:
         sent = self._inner.commit()
-        self._follow()
+        self._show_inner()
         return sent
 
     def set_goal(self, position: Vector) -> None:
         self._inner.set_goal(position)
+        self.goal = self._inner.goal
+
+    def follow(self, reference: Reference) -> None:
+        self._inner.follow(reference)
         self.goal = self._inner.goal
 
     def limit_speed(self, speed: float) -> None:

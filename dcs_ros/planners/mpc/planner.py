@@ -9,6 +9,7 @@ import numpy as np
 from dcs_ros.arrays import Matrix, Vector
 from dcs_ros.distributed.status import Status
 from dcs_ros.errors import InfeasibleError
+from dcs_ros.models.reference import Reference
 from dcs_ros.planners.base import Message, Planner, Report, State, saturate
 from dcs_ros.planners.disturbances import DisturbanceWatch
 from dcs_ros.planners.mpc.course import Course, Track
@@ -242,6 +243,10 @@ class PredictivePlanner(Planner, Generic[_Message]):
         check_goal(self._scenario, self._drone, position)
         self.goal = position
         self._navigator.set_goal(position)
+
+    def follow(self, reference: Reference) -> None:
+        self.goal = reference.positions[-1]
+        self._navigator.follow(reference)
 
     def reject(self, sender: int, reason: str) -> None:
         drones = self._scenario.drones

@@ -49,6 +49,8 @@ def plan(
     for index, drone in enumerate(scenario.drones):
         if drone.waypoints:
             raise scenario.error(("drones", index, "waypoints"), "only flights follow waypoints. Use sim.")
+        if drone.reference:
+            raise scenario.error(scenario.reference_key(drone), "only flights follow a reference. Use sim.")
     if scenario.centroid_region is not None:
         raise scenario.error(
             ("safety", "centroid"), "only flights with barriers keep it. Use sim --method cbf."

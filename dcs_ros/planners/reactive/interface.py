@@ -33,5 +33,6 @@ class ReactivePlanner(ABC):
     ) -> ArrayLike:
         """The acceleration [m/s²] to hold for this step, without gravity. It is then held to the limits.
 
-        Vectors are in the world frame, with 2 or 3 entries. ``goal`` is the waypoint, while one is due.
+        Vectors are in the world frame, with 2 or 3 entries. ``goal`` is the waypoint while one is due, and
+        the present point of a reference.
         """

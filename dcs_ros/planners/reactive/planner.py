@@ -8,6 +8,7 @@ import numpy as np
 
 from dcs_ros.arrays import Vector
 from dcs_ros.errors import InputError
+from dcs_ros.models.reference import Reference
 from dcs_ros.planners.base import FlightPlan, Message, Planner, Report, State, saturate
 from dcs_ros.planners.consensus.messages import CopyMessage
 from dcs_ros.planners.disturbances import DisturbanceWatch
@@ -91,6 +92,7 @@ class ReactiveDrone(Planner):
         self.report = Report()
         self.goal = drone.position(drone.goal)
         self._waypoints = drone.waypoints
+        self._reference = drone.reference
         self._horizon = Horizon(scenario, drone)
         self._watch = DisturbanceWatch(drone, overridden=scenario.planner.safety_filter)
         self._heard: dict[int, CopyMessage] = {}
@@ -113,6 +115,8 @@ class ReactiveDrone(Planner):
             self.report = Report(State.NO_ODOMETRY, False, "no usable odometry")
             return None
         due = [each.position for each in self._waypoints if each.time > step * scenario.dt - 1e-9]
+        if self._reference and self._reference.covers(step * scenario.dt):
+            due = [self._reference.at(step * scenario.dt)]
         target = (due[0] if due else self.goal)[: scenario.dimension]
         control = saturate(drone, state, _ask(self._planner, drone.name, state, target, self._neighbours()))
 
@@ -191,6 +195,12 @@ class ReactiveDrone(Planner):
         check_goal(self._scenario, self._drone, position)
         self.goal = position
         self._waypoints = ()
+        self._reference = None
+
+    def follow(self, reference: Reference) -> None:
+        self.goal = reference.positions[-1]
+        self._waypoints = ()
+        self._reference = reference
 
     def reject(self, sender: int, reason: str) -> None:
         drones = self._scenario.drones

@@ -39,7 +39,9 @@ class BatchPlanner:
         pool.holders.append(self._tables.mark_held)
         self.limits = self._tables.limits  # Their bounds may be changed between steps.
         self.senses = Senses(scenario, members)
-        self.references = References(scenario, members, self.senses.knowledge)
+        self.references = References(
+            scenario, members, self.senses.knowledge, self._tables.workspace.regulator
+        )
         self.reporter = Reporter(scenario, members, self._tables.constraints, self.senses)
         self.inflation = Inflation(self._drone, self._tables)
         self.step = NONE

@@ -6,6 +6,7 @@ import numpy as np
 
 from dcs_ros.arrays import Indices, Vector
 from dcs_ros.distributed.agreement import NONE
+from dcs_ros.models.reference import Reference
 from dcs_ros.planners.base import Message, Planner, Report, State
 from dcs_ros.planners.guidance.guide import has_passages
 from dcs_ros.planners.guidance.messages import GuidanceMessage
@@ -77,6 +78,10 @@ class SteeringPlanner(Planner):
         check_goal(self._scenario, self._drone, position)
         self.goal = position
         self._batch.references.set_goal(0, position)
+
+    def follow(self, reference: Reference) -> None:
+        self.goal = reference.positions[-1]
+        self._batch.references.follow(0, reference)
 
     def inflate(self, noise: float, error: float) -> bool:
         self._batch.inflation.set(noise, error)

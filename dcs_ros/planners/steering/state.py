@@ -119,6 +119,7 @@ class DroneState(Extent):
     # Progress.
     remaining: float  # to its target; infinite if there is no route
     changed_target: bool
+    tracking: bool  # whether it follows a reference in time
     least_remaining: float
     progressed: int  # the step at which that last fell
     parked: bool  # whether it has been at its target

@@ -59,6 +59,7 @@ class Plans(NamedTuple):
     envelopes: Array  # (D, MAX_REMEMBERED+1, T+1, 6) of the plans that the leash is tied to
     start: Array  # (D, n) the predicted state at which the next plan starts
     reference: Array  # (D, T+1, 3) the positions that the cost draws it to
+    motion_forces: Array  # (D, T+1, n+m) the pull of that reference's velocities and inputs, while tracking
     unconstrained: Array  # (D, T+1, n+m) the best trajectory with no rows
     dual_weights: Array  # (D, T+1, n+m, n+m) what the active rows add to the gains' cost
     limit_multipliers: Array  # (D, L) of the latest solve, from which the next starts
@@ -126,6 +127,7 @@ def blank_plans(
         envelopes=untouched((drones, MAX_REMEMBERED + 1, points, 6)),
         start=untouched((drones, states)),
         reference=untouched((drones, points, 3)),
+        motion_forces=untouched((drones, points, width)),
         unconstrained=untouched((drones, points, width)),
         dual_weights=untouched((drones, points, width, width)),
         limit_multipliers=untouched((drones, limits)),
@@ -164,6 +166,7 @@ def plans_of(p: Plans, i: int) -> Plans:
         p.envelopes[i],
         p.start[i],
         p.reference[i],
+        p.motion_forces[i],
         p.unconstrained[i],
         p.dual_weights[i],
         p.limit_multipliers[i],

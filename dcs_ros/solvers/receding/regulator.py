@@ -57,6 +57,13 @@ def _shares(horizon: int) -> Vector:
     return shares
 
 
+def stage_weights(weights: Array, shares: Vector, positions: int) -> Array:
+    """The weight on (x_k, u_k) at each step, from a Regulator's ``weights`` and ``shares``."""
+    scales = np.ones((len(shares), weights.shape[1]))
+    scales[:, :positions] = np.sqrt(shares)[:, None]
+    return np.asarray(weights[[0] * (len(shares) - 1) + [1]] * scales[:, :, None] * scales[:, None])
+
+
 def regulator_for(
     system: System,
     limits: Rows,
@@ -76,9 +83,7 @@ def regulator_for(
     weights[0, n:, n:] = system.R / unit
     weights[1, :n, :n] = station.cost_to_go / unit
     shares = _shares(horizon)
-    scales = np.ones((horizon + 1, n + m))
-    scales[:, :positions] = np.sqrt(shares)[:, None]
-    stopping = weights[[0] * horizon + [1]] * scales[:, :, None] * scales[:, None]
+    stopping = stage_weights(weights, shares, positions)
     drift = (system.A - np.eye(n)) / dt
     pull = 2 * stopping[:, :, :positions]
     stopping[-1, :n, :n] += REST_WEIGHT * drift.T @ drift
@@ -106,10 +111,18 @@ def regulator_for(
 
 @routine
 def unconstrained_mean(
-    regulator: Regulator, start: Vector, reference: Matrix, forces: Matrix, y: Vector, unconstrained: Matrix
+    regulator: Regulator,
+    start: Vector,
+    reference: Matrix,
+    motion_forces: Matrix,
+    forces: Matrix,
+    y: Vector,
+    unconstrained: Matrix,
 ) -> None:
-    """Find the trajectory from ``start`` that follows the ``reference`` best with no rows. ``forces`` and
-    ``y`` are scratch.
+    """Find the trajectory from ``start`` that follows the ``reference`` best with no rows.
+
+    ``motion_forces`` is the pull of the reference's velocities and inputs, and is empty if it has none.
+    ``forces`` and ``y`` are scratch.
     """
     for k in range(len(forces)):
         for i in range(forces.shape[1]):
@@ -117,4 +130,7 @@ def unconstrained_mean(
             for axis in range(regulator.positions):
                 total += regulator.pull[k, i, axis] * reference[k, axis]
             forces[k, i] = total
+    for k in range(len(motion_forces)):
+        for i in range(forces.shape[1]):
+            forces[k, i] += motion_forces[k, i]
     unconstrained_trajectory(regulator.mean, start, forces, y, unconstrained)

@@ -1,4 +1,4 @@
-"""What the report's four charts show. ``charts.js`` draws them."""
+"""What the report's charts show. ``charts.js`` draws them."""
 
 from dataclasses import dataclass
 
@@ -34,7 +34,8 @@ class Chart:
 
 
 def charts_of(recording: Recording) -> list[Chart]:
-    return [chart(recording) for chart in (_separation, _spread, _residuals, _step_times)]
+    charts = [chart(recording) for chart in (_separation, _spread, _residuals, _step_times)]
+    return charts if recording.references is None else [_tracking(recording, recording.references), *charts]
 
 
 def _series(name: str, x: Vector, y: Array) -> Series:
@@ -57,6 +58,16 @@ def _separation(recording: Recording) -> Chart:
     distances = separations(scenario, trajectory.positions) if known is None else known
     closest = _series("closest pair", trajectory.times, distances)
     return Chart(title, note, "m", (closest,), safety_distance(scenario))
+
+
+def _tracking(recording: Recording, references: Array) -> Chart:
+    trajectory = recording.trajectory
+    errors = np.ma.masked_invalid(np.linalg.norm(trajectory.positions - references, axis=2))
+    lines = [_series("furthest drone", trajectory.times, errors.max(axis=1).filled(np.nan))]
+    if errors.count(axis=1).max() > 1:
+        lines.append(_series("team, rms", trajectory.times, np.sqrt((errors**2).mean(axis=1)).filled(np.nan)))
+    limit = "goal tolerance", recording.scenario.goal_tolerance
+    return Chart("Tracking error", "The distance from each drone to its reference.", "m", tuple(lines), limit)
 
 
 def _spread(recording: Recording) -> Chart:

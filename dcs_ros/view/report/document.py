@@ -12,6 +12,7 @@ from string import Template
 import numpy as np
 
 from dcs_ros.logs.trajectory import Trajectory
+from dcs_ros.sim.result import misses_in
 from dcs_ros.view.ellipsoids import DEFAULT_PROBABILITY
 from dcs_ros.view.recording import Recording
 from dcs_ros.view.report.charts import charts_of
@@ -23,6 +24,8 @@ _FIGURES = {
     "arrival_time": ("Arrival", "{:g} s"),
     "min_separation": ("Least separation", "{:.3f} m"),
     "min_clearance": ("Least clearance", "{:.3f} m"),
+    "tracking_error_rms": ("Tracking error, rms", "{:.3f} m"),
+    "tracking_error_max": ("Tracking error, worst", "{:.3f} m"),
     "cpu_ms_per_drone_step": ("CPU per drone-step", "{:.2f} ms"),
     "cost": ("Cost", "{:.6g}"),
     "rounds": ("Rounds", "{:g}"),
@@ -61,7 +64,7 @@ def report_of(recording: Recording) -> str:
 
     summary = recording.summary
     data = {"film": film_of(recording), "charts": [asdict(chart) for chart in charts_of(recording)]}
-    remarks = [summary.get("reason") if summary else UNFINISHED, *summary.get("missed_waypoints", ())]
+    remarks = [summary.get("reason") if summary else UNFINISHED, *misses_in(summary)]
     remarks += summary.get("surprises", ())
     return Template(asset("report.html")).substitute(
         name=escape(recording.scenario.name),

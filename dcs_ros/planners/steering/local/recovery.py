@@ -40,10 +40,12 @@ def recover(agent: Agent, policy: PolicyArrays) -> None:
     drone.plan_holds = False
     for axis in range(context.positions):
         plans.reference[:, axis] = plans.start[axis]
+    agent.drone.tracking = False
     unconstrained_mean(
         workspace.regulator,
         plans.start,
         plans.reference,
+        plans.motion_forces[:0],
         workspace.forces,
         workspace.active.y,
         plans.unconstrained,

@@ -56,7 +56,13 @@ def shift_problem(agent: Agent, step: int) -> None:
         )
         drone.has_stationary_gains[1 - drone.flown] = usual
     unconstrained_mean(
-        regulator, plans.start, plans.reference, workspace.forces, workspace.active.y, plans.unconstrained
+        regulator,
+        plans.start,
+        plans.reference,
+        plans.motion_forces[: len(plans.reference) if drone.tracking else 0],
+        workspace.forces,
+        workspace.active.y,
+        plans.unconstrained,
     )
 
 

@@ -5,8 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from dcs_ros.arrays import Array, Matrix, Vector
+from dcs_ros.arrays import Array, Mask, Matrix, Vector
 from dcs_ros.distributed.agreement import NONE
+from dcs_ros.models.reference import Reference
 from dcs_ros.planners.base import State
 from dcs_ros.planners.guidance.crowd import flow
 from dcs_ros.planners.guidance.guide import Guide
@@ -18,7 +19,10 @@ from dcs_ros.planners.perception.knowledge import Knowledge
 from dcs_ros.planners.steering.neighbours.keep_out import keep_out_box
 from dcs_ros.planners.steering.neighbours.silence import Neighbourhood
 from dcs_ros.planners.steering.tables import Batch
+from dcs_ros.planners.tracking.passing import make_way, sidestep
+from dcs_ros.planners.tracking.preview import Preview
 from dcs_ros.scenario import Scenario
+from dcs_ros.solvers.receding.regulator import Regulator
 
 _NO_BOXES = np.zeros((0, 6))
 
@@ -30,8 +34,11 @@ class References:
     navigator only if it does more than fly straight at its first goal.
     """
 
-    def __init__(self, scenario: Scenario, members: Sequence[int], knowledge: Sequence[Knowledge]) -> None:
+    def __init__(
+        self, scenario: Scenario, members: Sequence[int], knowledge: Sequence[Knowledge], regulator: Regulator
+    ) -> None:
         self._scenario = scenario
+        self._regulator = regulator
         self._drones = [scenario.drones[index] for index in members]
         self._needs = team_needs(scenario)[members[0]]
         height = np.ptp(self._drones[0].limits.workspace[:, 2]) * scenario.scale[2]
@@ -45,14 +52,22 @@ class References:
             if knowledge or has_map(scenario)
         }
         self._navigators = {i: guide.navigator for i, guide in self._guides.items()} or {
-            i: Navigator(scenario, drone) for i, drone in enumerate(self._drones) if drone.waypoints
+            i: Navigator(scenario, drone)
+            for i, drone in enumerate(self._drones)
+            if drone.waypoints or drone.reference
         }
+        self._preview: Preview | None = None
+        if any(drone.reference for drone in self._drones):
+            self._make_preview()
 
     def set_goal(self, i: int, position: Vector) -> None:
-        if i not in self._navigators:
-            self._navigators[i] = Navigator(self._scenario, self._drones[i])
-        self._navigators[i].set_goal(position)
+        self._navigator(i).set_goal(position)
         self.goals[i] = position
+
+    def follow(self, i: int, reference: Reference) -> None:
+        self._make_preview()
+        self._navigator(i).follow(reference)
+        self.goals[i] = reference.positions[-1]
 
     def final(self, i: int) -> bool:
         """Whether the drone's present target is its goal."""
@@ -91,16 +106,46 @@ class References:
             else:
                 references[i] = navigator.reference(step, paths[i])
             drones["remaining"][i] = navigator.remaining
+            drones["tracking"][i] = navigator.tracking and not ordered[i]
             drones["changed_target"][i] |= navigator.changed_target
         self._keep_flowing(batch, plans, paths, np.where(ordered, 0.0, drones["remaining"]))
         for i in troubled:
             references[i] = neighbourhood(i).steer(paths[i], references[i], self._drones[i].limits.workspace)
+        if self._preview:
+            self._track(self._preview, step, batch, plans, paths)
+
+    def _track(self, preview: Preview, step: int, batch: Batch, plans: Array, paths: Array) -> None:
+        """Let the drones that are tracking pass each other, and add the motion to their references."""
+        scenario = self._scenario
+        pitch = self._needs.pitch
+        neighbours = batch.table.neighbours
+        in_the_way = _heard(batch) & neighbours["has_dual"]
+        spans = scenario.dt * np.arange(1.0, preview.past + 1)
+        for i in np.flatnonzero(batch.drones["tracking"]).tolist():
+            navigator = self._navigators[i]
+            reference = batch.plans.reference[i]
+            if batch.drones["penalised"][i] and not navigator.detouring:
+                reference += sidestep(paths[i], reference, preview.following, pitch)
+                reference += make_way(
+                    paths[i], plans[neighbours["message"][i, in_the_way[i]], 0], scenario.scale, pitch
+                )
+            assert navigator.given
+            bends = navigator.given.bends(step * scenario.dt, spans)
+            preview(batch.plans.start[i], reference, bends, batch.plans.motion_forces[i])
+
+    def _navigator(self, i: int) -> Navigator:
+        if i not in self._navigators:
+            self._navigators[i] = Navigator(self._scenario, self._drones[i])
+        return self._navigators[i]
+
+    def _make_preview(self) -> None:
+        self._preview = self._preview or Preview(
+            self._scenario, self._drones[0], self._regulator, self._needs.lead
+        )
 
     def _keep_flowing(self, batch: Batch, plans: Array, paths: Array, remaining: Vector) -> None:
         scenario = self._scenario
-        neighbours = batch.table.neighbours
-        heard = (batch.table.indices != NONE) & neighbours["near"] & ~neighbours["out_of_range"]
-        rows = np.ascontiguousarray(neighbours["message"])
+        rows = np.ascontiguousarray(batch.table.neighbours["message"])
         dt = float(scenario.dt)
         references = batch.plans.reference
         flow(
@@ -112,11 +157,17 @@ class References:
             paths,
             references,
             remaining,
-            heard,
+            _heard(batch),
             rows,
             plans,
             self._held,
         )
+
+
+def _heard(batch: Batch) -> Mask:
+    """Which slots hold a neighbour that is near."""
+    neighbours = batch.table.neighbours
+    return np.asarray((batch.table.indices != NONE) & neighbours["near"] & ~neighbours["out_of_range"])
 
 
 def _places(neighbourhood: Callable[[int], Neighbourhood], i: int) -> Matrix:
