@@ -27,7 +27,7 @@ def import_files(
         list[Path],
         typer.Argument(
             metavar="FILE...",
-            help="A Crazyswarm fleet or trajectory, a CSV of waypoints or places, a Skybrush show, a "
+            help="A Crazyswarm fleet or trajectory, a CSV of timed points or places, a Skybrush show, a "
             "QGroundControl plan, a ROS map's YAML, or a problem of LSC, swarm_simulator, db-CBS, dynobench "
             "or MovingAI. Several are combined, such as a fleet, a formation and a map.",
         ),

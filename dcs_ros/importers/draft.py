@@ -85,13 +85,19 @@ def _extras(value: Any) -> Iterator[str]:
             yield from _extras(item)
 
 
-def route_through(times: Vector, positions: Matrix) -> Keys:
-    """Return the keys of a drone that is at each position at its time, the first of which is 0."""
+def route_through(times: Vector, positions: Matrix, key: str = "reference") -> Keys:
+    """Return the keys of a drone that is at each position at its time, the first of which is 0.
+
+    The ``key`` is "reference" or "waypoints".
+    """
     start, *places = (positions.round(6) + 0.0).tolist()
-    waypoints = [
-        {"time": round(t, 6), "position": p} for t, p in zip(times[1:].tolist(), places, strict=True)
-    ]
-    return {"start": start, "goal": [start, *places][-1]} | ({"waypoints": waypoints} if places else {})
+    points = [{"time": round(t, 6), "position": p} for t, p in zip(times[1:].tolist(), places, strict=True)]
+    return {"start": start, "goal": [start, *places][-1]} | ({key: points} if places else {})
+
+
+def timed_points(drone: Keys) -> list[Keys]:
+    """The drone's reference or waypoints, if it has either."""
+    return list(drone.get("reference") or drone.get("waypoints") or ())
 
 
 def swapping(here: list[float], there: list[float]) -> list[Keys]:

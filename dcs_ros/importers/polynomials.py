@@ -9,14 +9,12 @@ from numpy.polynomial import polynomial
 from dcs_ros.arrays import Array, Matrix, Vector
 from dcs_ros.errors import InputError
 from dcs_ros.importers.draft import MAX_WAYPOINTS, Draft, Options, route_through
-from dcs_ros.importers.fill import USUAL
 from dcs_ros.reading.table import Table, parse_table
 
 MAX_PIECES = 5_000
 MAX_POWER = 15
-INTERVAL = 0.2  # s between waypoints
+INTERVAL = 0.1  # s between the points of the reference
 JOIN_TOLERANCE = 0.02  # m; a file's six decimals can put a long piece's end some millimetres out
-RESERVE = 2.5  # m/s² beyond the path's own acceleration, for the feedback
 
 
 def read_polynomials(text: str, origin: str, options: Options) -> Draft:
@@ -35,19 +33,16 @@ def read_polynomials(text: str, origin: str, options: Options) -> Draft:
 
     times = INTERVAL * np.arange(math.ceil(durations.sum() / INTERVAL - 1e-9) + 1)
     positions = _sample(coefficients, durations, times) + np.array([0, 0, options.height])
-    hardest = np.abs(_sample(polynomial.polyder(coefficients, 2), durations, times)).max()
-    if not (np.abs(positions).max() < 1e6 and hardest < 1e6):
+    if not np.abs(positions).max() < 1e6:
         raise InputError(f"{origin}: the path runs out of all bounds. Check the coefficients.")
-    limit = max(USUAL["limits"]["acceleration"], math.ceil(hardest + RESERVE))
     turns = any(table.numbers(name).any() for name in table.columns if name.startswith("yaw^"))
     return Draft(
         origin,
         "a Crazyswarm trajectory",
-        {"drones": [route_through(times, positions)], "limits": {"acceleration": float(limit)}},
+        {"drones": [route_through(times, positions)]},
         assumed=[
             f"A trajectory is raised by {options.height:g} m (--height), and begins at time 0. "
-            f"It becomes a waypoint every {INTERVAL:g} s.",
-            f"limits.acceleration is at least {RESERVE:g} m/s² more than a trajectory needs.",
+            f"Its reference has a point every {INTERVAL:g} s.",
         ],
         left_out=["The yaw."] * turns,
         label=PurePath(origin).stem,

@@ -146,7 +146,7 @@ def _timed(route: Sequence[_Stop]) -> Keys:
             if seconds > 0:
                 times.append(times[-1] + math.ceil(10 * seconds) / 10)
                 positions.append(stop.position)
-    return route_through(np.array(times), np.round(positions, 2))
+    return route_through(np.array(times), np.round(positions, 2), "waypoints")
 
 
 def east_north(places: Matrix, origin: Sequence[float]) -> Matrix:

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path, PurePath
 
 from dcs_ros.errors import InputError
-from dcs_ros.importers.draft import MAX_WAYPOINTS, Draft, Keys, drone_names, listed
+from dcs_ros.importers.draft import MAX_WAYPOINTS, Draft, drone_names, listed, timed_points
 from dcs_ros.reading.archive import read_archive
 from dcs_ros.scenario.schema import MAX_DRONES
 
@@ -39,16 +39,13 @@ def gather(paths: Sequence[Draft]) -> Draft:
     origin = first.origin if len(paths) == 1 else _together(origins)
     names, renamed = drone_names(labels)
     drones = [path.keys["drones"][0] | {"name": name} for path, name in zip(paths, names, strict=True)]
-    if sum(len(drone.get("waypoints", ())) for drone in drones) > MAX_WAYPOINTS:
+    if sum(len(timed_points(drone)) for drone in drones) > MAX_WAYPOINTS:
         raise _too_long(origin)
-    keys: Keys = {"drones": drones}
-    if needs := [path.keys["limits"]["acceleration"] for path in paths if "limits" in path.keys]:
-        keys["limits"] = {"acceleration": max(needs)}
     kinds = " or ".join(dict.fromkeys(path.kind for path in paths))
     return Draft(
         origin,
         kinds if len(paths) == 1 else f"{kinds} for each of {len(paths)} drones",
-        keys,
+        {"drones": drones},
         first.lines if len(paths) == 1 else {},
         [*dict.fromkeys(line for path in paths for line in path.assumed), *renamed],
         list(dict.fromkeys(line for path in paths for line in path.left_out)),

@@ -1,4 +1,4 @@
-"""CSV tables of waypoints, of a formation, of starts and goals, or of boxes. The columns tell which."""
+"""CSV tables of timed points, of a formation, of starts and goals, or of boxes. The columns tell which."""
 
 from collections import defaultdict
 from pathlib import PurePath
@@ -60,7 +60,7 @@ def read_positions(text: str, origin: str, options: Options, *, archived: bool =
     nameless = timed and "id" not in table
     hint = ""
     if timed:
-        kind = "a table of waypoints"
+        kind = "a table of timed points"
         times = table.numbers("t", "s")
         drones = [{"name": name, **_route(table, rows, times, positions)} for name, rows in members.items()]
         if nameless and (archived or "red" in table or table.units[table.columns.index("t")] == "msec"):
@@ -142,7 +142,7 @@ def _members(table: Table, timed: bool) -> tuple[dict[str, list[int]], list[str]
             raise table.error(row, "id", "empty. Say which drone this row is for.")
         own = rows[label.lower()]
         if own and not timed:
-            problem = f"{label} is also on line {table.lines[own[0]]}. For waypoints, add a column t [s]."
+            problem = f"{label} is also on line {table.lines[own[0]]}. For a path, add a column t [s]."
             raise table.error(row, "id", problem)
         if len(rows) > MAX_DRONES:
             raise table.error(row, "id", f"more than {MAX_DRONES:,} drones, which is the limit.")
@@ -152,7 +152,7 @@ def _members(table: Table, timed: bool) -> tuple[dict[str, list[int]], list[str]
 
 
 def _route(table: Table, rows: list[int], times: Vector, positions: list[list[float]]) -> Keys:
-    """Return one drone's start, waypoints and goal.
+    """Return one drone's start, reference and goal.
 
     A time is when to be there, as in Crazyswarm, so the place for time 0 is the start.
     """
@@ -166,5 +166,5 @@ def _route(table: Table, rows: list[int], times: Vector, positions: list[list[fl
             raise table.error(row, "t", problem if "id" in table else f"{problem[:-1]}, or add a column id.")
     route: Keys = {"start": positions[by_time[0]]} if 0 in by_time else {}
     route["goal"] = positions[by_time[max(by_time)]]
-    waypoints = [{"time": time, "position": positions[row]} for time, row in by_time.items() if time]
-    return route | ({"waypoints": waypoints} if waypoints else {})
+    points = [{"time": time, "position": positions[row]} for time, row in by_time.items() if time]
+    return route | ({"reference": points} if points else {})

@@ -7,7 +7,7 @@ import numpy as np
 
 from dcs_ros.arrays import Matrix
 from dcs_ros.errors import InputError
-from dcs_ros.importers.draft import Draft, Keys, Options, listed, route_through
+from dcs_ros.importers.draft import Draft, Keys, Options, listed, route_through, timed_points
 
 SPACING = 1.0  # m between the drones of a grid
 
@@ -79,7 +79,7 @@ def _from_fleet(
     ] * bool(lifted)
     notes += [
         f"There is no goal for {listed(idle, 3)}, so it is {options.height:g} m above that place (--height). "
-        "Edit the goals, or import a formation or waypoints with the fleet."
+        "Edit the goals, or import a formation or a path with the fleet."
     ] * bool(idle)
     return list(drones.values()), notes
 
@@ -101,21 +101,21 @@ def _hand_out(routes: Draft, ground: dict[str, list[float]]) -> tuple[list[Keys]
 
 def _moved(path: Keys, ground: list[float]) -> Keys:
     """The same path, begun above this place on the floor."""
-    stops = [{"time": 0, "position": path["start"]}, *path.get("waypoints", [])]
+    stops = [{"time": 0, "position": path["start"]}, *timed_points(path)]
     shift = np.subtract(ground, [*path["start"][:2], 0])
     times, positions = (np.array([stop[key] for stop in stops]) for key in ("time", "position"))
     return route_through(times, positions + shift)
 
 
 def _with_starts(drones: list[Keys], options: Options) -> tuple[list[Keys], list[str]]:
-    if not any("start" in drone or "waypoints" in drone for drone in drones):
+    if not any("start" in drone or timed_points(drone) for drone in drones):
         return _on_a_grid(drones, [drone["goal"] for drone in drones], options)
     late = [drone["name"] for drone in drones if "start" not in drone]
     started = [
-        drone if "start" in drone else drone | {"start": drone["waypoints"][0]["position"]}
+        drone if "start" in drone else drone | {"start": timed_points(drone)[0]["position"]}
         for drone in drones
     ]
-    note = f"With no row for time 0, the start is the first waypoint for {listed(late)}."
+    note = f"With no row for time 0, the start is the first point for {listed(late)}."
     return started, [note] if late else []
 
 

@@ -1,6 +1,7 @@
 """``dcs import`` and ``dcs new``. The files here are our own, in the other tools' forms."""
 
 import json
+import math
 import re
 from pathlib import Path
 from urllib.parse import urlparse
@@ -110,14 +111,26 @@ def test_a_fleet_is_linked_to_its_vehicles_only_on_request(imported):
     assert all(vehicle.by_go_to for vehicle in scenario.vehicles.values())
 
 
-def test_waypoints_are_sorted_by_time_and_the_speed_limit_lets_them_be_met(imported):
+def test_timed_rows_are_sorted_into_a_reference_that_the_limits_can_follow(imported):
     scenario, notes = imported("route.csv", "fleet2.yaml")
     nine, seven = scenario.drones
-    assert [(w.time, *w.position) for w in nine.waypoints] == [(3, 0, 2, 1), (5, 0, 2, 2)]
+    assert nine.reference.times.tolist() == [0, 3, 5]
+    assert nine.reference.positions[1:].tolist() == [[0, 2, 1], [0, 2, 2]]
     assert scenario.starts.tolist() == [[-1, 0.5, 1], [1, -0.5, 0.5]]
     assert seven.limits.speed[0] == 2.5
     assert "limits.velocity 2.5 m/s" in notes
-    assert simulate(scenario).missed_waypoints == ()
+    assert list(unreachable_in_flight(scenario, "steering")) == []
+    flown = simulate(scenario).positions[[30, 50], 0]
+    assert np.linalg.norm(flown - nine.reference.positions[1:], axis=1).max() < 0.1
+
+
+def test_the_limits_and_the_horizon_are_raised_for_a_fast_reference(imported):
+    rows = [f"{t / 10},{8 * math.cos(t / 10):.4f},{8 * math.sin(t / 10):.4f},2" for t in range(80)]
+    scenario, _ = imported(("lap.csv", "\n".join(["t,x,y,z", *rows])))
+    assert list(unreachable_in_flight(scenario, "steering")) == []
+    flight = simulate(scenario)
+    errors = flight.positions[30:60, 0] - scenario.drones[0].reference.at(flight.times[30:60])
+    assert abs(errors).max() < 0.1
 
 
 def test_a_fleet_takes_the_nearest_places_of_a_formation(imported):
@@ -168,7 +181,7 @@ def test_a_scenario_of_ours_comes_through_unchanged_with_its_heading(imported, t
         ("fleet1.yaml", "id: 9", "id: 7", "fleet1.yaml:3: crazyflies[1].id: 7 is also the id"),
         ("fleet1.yaml", ", 0.7]", "]", "fleet1.yaml:3: crazyflies[1].initialPosition: has 2 entries"),
         ("route.csv", "2,2,5", "2,2,3", "route.csv:4: t: line 2 has this drone elsewhere at 3 s"),
-        ("route.csv", "t[s]", "yaw", "route.csv:3: id: 9 is also on line 2. For waypoints, add a column t"),
+        ("route.csv", "t[s]", "yaw", "route.csv:3: id: 9 is also on line 2. For a path, add a column t"),
         ("route.csv", "\n7,", "\n,", "route.csv:5: id: empty"),
         ("shape.csv", "\n2,", "\n-1.9,", "shape.csv:3: drones[1].goal: cf2 and cf1 end 0.1 m apart"),
         ("mission.json", '"large", ', '"huge", ', 'mission.json:8: agents[1].type: "huge" is not among'),

@@ -93,6 +93,8 @@ def files(tmp_path):
 
 
 def stops(drone):
+    if reference := drone.reference:
+        return np.c_[reference.times, reference.positions][1:]
     return np.array([(waypoint.time, *waypoint.position) for waypoint in drone.waypoints])
 
 
@@ -206,7 +208,7 @@ def test_no_place_that_a_fence_forbids_is_left_open(corners, inclusion):
     [
         ("glide.csv", "1.000000,0.250000", "1.000000,0.750000", "glide.csv:3: this piece begins 0.5 m from"),
         ("glide.csv", "1.000000,0.250000", "0,0.25", "glide.csv:3: duration: 0 s is too short"),
-        ("glide.csv", "1.000000,0.250000", "1e5,0.25", "longer than 20,000 s"),
+        ("glide.csv", "1.000000,0.250000", "1e5,0.25", "longer than 10,000 s"),
         ("world.csv", "0.25", "-2", "world.csv:2: size_x: no box has .* If the rows are not boxes"),
         ("swarm.json", '"name": "tiny"', '"name": "huge"', r'swarm.json:2: agents\[0\].name: "huge" is not'),
         ("hall.map", "..T.G", "..T.", "hall.map:6: 4 cells, but the width is 5"),
