@@ -9,7 +9,7 @@ import psutil
 
 from dcs_ros import Scenario, load_scenario
 from dcs_ros.arrays import Matrix, Vector
-from dcs_ros.missions.dispatcher import Dispatcher
+from dcs_ros.missions.dispatcher import Dispatcher, Order
 from dcs_ros.missions.trip import Snapshot, Trip
 from dcs_ros.sim.flight import BatchSimulation
 
@@ -34,7 +34,8 @@ def main(minutes: float = 30, seed: int = 0) -> None:
     swarm = simulation.swarm
     goals = scenario.goals.copy()
 
-    def send(index: int, goal: Vector) -> None:
+    def send(index: int, goal: Order) -> None:
+        assert isinstance(goal, np.ndarray)
         goals[index] = goal
         swarm.set_goal(index, goal)
 

@@ -12,3 +12,4 @@ float64[3] goal           # m, world frame
 float64 primal_residual   # m, the largest over its neighbours
 float64 dual_residual     # m
 float64 cpu_seconds       # spent on planning in this step
+float64[] reference       # m, world frame: where its reference is at this step. Empty if it follows none

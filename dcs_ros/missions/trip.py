@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from dcs_ros.arrays import Matrix, Vector
+from dcs_ros.models.reference import Reference
 from dcs_ros.planners.base import FlightPlan, Report, State
 from dcs_ros.scenario import Scenario
 from dcs_ros.sim.referee import MAX_NAMED, NO_ROUTE_TIMEOUT
@@ -31,6 +32,8 @@ class Snapshot:
 class Trip:
     """Follows some drones to their ``targets``, by index. ``status`` is None until it has ended.
 
+    Drones with ``references`` are judged only once those have ended, and never on an ``endless`` trip.
+
     Progress is entering a cell of a grid that the drone has not been in on this trip. A detour that leads
     away from the goal is then progress, and circling is not. Time spent holding is not counted.
     """
@@ -40,6 +43,8 @@ class Trip:
     ) -> None:
         self._scenario = scenario
         self.targets = targets
+        self.references: Mapping[int, Reference] = {}
+        self.endless = False
         self._patience = patience
         self._least_time = least_time
         self._visited: set[tuple[int, ...]] = set()
@@ -65,12 +70,15 @@ class Trip:
         time = team.step * self._scenario.dt
         elapsed = 0.0 if self._time is None else time - self._time
         self._time = time
-        self.distances = {i: math.dist(team.positions[i], target) for i, target in self.targets.items()}
+        places = {**self.targets, **{i: each.at(time) for i, each in self.references.items()}}
+        self.distances = {i: math.dist(team.positions[i], place) for i, place in places.items()}
         if not team.held.isdisjoint(self.targets):
             return
         deaf = [i for i, target in self.targets.items() if not np.array_equal(team.goals[i], target)]
         lagging = sorted({*self.away, *deaf})
         self._flown += elapsed
+        if self.endless or any(each.covers(time) for each in self.references.values()):
+            return
         self._idle = 0.0 if self._on_new_ground(team) or not lagging else self._idle + elapsed
         cut_off = any(team.reports[index].state is State.NO_ROUTE for index in lagging)
         self._without_route = self._without_route + elapsed if cut_off else 0.0

@@ -16,7 +16,7 @@ from nav_msgs.msg import Odometry
 from rclpy.action import ActionClient
 from std_srvs.srv import Trigger
 
-from dcs_ros.action import FlyFormation, FlyTo
+from dcs_ros.action import FlyFormation, FlyTo, Follow
 from dcs_ros.arrays import Vector
 from dcs_ros.errors import InputError
 from dcs_ros.msg import DroneStatus, Heading
@@ -121,6 +121,26 @@ class Drone:
         )
         return self._team._begin(self._action, goal)
 
+    def follow(
+        self,
+        times: Sequence[float],
+        positions: Sequence[Sequence[float]],
+        *,
+        heading: Facing = None,
+        frame: str = "",
+        patience: float = 0.0,
+    ) -> Trip:
+        """Be at each position [m] at its time [s from now], in place of any trip that it is on."""
+        return self._team.follow(
+            times,
+            positions,
+            places=[(0, 0, 0)],
+            drones=[self.name],
+            heading=heading,
+            frame=frame,
+            patience=patience,
+        )
+
 
 class Team(Mapping[str, Drone]):
     """The drones of a running flight, by name. An exception in its ``with`` block cancels their trips."""
@@ -132,6 +152,7 @@ class Team(Mapping[str, Drone]):
         self._context.init(args=[], initialize_logging=False)
         self._operator = operator = Operator(scenario, namespace, (), (), self._context)
         self._formation = ActionClient(operator, FlyFormation, "fly_formation")
+        self._following = ActionClient(operator, Follow, "follow")
         first = operator.in_team(f"{scenario.drones[0].name}/status")
         self._statuses = PolledSubscription(operator, DroneStatus, first, topics.BEST_EFFORT)
         self._drones: dict[str, Drone] = {}
@@ -204,6 +225,43 @@ class Team(Mapping[str, Drone]):
         )
         return self._begin(self._formation, goal)
 
+    def follow(
+        self,
+        times: Sequence[float],
+        positions: Sequence[Sequence[float]],
+        *,
+        yaws: Sequence[float] = (),
+        places: Sequence[Sequence[float]] = (),
+        drones: Sequence[str] = (),
+        heading: Facing = None,
+        frame: str = "",
+        patience: float = 0.0,
+    ) -> Trip:
+        """Keep a formation whose origin is at each position [m] at its time [s from now], turned by its yaw.
+
+        ``places`` are the offsets [m] from that origin. With none, the drones keep those that they have.
+        """
+        goal = self._formation_goal(places, drones, heading)
+        goal.times = _numbers(times, "times")
+        goal.positions = [self._point(position) for position in positions]
+        goal.yaws = _numbers(yaws, "yaws")
+        goal.frame_id = frame
+        goal.patience = float(patience)
+        return self._begin(self._following, goal)
+
+    def follow_pose(
+        self,
+        topic: str,
+        *,
+        places: Sequence[Sequence[float]] = (),
+        drones: Sequence[str] = (),
+        heading: Facing = None,
+    ) -> Trip:
+        """Keep a formation whose origin is the ``PoseStamped`` on this topic, until the trip is cancelled."""
+        goal = self._formation_goal(places, drones, heading)
+        goal.pose_topic = topic
+        return self._begin(self._following, goal)
+
     def sleep(self, seconds: float) -> None:
         """Wait for this long by the flight's clock."""
         last = self._step() + seconds / self.scenario.dt
@@ -228,10 +286,21 @@ class Team(Mapping[str, Drone]):
     def close(self) -> None:
         """Leave the flight, which goes on."""
         if self._context.ok():
-            for action in (self._formation, *(drone._action for drone in self._drones.values())):
+            for action in (
+                self._formation,
+                self._following,
+                *(drone._action for drone in self._drones.values()),
+            ):
                 action.destroy()
             self._operator.destroy_node()
             self._context.shutdown()
+
+    def _formation_goal(
+        self, places: Sequence[Sequence[float]], drones: Sequence[str], heading: Facing
+    ) -> Any:
+        return Follow.Goal(
+            places=[self._point(place) for place in places], drones=list(drones), heading=_heading(heading)
+        )
 
     def _gone(self) -> bool:
         return not self._formation.server_is_ready()
@@ -267,6 +336,13 @@ class Team(Mapping[str, Drone]):
         if len(values) not in (self.scenario.dimension, 3):
             raise InputError(f"{position!r} is not a position. Give {self.scenario.dimension} numbers.")
         return Point(**dict(zip("xyz", values, strict=False)))
+
+
+def _numbers(values: Sequence[float], name: str) -> list[float]:
+    try:
+        return [float(value) for value in values]
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a list of numbers.") from None
 
 
 def _heading(facing: Facing) -> Any:

@@ -20,6 +20,7 @@ SENSED = "sensed"
 KEPT = QoSProfile(depth=8, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 LATEST = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 RELIABLE = QoSProfile(depth=8)
+NEWEST = QoSProfile(depth=1)
 # Each message supersedes the last, and a node that fell behind would never catch up through a queue.
 BEST_EFFORT = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 
@@ -57,7 +58,7 @@ class Timeline:
     def time(self, step: float) -> int:
         return self.start + round(step * self.period)
 
-    def stamp(self, step: int) -> Time:
+    def stamp(self, step: float) -> Time:
         return to_stamp(self.time(step))
 
     def step(self, time: int) -> int:

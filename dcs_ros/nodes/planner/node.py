@@ -79,7 +79,7 @@ class DroneNode(BaseNode):
         else:
             self.subscribe(ModelState, "state", self._on_model_state, topics.BEST_EFFORT)
         self._senses = self._drone.perception and Senses(self, scenario, index, planner, options.lockstep)
-        self._goals = GoalReader(self, self._on_goal)
+        self._goals = GoalReader(self, scenario, index, planner)
         self.subscribe(Time, self.in_team(topics.START), self._on_start, topics.LATEST)
         self._turn_due = OneShotTimer(self, self._on_turn_due)
         self._step_due = OneShotTimer(self, self._on_step_due)
@@ -102,6 +102,7 @@ class DroneNode(BaseNode):
 
     def _on_start(self, start: Time) -> None:
         self._timeline = self._timeline or topics.Timeline(topics.from_stamp(start), self._scenario.dt)
+        self._goals.timeline = self._timeline
 
     def _on_odometry(self, message: Odometry) -> None:
         self._on_state(
@@ -150,12 +151,13 @@ class DroneNode(BaseNode):
         if self._round is not None:
             self._finish()
         self._step = step
+        self._goals.time = step * self._scenario.dt
         with self._timed():
             if self._senses:
                 self._senses.take_in(self._timeline)
             control = self._planner.observe(step, state)
         if control is not None and state is not None:
-            self._radio.position = self._drone.position(state)
+            self._radio.position = self._goals.position = self._drone.position(state)
             self._send_command(state, control)
         if self._scenario.network.range and step % max(round(BEACON_PERIOD / self._scenario.dt), 1) == 0:
             self._radio.announce()
@@ -245,6 +247,8 @@ class DroneNode(BaseNode):
         status.header.stamp = self._timeline.stamp(self._step)
         status.step = self._step
         status.goal[:] = self._planner.goal
+        if (point := self._goals.reference_point) is not None:
+            status.reference = topics.doubles(point)
         status.cpu_seconds = self._cpu_seconds
         self._cpu_seconds = 0.0
         self._status.publish(status)
@@ -262,6 +266,3 @@ class DroneNode(BaseNode):
                     self.qualified(self._drone.name), report, self._uncertified_steps
                 )
                 self._diagnostics.publish(DiagnosticArray(header=status.header, status=[entry]))
-
-    def _on_goal(self, position: Vector) -> None:
-        self._planner.set_goal(in_space(position[: self._scenario.dimension]))

@@ -1,4 +1,4 @@
-"""The node that takes orders: each drone's ``fly_to``, the team's ``fly_formation``, and RViz's tools.
+"""The node that takes orders: the actions ``fly_to``, ``fly_formation`` and ``follow``, and RViz's tools.
 
 It lives in the plant's process, which knows every drone's position and status already, and runs in a thread
 of its own. So the actions cost a drone's computer nothing, and a step nothing while no trip is under way.
@@ -6,7 +6,7 @@ of its own. So the actions cost a drone's computer nothing, and a step nothing w
 
 import math
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -16,16 +16,19 @@ from geometry_msgs.msg import Point, PointStamped, PoseStamped
 from rclpy.action import ActionServer, CancelResponse
 from rclpy.task import Future
 from std_srvs.srv import Trigger
+from trajectory_msgs.msg import MultiDOFJointTrajectory
 
-from dcs_ros.action import FlyFormation, FlyTo
+from dcs_ros.action import FlyFormation, FlyTo, Follow
 from dcs_ros.arrays import Matrix, Vector
 from dcs_ros.errors import InputError
 from dcs_ros.links.frames import yaw_of
-from dcs_ros.missions.dispatcher import Dispatcher
+from dcs_ros.missions.dispatcher import REACTION_STEPS, Dispatcher, Order
 from dcs_ros.missions.trip import Snapshot, Trip
 from dcs_ros.models.heading import TURN_RATE, Nose
+from dcs_ros.models.reference import Reference, check_timed, formation_references
 from dcs_ros.msg import Heading
-from dcs_ros.ros import convert, topics
+from dcs_ros.nodes.plant.followed_pose import FollowedPose
+from dcs_ros.ros import convert, references, topics
 from dcs_ros.ros.background import BackgroundExecutor
 from dcs_ros.ros.node import BaseNode
 from dcs_ros.ros.transforms import Placement, wait_for_frame
@@ -54,21 +57,29 @@ class DispatcherNode(BaseNode):
         super().__init__("dispatcher", "swarm", namespace=namespace)
         self._scenario = scenario
         self._noses = noses
-        self._dispatcher = Dispatcher(scenario, self._send_goal)
+        self._dispatcher = Dispatcher(scenario, self._send)
         self._latest = self._dispatcher.team
         self._update_due = False
         self._served: dict[Trip, _Served] = {}
+        self._followed: dict[Trip, tuple[FollowedPose, dict[int, Vector]]] = {}  # with each drone's offset
+        self._next_step: list[Any] = []  # futures
+        self.timeline: topics.Timeline | None = None
         self._over = ""
         self._selected = 0
         self.told_to_land = False
         names = [self.in_team(drone.name) for drone in scenario.drones]
         self._goals = [self.advertise(PoseStamped, f"{name}/goal", topics.RELIABLE) for name in names]
+        self._references = [
+            self.advertise(MultiDOFJointTrajectory, f"{name}/{references.TOPIC}", topics.NEWEST)
+            for name in names
+        ]
         self._headings = {
             i: self.advertise(Heading, f"{names[i]}/heading", topics.LATEST) for i in scenario.vehicles
         }
         for index, name in enumerate(names):
             self._serve(FlyTo, f"{name}/fly_to", partial(self._fly_to, index))
         self._serve(FlyFormation, "fly_formation", self._fly_formation)
+        self._serve(Follow, "follow", self._follow)
         self.create_subscription(PoseStamped, "goal_pose", self._on_goal_pose, topics.RELIABLE)
         self.create_subscription(PointStamped, "clicked_point", self._on_click, topics.RELIABLE)
         if not scenario.vehicles:  # Otherwise the monitor serves it.
@@ -77,7 +88,7 @@ class DispatcherNode(BaseNode):
 
     def observe(self, team: Snapshot) -> None:
         self._latest = team
-        if self._dispatcher.busy and not self._update_due:
+        if (self._dispatcher.busy or self._next_step) and not self._update_due:
             self._update_due = True
             self._own_executor.create_task(self._update)
 
@@ -118,26 +129,77 @@ class DispatcherNode(BaseNode):
             )
 
         name = self._scenario.drones[index].name
-        status, reason, _ = await self._carry_out(goal, [goal.request.position], [name], feedback)
+        status, reason, _ = await self._carry_out(
+            goal, partial(self._go, goal.request, [goal.request.position], [name]), feedback
+        )
         return FlyTo.Result(status=status, reason=reason)
 
     async def _fly_formation(self, goal: Any) -> Any:
-        def feedback(trip: Trip) -> Any:
-            in_place = len(trip.targets) - len(trip.away)
-            return FlyFormation.Feedback(distance=max(trip.distances.values()), in_place=in_place)
-
         request = goal.request
-        status, reason, assigned = await self._carry_out(goal, request.places, request.drones, feedback)
+        begin = partial(self._go, request, request.places, request.drones)
+        status, reason, assigned = await self._carry_out(goal, begin, partial(_progress, FlyFormation))
         return FlyFormation.Result(status=status, reason=reason, assigned=assigned)
 
+    async def _follow(self, goal: Any) -> Any:
+        begin = partial(self._follow_pose if goal.request.pose_topic else self._follow_path, goal.request)
+        status, reason, assigned = await self._carry_out(goal, begin, partial(_progress, Follow))
+        return Follow.Result(status=status, reason=reason, assigned=assigned)
+
+    async def _go(self, request: Any, places: Sequence[Any], names: Sequence[str]) -> Trip:
+        frame = wait_for_frame(self, request.frame_id)
+        return self._fly(frame.of(_to_rows(places)), names, frame, request.heading, request.patience)
+
+    async def _follow_path(self, request: Any) -> Trip:
+        frame = wait_for_frame(self, request.frame_id)
+        times = np.array(request.times)
+        positions = _to_rows(request.positions)
+        yaws = np.array(request.yaws) if request.yaws else np.zeros(len(times))
+        if len(yaws) != len(times):
+            raise InputError(
+                f"there are {len(yaws)} yaws for {len(times)} times. Give one for each, or none."
+            )
+        check_timed(times, positions)
+        check_timed(times, yaws[:, None])
+        await self._step()
+        begins = (self._latest.step + REACTION_STEPS) * self._scenario.dt
+        path = Reference(begins + times, frame.of(positions))
+        return self._begin_following(request, frame, path, yaws + frame.yaw_of(0.0))[0]
+
+    async def _follow_pose(self, request: Any) -> Trip:
+        if request.times or request.positions or request.yaws:
+            raise InputError("both a path and a pose_topic are given. Keep one of them.")
+        frame = wait_for_frame(self, request.frame_id)
+        pose = FollowedPose(self, self._scenario, request.pose_topic, await self._step())
+        try:
+            while not (path := pose.path(self._now)):
+                await self._step()
+            trip, offsets = self._begin_following(request, frame, *path)
+        except InputError:
+            pose.close()
+            raise
+        self._followed[trip] = pose, offsets
+        return trip
+
+    async def _step(self) -> topics.Timeline:
+        """Wait for the flight's next step."""
+        if not self._over:
+            self._next_step.append(Future(executor=self._own_executor))
+            await self._next_step[-1]
+        if self._over or self.timeline is None:
+            raise InputError(self._over)
+        return self.timeline
+
+    @property
+    def _now(self) -> float:
+        """The time [s] since the flight began. A step is observed as the next one begins."""
+        return (self._latest.step + 1) * self._scenario.dt
+
     async def _carry_out(
-        self, goal: Any, places: Sequence[Any], names: Sequence[str], feedback: Callable[[Trip], Any]
+        self, goal: Any, begin: Callable[[], Awaitable[Trip]], feedback: Callable[[Trip], Any]
     ) -> tuple[str, str, list[str]]:
         """Fly an action's goal to its end, and return the status, the reason and the drone for each place."""
-        request = goal.request
         try:
-            frame = wait_for_frame(self, request.frame_id)
-            trip = self._begin(frame.of(_to_rows(places)), names, frame, request.heading, request.patience)
+            trip = await begin()
         except InputError as error:
             goal.abort()
             return "refused", str(error), []
@@ -155,23 +217,44 @@ class DispatcherNode(BaseNode):
             goal.abort()
         return str(trip.status), trip.reason, [self._scenario.drones[index].name for index in trip.targets]
 
-    def _begin(
+    def _fly(
         self, places: Matrix, names: Sequence[str], frame: Placement, heading: Any, patience: float
     ) -> Trip:
-        if self._over:
-            raise InputError(self._over)
         self._dispatcher.team = self._latest
         targets = self._dispatcher.assign(places, names)
+        half_a_turn = math.pi / TURN_RATE if heading.mode == Heading.FIXED else 0.0
+        return self._begin(
+            targets, frame, heading, lambda: self._dispatcher.fly(targets, patience, half_a_turn)
+        )
+
+    def _begin_following(
+        self, request: Any, frame: Placement, path: Reference, yaws: Vector
+    ) -> tuple[Trip, dict[int, Vector]]:
+        dispatcher = self._dispatcher
+        dispatcher.team = self._latest
+        offsets = dispatcher.assign_offsets(
+            path.positions[0], yaws[0], _to_rows(request.places), request.drones
+        )
+        own = _references(path, yaws, offsets)
+        references.check_size(max(len(each.times) for each in own.values()))
+        begin = partial(dispatcher.follow, own, request.patience, endless=bool(request.pose_topic))
+        return self._begin(offsets, frame, request.heading, begin), offsets
+
+    def _begin(
+        self, drones: Collection[int], frame: Placement, heading: Any, begin: Callable[[], Trip]
+    ) -> Trip:
+        """Begin a trip, if its drones can take the heading too."""
+        if self._over:
+            raise InputError(self._over)
         if heading.mode > Heading.FORWARD or not math.isfinite(heading.yaw):
             raise InputError("the heading needs a mode from 0 to 2, and a finite yaw.")
-        for index in targets if heading.mode != Heading.KEEP else ():
+        for index in drones if heading.mode != Heading.KEEP else ():
             if convert.has_attitude(self._scenario, index):
                 name = self._scenario.drones[index].name
                 raise InputError(f"{name}'s quadrotor model plans its own yaw, so it takes no heading.")
-        half_a_turn = math.pi / TURN_RATE if heading.mode == Heading.FIXED else 0.0
-        trip = self._dispatcher.fly(targets, patience, least_time=half_a_turn)
+        trip = begin()
         turned = Heading(mode=heading.mode, yaw=frame.yaw_of(heading.yaw))
-        for index in targets if heading.mode != Heading.KEEP else ():
+        for index in drones if heading.mode != Heading.KEEP else ():
             if index in self._headings:
                 self._headings[index].publish(turned)
             else:
@@ -183,14 +266,29 @@ class DispatcherNode(BaseNode):
         self.flight_clock.now()  # A simulator's clock moves only when it is read, and results expire by it.
         if self._latest.reports:
             self._dispatcher.watch(self._latest)
+        self._redirect()
+        while self._next_step:
+            self._next_step.pop().set_result(None)
+            self._own_executor.wake()
         for trip, served in self._served.items():
             if trip.distances and trip.status is None:
                 served.goal.publish_feedback(served.feedback())
         self._answer()
 
+    def _redirect(self) -> None:
+        """Give new references to the drones that follow a pose."""
+        for trip, (pose, offsets) in self._followed.items():
+            try:
+                if trip.status is None and (path := pose.path(self._now)):
+                    self._dispatcher.redirect(trip, _references(*path, offsets))
+            except InputError as error:
+                self._dispatcher.cancel(trip, str(error))
+
     def _answer(self) -> None:
         """Let the actions whose trips have ended send their results."""
         for trip in [trip for trip in self._served if trip.status]:
+            if followed := self._followed.pop(trip, None):
+                followed[0].close()
             self._served.pop(trip).ended.set_result(None)
             self._own_executor.wake()
 
@@ -202,7 +300,11 @@ class DispatcherNode(BaseNode):
         self._answer()
         return CancelResponse.ACCEPT
 
-    def _send_goal(self, index: int, goal: Vector) -> None:
+    def _send(self, index: int, goal: Order) -> None:
+        if isinstance(goal, Reference):
+            assert self.timeline
+            self._references[index].publish(references.to_message(goal, self.timeline, self.world_frame))
+            return
         message = PoseStamped()
         message.header.frame_id = self.world_frame
         message.pose.position.x, message.pose.position.y, message.pose.position.z = goal.tolist()
@@ -218,7 +320,7 @@ class DispatcherNode(BaseNode):
             frame = wait_for_frame(self, message.header.frame_id)
             places = frame.of(_to_rows([message.pose.position]))
             places[0, 2] = self._latest.positions[index, 2]
-            self._begin(places, [self._scenario.drones[index].name], frame, heading, 0.0)
+            self._fly(places, [self._scenario.drones[index].name], frame, heading, 0.0)
         except InputError as error:
             self.get_logger().warning(f"goal refused: {error}")
         self._answer()
@@ -237,6 +339,14 @@ class DispatcherNode(BaseNode):
         self.told_to_land = True
         response.success = True
         return response
+
+
+def _progress(action: Any, trip: Trip) -> Any:
+    return action.Feedback(distance=max(trip.distances.values()), in_place=len(trip.targets) - len(trip.away))
+
+
+def _references(path: Reference, yaws: Vector, offsets: Mapping[int, Vector]) -> dict[int, Reference]:
+    return dict(zip(offsets, formation_references(path, yaws, np.array([*offsets.values()])), strict=True))
 
 
 def _to_rows(points: Sequence[Any]) -> Matrix:

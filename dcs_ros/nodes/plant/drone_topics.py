@@ -52,6 +52,11 @@ class DroneTopics:
         self._reported = -1
         self.nose = Nose()
         self.goal = scenario.goals[index]
+        # The latest step that it told of, and where its reference was then.
+        self.reference: tuple[int, Vector | None] = (
+            -1,
+            scenario.starts[index] if self.drone.reference else None,
+        )
         self.cpu_seconds = 0.0
 
     @property
@@ -120,4 +125,5 @@ class DroneTopics:
             )
             return
         self.goal = np.array(message.goal)
+        self.reference = message.step, np.array(message.reference) if len(message.reference) == 3 else None
         self.cpu_seconds = self.cpu_seconds + message.cpu_seconds

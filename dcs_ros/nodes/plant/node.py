@@ -132,7 +132,7 @@ class PlantNode(BaseNode):
             self._look_again()
             return
         start = 0 if self._lockstep else self.flight_clock.nanoseconds() + round(COUNTDOWN * 1e9)
-        self._timeline = topics.Timeline(start, self._scenario.dt)
+        self._timeline = self._dispatcher.timeline = topics.Timeline(start, self._scenario.dt)
         self._waiting_since = time.monotonic()
         self._start.publish(topics.to_stamp(start))
         self.destroy_subscription(self._presence)
@@ -160,6 +160,7 @@ class PlantNode(BaseNode):
             if self._lockstep and drone.answered(step):
                 self._awaited.add(index)
             world.referee.move_goal(index, drone.goal)
+            world.referee.move_reference(index, *drone.reference)
             cpu_seconds[index] = drone.cpu_seconds
             drone.cpu_seconds = 0.0
         plans = [each.plan(step) for each in drones]
