@@ -9,7 +9,7 @@ from pathlib import Path
 for name in ("OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS"):
     os.environ.setdefault(name, "1")
 
-from benchmarks import (
+from benchmarks import (  # noqa: E402
     commands,
     flights,
     gains,

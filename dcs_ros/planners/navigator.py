@@ -6,10 +6,17 @@ import numpy as np
 
 from dcs_ros.arrays import Array, Matrix, Vector
 from dcs_ros.models.reference import Reference
-from dcs_ros.planners.guidance.space.free_space import FreeSpace, free_space_of, has_map
-from dcs_ros.planners.guidance.space.needs import Needs, bare_needs, lead_of, team_needs
-from dcs_ros.planners.guidance.space.obstacle_tree import tree_of_boxes
-from dcs_ros.planners.guidance.space.routes import Route, begin_route, headings, search, way_from
+from dcs_ros.planners.guidance.space.free_space import free_space_of, has_map
+from dcs_ros.planners.guidance.space.needs import bare_needs, lead_of, team_needs
+from dcs_ros.planners.guidance.space.obstacle_tree import ObstacleTree, tree_of_boxes
+from dcs_ros.planners.guidance.space.routes import (
+    Route,
+    begin_route,
+    corners_along,
+    headings,
+    search,
+    way_from,
+)
 from dcs_ros.planners.tracking.detour import Detours
 from dcs_ros.scenario import Drone, Scenario
 
@@ -56,11 +63,12 @@ class Navigator:
         self._route: Route | None = None
         self._mark = drone.position(drone.start)  # where it last made progress along a given reference
         self._stride = 2 * max(drone.radius, scenario.goal_tolerance)  # m that count as such progress
+        self._drone = drone
+        self._detours: Detours | None = None
         if has_map(scenario):
             index = scenario.indices[drone.name]
             self._needs = team_needs(scenario)[index]
             self._space = free_space_of(scenario, index, self._needs)
-            self._detours = Detours(self._needs, scenario.dt, scenario.horizon)
             self.avoid(np.zeros((0, 6)))
             self.finish_search()
             self.reference(0, scenario.starts[[index]])  # These two load their kernels before the flight.
@@ -69,7 +77,7 @@ class Navigator:
     @property
     def detouring(self) -> bool:
         """Whether it has left a given reference to get round an obstacle."""
-        return self._route is not None and self._detours.active
+        return self._detours is not None and self._detours.active
 
     def set_goal(self, position: Vector) -> None:
         self.goal = position
@@ -138,12 +146,18 @@ class Navigator:
         self.changed_target = math.dist(self._mark, path[0]) > self._stride
         if self.changed_target:
             self._mark = path[0].copy()
-        if self._route is None:
+        if (obstacles := self._obstacles()) is None:
+            self._detours = None
             points = given.at(now + self._scenario.dt * np.arange(len(path)))
         else:
-            points = self._detours.mend(given, self._space, now, path, self._corners)
+            self._detours = self._detours or Detours(self._scenario, self._drone)
+            points = self._detours.mend(given, obstacles, now, path, self._corners)
         error = points[0] - path[0]
         return np.asarray(points - error * (1 - self._lead / max(math.hypot(*error), self._lead)))
+
+    def _obstacles(self) -> ObstacleTree | None:
+        """Those that stand still, if it has routes round them."""
+        return None if self._route is None else self._space.obstacles
 
     def _corners(self, start: Vector, target: Vector) -> Matrix | None:
         """The corners of the way to ``target``, once a search of a part at each step has found it."""
@@ -152,7 +166,7 @@ class Navigator:
             self._route = begin_route(self._space, self._needs, target, self._route.closed)
         self.target = target
         search(self._space, self._needs, self._route, int(EDGES_PER_SECOND * self._scenario.dt))
-        return _corners_along(self._space, self._needs, self._route, start)
+        return corners_along(self._space, self._needs, self._route, start)
 
 
 def corners_to_goal(scenario: Scenario, drone: Drone, start: Vector) -> Matrix | None:
@@ -165,14 +179,4 @@ def corners_to_goal(scenario: Scenario, drone: Drone, start: Vector) -> Matrix |
     space = free_space_of(scenario, index, needs)
     route = begin_route(space, needs, scenario.goals[index], tree_of_boxes(np.zeros((0, 6))))
     search(space, needs, route, ALL_EDGES)
-    return _corners_along(space, needs, route, start)
-
-
-def _corners_along(space: FreeSpace, needs: Needs, route: Route, start: Vector) -> Matrix | None:
-    corners = [start]
-    for _ in range(len(space.points) + 1):
-        (leg,), (remaining,) = headings(space, needs, route, corners[-1][None].copy())
-        corners.append(corners[-1] + leg)
-        if remaining == np.inf or np.allclose(corners[-1], route.target):
-            break
-    return np.array(corners) if remaining < np.inf else None
+    return corners_along(space, needs, route, start)

@@ -100,6 +100,16 @@ def test_a_reference_through_a_pole_is_left_by_little_more_than_the_margins(scen
     assert error.max() < 0.3 + 0.15 + 0.1 and max(error[10:20].max(), error[60:].max()) < 0.1
 
 
+def test_a_reference_is_mended_round_a_wall_that_is_first_seen_in_flight(scenario_of):
+    wall = {"type": "box", "center": [0, 0.3], "size": [0.2, 2], "known": False}
+    drones = [following([0, 14], [[-3, 0], [4, 0]])]
+    scenario = scenario_of(drones, obstacles=[wall], sensor={"range": 2}, noise=QUIET)
+    flight = simulate(scenario)
+    assert_clean(flight)
+    error = errors(scenario, flight)[:, 0]
+    assert error.max() < 1.1 and max(error[10:30].max(), error[90:].max()) < 0.1
+
+
 def test_references_that_meet_in_a_corridor_take_turns(scenario_of):
     walls = [{"type": "box", "center": [0, side * 1.75], "size": [3, 3]} for side in (1, -1)]
     limits = {"velocity": 1.5, "acceleration": 4, "workspace": {"min": [-5, -3], "max": [5, 3]}}

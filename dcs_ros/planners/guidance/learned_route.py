@@ -30,7 +30,7 @@ from dcs_ros.planners.guidance.space.obstacle_tree import (
     tree_of_boxes,
     widths,
 )
-from dcs_ros.planners.guidance.space.routes import Route, headings, single_way, way_from
+from dcs_ros.planners.guidance.space.routes import Route, corners_along, headings, single_way, way_from
 from dcs_ros.planners.perception.percepts import Sensed
 from dcs_ros.scenario import Scenario
 
@@ -108,6 +108,12 @@ class LearnedRoute:
         if self._impossible:
             return np.zeros_like(path), np.full(len(path), np.inf)
         return found
+
+    def corners(self, start: Vector, target: Vector) -> Matrix | None:
+        """The corners of the way from ``start``. None if there is none, or the search for one goes on."""
+        if self.headings(start[None].copy(), target) is None or self._way is None:
+            return None
+        return corners_along(self._way[0], self._needs, self._way[1], start)
 
     def _follow(self, path: Matrix) -> tuple[Matrix, Vector] | None:
         if self._way is None:

@@ -4,6 +4,7 @@ import numpy as np
 
 from dcs_ros.arrays import Matrix, Vector
 from dcs_ros.planners.guidance.learned_route import LearnedRoute
+from dcs_ros.planners.guidance.space.obstacle_tree import ObstacleTree
 from dcs_ros.planners.navigator import Navigator, reference_along
 from dcs_ros.planners.perception.knowledge import Knowledge
 from dcs_ros.scenario import Scenario
@@ -33,7 +34,7 @@ class LearningNavigator(Navigator):
             self.learned.learn(self.knowledge.standing)
         self.searching = False
         reference = super().reference(step, path)
-        if not len(self.learned.sensed):
+        if self.tracking or not len(self.learned.sensed):
             return reference
         found = self.learned.headings(path, self.target)
         self.searching = found is None
@@ -42,3 +43,11 @@ class LearningNavigator(Navigator):
         legs, remaining = found
         self.remaining = float(remaining[0])
         return reference_along(path, legs, np.where(np.isfinite(remaining), remaining, 0.0), self._lead)
+
+    def _obstacles(self) -> ObstacleTree | None:
+        return self.learned.obstacles if len(self.learned.sensed) else super()._obstacles()
+
+    def _corners(self, start: Vector, target: Vector) -> Matrix | None:
+        if not len(self.learned.sensed):
+            return super()._corners(start, target)
+        return self.learned.corners(start, target)

@@ -248,3 +248,14 @@ def way_from(space: FreeSpace, needs: Needs, route: Route, position: Vector, len
         nodes.append(node)
         node = route.successor[node]
     return space.points[nodes]
+
+
+def corners_along(space: FreeSpace, needs: Needs, route: Route, start: Vector) -> Matrix | None:
+    """The corners of the route from ``start``, with its short cuts taken. None if there is no way."""
+    corners = [start]
+    for _ in range(len(space.points) + 1):
+        (leg,), (remaining,) = headings(space, needs, route, corners[-1][None].copy())
+        corners.append(corners[-1] + leg)
+        if remaining == np.inf or np.allclose(corners[-1], route.target):
+            break
+    return np.array(corners) if remaining < np.inf else None
