@@ -125,6 +125,7 @@ class _Messages:
         primal_residual = dual_residual = np.nan
         if recording.intentions and step < recording.planned_steps:
             primal_residual, dual_residual = recording.intentions.residuals[step, index].tolist()
+        reference = np.zeros(0) if recording.references is None else recording.references[step, index]
         return self._new(
             "dcs_ros/DroneStatus",
             header=header,
@@ -137,6 +138,7 @@ class _Messages:
             primal_residual=primal_residual,
             dual_residual=dual_residual,
             cpu_seconds=1e-3 * recording.step_times[step, 0] if step < len(recording.step_times) else np.nan,
+            reference=reference[~np.isnan(reference)],
         )
 
     def _marker(self, header: Any, shape: Shape, number: int) -> Any:
