@@ -45,8 +45,9 @@ def sight_of(drone: Drone) -> float:
     sensor = drone.perception
     if not (sensor and sensor.range):
         return math.inf
+    cloud = sensor.cloud
     return sensor.range - (
-        sensor.cloud.resolution * math.sqrt(drone.model.dimension) if sensor.cloud else 0.0
+        cloud.resolution * math.sqrt(drone.model.dimension) + cloud.padding if cloud else 0.0
     )
 
 

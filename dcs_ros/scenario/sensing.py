@@ -45,6 +45,11 @@ class CloudSpec(Block):
     resolution: Annotated[float, Field(allow_inf_nan=False, ge=0.01, le=100), READ] = 0.2
     memory: Positive = 10.0
 
+    @property
+    def padding(self) -> float:
+        """The distance [m] by which each cube is grown."""
+        return self.resolution / 4
+
 
 class BodySpec(Block):
     """One object with an odometry topic: all within ``radius`` [m] of an upright line of ``height`` [m]."""

@@ -12,6 +12,7 @@ from dcs_ros.planners.perception.percepts import BadData, Cloud, Tracks, distanc
 from dcs_ros.sim.flight import Simulation
 
 HERE = np.array([0.0, 0, 1])
+WALL = np.random.default_rng(1).uniform([1.05, -1, 0], [1.15, 1, 2], (3000, 3))
 NOTHING = np.zeros((0, 3))
 
 
@@ -36,16 +37,20 @@ def show(knowledge, step, points, position=HERE, teammates=()):
     return knowledge.standing
 
 
-def test_boxes_fill_the_cubes_of_the_points_in_range_exactly_and_a_wall_takes_one(knowledge):
+def test_boxes_fill_the_cubes_of_the_points_in_range_exactly(knowledge):
     random = np.random.default_rng(0)
-    wall = random.uniform([1.05, -1, 0], [1.15, 1, 2], (5000, 3))
-    assert len(show(knowledge, 0, wall)) == 1
-    points = np.vstack([wall, random.uniform(-4, 4, (2000, 3))])
-    boxes = show(knowledge, 1, points)
-    near = points[np.linalg.norm(points - HERE, axis=1) <= 3]
-    assert (distances_to(boxes, near, 0.0).min(axis=1) <= 0).all()
+    points = np.vstack([WALL, random.uniform(-2, 4, (20_000, 3))])
+    boxes = show(knowledge, 0, points)
+    near = points[np.abs(np.linalg.norm(points - HERE, axis=1) - 1.575) <= 1.425]
+    assert (distances_to(boxes, near[::50], 0.0).min(axis=1) <= -0.05).all()
     cubes = len(np.unique(np.floor(near / 0.2), axis=0))
     assert (2 * boxes["half_size"]).prod(axis=1).sum() == pytest.approx(cubes * 0.2**3)
+
+
+def test_a_wall_is_one_box_which_a_stray_point_in_its_padding_does_not_thicken(knowledge):
+    wall = show(knowledge, 0, WALL)
+    assert len(wall) == 1 and show(knowledge, 1, [[0.96, 0, 1]]) is wall
+    assert len(show(knowledge, 2, [[0.94, 0, 1]])) > 1
 
 
 def test_a_cube_fades_while_it_is_in_range_and_is_remembered_out_of_it(knowledge):

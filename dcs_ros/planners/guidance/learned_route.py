@@ -34,7 +34,7 @@ from dcs_ros.planners.guidance.space.routes import Route, corners_along, heading
 from dcs_ros.planners.perception.percepts import Sensed
 from dcs_ros.scenario import Scenario
 
-EDGES_PER_SECOND = 300_000  # of flight, that a search may look at
+EDGES_PER_SECOND = 200_000  # of flight, that a search may look at
 SPACING = 0.5  # pitches between the points of the lattice
 MOST_PIECES = 200  # into which the straight end of a way is cut
 
@@ -47,7 +47,7 @@ class LearnedRoute:
         self._workspace = scenario.drones[index].limits.workspace
         needs = team_needs(scenario)[index]
         sensor = scenario.drones[index].perception
-        # A cloud's noise can add a cube to a surface at any time, so the way leaves room for one.
+        # A closer look can add cubes to a surface, so the way keeps further from it.
         spare = sensor.cloud.resolution if sensor and sensor.cloud else 0.0
         self._needs = needs._replace(ample=needs.ample + spare)
         self._known = fixed_obstacles(scenario)

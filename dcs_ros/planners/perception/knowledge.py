@@ -25,6 +25,7 @@ from dcs_ros.planners.perception.tracked import TrackedObjects
 from dcs_ros.scenario import Drone, Scenario
 
 SILENCE = 1.0  # s after which a scan is too old to fly on, or three steps if those are longer
+MOST_STANDING = 4000  # obstacles that a route goes round
 CLOUD = 10_000_000  # numbers all that is made from clouds. The scenario's come before it, and tracks after
 _NOTHING = blank(SensedObstacle, 0)
 
@@ -103,17 +104,20 @@ class Knowledge:
                 self._bad = self._now, percept.reason
         sighted, cubes, _ = parts = self._parts()
         if sighted is not before[0] or cubes is not before[1]:
-            self.standing = joined(sighted[~sighted["moves"]], cubes)
+            self.standing = self._nearest_of(joined(sighted[~sighted["moves"]], cubes), MOST_STANDING)[0]
         if any(new is not old for new, old in zip(parts, before, strict=True)):
             self.obstacles = joined(*parts)
 
     def nearest(self, most: int) -> tuple[Sensed, float]:
         """The obstacles nearest to the viewpoint, and the distance [m] within which there are no others."""
-        if len(self.obstacles) <= most:
-            return self.obstacles, self.sight
-        distances = distances_to(self.obstacles, self.viewpoint, self._now)
+        return self._nearest_of(self.obstacles, most)
+
+    def _nearest_of(self, obstacles: Sensed, most: int) -> tuple[Sensed, float]:
+        if len(obstacles) <= most:
+            return obstacles, self.sight
+        distances = distances_to(obstacles, self.viewpoint, self._now)
         order = distances.argpartition(most)
-        return self.obstacles[np.sort(order[:most])], min(self.sight, distances[order[most]])
+        return obstacles[np.sort(order[:most])], min(self.sight, distances[order[most]])
 
     def _parts(self) -> tuple[Sensed, Sensed, Sensed]:
         return (

@@ -69,6 +69,8 @@ def distances_to(obstacles: Sensed, points: Array, time: float) -> Array:
 
 
 def joined(*tables: Sensed) -> Sensed:
+    """The tables end to end. They are copied as bytes, as NumPy would go field by field."""
     whole = blank(SensedObstacle, sum(map(len, tables)))
-    np.concatenate(tables, out=whole)
+    raw = np.dtype((np.void, whole.itemsize))
+    np.concatenate([table.view(raw) for table in tables], out=whole.view(raw))
     return whole

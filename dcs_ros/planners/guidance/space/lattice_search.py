@@ -20,6 +20,7 @@ from dcs_ros.planners.guidance.space.routes import CLOSED_TOLL
 
 MOST_NODES = 100_000
 GREED = 1.2  # on the straight distance. The way is at most this many times as dear as the best
+NODE_WORK = 8  # edges that making a node counts as
 SEARCHING, FOUND, NO_WAY, TOO_LARGE = range(4)
 START, END = 0, 1  # the first two nodes
 _SLOTS = 2**18
@@ -101,7 +102,7 @@ def advance(search: LatticeSearch, needs: Needs, work: int) -> int:
         if search.settled[node]:
             continue
         search.settled[node] = True
-        work -= around
+        made = search.made[0]
         _relax(search, needs, node, END)
         for k in range(around):
             x, y, z = search.cells[node, 0], search.cells[node, 1], search.cells[node, 2]
@@ -109,6 +110,7 @@ def advance(search: LatticeSearch, needs: Needs, work: int) -> int:
             other = _node_of(search, needs, cell)
             if not search.settled[other]:
                 _relax(search, needs, node, other)
+        work -= around + NODE_WORK * (search.made[0] - made)
     return NO_WAY
 
 
