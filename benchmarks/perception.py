@@ -23,9 +23,10 @@ from dcs_ros.bringup.description import claim_domain
 
 DCS = [sys.executable, "-m", "dcs_ros"]
 POINTS = 30_000
+COURSE_SECONDS = 20
 RANGE_NOISE = 0.01  # m
 COURSE = {
-    "duration": 20,
+    "duration": COURSE_SECONDS,
     "limits": {"velocity": 1.5, "acceleration": 4, "workspace": {"min": [-9, -9, 0.2], "max": [9, 15, 2.3]}},
     "safety": {"risk": 1e-6},
     "obstacles": [
@@ -89,6 +90,7 @@ class Sensors:
         self._count = count
         self._random = np.random.default_rng(0)
         self._starts: list[Any] = []
+        self.sent = 0  # clouds
         self.clouds = node.create_publisher(PointCloud2, "/cf1/cloud", qos_profile_sensor_data)
         self.objects = node.create_publisher(TrackedObjects, "/cf2/objects", qos_profile_sensor_data)
         node.create_subscription(Time, "/swarm/start", self._starts.append, LATEST)
@@ -102,6 +104,7 @@ class Sensors:
         cloud = cloud_of(points + origin)
         cloud.header.stamp = odometry.header.stamp
         self.clouds.publish(cloud)
+        self.sent += 1
 
     def _send_person(self, odometry: Any) -> None:
         from dcs_ros.msg import TrackedObject, TrackedObjects
@@ -132,7 +135,7 @@ def fly(count: int) -> str:
     with tempfile.TemporaryDirectory() as scratch:
         file, out = Path(scratch, "course.yaml"), Path(scratch, "run")
         file.write_text(yaml.safe_dump(COURSE))
-        Sensors(node, dcs_ros.load_scenario(file), count)
+        sensors = Sensors(node, dcs_ros.load_scenario(file), count)
         environment = os.environ | {"ROS_DOMAIN_ID": str(domain)}
         nodes = (
             ["plant", str(file), "--out", str(out), "--stay"],
@@ -155,7 +158,8 @@ def fly(count: int) -> str:
     milliseconds = 1e3 * np.array([status.cpu_seconds for status in statuses])
     cells = (
         f"{count:,}",
-        f"{summary['status']} in {summary['arrival_time']} s",
+        f"{sensors.sent / COURSE_SECONDS:.1f}",
+        summary["status"],
         f"{summary['min_clearance']:.2f}",
         f"{summary['uncertified_steps']} of {2 * summary['steps']}",
         f"{milliseconds.mean():.1f}, {milliseconds.max():.1f}",
@@ -166,8 +170,8 @@ def fly(count: int) -> str:
 def main(counts: list[int]) -> None:
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
     dcs_ros.load_messages()
-    print("| Points | Outcome | Least clearance [m] | Late or uncertified steps | Mean, longest step [ms] |")
-    print("| --- " * 5 + "|")
+    print("| Points | Rate [Hz] | Outcome | Clearance [m] | Uncertified steps | Mean, longest step [ms] |")
+    print("| --- " * 6 + "|")
     for count in counts:
         print(fly(count), flush=True)
 

@@ -165,7 +165,7 @@ def _sensed(scenario: Scenario, tracks: Sequence[Track], time: float) -> Iterato
     span = height_span(scenario)
     for colour, sensed, row, center in solids.values():
         kind, size, center = _solid(center, sensed["half_size"][row], sensed["radius"][row], span)
-        yield Shape("sensed", kind, colour, 0.6, size + 0.01, center)  # It covers the faint one.
+        yield Shape("sensed", kind, colour, 0.35, size + 0.01, center)  # It covers the faint one.
 
 
 def _drone(scenario: Scenario, index: int, track: Track, time: float) -> Iterator[Shape]:

@@ -24,7 +24,7 @@ from dcs_ros.ros.polled import PolledSubscription
 from dcs_ros.ros.transforms import SAME_FRAME, Placement, TransformListener, is_world
 from dcs_ros.scenario import Scenario
 
-CLOUD_BYTES = 32_000_000  # that a cloud may have
+CLOUD_BYTES = 13_000_000  # that a cloud may have. A larger one is dropped before it is copied again
 OBJECT_BYTES = 512 * MOST_OBJECTS  # of tracked objects that one step reads
 EARLIEST = 0.25  # s by which a stamp may lie ahead of the node's clock
 _OBJECTS = QoSProfile(depth=8, reliability=ReliabilityPolicy.BEST_EFFORT)
