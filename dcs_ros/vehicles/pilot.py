@@ -57,7 +57,7 @@ class Pilot:
         self._tracker = Tracker(scenario.monitor, lag_of(drone), pose_std_of(drone))
         self._tracking_check = TrackingCheck(scenario, index, self._tracker)
         self._estimate_check = EstimateCheck(scenario, index)
-        self._trim = Trim(self._tracker, learns_thrust=link.learns_thrust)
+        self._trim = Trim(drone, self._tracker, learns_thrust=link.learns_thrust)
         self._evasion = Evasion(scenario, index, self.team)
         self._context = FlightContext(scenario, index, link, self._tracker, self.team)
         # A whole number of setpoints to a step, so that one is sent as each step begins.

@@ -128,7 +128,7 @@ def take_off(context: FlightContext) -> Procedure:
             return failure
         # It may stop short: ArduCopter measures the height by its rangefinder, and a heavy vehicle sags.
         # As much as could be a sag is skipped, or the setpoints would begin by lowering it.
-        short = max(climb.end[2] - context.smoothed_position[2] - trim.LIMIT, 0.0)
+        short = max(climb.end[2] - context.smoothed_position[2] - trim.MAX_SAG, 0.0)
         climb = Leg(climb.end - short * trim.UP, climb.end, speed)
     if failure := (yield from _move(context, climb)):
         return failure

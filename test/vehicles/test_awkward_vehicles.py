@@ -65,7 +65,15 @@ def test_an_arducopter_that_loses_thrust_in_the_mission_is_not_dragged_down_by_i
     field.launch()
     field.vehicles["cf1"].set_parameter("thrust_ratio", 0.75)
     field.run(2)
-    assert field.path("cf1")[-20:, 2].min() > HERE[2] - 0.15
+    assert field.path("cf1")[-20:, 2].min() > HERE[2] - 0.1
+
+
+def test_an_arducopter_with_its_stock_smoothing_does_not_overshoot_a_climb(alone):
+    stock = {"PSC_JERK_XY": 5, "PSC_JERK_Z": 5, "WPNAV_ACCEL": 250, "WPNAV_ACCEL_Z": 100}
+    field = alone("ardupilot", goal=(0, 0, 1.7), **stock)
+    field.launch()
+    field.run(3)
+    assert field.path("cf1")[:, 2].max() == pytest.approx(1.7, abs=0.15)
 
 
 def test_thrust_that_fades_in_the_mission_is_trimmed_too(alone):
