@@ -62,8 +62,8 @@ class MonitorNode(BaseNode):
 
     @property
     def done(self) -> bool:
-        """Whether the flight is over. No landing can be waited for while a simulator's clock stands still."""
-        return self.monitor.done or (bool(self._interrupts) and not self.flight_clock.running)
+        """Whether the flight is over. No landing can be waited for once a simulator's clock has gone."""
+        return self.monitor.done or (bool(self._interrupts) and self.flight_clock.gone)
 
     def destroy_node(self) -> None:
         if self._logbook:

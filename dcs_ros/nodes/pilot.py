@@ -71,7 +71,7 @@ class PilotNode(BaseNode):
 
     @property
     def done(self) -> bool:
-        if self._interrupts and not self.flight_clock.running:  # Its simulator has gone, and it cannot land.
+        if self._interrupts and self.flight_clock.gone:  # With no simulator, it cannot land.
             return True
         unconfirmed = self.pilot.phase is Phase.STOPPED and self._link.armed
         return self.pilot.done and self.flight_clock.now() > self._busy_at + (

@@ -48,6 +48,10 @@ class FlightClock:
         return self._outside is None or self._outside.running
 
     @property
+    def gone(self) -> bool:
+        return self._outside is not None and self._outside.gone
+
+    @property
     def speed(self) -> float:
         """Its seconds in each real second."""
         return self._outside.speed if self._outside else 1.0

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 SPEED_WINDOW = 250_000_000  # ns of real time over which the speed is measured
 MAX_TICK = 200_000_000  # ns; a longer step of the clock is a jump, and is not expected again
 STALLED = 2_000_000_000  # ns of real time without a tick
+GONE = 30_000_000_000  # ns of that; the simulator of a busy computer can stall for several seconds
 
 
 class OutsideClock:
@@ -31,8 +32,12 @@ class OutsideClock:
     @property
     def running(self) -> bool:
         """Whether it has moved on lately. One that is set back stands still until it has caught up."""
-        self.nanoseconds()
-        return bool(self._tick) and self._real_time() - self._came < STALLED
+        return self._ticked_within(STALLED)
+
+    @property
+    def gone(self) -> bool:
+        """Whether it never began, or has stood still for too long to be waited for."""
+        return not self._ticked_within(GONE)
 
     def nanoseconds(self) -> int:
         """Return the time, which never goes back, and is 0 until the first tick."""
@@ -43,6 +48,10 @@ class OutsideClock:
         since = min(round(self.speed * (now - self._came)), max(self._interval - 1, 0))
         self._latest = max(self._latest, self._tick + since)
         return self._latest
+
+    def _ticked_within(self, real_time: int) -> bool:
+        self.nanoseconds()
+        return bool(self._tick) and self._real_time() - self._came < real_time
 
     def _on_tick(self, tick: int, came: int) -> None:
         first, began = self._window

@@ -54,12 +54,14 @@ def test_time_runs_evenly_between_ticks_and_stops_with_the_simulator(speed, tick
         return [(each * tick, now - int(each * tick / speed)) for each in new]
 
     clock = OutsideClock(take, lambda: now)
-    assert not clock.running and clock.nanoseconds() == 0
+    assert not clock.running and clock.gone and clock.nanoseconds() == 0
     for now in range(7 * MS, 5000 * MS, 7 * MS):
         reading = clock.nanoseconds()
         if 1000 * MS < now < 2000 * MS:
             assert reading == pytest.approx(speed * now, abs=MS / 10) and clock.running
-    assert reading < speed * 2000 * MS + tick and not clock.running
+    assert reading < speed * 2000 * MS + tick and not clock.running and not clock.gone
+    now += 30_000 * MS
+    assert clock.gone
 
 
 @pytest.mark.ros
