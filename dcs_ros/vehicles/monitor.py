@@ -146,7 +146,7 @@ class Monitor:
         count = len(self._scenario.vehicles)
         answered = self._now > self._base_order.time + ANSWER_TIMEOUT
         down = [
-            f"{self._name(each.index)}: {each.fault or each.detail}"
+            f"{self._name(each.index)}: {each.fault or each.detail or f'it is {each.phase.value}'}"
             for each in self._in(*PARKED, *OUT_OF_HAND)
         ]
         if order is Order.ARM and len(self._in(Phase.ARMED, Phase.READY)) == count:

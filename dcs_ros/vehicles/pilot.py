@@ -72,6 +72,7 @@ class Pilot:
         self._setpoint: Setpoint | None = None
         self.nose = Nose()
         self._order: Order | None = None
+        self._to_arm = False
         self._cleared = False
         self._held = False
         self._closing = False
@@ -153,6 +154,7 @@ class Pilot:
 
     def arm(self) -> None:
         self.check()
+        self._to_arm = False
         self._cleared = False
         self._held = False
         self._context.landing_reason = ""
@@ -273,13 +275,16 @@ class Pilot:
     def _obey(self, now: float) -> None:
         """Act on the monitor's order.
 
-        An order to arm counts only if it is new, not if it predates this pilot.
+        An order to arm counts only if it is new, not if it predates this pilot. It is obeyed once, as soon
+        as the checks pass, since they may lapse just as it comes.
         """
         in_force = self.team.in_force
         context = self._context
         before = self._order
         self._order = None if self.team.silent("monitor", now) else in_force.order
-        if self._order is Order.ARM and before not in (None, Order.ARM):
+        asked = self._order is Order.ARM and (self._to_arm or before not in (None, Order.ARM))
+        self._to_arm = asked and self.phase in (Phase.CONNECTING, Phase.GROUNDED)
+        if self._to_arm:
             if self.phase is Phase.GROUNDED and not self._fault:
                 self.arm()
         elif self._order is Order.TAKE_OFF and self.phase is Phase.ARMED:

@@ -272,6 +272,17 @@ def test_each_failed_check_is_named_and_keeps_the_vehicle_disarmed(field_of):
     assert not any(vehicle.armed for vehicle in field.vehicles.values())
 
 
+def test_a_pilot_whose_checks_lapse_just_as_the_order_comes_arms_once_they_pass(field_of):
+    field = field_of([(*EAST, mavlink())])
+    field.until(lambda: field.monitor.connected)
+    field.monitor.arm()
+    link = field.pilots["cf1"]._link
+    link.missing = lambda now: "no heartbeat"
+    field.run(0.4)
+    del link.missing
+    field.reach(Phase.ARMED, timeout=3)
+
+
 def test_a_pilot_that_starts_under_a_standing_order_to_arm_does_not_arm(field_of):
     field = field_of([(*EAST, mavlink())])
     field.monitor.watch = lambda now: type(field.in_force)(now, Order.ARM)
