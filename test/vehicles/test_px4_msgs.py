@@ -56,7 +56,7 @@ def test_the_px4_msgs_of_another_release_is_refused_and_nothing_is_sent_by_it(fi
 
 def test_an_estimate_that_is_uncertain_or_has_no_source_fails_the_checks(field):
     field.vehicles["cf1"].set_parameter("estimate_drift", 0.04)
-    assert_refused(field, "uncertain by 0.04 m")
+    assert_refused(field, "uncertain by 0.040 m in x")
     field.vehicles["cf1"].set_parameter("estimate_drift", 0)
     field.inject("cf1", "wander")
     field.run(0.7)

@@ -182,7 +182,8 @@ class Px4DdsLink(AutopilotLink):
         coasting = estimate.dead_reckoning and self.landed is False
         health = self._estimator
         health.aided = estimate.xy_valid and estimate.v_xy_valid and estimate.z_valid and not coasting
-        health.std = max(estimate.eph / math.sqrt(2), estimate.epv)  # eph is of both horizontal axes.
+        level = estimate.eph / math.sqrt(2)  # It is the root of the two axes' summed variances.
+        health.std = np.array([level, level, estimate.epv])
         health.count_resets(estimate.xy_reset_counter << 8 | estimate.z_reset_counter)
         if not self._placed:
             return None
