@@ -1,12 +1,15 @@
 """Converts a drone's states, plans and reports to ROS messages, and back."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 from nav_msgs.msg import Odometry
 from transforms3d.euler import euler2quat, mat2euler
 from transforms3d.quaternions import quat2mat
 
-from dcs_ros.arrays import Vector
+from dcs_ros.arrays import Matrix, Vector
 from dcs_ros.models.heading import Nose
 from dcs_ros.models.linear import LinearModel
 from dcs_ros.models.obstacles import in_space
@@ -128,3 +131,8 @@ def to_diagnostic(name: str, report: Report, uncertified_steps: int) -> Diagnost
         hardware_id=name,
         values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
     )
+
+
+def to_rows(points: Sequence[Any]) -> Matrix:
+    """The ``geometry_msgs/Point``s as the rows of an array."""
+    return np.array([(point.x, point.y, point.z) for point in points]).reshape(-1, 3)

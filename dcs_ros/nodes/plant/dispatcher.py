@@ -6,7 +6,7 @@ of its own. So the actions cost a drone's computer nothing, and a step nothing w
 
 import math
 import threading
-from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -19,15 +19,16 @@ from std_srvs.srv import Trigger
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from dcs_ros.action import FlyFormation, FlyTo, Follow
-from dcs_ros.arrays import Matrix, Vector
+from dcs_ros.arrays import Matrix
 from dcs_ros.errors import InputError
 from dcs_ros.links.frames import yaw_of
-from dcs_ros.missions.dispatcher import REACTION_STEPS, Dispatcher, Order
+from dcs_ros.missions.dispatcher import Dispatcher, Order
 from dcs_ros.missions.trip import Snapshot, Trip
 from dcs_ros.models.heading import TURN_RATE, Nose
-from dcs_ros.models.reference import Reference, check_timed, formation_references
+from dcs_ros.models.reference import Reference
 from dcs_ros.msg import Heading
-from dcs_ros.nodes.plant.followed_pose import FollowedPose
+from dcs_ros.nodes.plant.following import Following
+from dcs_ros.nodes.plant.headings import Headings
 from dcs_ros.ros import convert, references, topics
 from dcs_ros.ros.background import BackgroundExecutor
 from dcs_ros.ros.node import BaseNode
@@ -48,20 +49,15 @@ class _Served:
 
 
 class DispatcherNode(BaseNode):
-    """Serves a ``Dispatcher``. The plant's thread calls only ``observe`` and ``close``.
-
-    ``noses`` are those of the simulated drones. A real vehicle's heading is sent to its pilot.
-    """
+    """Serves a ``Dispatcher``. The plant's thread uses only ``timeline``, ``observe`` and ``close``."""
 
     def __init__(self, scenario: Scenario, namespace: str, noses: Mapping[int, Nose]) -> None:
         super().__init__("dispatcher", "swarm", namespace=namespace)
         self._scenario = scenario
-        self._noses = noses
         self._dispatcher = Dispatcher(scenario, self._send)
         self._latest = self._dispatcher.team
         self._update_due = False
         self._served: dict[Trip, _Served] = {}
-        self._followed: dict[Trip, tuple[FollowedPose, dict[int, Vector]]] = {}  # with each drone's offset
         self._next_step: list[Any] = []  # futures
         self.timeline: topics.Timeline | None = None
         self._over = ""
@@ -73,9 +69,8 @@ class DispatcherNode(BaseNode):
             self.advertise(MultiDOFJointTrajectory, f"{name}/{references.TOPIC}", topics.NEWEST)
             for name in names
         ]
-        self._headings = {
-            i: self.advertise(Heading, f"{names[i]}/heading", topics.LATEST) for i in scenario.vehicles
-        }
+        self._headings = Headings(self, scenario, noses)
+        self._following = Following(self, scenario, self._dispatcher, self._headings, self._step)
         for index, name in enumerate(names):
             self._serve(FlyTo, f"{name}/fly_to", partial(self._fly_to, index))
         self._serve(FlyFormation, "fly_formation", self._fly_formation)
@@ -141,44 +136,13 @@ class DispatcherNode(BaseNode):
         return FlyFormation.Result(status=status, reason=reason, assigned=assigned)
 
     async def _follow(self, goal: Any) -> Any:
-        begin = partial(self._follow_pose if goal.request.pose_topic else self._follow_path, goal.request)
+        begin = partial(self._following.begin, goal.request)
         status, reason, assigned = await self._carry_out(goal, begin, partial(_progress, Follow))
         return Follow.Result(status=status, reason=reason, assigned=assigned)
 
     async def _go(self, request: Any, places: Sequence[Any], names: Sequence[str]) -> Trip:
         frame = wait_for_frame(self, request.frame_id)
-        return self._fly(frame.of(_to_rows(places)), names, frame, request.heading, request.patience)
-
-    async def _follow_path(self, request: Any) -> Trip:
-        frame = wait_for_frame(self, request.frame_id)
-        times = np.array(request.times)
-        positions = _to_rows(request.positions)
-        yaws = np.array(request.yaws) if request.yaws else np.zeros(len(times))
-        if len(yaws) != len(times):
-            raise InputError(
-                f"there are {len(yaws)} yaws for {len(times)} times. Give one for each, or none."
-            )
-        check_timed(times, positions)
-        check_timed(times, yaws[:, None])
-        await self._step()
-        begins = (self._latest.step + REACTION_STEPS) * self._scenario.dt
-        path = Reference(begins + times, frame.of(positions))
-        return self._begin_following(request, frame, path, yaws + frame.yaw_of(0.0))[0]
-
-    async def _follow_pose(self, request: Any) -> Trip:
-        if request.times or request.positions or request.yaws:
-            raise InputError("both a path and a pose_topic are given. Keep one of them.")
-        frame = wait_for_frame(self, request.frame_id)
-        pose = FollowedPose(self, self._scenario, request.pose_topic, await self._step())
-        try:
-            while not (path := pose.path(self._now)):
-                await self._step()
-            trip, offsets = self._begin_following(request, frame, *path)
-        except InputError:
-            pose.close()
-            raise
-        self._followed[trip] = pose, offsets
-        return trip
+        return self._fly(frame.of(convert.to_rows(places)), names, frame, request.heading, request.patience)
 
     async def _step(self) -> topics.Timeline:
         """Wait for the flight's next step."""
@@ -188,11 +152,6 @@ class DispatcherNode(BaseNode):
         if self._over or self.timeline is None:
             raise InputError(self._over)
         return self.timeline
-
-    @property
-    def _now(self) -> float:
-        """The time [s] since the flight began. A step is observed as the next one begins."""
-        return (self._latest.step + 1) * self._scenario.dt
 
     async def _carry_out(
         self, goal: Any, begin: Callable[[], Awaitable[Trip]], feedback: Callable[[Trip], Any]
@@ -220,45 +179,14 @@ class DispatcherNode(BaseNode):
     def _fly(
         self, places: Matrix, names: Sequence[str], frame: Placement, heading: Any, patience: float
     ) -> Trip:
-        self._dispatcher.team = self._latest
-        targets = self._dispatcher.assign(places, names)
-        half_a_turn = math.pi / TURN_RATE if heading.mode == Heading.FIXED else 0.0
-        return self._begin(
-            targets, frame, heading, lambda: self._dispatcher.fly(targets, patience, half_a_turn)
-        )
-
-    def _begin_following(
-        self, request: Any, frame: Placement, path: Reference, yaws: Vector
-    ) -> tuple[Trip, dict[int, Vector]]:
-        dispatcher = self._dispatcher
-        dispatcher.team = self._latest
-        offsets = dispatcher.assign_offsets(
-            path.positions[0], yaws[0], _to_rows(request.places), request.drones
-        )
-        own = _references(path, yaws, offsets)
-        references.check_size(max(len(each.times) for each in own.values()))
-        begin = partial(dispatcher.follow, own, request.patience, endless=bool(request.pose_topic))
-        return self._begin(offsets, frame, request.heading, begin), offsets
-
-    def _begin(
-        self, drones: Collection[int], frame: Placement, heading: Any, begin: Callable[[], Trip]
-    ) -> Trip:
-        """Begin a trip, if its drones can take the heading too."""
         if self._over:
             raise InputError(self._over)
-        if heading.mode > Heading.FORWARD or not math.isfinite(heading.yaw):
-            raise InputError("the heading needs a mode from 0 to 2, and a finite yaw.")
-        for index in drones if heading.mode != Heading.KEEP else ():
-            if convert.has_attitude(self._scenario, index):
-                name = self._scenario.drones[index].name
-                raise InputError(f"{name}'s quadrotor model plans its own yaw, so it takes no heading.")
-        trip = begin()
-        turned = Heading(mode=heading.mode, yaw=frame.yaw_of(heading.yaw))
-        for index in drones if heading.mode != Heading.KEEP else ():
-            if index in self._headings:
-                self._headings[index].publish(turned)
-            else:
-                convert.point_nose(self._noses[index], turned)
+        self._dispatcher.team = self._latest
+        targets = self._dispatcher.assign(places, names)
+        self._headings.check(targets, heading)
+        half_a_turn = math.pi / TURN_RATE if heading.mode == Heading.FIXED else 0.0
+        trip = self._dispatcher.fly(targets, patience, least_time=half_a_turn)
+        self._headings.turn(targets, heading, frame)
         return trip
 
     def _update(self) -> None:
@@ -266,7 +194,7 @@ class DispatcherNode(BaseNode):
         self.flight_clock.now()  # A simulator's clock moves only when it is read, and results expire by it.
         if self._latest.reports:
             self._dispatcher.watch(self._latest)
-        self._redirect()
+        self._following.update()
         while self._next_step:
             self._next_step.pop().set_result(None)
             self._own_executor.wake()
@@ -275,20 +203,10 @@ class DispatcherNode(BaseNode):
                 served.goal.publish_feedback(served.feedback())
         self._answer()
 
-    def _redirect(self) -> None:
-        """Give new references to the drones that follow a pose."""
-        for trip, (pose, offsets) in self._followed.items():
-            try:
-                if trip.status is None and (path := pose.path(self._now)):
-                    self._dispatcher.redirect(trip, _references(*path, offsets))
-            except InputError as error:
-                self._dispatcher.cancel(trip, str(error))
-
     def _answer(self) -> None:
         """Let the actions whose trips have ended send their results."""
         for trip in [trip for trip in self._served if trip.status]:
-            if followed := self._followed.pop(trip, None):
-                followed[0].close()
+            self._following.forget(trip)
             self._served.pop(trip).ended.set_result(None)
             self._own_executor.wake()
 
@@ -300,14 +218,14 @@ class DispatcherNode(BaseNode):
         self._answer()
         return CancelResponse.ACCEPT
 
-    def _send(self, index: int, goal: Order) -> None:
-        if isinstance(goal, Reference):
+    def _send(self, index: int, order: Order) -> None:
+        if isinstance(order, Reference):
             assert self.timeline
-            self._references[index].publish(references.to_message(goal, self.timeline, self.world_frame))
+            self._references[index].publish(references.to_message(order, self.timeline, self.world_frame))
             return
         message = PoseStamped()
         message.header.frame_id = self.world_frame
-        message.pose.position.x, message.pose.position.y, message.pose.position.z = goal.tolist()
+        message.pose.position.x, message.pose.position.y, message.pose.position.z = order.tolist()
         self._goals[index].publish(message)
 
     def _on_goal_pose(self, message: PoseStamped) -> None:
@@ -318,7 +236,7 @@ class DispatcherNode(BaseNode):
         heading = Heading(mode=mode, yaw=yaw_of(turn.w, turn.x, turn.y, turn.z))
         try:
             frame = wait_for_frame(self, message.header.frame_id)
-            places = frame.of(_to_rows([message.pose.position]))
+            places = frame.of(convert.to_rows([message.pose.position]))
             places[0, 2] = self._latest.positions[index, 2]
             self._fly(places, [self._scenario.drones[index].name], frame, heading, 0.0)
         except InputError as error:
@@ -328,7 +246,7 @@ class DispatcherNode(BaseNode):
     def _on_click(self, message: PointStamped) -> None:
         """Select the drone nearest to the point of RViz's Publish Point."""
         try:
-            place = wait_for_frame(self, message.header.frame_id).of(_to_rows([message.point]))
+            place = wait_for_frame(self, message.header.frame_id).of(convert.to_rows([message.point]))
         except InputError as error:
             self.get_logger().warning(f"point refused: {error}")
             return
@@ -343,11 +261,3 @@ class DispatcherNode(BaseNode):
 
 def _progress(action: Any, trip: Trip) -> Any:
     return action.Feedback(distance=max(trip.distances.values()), in_place=len(trip.targets) - len(trip.away))
-
-
-def _references(path: Reference, yaws: Vector, offsets: Mapping[int, Vector]) -> dict[int, Reference]:
-    return dict(zip(offsets, formation_references(path, yaws, np.array([*offsets.values()])), strict=True))
-
-
-def _to_rows(points: Sequence[Any]) -> Matrix:
-    return np.array([(point.x, point.y, point.z) for point in points]).reshape(-1, 3)
