@@ -43,6 +43,7 @@ class Airframe:
         self.home = (ground - self.origin) @ self._to_world
         self.body = RotorpyVehicle(self.home, yaw=-spec.heading, ground=self.home[2])
         self.hardest_touchdown = 0.0  # m/s
+        self.drag = 0.0  # 1/s, on top of the body's own
         self._command = np.zeros(3)
         self._air = true_wind(drone, TICK, seed)
         self._bias = true_bias(drone, TICK, index, seed)
@@ -86,7 +87,7 @@ class Airframe:
         self._command = np.zeros(3) if acceleration is None else acceleration
         velocity = self.body.velocity
         if acceleration is not None:
-            acceleration = thrust_ratio * (acceleration + WEIGHT) - WEIGHT
+            acceleration = thrust_ratio * (acceleration + WEIGHT) - WEIGHT - self.drag * velocity
         self.body.step(acceleration, TICK, yaw=yaw, wind=in_space(self._air.value) @ self._to_world)
         self._air.step()
         self._bias.step()

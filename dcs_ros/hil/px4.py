@@ -27,6 +27,7 @@ _MAIN_AND_SUB = {
     "OFFBOARD": (6, 0),
     "STABILIZED": (7, 0),
 }
+_ATTITUDES = (mav.MAVLINK_MSG_ID_ATTITUDE, mav.MAVLINK_MSG_ID_ATTITUDE_QUATERNION)
 _ON_OFFBOARD_LOSS = {0: "POSCTL", 1: "ALTCTL", 2: "STABILIZED", 4: "LAND", 5: "HOLD"}  # COM_OBL_RC_ACT
 
 
@@ -45,6 +46,9 @@ class Px4(MavlinkVehicle):
         {
             **ESTIMATE,
             "thrust_ratio": 0.9,
+            "alignment_time": 0.0,  # s after its start in which it has no attitude, and its position wanders
+            "drag": 0.0,  # 1/s, on top of the body's
+            "velocity_error": 0.0,  # m/s along its east, of the estimate that its loop flies on
             "COM_OF_LOSS_T": 1.0,
             "COM_OBL_RC_ACT": 0,
             "COM_DISARM_PRFLT": 10.0,
@@ -80,6 +84,23 @@ class Px4(MavlinkVehicle):
     def set_parameter(self, name: str, value: float) -> bool:
         return (name != "COM_OBL_RC_ACT" or value in _ON_OFFBOARD_LOSS) and super().set_parameter(name, value)
 
+    def step(self) -> None:
+        aligning = self._aligning
+        self.airframe.drag = self.parameters["drag"]
+        super().step()
+        if self._aligning:
+            self.airframe.estimator.wandering = True
+        elif aligning:
+            self.airframe.estimator.recover()
+
+    @property
+    def _aligning(self) -> bool:
+        return self.time < self.parameters["alignment_time"]
+
+    def _report(self, message: int) -> None:
+        if not (self._aligning and message in _ATTITUDES):
+            super()._report(message)
+
     def _guide(self) -> Target | None:
         if not self.armed or Fault.KILL in self.faults:
             self._ramp = None
@@ -105,7 +126,8 @@ class Px4(MavlinkVehicle):
             self._restart_path()
         else:
             target = self._smoothly(target)
-        return self._limit_climb(target, self._ramp)
+        target = self._limit_climb(target, self._ramp)
+        return replace(target, velocity=target.velocity - (self.parameters["velocity_error"], 0, 0))
 
     def _limit_climb(self, target: Target, elapsed: float) -> Target:
         """Limit the speed of the climb. At take-off the limit rises from one that means no thrust."""

@@ -13,9 +13,11 @@ import numpy as np
 from dcs_ros.arrays import Array, Mask, Matrix, Vector
 from dcs_ros.scenario import Scenario
 from dcs_ros.vehicles.status import Phase, VehicleState
+from dcs_ros.vehicles.uncertainty import spacing
 
 MARGIN = 0.15  # m on top of the safety distance, for the vehicles' errors in following
 WIDE_MARGIN = 0.6  # m, instead of MARGIN, from a vehicle that is unseen or not under our control
+STEPS_SUIT = 1.0  # m of spacing, beyond which the steps aside grow with it
 _ALONG = np.linspace(0, 1, 41)[:, None]
 _ANGLES = np.arange(12) * math.tau / 12
 _STEPS_ASIDE = np.array(
@@ -45,9 +47,9 @@ def _way_up(scenario: Scenario, index: int, ground: Vector) -> Matrix:
 
 
 def _slack(scenario: Scenario, i: int, j: int, these: Matrix, those: Matrix) -> float:
-    """Return the least distance [m] between two drones' sets of points, less their safety distance."""
+    """Return the least distance [m] between two drones' sets of points, less their spacing."""
     gaps = (these[:, None] - those) * scenario.scale
-    return float(np.sqrt((gaps**2).sum(-1).min()) - scenario.radii[i] - scenario.radii[j])
+    return float(np.sqrt((gaps**2).sum(-1).min()) - spacing(scenario, i, j))
 
 
 def _climbs_first(scenario: Scenario, i: int, j: int) -> bool:
@@ -121,7 +123,7 @@ def step_aside(
     unsure: Sequence[VehicleState],
 ) -> Vector | None:
     """Return the nearest place at this height with a clear column and a clear way there, if there is one."""
-    places = rest + _STEPS_ASIDE
+    places = rest + _STEPS_ASIDE * max(spacing(scenario, index, index) / STEPS_SUIT, 1.0)
     low, high = scenario.drones[index].limits.workspace[:, :2]
     good = _free(scenario, index, places, floor, sure, unsure)
     good &= ((places[:, :2] >= low) & (places[:, :2] <= high)).all(1)
@@ -133,7 +135,7 @@ def step_aside(
     for other in (*sure, *unsure):
         # Another may descend at any time, so the way leads no deeper into its column than it begins.
         gaps = _from_footprint(other, ways)
-        reach = scenario.radii[index] + scenario.radii[other.index] + MARGIN
+        reach = spacing(scenario, index, other.index) + MARGIN
         good &= gaps.min(1) >= np.minimum(reach, gaps[:, 0] - 0.02)
     return places[good.argmax()] if good.any() else None
 
@@ -153,9 +155,7 @@ def _free(
         free &= ~hit
     for others, margin in ((sure, MARGIN), (unsure, WIDE_MARGIN)):
         for other in others:
-            free &= (
-                _from_footprint(other, places) >= scenario.radii[index] + scenario.radii[other.index] + margin
-            )
+            free &= _from_footprint(other, places) >= spacing(scenario, index, other.index) + margin
     return free
 
 

@@ -13,6 +13,7 @@ from dcs_ros.arrays import Vector
 from dcs_ros.scenario import Drone, Scenario
 from dcs_ros.vehicles.link import Sample
 from dcs_ros.vehicles.tracking_check import pose_std_of
+from dcs_ros.vehicles.uncertainty import planned_std
 
 WINDOW = 1.5  # s for which the estimate must have been steady
 STEADY_SPEED = 0.07  # m/s, over that window
@@ -28,13 +29,8 @@ DEVIATIONS = 6.0  # of the scenario's sensor errors, which neither a drift nor a
 
 
 def allowed_std(drone: Drone) -> Vector:
-    """Return the standard deviation [m] that a lasting error of its position may have, on each axis.
-
-    That is the error which the planner's filter reckons with, and so keeps margins for. A large
-    ``sensor.position`` adds little to it, since the filter averages white noise away.
-    """
-    planned = drone.observed().steady().error.diagonal()[:3] if drone.estimated else np.zeros(3)
-    return np.sqrt(planned + UNPLANNED_STD**2)
+    """Return the standard deviation [m] that a lasting error of its position may have, on each axis."""
+    return np.hypot(planned_std(drone), UNPLANNED_STD)
 
 
 class EstimateCheck:

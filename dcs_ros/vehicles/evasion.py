@@ -17,11 +17,15 @@ from dcs_ros.scenario import Scenario
 from dcs_ros.vehicles.link import Setpoint, within
 from dcs_ros.vehicles.status import VehicleState
 from dcs_ros.vehicles.team_view import TeamView
+from dcs_ros.vehicles.uncertainty import spacing
 
 BARRIER_GAIN = 2.0  # 1/s
 RETURN_GAIN = 1.5  # 1/s, of the pull back to the plan
 RUN_ON = 2.0  # s for which a lost vehicle may keep its last velocity before a failsafe stops it
 ADRIFT_MARGIN = 0.25  # m on top of the safety distance, from a vehicle that is adrift
+# An unseen vehicle is taken to keep to its line. A real one strays from it, even once it hovers.
+STRAY_SPEED = 0.15  # m/s at which the margin from that line grows
+MOST_STRAY = 0.35  # m
 PEER_MARGIN = 0.1  # m on top of the safety distance, from the others
 RETURN_SPEED = 0.6  # m/s
 RESPONSE_TIME = 0.2  # s in which to reach a velocity
@@ -98,9 +102,9 @@ class Evasion:
                 seen = team.last_seen[other.index]
                 way = RUN_ON * seen.velocity
                 along = np.clip((position - seen.position) @ way / (way @ way + 1e-12), 0, 1)
-                yield self._barrier_from(
-                    other, position - seen.position - along * way, np.zeros(3), ADRIFT_MARGIN
-                )
+                stray = min(STRAY_SPEED * (now - seen.time), MOST_STRAY)
+                offset = position - seen.position - along * way
+                yield self._barrier_from(other, offset, np.zeros(3), ADRIFT_MARGIN + stray)
         for other in team.placed():
             if not team.silent(other.index, now):
                 there = other.position + other.velocity * min(max(now - other.time, 0), 2 * scenario.dt)
@@ -126,11 +130,10 @@ class Evasion:
         Its approach counts, but not its retreat, which may stop.
         """
         scale = self._scenario.scale
-        radii = self._scenario.radii
         distance = float(np.linalg.norm(offset * scale))
         normal = offset * scale**2 / max(distance, 1e-9)
-        room = distance - radii[self._index] - radii[other.index] - margin
-        return normal, float(max(normal @ velocity, 0) - BARRIER_GAIN * room)
+        room = distance - spacing(self._scenario, self._index, other.index) - margin
+        return normal, max(float(normal @ velocity), 0.0) - BARRIER_GAIN * room
 
 
 def _project(velocity: Vector, barriers: list[Barrier]) -> Vector:

@@ -35,6 +35,7 @@ from dcs_ros.vehicles.team_view import TeamView
 from dcs_ros.vehicles.tracker import Tracker
 from dcs_ros.vehicles.tracking_check import TrackingCheck, lag_of, pose_std_of
 from dcs_ros.vehicles.trim import Trim, raised
+from dcs_ros.vehicles.uncertainty import leeway
 
 ARMED_TIMEOUT = 30.0  # s on the ground with the motors on
 MONITOR_FIRST = 1.0  # s in which a monitor that is heard may land the whole team instead
@@ -52,6 +53,7 @@ class Pilot:
         self._index = index
         self._link = link
         drone = scenario.drones[index]
+        self._leeway = leeway(drone)
         self.team = TeamView(scenario)
         self.streamer = Streamer(drone)
         self._tracker = Tracker(scenario.monitor, lag_of(drone), pose_std_of(drone))
@@ -214,7 +216,8 @@ class Pilot:
         context.left_ground |= self.phase in ALOFT and context.seen_up
         if self._flight and (low := preflight.low_battery(link, self._scenario.monitor.battery_to_fly)):
             self.land(low)
-        high = context.located and context.position[2] > context.ground[2] + 2 * procedures.HANDOVER
+        floor = context.ground[2] + self._leeway
+        high = context.located and context.position[2] > floor + 2 * procedures.HANDOVER
         if self.phase in ALOFT and not link.armed and (high or self.phase is not Phase.LANDING):
             link.release()
             self._end(Phase.STOPPED, "the vehicle stopped its motors in flight")
@@ -325,9 +328,17 @@ class Pilot:
             position = self._setpoint.position
             here = self._context.position
             if self._context.located:
-                position = here + within(position - here, MAX_SETPOINT_ERROR)
+                position = here + within(position - here, MAX_SETPOINT_ERROR + self._leeway)
             self._link.send(self._trimmed(replace(self._setpoint, position=position, yaw=self.nose.yaw)), now)
-        self._tracker.push(now, self._setpoint.acceleration if self._setpoint else np.zeros(3))
+        self._tracker.push(now, self._expected_acceleration())
+
+    def _expected_acceleration(self) -> Vector:
+        """Only the planner's commands have a share for the drag. Otherwise the vehicle's loop makes it up."""
+        if (setpoint := self._setpoint) is None:
+            return np.zeros(3)
+        if self.phase in ON_MISSION and not self._evasion.setpoint:
+            return self.streamer.net(setpoint.acceleration, setpoint.velocity)
+        return setpoint.acceleration
 
     def _trimmed(self, setpoint: Setpoint) -> Setpoint:
         """Return the setpoint with its trim, which fades at the floor, so that it lifts nothing off."""

@@ -16,6 +16,7 @@ from dcs_ros.vehicles.preflight import actual_grounds
 from dcs_ros.vehicles.status import FINAL, PARKED, Phase, VehicleState
 from dcs_ros.vehicles.team_view import TeamView
 from dcs_ros.vehicles.tracker import Tracker
+from dcs_ros.vehicles.uncertainty import leeway
 
 # A procedure yields None when no setpoint is to be sent. It returns what went wrong, or an empty string.
 Procedure = Generator[Setpoint | None, None, str]
@@ -23,6 +24,7 @@ Procedure = Generator[Setpoint | None, None, str]
 PROCEDURE_TIMEOUT = 10.0  # s for a vehicle to do as it was told, beyond the time that it should take
 ARRIVAL_DISTANCE = 0.12  # m
 STILL_SPEED = 0.15  # m/s
+WANDER_TIME = 4.0  # s in which a hovering vehicle may cross its leeway
 HANDOVER = 0.15  # m above the floor, where the vehicle's own landing takes over
 PRESSED_DOWN = 0.3  # m below the floor, of the setpoint that brings a vehicle down and keeps it there
 PROGRESS = 0.05  # m nearer to the end of a leg, for which a slow vehicle is given more time
@@ -65,6 +67,17 @@ class FlightContext:
     @property
     def still(self) -> bool:
         return self.located and math.hypot(*self.tracker.smoothed[1]) < STILL_SPEED
+
+    @property
+    def leeway(self) -> float:
+        return leeway(self.scenario.drones[self.index])
+
+    @property
+    def hovering(self) -> bool:
+        """Whether it is as still as it can be in the air, where it follows the drift of its estimate."""
+        return (
+            self.located and math.hypot(*self.tracker.smoothed[1]) < STILL_SPEED + self.leeway / WANDER_TIME
+        )
 
     @property
     def smoothed_position(self) -> Vector:
@@ -164,7 +177,7 @@ def _watch_climb(context: FlightContext, climb: Leg) -> Procedure:
     context.settled = False
     while not (deadline.passed() or context.link.refusal):
         due = context.now >= due_at
-        if due and context.still and context.seen_up:
+        if due and context.hovering and context.seen_up:
             return ""
         if context.landing_reason and (context.seen_up or due):
             break
@@ -185,7 +198,8 @@ def _move(context: FlightContext, leg: Leg) -> Procedure:
     context.settled = False
     while not (deadline.passed() or context.link.refusal):
         due = context.now >= began + leg.duration or math.dist(leg.start, leg.end) < ARRIVAL_DISTANCE
-        if due and context.still and math.dist(context.smoothed_position, leg.end) < ARRIVAL_DISTANCE:
+        near = math.dist(context.smoothed_position, leg.end) < ARRIVAL_DISTANCE + context.leeway / 2
+        if due and near and context.hovering:
             context.settled = True
             return ""
         setpoint = leg.setpoint(context.now - began)
@@ -217,7 +231,7 @@ def land(context: FlightContext) -> Procedure:
     floor = context.ground[2]
     above = yield from _choose_place(context)
     ground = np.array([above[0], above[1], floor])
-    low = np.array([above[0], above[1], min(floor + HANDOVER, above[2])])
+    low = np.array([above[0], above[1], min(floor + HANDOVER + context.leeway, above[2])])
     context.rest = ground
     context.settled = False
     context.detail = "descending"

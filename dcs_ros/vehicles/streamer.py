@@ -26,6 +26,7 @@ class Streamer:
     def __init__(self, drone: Drone) -> None:
         self._drone = drone
         self._dt = drone.model.dt
+        self._drag = drone.wind.drag if drone.wind else 0.0
         self.start: float | None = None  # the time of step 0
         self._plans: deque[FlightPlan] = deque(maxlen=2)
         self._state: tuple[int, Vector] | None = None
@@ -89,7 +90,7 @@ class Streamer:
         else:
             return self.mean(time, lead)
         self.from_state = True
-        return _advance(state, push, time + lead - self.time_of(step), push)
+        return _advance(state, self.net(push, state[3:]), time + lead - self.time_of(step), push)
 
     def mean(self, time: float, lead: float = 0.0) -> Setpoint:
         """Return the setpoint at the plan's mean, ``lead`` seconds after ``time``."""
@@ -99,6 +100,10 @@ class Streamer:
         state = plan.state(step)
         change = (plan.state(step + 1) - state)[3:] / self._dt
         return _advance(state, change, time + lead - self.time_of(step), self._policy(plan, step, state))
+
+    def net(self, command: Vector, velocity: Vector) -> Vector:
+        """Return what the scenario's drag leaves of a commanded acceleration [m/s²], in still air."""
+        return command - self._drag * velocity
 
     def _plan_for(self, step: int) -> FlightPlan | None:
         return next((plan for plan in reversed(self._plans) if plan.step <= step), None)

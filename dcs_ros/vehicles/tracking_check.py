@@ -11,6 +11,7 @@ import numpy as np
 from dcs_ros.arrays import Vector
 from dcs_ros.scenario import Drone, Scenario
 from dcs_ros.vehicles.tracker import LOOK_BACK, Tracker
+from dcs_ros.vehicles.uncertainty import leeway
 
 USUAL_LAG = 0.08  # s
 # The tolerance on the position residual is the greatest that these three give.
@@ -65,6 +66,7 @@ class TrackingCheck:
         self._tracker = tracker
         self._tolerance = follow_tolerance(scenario, index)
         self._max_residual = MAX_RESIDUAL_SHARE * _acceleration_limit(scenario.drones[index])
+        self._leeway = leeway(scenario.drones[index])
         self._lost = False
         self._failed_at = -math.inf
 
@@ -75,7 +77,7 @@ class TrackingCheck:
         target. Off its plan it moves too sharply for the residuals, so only those two count.
         """
         tracker = self._tracker
-        off = math.dist(tracker.at(now)[0], wanted)
+        off = math.dist(tracker.at(now)[0], wanted) - self._leeway
         if self._lost:
             self._failed_at = now if deaf or off > RECOVERY_DISTANCE else self._failed_at
             tracker.inflate_velocity_variance()

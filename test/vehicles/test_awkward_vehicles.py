@@ -197,6 +197,63 @@ def test_an_arducopter_that_states_no_uncertainty_flies_only_on_a_stated_one(alo
     field.until(lambda: field.monitor.connected, timeout=4)
 
 
+def test_px4_says_what_is_wrong_while_it_aligns_and_is_waited_for(alone):
+    field = alone("px4", alignment_time=2)
+    field.run(1.5)
+    assert_refused(field, "its estimator has no source of position")
+    field.until(lambda: field.monitor.connected, timeout=4)
+
+
+def test_a_px4_that_wanders_on_a_satellite_fix_takes_off_hovers_and_lands(alone):
+    keys = {
+        "limits": {"velocity": 2, "acceleration": 3},
+        "sensor": {"position": 0, "velocity": 0.1, "bias": {"position": 0.4, "time": 3000}},
+        "monitor": {"start_tolerance": 1.5, "land_after": 0, "vertical_speed": 1},
+    }
+    field = alone("px4", keys, velocity_error=0.8)
+    field.until(lambda: field.monitor.connected)
+    field.monitor.arm()
+    field.reach(Phase.ARMED)
+    field.run(0.1)
+    field.monitor.take_off()
+    field.run(9)
+    assert field.pilots["cf1"].phase is Phase.READY and 0.75 < -field.position("cf1")[0] < 1.5
+    field.monitor.land()
+    field.reach(Phase.LANDED)
+
+
+def test_the_drag_at_speed_is_not_taken_for_a_failure_to_follow(alone):
+    keys = {"limits": {"velocity": 6, "acceleration": 8}, "wind": {"drag": 1, "allowance": 0.5}}
+    field = alone("px4", keys, goal=(40, 0, 0.7), drag=0.75)
+    field.launch()
+    field.run(4)
+    assert {phase for _, phase in field.history["cf1"][-39:]} == {Phase.FLYING}
+    assert field.vehicle_state("cf1").velocity[0] > 5
+
+
+def test_a_px4_that_is_cut_off_and_then_strays_from_its_line_is_given_room(scenario_of):
+    drones = [((0, -1, 0.7), (0, 2, 0.7), mavlink()), ((-0.8, 0, 0.7), (-0.8, 0, 0.7), mavlink())]
+    keys = {"limits": ROOM, "safety": {"distance": 0.5, "risk": 1e-4}, "monitor": {"vertical_speed": 0.7}}
+    with Airfield(scenario_of(drones, **keys)) as field:
+        field.launch()
+        field.until(lambda: field.position("cf1")[1] > -0.7)
+        field.inject("cf1", "cut")
+        field.vehicles["cf1"].set_parameter("velocity_error", 0.25)
+        field.run(4)
+        assert field.position("cf1")[0] < -0.3 and field.referee.status == "safe"
+
+
+def test_climbs_keep_a_margin_for_the_drift_of_the_estimates(scenario_of):
+    drones = [
+        ((0, 0, 3), (0, 0, 3), mavlink(ground=[0, 0, 0])),
+        ((5, 0, 3), (5, 0, 3), mavlink(ground=[1, 0, 0])),
+    ]
+    check_vehicles(scenario_of(drones, safety={"distance": 0.5}))
+    sensor = {"position": 0, "velocity": 0.1, "bias": {"position": 0.3, "time": 300}}
+    with pytest.raises(InputError, match="would climb too near cf2 on the ground"):
+        check_vehicles(scenario_of(drones, safety={"distance": 0.5}, sensor=sensor))
+
+
 def test_arducopters_kill_switch_ends_the_flight(alone):
     field = alone("ardupilot")
     start(field)
