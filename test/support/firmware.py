@@ -4,6 +4,7 @@ import json
 import os
 import signal
 import subprocess
+import threading
 import time
 from contextlib import ExitStack, suppress
 from itertools import combinations
@@ -41,6 +42,18 @@ class Programs(ExitStack):
             )
         self.callback(self._end, name, process)
         return process
+
+    def repeat(self, function):
+        """Call a function over and over in a thread, until the exit. It must return within a moment."""
+        over = threading.Event()
+
+        def run():
+            while not over.is_set():
+                function()
+
+        (thread := threading.Thread(target=run)).start()
+        self.callback(thread.join)
+        self.callback(over.set)
 
     def output(self, name):
         return (self.folder / name / "output.txt").read_text(errors="replace")
