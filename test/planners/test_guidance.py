@@ -17,6 +17,7 @@ from dcs_ros.planners.guidance.order.problem import Problem, fill_distances
 from dcs_ros.planners.guidance.order.refine import blank_timetable, refine
 from dcs_ros.planners.guidance.space.needs import team_needs
 from dcs_ros.planners.guidance.space.obstacle_tree import clearances_at, obstacle_tree, widths
+from dcs_ros.planners.guidance.space.roadmap import roadmap_of
 from dcs_ros.planners.navigator import Navigator
 from dcs_ros.planners.reachability import advice, unreachable_in_flight
 from dcs_ros.sim.flight import Simulation
@@ -206,6 +207,24 @@ def overheard(name, steps):
 def test_guidance_says_nothing_where_nobody_is_held_up():
     assert not overheard("window8", 15)[1]
     assert "guidance" not in overheard("circle8", 0)[0].planners[0].channels
+
+
+def test_only_a_passage_counts_as_single_file_and_not_the_walls_of_a_room(scenario_of):
+    limits = {"velocity": 1.5, "acceleration": 4, "workspace": {"min": [-4.5, -2.5], "max": [4.5, 2.5]}}
+
+    def single_file(length, width):
+        walls = [
+            {"type": "box", "center": [0, side * (1.3 + width / 2)], "size": [length, 2.6]}
+            for side in (1, -1)
+        ]
+        roadmap = roadmap_of(
+            scenario_of([([-3, 1], [3, 1]), ([3, -1], [-3, -1])], obstacles=walls, limits=limits)
+        )
+        return roadmap.points[roadmap.single_file]
+
+    assert not len(single_file(0.2, 1.0))
+    corridor = single_file(3, 0.55)
+    assert len(corridor) and (np.abs(corridor[:, :2]) < [1.5, 0.3]).all()
 
 
 def changed(statuses, field, value):

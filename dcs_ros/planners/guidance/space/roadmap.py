@@ -51,7 +51,7 @@ def roadmap_of(scenario: Scenario) -> Roadmap:
     space, _ = shared_space(scenario)
     sizes = sorted(set(team_needs(scenario)), key=lambda needs: needs.least)
     pitch = max(needs.pitch for needs in sizes)
-    nodes, points, room = _place_vertices(space, sizes, scenario.goals, scenario.scale)
+    nodes, points, room, narrow = _place_vertices(space, sizes, scenario.goals, scenario.scale)
     tail, head, width, bend = _connect(space, nodes, points, sizes)
     if space.flat:
         low, high = space.box[:, 2]
@@ -65,13 +65,18 @@ def roadmap_of(scenario: Scenario) -> Roadmap:
     kept = ~_obstructed(crowded, tail, head, width, bend, PASSING * pitch)
     roadmap = _tabulate(points, room, pitch, tail[kept], head[kept], width[kept], bend[kept])
     _mark_single_file(roadmap)
+    # Along the wall of an open room a vertex may have only two edges too, but drones can get round it.
+    roadmap.single_file[np.resize(~narrow, len(points))] = False
     return roadmap
 
 
 def _place_vertices(
     space: FreeSpace, sizes: list[Needs], goals: Matrix, scale: Vector
-) -> tuple[Indices, Matrix, Vector]:
-    """Pick the vertices greedily. Returns each one's nearest node, position and clearance."""
+) -> tuple[Indices, Matrix, Vector, Mask]:
+    """Pick the vertices greedily.
+
+    Returns each one's nearest node, position and clearance, and whether it is far from room for two abreast.
+    """
     from scipy.spatial import cKDTree
 
     ample = max(needs.ample for needs in sizes)
@@ -83,7 +88,8 @@ def _place_vertices(
         np.ptp(space.walls, axis=0) < [0, 0, 2 * two_abreast], [[-np.inf], [np.inf]], space.walls
     )
     room = retract_all(space.obstacles, walls, points, two_abreast, np.zeros(len(points)))
-    narrow = cKDTree(points[room >= two_abreast]).query(points, distance_upper_bound=0.9 * pitch)[0] == np.inf
+    roomy = cKDTree(points[room >= two_abreast])
+    narrow = roomy.query(points, distance_upper_bound=0.9 * pitch)[0] == np.inf
     middles = points[narrow]
     room[narrow] = retract_all(space.obstacles, walls, middles, two_abreast, np.full(len(middles), pitch / 3))
     points[narrow] = middles
@@ -103,7 +109,8 @@ def _place_vertices(
         if not taken[node]:
             nodes.append(node)
             taken[tree.query_ball_point(tree.data[node], spacing[node])] = True
-    return cKDTree(space.points).query(points[nodes])[1], points[nodes], room[nodes]
+    still_narrow = roomy.query(points[nodes], distance_upper_bound=0.9 * pitch)[0] == np.inf
+    return cKDTree(space.points).query(points[nodes])[1], points[nodes], room[nodes], still_narrow
 
 
 def _connect(
