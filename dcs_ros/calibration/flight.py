@@ -1,5 +1,6 @@
 """From the files of a flight to its calibration."""
 
+import json
 import math
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -45,6 +46,10 @@ class Calibration:
         settings = [
             f"{'' if key == 'wind' else entry}{key}={flow(block)}" for key, block in self.blocks.items()
         ]
+        own = scenario._spec.drones[scenario.indices[self.drone]].sensor if self.drone else None
+        if (sensor := own or scenario._spec.sensor) and "sensor" in self.blocks:  # No log shows these keys.
+            kept = sensor.model_dump(include={"range", "cloud", "objects"}, exclude_none=True)
+            settings += [f"{entry}sensor.{key}={json.dumps(value)}" for key, value in kept.items()]
         try:
             save_scenario(load_scenario(flown, settings), path)
         except OSError as error:

@@ -111,3 +111,17 @@ def test_a_drone_holds_without_clouds_and_never_leaves_the_space_of_its_last(sce
     assert [states[step] for step in (5, 35, 50, 60, 69)] == [silent, flying, silent, bad, silent]
     assert abs(places[10]) < 0.1 and 1 < places[30] < max(places) < places[30] + 1.5 - 0.15
     assert not simulation.world.finish().uncertified_steps
+
+
+def test_drones_that_fly_side_by_side_leave_no_trail_in_each_others_clouds(scenario_of):
+    scenario = scenario_of([([0, 0], [2, 0]), ([0, 1], [2, 1])], sensor={"range": 3, "cloud": {}})
+    simulation = Simulation(scenario, 0, "steering", "model")
+    simulation.world.sightings = list
+    for step in range(15):
+        for planner, other in zip(
+            simulation.planners, simulation.world.measured_positions()[::-1], strict=True
+        ):
+            planner.sense(Cloud(0.1 * step, other + 0.1 * np.eye(3)))
+        simulation.step()
+    assert simulation.world.measured_positions()[:, 0].min() > 1
+    assert not any(len(planner.sensed()) for planner in simulation.planners)

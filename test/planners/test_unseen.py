@@ -5,6 +5,7 @@ import pytest
 
 import dcs_ros
 from dcs_ros.bringup.outcome import tell_outcome
+from dcs_ros.calibration.flight import Calibration
 from dcs_ros.errors import InputError
 from dcs_ros.planners.methods import METHODS, check_flight
 from dcs_ros.planners.reachability import advice, unreachable_in_flight
@@ -178,3 +179,18 @@ def test_check_says_what_a_short_range_costs(scenario_of):
     assert "within sensor.range" in next(unreachable_in_flight(scenario(0.15), "steering"))
     assert "sensor.range holds cf1 below its speed limit" in next(advice(scenario(0.5), "steering"))
     assert not [*unreachable_in_flight(scenario(2), "steering"), *advice(scenario(2), "steering")]
+
+
+@pytest.mark.parametrize("drone", [None, "cf1"])
+def test_a_calibration_keeps_how_obstacles_are_sensed(scenario_of, tmp_path, drone):
+    scenario_of(
+        [([0, 0], [2, 0])], obstacles=[pillar([1, 1])], sensor={"range": 2, "cloud": {"topic": "/a/b"}}
+    )
+    Calibration(None, {"sensor": {"position": 0.01}}, drone).save(
+        tmp_path / "made.yaml", tmp_path / "out.yaml"
+    )
+    (calibrated,) = dcs_ros.load_scenario(tmp_path / "out.yaml").drones
+    assert calibrated.sensor and (calibrated.perception.range, calibrated.perception.cloud.topic) == (
+        2,
+        "/a/b",
+    )

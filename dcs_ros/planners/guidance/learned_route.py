@@ -25,6 +25,7 @@ from dcs_ros.planners.guidance.space.lattice_search import FOUND, SEARCHING, TOO
 from dcs_ros.planners.guidance.space.needs import team_needs
 from dcs_ros.planners.guidance.space.obstacle_tree import (
     ObstacleTree,
+    clearances_at,
     obstacle_tree,
     retract_all,
     tree_of_boxes,
@@ -178,6 +179,7 @@ class LearnedRoute:
         self.learn(blank(SensedObstacle, 0))
         self.headings(start[None].copy(), start)
         self.way(start, 0.0)
+        clearances_at(self.obstacles, start[None].copy(), 1.0)
 
 
 def _in_pieces(points: Matrix, length: float) -> Matrix:

@@ -12,6 +12,7 @@ from dcs_ros.planners.guidance.space.needs import top_speed
 from dcs_ros.planners.perception.knowledge import Knowledge
 from dcs_ros.planners.perception.percepts import Sensed
 from dcs_ros.planners.steering.neighbours.silence import Neighbourhood
+from dcs_ros.planners.steering.settings import latency
 from dcs_ros.planners.steering.tables import Batch
 from dcs_ros.scenario import Scenario
 
@@ -21,9 +22,10 @@ class Senses:
 
     def __init__(self, scenario: Scenario, members: Sequence[int]) -> None:
         self._scenario = scenario
+        self._members = members
         drones = [scenario.drones[index] for index in members]
         self.knowledge = [Knowledge(scenario, drone) for drone in drones if drone.perception]
-        self._travel = top_speed(scenario, drones[0]) * scenario.dt
+        self._travel = top_speed(scenario, drones[0]) * scenario.dt * latency(scenario)
         self._written: dict[int, Sensed] = {}
         self._surprises: dict[int, tuple[int, str]] = {}  # each with the drone's ``cleared_step`` at the time
 
@@ -34,7 +36,10 @@ class Senses:
         drones = batch.drones
         positions = np.where(np.isfinite(positions), positions, drones["position"])
         for i, knowledge in enumerate(self.knowledge):
-            knowledge.update(step, positions[i], partial(self._teammates, neighbourhood, i))
+            teammates = (
+                partial(self._heard, neighbourhood, i) if i in self._written else partial(self._starting, i)
+            )
+            knowledge.update(step, positions[i], teammates)
             nearest, drones["sight"][i] = knowledge.nearest(batch.plans.sensed.shape[1])
             drones["viewpoint"][i] = knowledge.viewpoint
             if nearest is not self._written.get(i):
@@ -60,10 +65,20 @@ class Senses:
             )
         return self._surprises[i][1] if self.knowledge else None
 
-    def _teammates(self, neighbourhood: Callable[[int], Neighbourhood], i: int) -> Sensed:
-        """A ball round each neighbour, with room for a step's travel."""
-        neighbours = neighbourhood(i).known.values()
-        balls = blank(SensedObstacle, len(neighbours))
-        balls["center"] = np.reshape([each.place for each in neighbours], (-1, 3))
-        balls["radius"] = [each.radius + self._travel for each in neighbours]
+    def _heard(self, neighbourhood: Callable[[int], Neighbourhood], i: int) -> Sensed:
+        neighbours = neighbourhood(i).known
+        return self._balls(
+            list(neighbours), np.reshape([each.place for each in neighbours.values()], (-1, 3))
+        )
+
+    def _starting(self, i: int) -> Sensed:
+        """Before its first step a drone has heard nobody, and takes the others to be at their starts."""
+        others = np.delete(np.arange(len(self._scenario.drones)), self._members[i]).tolist()
+        return self._balls(others, self._scenario.starts[others])
+
+    def _balls(self, indices: list[int], places: Matrix) -> Sensed:
+        """A ball round each of these drones, with room for its travel since it was heard."""
+        balls = blank(SensedObstacle, len(indices))
+        balls["center"] = places
+        balls["radius"] = self._scenario.radii[indices] + self._travel
         return balls
