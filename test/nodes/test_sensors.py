@@ -120,7 +120,7 @@ def test_bad_data_is_named_and_the_next_good_message_is_read(bench):
 
     fields = cloud_of(POINTS).fields
     for keys, reason in [
-        ({"width": 1_000_000}, "cloud has 1,000,000 points"),
+        ({"width": 1_000_000}, '"cloud" has 1,000,000 points'),
         ({"width": 3}, "too few for 1 × 3 points"),
         ({"height": 2, "width": 1, "row_step": 4}, "in rows of 4"),
         ({"fields": fields[:2]}, "no field z"),

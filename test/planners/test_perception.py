@@ -79,6 +79,17 @@ def test_a_drone_is_sure_only_as_far_as_it_has_kept_all_that_it_sensed(knowledge
         assert (distances_to(nearest, within, 0.0).min(axis=1) <= 0).all()
 
 
+def test_a_wall_does_not_fade_beside_a_teammate(knowledge):
+    wall = show(knowledge, 0, WALL)
+    assert all(show(knowledge, step, WALL, teammates=[[0.7, 0, 1]]) is wall for step in range(1, 15))
+
+
+def test_clutter_nearby_does_not_crowd_a_tracked_object_out_of_the_solve(knowledge):
+    knowledge.take(Tracks(["person"], balls([5, 0, 1])))
+    show(knowledge, 0, HERE + np.random.default_rng(0).uniform(-2, 2, (300, 3)))
+    assert knowledge.nearest(50)[0]["moves"].sum() == 1
+
+
 def test_a_tracked_object_keeps_its_latest_report_and_fades_without_one(knowledge):
     knowledge.take(Tracks(["a", "b"], balls([1, 0, 1], [2, 0, 1])))
     knowledge.update(0, HERE, balls)
@@ -121,7 +132,7 @@ def test_drones_that_fly_side_by_side_leave_no_trail_in_each_others_clouds(scena
         for planner, other in zip(
             simulation.planners, simulation.world.measured_positions()[::-1], strict=True
         ):
-            planner.sense(Cloud(0.1 * step, other + 0.1 * np.eye(3)))
+            planner.sense(Cloud(0.1 * step, other + 0.15 * np.eye(3)))
         simulation.step()
     assert simulation.world.measured_positions()[:, 0].min() > 1
     assert not any(len(planner.sensed()) for planner in simulation.planners)

@@ -120,13 +120,11 @@ class DroneNode(BaseNode):
         step = self._timeline.step(topics.from_stamp(stamp))
         ahead = 0.0 if self._lockstep else self._seconds_until(step) / self._scenario.dt
         if step > self._step and -1 < ahead < 0.5:
-            again = partial(self._on_state, stamp, state)
-            if not (
-                self._lockstep
-                and self._senses
-                and self._senses.topics.awaits_sighting(self._timeline, step, again)
-            ):
-                self._begin(step, state)
+            if self._lockstep and self._senses:
+                again = partial(self._on_state, stamp, state)
+                if self._senses.topics.awaits_sighting(self._timeline, step, again):
+                    return
+            self._begin(step, state)
         elif step >= 0 and not -2 < ahead < 0.5:
             self.get_logger().warning(
                 f"odometry is ignored: its step is {ahead * self._scenario.dt:+.2f} s from this node's clock",

@@ -11,6 +11,7 @@ from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Header
 
+from dcs_ros.errors import InputError
 from dcs_ros.msg import Obstacles, TrackedObject, TrackedObjects
 from dcs_ros.planners.perception.knowledge import longest_silence
 from dcs_ros.planners.perception.percepts import BadData, Cloud, Percept, Sighting, Tracks
@@ -48,11 +49,11 @@ class SensorTopics:
         if sensor.range:
             self._sightings = PolledSubscription(node, Obstacles, topics.SIGHTING, topics.stream(lockstep))
         if sensor.cloud:
-            self._clouds = PolledSubscription(node, PointCloud2, sensor.cloud.topic, topics.BEST_EFFORT, True)
+            self._clouds = self._subscribe(PointCloud2, sensor.cloud.topic, topics.BEST_EFFORT)
         if sensor.objects:
-            self._objects = PolledSubscription(node, TrackedObjects, sensor.objects.topic, _OBJECTS, True)
+            self._objects = self._subscribe(TrackedObjects, sensor.objects.topic, _OBJECTS)
         self._bodies = [
-            (body, PolledSubscription(node, Odometry, body.topic, topics.BEST_EFFORT, True))
+            (body, self._subscribe(Odometry, body.topic, topics.BEST_EFFORT))
             for body in (sensor.objects.bodies if sensor.objects else ())
         ]
 
@@ -79,6 +80,16 @@ class SensorTopics:
         self._read_cloud()
         percepts, self._percepts = self._percepts, []
         return percepts if timeline else []
+
+    def _subscribe(self, kind: Any, topic: str, qos: QoSProfile) -> PolledSubscription:
+        """The messages are taken as bytes, so that their size is known before they are decoded."""
+        try:
+            return PolledSubscription(self._node, kind, topic, qos, raw=True)
+        except RuntimeError:
+            raise InputError(
+                f'the sensor cannot read {kind.__name__} on "{topic}", as the node has another type there. '
+                "Choose another topic."
+            ) from None
 
     def _read_sightings(self, timeline: topics.Timeline) -> None:
         """A cloud stands in for the simulated sensor as to what stands still, and a tracker as to the
@@ -180,7 +191,7 @@ class SensorTopics:
         try:
             yield
         except ValueError as error:
-            self._percepts.append(BadData(f"a message on {topic} has {error}"))
+            self._percepts.append(BadData(f"a message on {quoted(topic)} has {error}"))
 
 
 def _decoded(data: bytes, kind: Any, most: int) -> Any:

@@ -22,9 +22,11 @@ from dcs_ros.planners.perception.percepts import (
     joined,
 )
 from dcs_ros.planners.perception.tracked import TrackedObjects
+from dcs_ros.reading.text import quoted
 from dcs_ros.scenario import Drone, Scenario
 
 SILENCE = 1.0  # s after which a scan is too old to fly on, or three steps if those are longer
+MOST_WAITING = 128  # percepts, which is more than one step brings
 MOST_STANDING = 4000  # obstacles that a route goes round
 CLOUD = 10_000_000  # numbers all that is made from clouds. The scenario's come before it, and tracks after
 _NOTHING = blank(SensedObstacle, 0)
@@ -47,7 +49,9 @@ class Knowledge:
         self._tracked = sensor.objects and TrackedObjects(
             sensor.objects.memory, CLOUD + 1, scenario.dimension
         )
-        self._source = f"point cloud on {sensor.cloud.topic}" if sensor.cloud else "simulated sighting"
+        self._source = (
+            f"point cloud on {quoted(sensor.cloud.topic)}" if sensor.cloud else "simulated sighting"
+        )
         self._percepts: list[Percept] = []
         self._sighted = _NOTHING
         self._numbers: set[int] = set()  # of those
@@ -81,11 +85,13 @@ class Knowledge:
         return self._tracked.name(number) if self._tracked and number > CLOUD else "a part of the point cloud"
 
     def take(self, percept: Percept) -> None:
-        self._percepts.append(percept)
+        """Keep a percept for the next step. As that may be long in coming, a cloud replaces the last."""
+        if isinstance(percept, Cloud):
+            self._percepts = [each for each in self._percepts if not isinstance(each, Cloud)]
+        self._percepts = [*self._percepts[1 - MOST_WAITING :], percept]
 
     def update(self, step: int, position: Vector, teammates: Callable[[], Sensed]) -> None:
-        """Begin a step at ``position``. ``teammates`` gives the room that the drones that it hears take
-        up."""
+        """Begin a step at ``position``. ``teammates`` gives the room that the other drones take up."""
         self._now = step * self._dt
         self._track.append((self._now, position))
         percepts, self._percepts = self._percepts, []
@@ -97,7 +103,7 @@ class Knowledge:
                 self._take_sighting(step, percept)
             elif isinstance(percept, Cloud) and self._occupancy:
                 # What moves is avoided as such, and would leave a trail of cubes.
-                moving = joined(teammates(), self.obstacles[self.obstacles["moves"]], self._parts()[2])
+                moving = joined(teammates(), self._sighted[self._sighted["moves"]], self._parts()[2])
                 self._occupancy.add(step, percept, self._position_at(percept.time), moving)
                 self._note_scan(percept.time, self._occupancy.sight)
             elif isinstance(percept, BadData):
@@ -109,13 +115,18 @@ class Knowledge:
             self.obstacles = joined(*parts)
 
     def nearest(self, most: int) -> tuple[Sensed, float]:
-        """The obstacles nearest to the viewpoint, and the distance [m] within which there are no others."""
+        """The obstacles nearest to the viewpoint, and the distance [m] within which there are no others.
+
+        Up to half of them are those that move, however far off, since they will not wait to be approached.
+        """
         return self._nearest_of(self.obstacles, most)
 
     def _nearest_of(self, obstacles: Sensed, most: int) -> tuple[Sensed, float]:
         if len(obstacles) <= most:
             return obstacles, self.sight
         distances = distances_to(obstacles, self.viewpoint, self._now)
+        moving = np.flatnonzero(obstacles["moves"])
+        distances[moving[distances[moving].argsort()[: most // 2]]] = -np.inf
         order = distances.argpartition(most)
         return obstacles[np.sort(order[:most])], min(self.sight, distances[order[most]])
 

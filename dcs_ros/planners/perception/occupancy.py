@@ -38,6 +38,7 @@ class Occupancy:
         self._reach = reach
         self._radius = drone.radius
         self._axes = drone.model.dimension
+        self._shifts = spec.padding * np.vstack([np.eye(self._axes), -np.eye(self._axes)])
         self._diagonal = spec.resolution * math.sqrt(self._axes)
         # The cubes are aligned with the world's origin, and counted from far below the drone's start.
         self._first = np.floor(drone.position(drone.start) / self._side).astype(np.int64) - 2 ** (_BITS - 1)
@@ -46,28 +47,27 @@ class Occupancy:
         self._unseen = np.zeros(0)  # s for which each has been in range with no point
         self._time = -math.inf  # of the latest cloud
         self._boxes: Sensed | None = None
-        self.sight = (
-            0.0  # m from the latest viewpoint, within which a later cloud of the same scene adds nothing
-        )
+        self.sight = 0.0  # m from the latest viewpoint, within which it lacks no box
 
     def add(self, step: int, cloud: Cloud, viewpoint: Vector, moving: Sensed) -> None:
-        """Take in a cloud, but for its points on the drone itself and on the ``moving`` things."""
+        """Take in a cloud. Its points on the drone itself and on the ``moving`` things add no cubes."""
         hit = self._cubes_hit(cloud.points, viewpoint)
         reach = self._reach
         if len(hit) > MOST_CUBES:
             nearest, reach = _nearest(self._distances(hit, viewpoint), reach)
             hit = hit[nearest]
+        occupied = self._occupied(hit)
+        new = hit[~occupied]
         if len(moving):
             tree = obstacle_tree(centers_at(moving, cloud.time), moving["half_size"], moving["radius"])
-            hit = hit[clearances_at(tree, self._centers(hit), self._diagonal) > self._diagonal / 2]
-        new = hit[~self._occupied(hit)]
+            new = new[clearances_at(tree, self._centers(new), self._diagonal) > self._diagonal / 2]
         places = np.searchsorted(self._keys, new)
         keys = np.insert(self._keys, places, new)
         since = np.insert(self._since, places, step)
         distances = self._distances(keys, viewpoint)
         gap = min(max(cloud.time - self._time, 0.0), LONGEST_GAP)
         unseen = np.insert(self._unseen, places, 0.0) + gap * (distances < reach)
-        unseen[np.searchsorted(keys, hit)] = 0.0
+        unseen[np.searchsorted(keys, np.append(hit[occupied], new))] = 0.0
 
         kept = unseen <= self._memory
         if kept.sum() > MOST_CUBES:
@@ -106,9 +106,7 @@ class Occupancy:
         keys = self._keys_at(columns)
         near = np.flatnonzero(squares[wanted] < (NEAR * self._reach) ** 2)
         strays = near[~self._occupied(keys[near])][:MOST_STRAYS]
-        for shift in (
-            self._padding * np.vstack([np.eye(self._axes), -np.eye(self._axes)]) if len(strays) else ()
-        ):
+        for shift in self._shifts if len(strays) else ():
             beside = self._keys_at(columns[:, strays] + shift[:, None])
             keys[strays] = np.where(self._occupied(beside), beside, keys[strays])
         keys.sort()

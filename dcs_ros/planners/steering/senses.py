@@ -8,11 +8,10 @@ import numpy as np
 from dcs_ros.arrays import Matrix
 from dcs_ros.jit.records import blank
 from dcs_ros.models.sensed import SensedObstacle
-from dcs_ros.planners.guidance.space.needs import top_speed
 from dcs_ros.planners.perception.knowledge import Knowledge
 from dcs_ros.planners.perception.percepts import Sensed
+from dcs_ros.planners.steering.messages.pool import plan_in
 from dcs_ros.planners.steering.neighbours.silence import Neighbourhood
-from dcs_ros.planners.steering.settings import latency
 from dcs_ros.planners.steering.tables import Batch
 from dcs_ros.scenario import Scenario
 
@@ -25,7 +24,8 @@ class Senses:
         self._members = members
         drones = [scenario.drones[index] for index in members]
         self.knowledge = [Knowledge(scenario, drone) for drone in drones if drone.perception]
-        self._travel = top_speed(scenario, drones[0]) * scenario.dt * latency(scenario)
+        sensor = drones[0].perception
+        self._padding = sensor.cloud.padding if sensor and sensor.cloud else 0.0
         self._written: dict[int, Sensed] = {}
         self._surprises: dict[int, tuple[int, str]] = {}  # each with the drone's ``cleared_step`` at the time
 
@@ -36,10 +36,7 @@ class Senses:
         drones = batch.drones
         positions = np.where(np.isfinite(positions), positions, drones["position"])
         for i, knowledge in enumerate(self.knowledge):
-            teammates = (
-                partial(self._heard, neighbourhood, i) if i in self._written else partial(self._starting, i)
-            )
-            knowledge.update(step, positions[i], teammates)
+            knowledge.update(step, positions[i], partial(self._teammates, neighbourhood, i, step))
             nearest, drones["sight"][i] = knowledge.nearest(batch.plans.sensed.shape[1])
             drones["viewpoint"][i] = knowledge.viewpoint
             if nearest is not self._written.get(i):
@@ -59,26 +56,28 @@ class Senses:
                 return None
             name = self.knowledge[i].name(number)
             time = since.min() * self._scenario.dt
-            self._surprises[i] = (
-                cleared_step,
-                f"{name} first appeared at {time:g} s, too near to keep clear of",
-            )
+            detail = f"{name} first appeared at {time:g} s, too near to keep clear of"
+            self._surprises[i] = cleared_step, detail
         return self._surprises[i][1] if self.knowledge else None
 
-    def _heard(self, neighbourhood: Callable[[int], Neighbourhood], i: int) -> Sensed:
-        neighbours = neighbourhood(i).known
-        return self._balls(
-            list(neighbours), np.reshape([each.place for each in neighbours.values()], (-1, 3))
-        )
+    def _teammates(self, neighbourhood: Callable[[int], Neighbourhood], i: int, step: int) -> Sensed:
+        """A box round each neighbour, with room for its travel since it was heard.
 
-    def _starting(self, i: int) -> Sensed:
-        """Before its first step a drone has heard nobody, and takes the others to be at their starts."""
-        others = np.delete(np.arange(len(self._scenario.drones)), self._members[i]).tolist()
-        return self._balls(others, self._scenario.starts[others])
-
-    def _balls(self, indices: list[int], places: Matrix) -> Sensed:
-        """A ball round each of these drones, with room for its travel since it was heard."""
-        balls = blank(SensedObstacle, len(indices))
-        balls["center"] = places
-        balls["radius"] = self._scenario.radii[indices] + self._travel
-        return balls
+        Before its first step a drone has heard nobody, and takes the others to be at their starts.
+        """
+        if i in self._written:
+            around = neighbourhood(i)
+            others = list(around.known)
+            places = [each.place for each in around.known.values()]
+            ahead = [
+                plan_in(around.pool.messages, each.message).position(step + 1)
+                for each in around.known.values()
+            ]
+        else:
+            others = [index for index in range(len(self._scenario.drones)) if index != self._members[i]]
+            places = ahead = list(self._scenario.starts[others])
+        boxes = blank(SensedObstacle, len(others))
+        boxes["center"] = np.reshape(places, (-1, 3))
+        boxes["half_size"] = np.abs(np.reshape(ahead, (-1, 3)) - boxes["center"])
+        boxes["radius"] = self._scenario.radii[others] + self._padding
+        return boxes
