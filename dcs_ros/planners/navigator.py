@@ -23,6 +23,7 @@ from dcs_ros.scenario import Drone, Scenario
 # The reference is never further off than this many times the way to the next corner, or plans would swing
 # from side to side.
 OVERSHOOT = 2.0
+PULL_BACK = 1.5  # times the way by which a plan passes its goal
 EDGES_PER_SECOND = 1_500_000  # of flight, that a search for a route may look at
 ALL_EDGES = 2**62
 
@@ -32,6 +33,20 @@ def straight_reference(targets: Array, paths: Array, lead: float) -> tuple[Array
     legs = targets[..., None, :] - paths
     remaining = np.sqrt((legs**2).sum(axis=-1))
     return paths + legs * (lead / np.maximum(remaining, lead))[..., None], remaining[..., 0]
+
+
+def against_overshoot(goals: Matrix, paths: Array, remaining: Vector, tolerance: float) -> Matrix:
+    """How to shift the reference of each drone that flies straight at its goal, and whose plan passes it.
+
+    An LQR overshoots by about a hundredth of its braking distance, and from high speed that is out of the
+    ``tolerance`` again.
+    """
+    legs = goals - paths[:, 0]
+    distances = np.linalg.norm(legs, axis=1)
+    directions = legs / (distances[:, None] + 1e-12)
+    beyond = np.einsum("ikj,ij->ik", paths - goals[:, None], directions).max(axis=1).clip(0.0)
+    straight = (distances > tolerance) & np.isclose(remaining, distances, rtol=0.01)
+    return np.asarray(-PULL_BACK * (beyond * straight)[:, None] * directions)
 
 
 def reference_along(path: Matrix, legs: Matrix, remaining: Vector, lead: float) -> Matrix:

@@ -194,6 +194,12 @@ def test_a_horizon_that_is_left_out_holds_a_stop_and_a_given_one_that_does_not_i
     assert simulate(capped).velocities.max() < 6 < 7.5 < simulate(free).velocities.max()
 
 
+def test_a_fast_drone_does_not_overshoot_its_goal(scenario_of):
+    fast = {"velocity": 8, "acceleration": 12}
+    scenario = scenario_of([([0, 0], [40, 0])], limits=fast, noise={"velocity": 1e-4}, duration=10)
+    assert 40 - 0.01 < simulate(scenario, stay=True).positions[:, 0, 0].max() < 40 + 0.04
+
+
 def overheard(name, steps):
     """A simulation after some steps, and the messages that guidance has sent in it."""
     simulation, sent = Simulation(load_scenario(name), 0, "steering", "model"), []

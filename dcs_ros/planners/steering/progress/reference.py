@@ -14,7 +14,7 @@ from dcs_ros.planners.guidance.guide import Guide
 from dcs_ros.planners.guidance.messages import GuidanceMessage
 from dcs_ros.planners.guidance.space.free_space import has_map
 from dcs_ros.planners.guidance.space.needs import team_needs
-from dcs_ros.planners.navigator import Navigator, straight_reference
+from dcs_ros.planners.navigator import Navigator, against_overshoot, straight_reference
 from dcs_ros.planners.perception.knowledge import Knowledge
 from dcs_ros.planners.steering.neighbours.keep_out import keep_out_box
 from dcs_ros.planners.steering.neighbours.silence import Neighbourhood
@@ -24,6 +24,7 @@ from dcs_ros.planners.tracking.preview import Preview
 from dcs_ros.scenario import Scenario
 from dcs_ros.solvers.receding.regulator import Regulator
 
+FAST = 30.0  # goal tolerances in a second, from which speed a drone could overshoot by one
 _NO_BOXES = np.zeros((0, 6))
 
 
@@ -108,7 +109,11 @@ class References:
             drones["remaining"][i] = navigator.remaining
             drones["tracking"][i] = navigator.tracking and not ordered[i]
             drones["changed_target"][i] |= navigator.changed_target
-        self._keep_flowing(batch, plans, paths, np.where(ordered, 0.0, drones["remaining"]))
+        remaining = np.where(ordered, 0.0, drones["remaining"])
+        self._keep_flowing(batch, plans, paths, remaining)
+        if self._needs.speed > FAST * (tolerance := self._scenario.goal_tolerance):
+            remaining[drones["tracking"]] = 0.0
+            references += against_overshoot(self.goals, paths, remaining, tolerance)[:, None]
         for i in troubled:
             references[i] = neighbourhood(i).steer(paths[i], references[i], self._drones[i].limits.workspace)
         if self._preview:
