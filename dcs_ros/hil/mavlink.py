@@ -59,6 +59,7 @@ class MavlinkVehicle(Vehicle):
     def __init__(self, scenario: Scenario, index: int, seed: int = 0) -> None:
         super().__init__(scenario, index, seed)
         self.site = scenario.site or telemetry.USUAL_SITE
+        self.battery_unhealthy = False  # what it says, whatever the charge
         self._codec = mav.MAVLink(self, self.spec.system_id, COMPONENT)
         self._codec.robust_parsing = True
         self._outbox: list[bytes] = []

@@ -26,6 +26,7 @@ _SENSORS = (
     | mav.MAV_SYS_STATUS_SENSOR_3D_ACCEL
     | mav.MAV_SYS_STATUS_SENSOR_3D_MAG
     | mav.MAV_SYS_STATUS_SENSOR_GPS
+    | mav.MAV_SYS_STATUS_SENSOR_BATTERY
     | mav.MAV_SYS_STATUS_AHRS
     | mav.MAV_SYS_STATUS_PREARM_CHECK
 )
@@ -71,6 +72,7 @@ def _heartbeat(vehicle: "MavlinkVehicle") -> Any:
 def _status(vehicle: "MavlinkVehicle") -> Any:
     unfit = not vehicle.armed and Fault.KILL in vehicle.faults
     healthy = _SENSORS & ~(mav.MAV_SYS_STATUS_PREARM_CHECK * unfit)
+    healthy &= ~(mav.MAV_SYS_STATUS_SENSOR_BATTERY * vehicle.battery_unhealthy)
     percent = round(100 * vehicle.charge)
     return mav.MAVLink_sys_status_message(_SENSORS, _SENSORS, healthy, 0, 16800, -1, percent, *[0] * 6)
 

@@ -13,7 +13,7 @@ from support.px4_sih import PILOT_PORT, Cable, Px4Team
 pytestmark = pytest.mark.firmware("px4")
 PAGE = Path(__file__).parents[2] / "docs" / "simulators.md"
 ROOM = {
-    "noise": {"position": 0.005, "velocity": 0.05},
+    "noise": {"position": 0.012, "velocity": 0.06},  # what dcs calibrate finds on its worst axis
     "limits": {
         "velocity": 1.0,
         "acceleration": 2,

@@ -243,6 +243,18 @@ def test_a_px4_that_is_cut_off_and_then_strays_from_its_line_is_given_room(scena
         assert field.position("cf1")[0] < -0.3 and field.referee.status == "safe"
 
 
+def test_a_battery_that_px4_calls_unhealthy_lands_it_only_if_that_lasts(alone):
+    field = alone("px4")
+    start(field)
+    field.reach(Phase.TAKING_OFF)
+    for seconds, unhealthy in ((1.1, True), (1.1, False)):
+        field.vehicles["cf1"].battery_unhealthy = unhealthy
+        field.run(seconds)
+        assert field.pilots["cf1"].phase is Phase.TAKING_OFF
+    field.vehicles["cf1"].battery_unhealthy = True
+    field.reach(Phase.LANDING, timeout=4)
+
+
 def test_climbs_keep_a_margin_for_the_drift_of_the_estimates(scenario_of):
     drones = [
         ((0, 0, 3), (0, 0, 3), mavlink(ground=[0, 0, 0])),

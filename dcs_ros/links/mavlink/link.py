@@ -20,6 +20,7 @@ from dcs_ros.vehicles.link import Sample, Setpoint
 
 LONGEST_TIMEOUT = 1.0  # s for which a vehicle may run on along its last setpoint
 HEARTBEAT_RATE = 10.0  # Hz. A take-over shows as a change of the heartbeat's mode.
+BATTERY_PATIENCE = 1.5  # s in flight. PX4 calls a sound battery unhealthy for a moment at times.
 ORIGIN_RATE = 1.0  # Hz
 _MESSAGE_RATES = {"ATTITUDE_QUATERNION": 2, "EXTENDED_SYS_STATE": 4, "SYS_STATUS": 1}  # Hz
 _NO_POSITION = 0b111  # of a setpoint's type mask
@@ -45,6 +46,7 @@ class MavlinkLink(AutopilotLink):
         self._heartbeat: Any = None
         self._kill_announced = False  # since it was armed
         self._checks_fail = False
+        self._unhealthy_since = math.inf  # its battery
         self._clock = BootClock()
         self._yaw = 0.0
         self._timeout: float | None = None
@@ -142,7 +144,9 @@ class MavlinkLink(AutopilotLink):
             self.charge = message.battery_remaining / 100 if message.battery_remaining >= 0 else None
             in_use = message.onboard_control_sensors_present & message.onboard_control_sensors_enabled
             failing = in_use & ~message.onboard_control_sensors_health
-            self.battery_warning = bool(failing & mav.MAV_SYS_STATUS_SENSOR_BATTERY)
+            unhealthy = bool(failing & mav.MAV_SYS_STATUS_SENSOR_BATTERY)
+            self._unhealthy_since = min(self._unhealthy_since, self._now) if unhealthy else math.inf
+            self.battery_warning = self._now >= self._unhealthy_since + BATTERY_PATIENCE * self.armed
             self._checks_fail = self._autopilot.checks_count and bool(
                 failing & mav.MAV_SYS_STATUS_PREARM_CHECK
             )
