@@ -119,7 +119,7 @@ class Evasion:
         for axis, above, below in zip(np.eye(3), position - low, high - position, strict=True):
             yield from ((axis, -BARRIER_GAIN * above), (-axis, -BARRIER_GAIN * below))
         probes = position + 1e-3 * np.vstack([np.zeros(3), np.eye(3)])
-        for obstacle in scenario.obstacles:
+        for obstacle in scenario.as_known.obstacles:
             if not obstacle.moves:
                 here, *beside = obstacle.distance(probes)
                 yield (np.array(beside) - here) / 1e-3, -BARRIER_GAIN * (here - scenario.radii[self._index])
