@@ -85,7 +85,7 @@ def _solution(vehicle: "MavlinkVehicle") -> int:
 
 
 def _estimator_status(vehicle: "MavlinkVehicle") -> Any:
-    deviation = vehicle.airframe.estimator.deviation
+    deviation = vehicle.airframe.estimator.accuracy
     stamp = round(vehicle.time * 1e6)
     return mav.MAVLink_estimator_status_message(stamp, _solution(vehicle), *[0.1] * 6, deviation, deviation)
 
@@ -96,7 +96,7 @@ def _ekf_status(vehicle: "MavlinkVehicle") -> Any:
 
 def _receiver(vehicle: "MavlinkVehicle") -> Any:
     """Report the satellite receiver, which is as accurate as the estimate."""
-    accuracy = _whole(vehicle.airframe.estimator.deviation * 1e3)
+    accuracy = _whole(vehicle.airframe.estimator.accuracy * 1e3)
     place = _on_globe(vehicle, vehicle.airframe.position)
     return mav.MAVLink_gps_raw_int_message(
         round(vehicle.time * 1e6),
@@ -175,7 +175,7 @@ def _odometry(vehicle: "MavlinkVehicle", stamp: int, seen: Measurement) -> Any:
     estimator = vehicle.airframe.estimator
     unknown = [math.nan] * 21
     covariance = np.array(unknown)
-    variances = vehicle.airframe.position_covariance.diagonal() + estimator.deviation**2
+    variances = vehicle.airframe.position_covariance.diagonal() + estimator.accuracy**2
     covariance[[0, 6, 11]] = abs(swap_frame(variances))
     return mav.MAVLink_odometry_message(
         stamp * 1000,
