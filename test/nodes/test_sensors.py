@@ -54,7 +54,7 @@ class Bench:
         monkeypatch.setattr(self.node.flight_clock, "nanoseconds", lambda: 105 * 10**9)
         self.timeline = topics.Timeline(100 * 10**9, 0.1)
         self.topics = SensorTopics(self.node, scenario, 0, False)
-        kinds = {PointCloud2: "cloud", TrackedObjects: "objects", Odometry: "/alice/odom", TFMessage: "/tf"}
+        kinds = {PointCloud2: "cloud", TrackedObjects: "objects", Odometry: "/person/odom", TFMessage: "/tf"}
         self.publishers = {
             kind: self.node.advertise(kind, name, topics.RELIABLE) for kind, name in kinds.items()
         }
@@ -89,7 +89,7 @@ def bench(scenario_of, monkeypatch):
     from dcs_ros.ros import transforms
 
     monkeypatch.setattr(transforms, "TFMessage", TFMessage)
-    bodies = [{"topic": "/alice/odom", "radius": 0.3, "height": 1.4}]
+    bodies = [{"topic": "/person/odom", "radius": 0.3, "height": 1.4}]
     sensor = {"range": 5, "cloud": {}, "objects": {"bodies": bodies}}
     bench = Bench(scenario_of([([0, 0, 1], [1, 0, 1])], sensor=sensor), monkeypatch)
     yield bench
@@ -159,10 +159,12 @@ def test_clouds_and_bodies_are_placed_by_where_their_frame_was_at_their_stamp(be
     odometry.pose.pose.orientation.z = odometry.pose.pose.orientation.w = 0.5**0.5
     odometry.pose.covariance[[0, 7, 14]] = 0.01, 0.04, 0.01
     odometry.twist.covariance[0] = 0.09
-    (alice,) = bench.reads(Tracks, odometry).obstacles
-    assert np.allclose([alice.center, alice.velocity, alice.half_size], [[1, 1, 0], [-1, 0, 0], [0, 0, 0.7]])
+    (person,) = bench.reads(Tracks, odometry).obstacles
     assert np.allclose(
-        [alice.radius, alice.position_std, alice.velocity_std, alice.epoch], [0.3, 0.2, 0.3, 4.6]
+        [person.center, person.velocity, person.half_size], [[1, 1, 0], [-1, 0, 0], [0, 0, 0.7]]
+    )
+    assert np.allclose(
+        [person.radius, person.position_std, person.velocity_std, person.epoch], [0.3, 0.2, 0.3, 4.6]
     )
 
 
